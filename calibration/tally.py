@@ -126,7 +126,7 @@ def run_trial(trial: Trial, place: int, registry: Registry, tested: Tested) -> l
         # A stream for each trial, so that a new setting leaves the others' figures as they were.
         rng = np.random.default_rng([SEED, zlib.crc32(f"{of.kind} {of.setting.name}".encode()), place, is_slow])
         sample, by_entry = draw(of, count, rng), defaultdict(list)
-        for row in run_study(part.spec(), registry, frame=pyarrow.table(sample.columns))["results"]:
+        for row in run_study(part.spec(), registry, frame=pyarrow.table(sample.columns)).document["results"]:
             by_entry[row["id"]].append(row)
         for i, probe in enumerate(part.probes):
             seen = tested.setdefault((of.kind, probe.name), set())

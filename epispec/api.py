@@ -14,10 +14,10 @@ from epispec.text import listing, plural, quoted
 class Results:
     """What a study found. `run` makes these."""
 
-    def __init__(self, document: dict[str, Any]) -> None:
+    def __init__(self, document: dict[str, Any], _inputs: Collection[Path] = ()) -> None:
         from epispec.report.files import Rendering
 
-        self._rendering = Rendering(document)
+        self._rendering = Rendering(document, _inputs)
 
     def to_dict(self) -> dict[str, Any]:
         """A copy of all that results.json holds."""
@@ -52,7 +52,10 @@ class Results:
             raise EpispecError(f"to_frame needs {library}: pip install {library}") from None
 
     def write(self, folder: str | os.PathLike[str], formats: Collection[str] | str | None = None) -> list[Path]:
-        """Writes the files into this folder, whole or not at all. `formats`: any of html, pdf, json, csv and md."""
+        """Writes the files into this folder, whole or not at all. `formats`: any of html, pdf, json, csv and md.
+
+        Raises EpispecError, and writes nothing, if an input or a file that epispec did not write is in the way.
+        """
         from epispec.report.files import FILES
 
         wanted = [name.strip() for name in formats.split(",")] if isinstance(formats, str) else formats
@@ -87,4 +90,5 @@ def run(spec: str | os.PathLike[str] | Mapping[str, Any], *, data: object = None
     registry = discover()
     for failure in registry.failures:
         warnings.warn(failure, stacklevel=2)
-    return Results(run_study(spec if isinstance(spec, Mapping) else Path(spec), registry, frame=data))
+    finished = run_study(spec if isinstance(spec, Mapping) else Path(spec), registry, frame=data)
+    return Results(finished.document, finished.inputs)

@@ -7,11 +7,12 @@ import click
 from rich.console import Console
 
 from epispec.data.engine import Resources
-from epispec.errors import CheckFailed, EpispecError
+from epispec.errors import CheckFailed, EpispecError, OutputError
 from epispec.estimators._registry import Registry
 from epispec.output import write_files
 from epispec.report.files import Rendering, Written
 from epispec.report.index import Listed, index_html, index_markdown
+from epispec.report.ownership import refuse_to_replace
 from epispec.report.terminal import show
 from epispec.study import run_study
 from epispec.text import plural
@@ -33,22 +34,34 @@ def _refuse_shared_folders(specs: Sequence[Path], out: Path) -> None:
             )
 
 
+def _reason(error: EpispecError) -> str:
+    """For the index. The error's own message may quote the data, so it stays out of a page that gets published."""
+    if isinstance(error, CheckFailed):
+        return "A check failed"
+    if isinstance(error, OutputError):
+        return "The output’s folder could not be used"
+    return "The spec or its data has an error"
+
+
 def run_all(
     specs: Sequence[Path], out: Path, formats: Collection[str] | None, registry: Registry, resources: Resources
 ) -> int:
     """Returns the exit status: the worst of the specs'."""
     specs = list(dict.fromkeys(specs))
     _refuse_shared_folders(specs, out)
-    studies, status = [], 0
+    index = [out / "index.html", out / "index.md"] if len(specs) > 1 else []
+    refuse_to_replace(index)
+    studies, inputs, status = [], [], 0
     for spec in specs:
         try:
-            document = run_study(spec, registry, resources)
-            written = Rendering(document).write(out / spec.stem, formats)
+            finished = run_study(spec, registry, resources)
+            document = finished.document
+            inputs += finished.inputs
+            written = Rendering(document, finished.inputs).write(out / spec.stem, formats)
         except EpispecError as error:
             click.echo(str(error), err=True)
             status = max(status, error.exit_status)
-            # The message may quote the data, so it stays out of a page that gets published.
-            reason = "A check failed" if isinstance(error, CheckFailed) else "The spec or its data has an error"
+            reason = _reason(error)
             studies.append(Listed(spec.stem, failure=f"{reason}, so nothing was written. The run’s log says why."))
             continue
         show(document, Console())
@@ -58,6 +71,7 @@ def run_all(
             studies.append(Listed.of(spec.stem, document, [path.name for path in written.files]))
     failed = sum(bool(study.failure) for study in studies)
     if len(specs) > 1 and failed < len(specs):
+        refuse_to_replace(index, inputs)
         write_files(out, {"index.html": index_html(studies), "index.md": index_markdown(studies)})
         click.echo(
             f"Wrote {out / 'index.html'}, for {plural(len(specs), 'study', 'studies')}"

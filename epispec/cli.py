@@ -163,7 +163,8 @@ def plan(spec: Path, out: Path, formats: list[str] | None) -> None:
         from epispec.report.files import PlanRendering
         from epispec.results.outline import outline
 
-        announce(out / spec.stem, PlanRendering(outline(planned)).write(out / spec.stem, formats))
+        rendering = PlanRendering(outline(planned), planned.spec.input_files())
+        announce(out / spec.stem, rendering.write(out / spec.stem, formats))
 
 
 @main.command()
@@ -203,7 +204,7 @@ def verify(spec: Path, against: Path, tolerance: float, resources: "Resources") 
     from epispec.tools.compare import compare_results
 
     stored = load_results(against)
-    rerun = run_study(spec, _registry(), resources)
+    rerun = run_study(spec, _registry(), resources).document
     with trusting(against):
         found = compare_results(stored, rerun, tolerance)
     _say(found.lines)
@@ -217,12 +218,14 @@ def verify(spec: Path, against: Path, tolerance: float, resources: "Resources") 
 def render(results: Path, out: Path | None, formats: list[str] | None) -> None:
     """Rebuild a report from results.json, without the spec or the data."""
     from epispec.batch import announce
-    from epispec.report.files import Rendering
+    from epispec.report.files import Rendering, data_among
     from epispec.results.storage import load_results, trusting
 
     folder = out or results.parent
     with trusting(results):
-        announce(folder, Rendering(load_results(results)).write(folder, formats, source=results))
+        document = load_results(results)
+        rendering = Rendering(document, [results, *data_among(folder, document)])
+        announce(folder, rendering.write(folder, formats, source=results))
 
 
 @main.command()

@@ -3,6 +3,7 @@
 import platform
 from collections.abc import Mapping
 from contextlib import ExitStack
+from dataclasses import dataclass
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -47,9 +48,16 @@ def plan_study(source: SpecSource, registry: Registry | None = None) -> Plan:
     return plan
 
 
+@dataclass(frozen=True)
+class Finished:
+    document: Document
+    inputs: list[Path]
+    """The files that the study read, which its output must not replace."""
+
+
 def run_study(
     source: SpecSource, registry: Registry | None = None, resources: Resources | None = None, frame: object = None
-) -> Document:
+) -> Finished:
     """`frame` is a table held in Python, to use in place of the data that the spec names."""
     registry = registry or discover()
     plan, problems = _planned(source, registry, located=frame is None)
@@ -79,7 +87,7 @@ def run_study(
     if spec.report.sections:
         # A wrong reference is an error whatever the formats.
         resolved_sections(View(document))
-    return document
+    return Finished(document, spec.input_files())
 
 
 def _software(plan: Plan, registry: Registry) -> dict[str, str]:

@@ -78,7 +78,8 @@ def test_a_specs_values(beside_the_data, name, chance):
             holder[new] = chance.choice(listed or [value])
         case _:
             holder[key] = value
-    if document := attempt(run_study, beside_the_data.file("study.yaml", to_yaml(spec)), REGISTRY):
+    if finished := attempt(run_study, beside_the_data.file("study.yaml", to_yaml(spec)), REGISTRY):
+        document = finished.document
         assert Study(document).document["title"] is not None
         for kind in ("csv", "md", *["html"] * (chance.random() < 0.05)):
             assert attempt(Rendering(document).content, kind, seconds=30) != b""
@@ -114,8 +115,8 @@ LONG = 200_000
 )
 def test_long_text_takes_no_long_time(bench, body):
     spec = bench.spec(RISKS + "measures: [crude]\n" + body, None if "data:" in body else strata((1, 9, 2, 9)))
-    document = attempt(run_study, spec, REGISTRY)
-    assert document is None or document["results"]
+    finished = attempt(run_study, spec, REGISTRY)
+    assert finished is None or finished.document["results"]
 
 
 TERMS = ["a", "b c", '"', '"a:b"', " ", ":", "^", "2", "0", "9", "spline", "spline(", "(", ")", "*", "+", "\n", "²"]

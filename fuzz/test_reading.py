@@ -23,8 +23,8 @@ from epispec.study import run_study
 
 
 def tried(bench, body, table, data=""):
-    document = attempt(run_study, bench.spec(body, table, data), REGISTRY)
-    return document and Study(document)
+    finished = attempt(run_study, bench.spec(body, table, data), REGISTRY)
+    return finished and Study(finished.document)
 
 
 ROWS = [(a, b) for a in (-2, 0, 1.5, 10, None) for b in (-1, 0, 3, None)]

@@ -104,7 +104,7 @@ class Bench:
         return self.file(name, text)
 
     def run(self, body, table=None, data="", frame=None, **options):
-        return Study(run_study(self.spec(body, table, data), REGISTRY, Resources(**options), frame))
+        return Study(run_study(self.spec(body, table, data), REGISTRY, Resources(**options), frame).document)
 
     def refusal(self, body, table=None, data=""):
         with pytest.raises(EpispecError) as caught:
@@ -114,7 +114,7 @@ class Bench:
 
 @cache
 def example(name):
-    return Study(run_study(ROOT / "specs" / f"{name}.yaml", REGISTRY))
+    return Study(run_study(ROOT / "specs" / f"{name}.yaml", REGISTRY).document)
 
 
 def epispec(*arguments):

@@ -62,7 +62,8 @@ def load(connection, frame):
 
 
 def run(bench, body, data, engine=None):
-    return Study(run_study(bench.spec(f"{dedent(body).strip()}\ndata: {{{data}}}"), REGISTRY, Resources(engine)))
+    spec = bench.spec(f"{dedent(body).strip()}\ndata: {{{data}}}")
+    return Study(run_study(spec, REGISTRY, Resources(engine)).document)
 
 
 @pytest.fixture(params=["postgres", "spark"])

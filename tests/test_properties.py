@@ -226,7 +226,7 @@ def test_nothing_that_disclosure_hides_is_in_any_output(bench, kind, chance):
 
     def leaks(rules, kinds):
         spec = bench.spec(body(COUNTED[kind], METHODS[kind]) + rules, *counted(kind, [*cells, small]))
-        rendering = Rendering(run_study(spec, REGISTRY))
+        rendering = Rendering(run_study(spec, REGISTRY).document)
         # Hashes and the coordinates of figures are full of digits.
         noise = r'[0-9a-f]{20,}|\b(d|x|y|style|transform|viewBox)="[^"]*"|<style>.*?</style>|base64,[^"]*'
         texts = {kind: re.sub(noise, "", rendering.content(kind).decode(), flags=re.S) for kind in kinds}

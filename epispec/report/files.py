@@ -8,6 +8,7 @@ from pathlib import Path
 
 from epispec.errors import OutputError
 from epispec.output import write_whole
+from epispec.report.ownership import is_input, is_ours, refuse_to_replace
 from epispec.report.pdf import NoPango, to_pdf
 from epispec.report.summary import summary
 from epispec.report.view import View
@@ -26,8 +27,9 @@ class Written:
 class Rendering:
     files: Mapping[str, str] = FILES
 
-    def __init__(self, document: Document) -> None:
-        self.document = document
+    def __init__(self, document: Document, inputs: Collection[Path] = ()) -> None:
+        """`inputs` are the files that the study read, which are never replaced or removed."""
+        self.document, self.inputs = document, inputs
 
     @cached_property
     def json(self) -> bytes:
@@ -57,42 +59,63 @@ class Rendering:
             return summary(self.view, self.digest).encode()
         return to_pdf(self.html, self.digest) if kind == "pdf" else self.html.encode()
 
-    def _is_stale(self, kind: str, path: Path) -> bool:
+    def _is_current(self, kind: str, path: Path) -> bool:
+        """Whether a file is of these very results."""
         try:
             found = path.read_bytes()
         except OSError:
             return False
-        return found != self.content(kind) if kind in ("json", "csv") else self.digest.encode() not in found
+        if kind in ("json", "csv"):
+            return found == self.content(kind)
+        return self.digest.encode() in found
+
+    def _is_stale(self, kind: str, path: Path) -> bool:
+        """Whether epispec wrote this file for other results, so that it would mislead beside these."""
+        return is_ours(path) and not is_input(path, self.inputs) and not self._is_current(kind, path)
+
+    def _kinds_kept(self, folder: Path, source: Path | None) -> set[str]:
+        """When stored results are rendered, the results.json in the folder stays as it is."""
+        stored = folder / FILES["json"]
+        if source is None or not is_ours(stored):
+            return set()
+        if not stored.samefile(source) and not self._is_current("json", stored):
+            raise OutputError(
+                f"{folder} holds other results, which were left as they are.\n  Name another folder with --out."
+            )
+        return {"json"}
 
     def write(self, folder: Path, formats: Collection[str] | None, source: Path | None = None) -> Written:
         """With no formats named, all are written, and PDF only if it can be.
 
         `source` is the file that the results were read from. It stays as it is, and no other results are touched.
         """
-        written, files, stored = Written(), {}, folder / FILES["json"]
-        if source and stored.exists() and not stored.samefile(source) and self._is_stale("json", stored):
-            raise OutputError(
-                f"{folder} holds other results, which were left as they are.\n  Name another folder with --out."
-            )
-        kept = {"json"} if source and stored.exists() else set()
-        for kind, name in self.files.items():
+        kept = self._kinds_kept(folder, source)
+        names = {kind: name for kind, name in self.files.items() if kind not in kept}
+        written, files = Written(), {}
+        for kind, name in names.items():
+            if formats is not None and kind not in formats:
+                continue
             try:
-                if (formats is None or kind in formats) and kind not in kept:
-                    files[name] = self.content(kind)
+                files[name] = self.content(kind)
             except NoPango as error:
                 if formats is not None:
                     raise
                 written.remarks.append(f"No PDF was written. {error}")
-        stale = [
-            name
-            for kind, name in self.files.items()
-            if name not in files and kind not in kept and self._is_stale(kind, folder / name)
-        ]
-        write_whole(folder, files, stale)
         written.files = [folder / name for name in files]
+        refuse_to_replace(written.files, self.inputs)
+        stale = [name for kind, name in names.items() if name not in files and self._is_stale(kind, folder / name)]
+        write_whole(folder, files, stale)
         if stale:
             written.remarks.append(f"Removed {', '.join(stale)}, which an earlier run wrote with other contents.")
         return written
+
+
+def data_among(folder: Path, document: Document) -> list[Path]:
+    """The files in a folder that stored results were made from. They record hashes, and not where the spec was."""
+    provenance = document["provenance"]
+    hashes = {file["sha256"] for file in (*provenance["data"], *provenance["standards"])}
+    ours = [folder / name for name in FILES.values() if is_ours(folder / name)]
+    return [path for path in ours if hashlib.sha256(path.read_bytes()).hexdigest() in hashes]
 
 
 class PlanRendering(Rendering):

@@ -18,9 +18,9 @@ from epispec.shipped import shipped
 from epispec.text import as_number, quoted
 
 _compact = json.JSONEncoder(ensure_ascii=False, allow_nan=False, check_circular=False).encode
-_FIELDS = (
-    "id method measure level reference stratum by term estimate lower upper se confidence interval unit standard "
-    "test statistic df df2 p_value"
+CSV_FIELDS = (
+    *("id", "method", "measure", "level", "reference", "stratum", "by", "term", "estimate", "lower", "upper", "se"),
+    *("confidence", "interval", "unit", "standard", "test", "statistic", "df", "df2", "p_value"),
 )
 
 
@@ -48,7 +48,7 @@ def flat_rows(rows: Sequence[Mapping[str, Any]]) -> list[dict[str, Any]]:
     keys = dict.fromkeys((field, name) for row in rows for field in ("by", "stratum") for name in row[field] or ())
     flat = []
     for row in rows:
-        one = {field: row[field] for field in _FIELDS.split()}
+        one = {field: row[field] for field in CSV_FIELDS}
         for field in ("stratum", "by"):
             one[field] = row[field] and "; ".join(f"{name}: {label}" for name, label in row[field].items())
         one["notes"] = "; ".join(note["code"] for note in row["notes"])
@@ -66,7 +66,7 @@ def _inert(value: Any) -> Any:
 def to_csv(document: Mapping[str, Any]) -> bytes:
     rows, text = flat_rows(document["results"]), io.StringIO()
     writer = csv.writer(text)
-    writer.writerow(rows[0] if rows else _FIELDS.split())
+    writer.writerow(rows[0] if rows else CSV_FIELDS)
     writer.writerows(map(_inert, row.values()) for row in rows)
     return text.getvalue().encode()
 

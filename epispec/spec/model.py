@@ -276,6 +276,19 @@ class Spec:
         sources = [source for source in variable.sources if fold(source) != fold(name)] if variable else []
         return frozenset([fold(name)]).union(*map(self.roots, sources))
 
+    def input_files(self) -> list[Path]:
+        """The spec's own file and every file that it names, wherever the working folder moves to afterwards."""
+        readings = [one.reading for one in (self.data, *self.standards.values()) if one and one.reading]
+        # A spec written on Windows has backslashes.
+        names = [spelling for one in readings for file in one.files for spelling in (file, file.replace("\\", "/"))]
+        paths = [self.folder / name for name in names]
+        for text in (self.report.template, self.report.css, *(section.text for section in self.report.sections)):
+            if isinstance(text, Word) and text.place.line:
+                paths.append(Path(text.place.file))
+        if self.root.place.line:
+            paths.append(Path(self.file))
+        return [path.absolute() for path in paths]
+
     def exposures(self) -> Iterator[Exposure]:
         return (one for one in (self.exposure, *(request.exposure for request in self.requests)) if one)
 

@@ -1,4 +1,4 @@
-"""`epispec init`: writes a first spec, or copies an example. It overwrites nothing."""
+"""`epispec init`: writes a first spec, or copies an example. It replaces no file but its own copy of the schema."""
 
 import json
 import os
@@ -7,6 +7,7 @@ from pathlib import Path
 
 from epispec.errors import EpispecError, OutputError
 from epispec.estimators._registry import Registry
+from epispec.report.ownership import refuse_to_replace
 from epispec.shipped import shipped
 from epispec.text import quoted, suggestion
 from epispec.tools.starter import SCHEMA_FILE, starter
@@ -23,6 +24,7 @@ def _create(files: Mapping[Path, bytes], registry: Registry) -> list[Path]:
             if path.exists() and path.read_bytes() != content:
                 raise OutputError(f"{path} exists already, and was left as it is.\n  Name another file with --out.")
         schema = next(iter(files)).with_name(SCHEMA_FILE)
+        refuse_to_replace([schema])
         files = {**files, schema: (json.dumps(registry.schema(), indent=2) + "\n").encode()}
         schema.parent.mkdir(parents=True, exist_ok=True)
         for path, content in files.items():
