@@ -15,7 +15,7 @@ test-engines: .venv/installed
 
 fuzz: .venv/installed
 	$(BIN)/python -m pytest fuzz
-	PROPERTY_SCALE=20 $(BIN)/python -m pytest tests/test_properties.py
+	PROPERTY_SCALE=20 $(BIN)/python -m pytest tests/end_to_end/test_properties.py
 
 lint: .venv/installed
 	$(BIN)/python -m pip install --quiet --editable ".[lint]"

@@ -10,7 +10,7 @@ from calibration import page
 from calibration.inventory import omissions
 from calibration.settings import SETTINGS
 from calibration.tally import Tally, Tested, run_setting
-from epispec.estimators._registry import discover
+from epispec.estimators.registry import discover
 
 
 def main() -> int:

@@ -7,9 +7,9 @@ from calibration.populations import population
 from calibration.settings import SETTINGS
 from calibration.tally import Tally
 from calibration.trials import Probe, Trial, trials
+from epispec.core.measures import NUMBER_NEEDED, Kind
 from epispec.errors import SpecError
-from epispec.estimators._registry import Registry
-from epispec.measures import NUMBER_NEEDED, Kind
+from epispec.estimators.registry import Registry
 from epispec.study import plan_study
 
 EXCUSED = {

@@ -9,7 +9,7 @@ from calibration.inventory import EXCUSED
 from calibration.settings import SETTINGS, Setting
 from calibration.tally import NOMINAL, REPLICATES, SEED, SLOW_REPLICATES, Tally, error
 from calibration.trials import SLOW
-from epispec.measures import Kind
+from epispec.core.measures import Kind
 
 FOLDER = Path(__file__).parent
 PAGE = FOLDER.parent / "docs/validation.md"

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from scipy.special import expit, logit
 
 from calibration.settings import Setting
-from epispec.measures import Kind
+from epispec.core.measures import Kind
 from epispec.stats.arrays import Array, floats
 
 Scale = Literal["ratio", "difference", "odds"]

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 
-from epispec.measures import Kind
+from epispec.core.measures import Kind
 
 
 @dataclass(frozen=True)

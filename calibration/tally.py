@@ -14,8 +14,8 @@ import pyarrow
 from calibration.populations import Sample, draw
 from calibration.settings import ORDINARY, Setting
 from calibration.trials import Probe, Trial, trials
-from epispec.estimators._registry import Registry, discover
-from epispec.measures import NUMBER_NEEDED, Kind
+from epispec.core.measures import NUMBER_NEEDED, Kind
+from epispec.estimators.registry import Registry, discover
 from epispec.stats.arrays import Array, floats
 from epispec.study import run_study
 

@@ -7,7 +7,7 @@ from typing import Any
 from calibration import truths
 from calibration.populations import ARMS, Population, Scale, population
 from calibration.settings import Setting
-from epispec.measures import Kind
+from epispec.core.measures import Kind
 
 OUTCOMES: Mapping[Kind, Mapping[str, str]] = {
     "risk": {"cases": "cases", "total": "n"},

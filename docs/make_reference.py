@@ -10,14 +10,14 @@ from typing import Any
 import click
 import yaml
 
-from epispec.cli import main
+from epispec.cli.commands import main
+from epispec.common.shipped import shipped
+from epispec.core.measures import INTERVALS, MEASURES
 from epispec.errors import SpecError
-from epispec.estimators._interface import Estimator
-from epispec.estimators._registry import Registry, discover
-from epispec.estimators._standards import INTERNAL
-from epispec.measures import INTERVALS, MEASURES
+from epispec.estimators.interface import Estimator
+from epispec.estimators.registry import Registry, discover
+from epispec.estimators.shared.standard_weights import INTERNAL
 from epispec.plan.steps import Step
-from epispec.shipped import shipped
 from epispec.spec.expressions import FUNCTIONS
 from epispec.standards.published import populations
 from epispec.study import plan_study

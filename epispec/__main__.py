@@ -22,7 +22,7 @@ def launch() -> None:
         if signal.getsignal(number) != signal.SIG_IGN:
             signal.signal(number, stop)
     try:
-        from epispec.cli import main
+        from epispec.cli.commands import main
 
         main(prog_name="epispec")
     except (Exception, KeyboardInterrupt):

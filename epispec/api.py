@@ -7,15 +7,15 @@ from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
+from epispec.common.text import listing, plural, quoted
 from epispec.errors import EpispecError
-from epispec.text import listing, plural, quoted
 
 
 class Results:
     """What a study found. `run` makes these."""
 
     def __init__(self, document: dict[str, Any], _inputs: Collection[Path] = ()) -> None:
-        from epispec.report.files import Rendering
+        from epispec.report.writers.files import Rendering
 
         self._rendering = Rendering(document, _inputs)
 
@@ -56,7 +56,7 @@ class Results:
 
         Raises EpispecError, and writes nothing, if an input or a file that epispec did not write is in the way.
         """
-        from epispec.report.files import FILES
+        from epispec.report.writers.files import FILES
 
         wanted = [name.strip() for name in formats.split(",")] if isinstance(formats, str) else formats
         if unknown := [name for name in wanted or () if name not in FILES]:
@@ -84,7 +84,7 @@ def run(spec: str | os.PathLike[str] | Mapping[str, Any], *, data: object = None
     folder. `data` is a pandas, Polars or Arrow table to use in place of the spec's own.
     Raises EpispecError, with the message that the command would print.
     """
-    from epispec.estimators._registry import discover
+    from epispec.estimators.registry import discover
     from epispec.study import run_study
 
     registry = discover()

@@ -5,14 +5,15 @@ from dataclasses import asdict, replace
 from functools import partial
 from typing import Any
 
-from epispec.cells import Cells, Profile
+from epispec.common.text import listing
+from epispec.core.cells import Cells, Profile
+from epispec.core.estimates import Estimate, Grid, Table
+from epispec.core.measures import NUMBER_NEEDED
 from epispec.data.needs import Tabulation
 from epispec.data.reduce import Reduced
 from epispec.disclosure.screen import Screen
 from epispec.errors import EpispecError, PluginError
-from epispec.estimators._interface import Entry, Inputs
-from epispec.measures import NUMBER_NEEDED
-from epispec.parts import Estimate, Grid, Table
+from epispec.estimators.interface import Entry, Inputs
 from epispec.plan.steps import Plan, Step
 from epispec.results.block import Block, make_block, number_needed
 from epispec.results.methods import outcome_label
@@ -20,7 +21,6 @@ from epispec.results.outline import Document
 from epispec.results.rows import rows_of, stored, stored_note
 from epispec.results.tables import counts_table, stored_grid, stored_table
 from epispec.standards.table import StandardTable
-from epispec.text import listing
 
 
 class Assembly:

@@ -11,16 +11,16 @@ from typing import Any
 import numpy as np
 
 from epispec.assemble import Assembly
-from epispec.data.engine import Resources
 from epispec.data.engines.choice import remote_engine
 from epispec.data.engines.embedded import Embedded
+from epispec.data.engines.interface import Resources
+from epispec.data.own_standards import load_standard
 from epispec.data.reduce import open_data, reduce
-from epispec.data.standard import load_standard
 from epispec.errors import DataError, Problem, SpecError
-from epispec.estimators._registry import Registry, discover
+from epispec.estimators.registry import Registry, discover
 from epispec.plan.planner import make_plan
 from epispec.plan.steps import Plan
-from epispec.report.quotes import resolved_sections
+from epispec.report.sections.quotes import resolved_sections
 from epispec.report.view import View
 from epispec.results.outline import Document, outline
 from epispec.results.rows import stored_note
@@ -34,7 +34,7 @@ def _planned(source: SpecSource, registry: Registry, located: bool = True) -> tu
     problems: list[Problem] = []
     spec = load_spec(source, registry.schema(), problems, located)
     if spec.report.template:
-        from epispec.report.html import check_template
+        from epispec.report.writers.html import check_template
 
         problems += check_template(spec.report.template)
     return make_plan(spec, registry, problems), problems

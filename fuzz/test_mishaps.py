@@ -104,7 +104,7 @@ def test_sigterm_leaves_no_copy_of_the_data(bench, last_report):
 WRITER = """
 import sys
 from pathlib import Path
-from epispec.output import write_whole
+from epispec.report.writers.whole_files import write_whole
 
 for _ in range(200):
     write_whole(Path(sys.argv[1]), dict.fromkeys("abcd", sys.argv[2].encode()))
@@ -124,7 +124,7 @@ def test_two_runs_into_one_folder_leave_the_files_of_one(bench, has_folder):
 READ_ONLY = """
 import fcntl, os, sys, tempfile
 from pathlib import Path
-from epispec.output import OutputError, write_whole
+from epispec.report.writers.whole_files import OutputError, write_whole
 
 if os.getuid() == 0:
     os.setuid(65534)  # Nothing is read-only to root.

@@ -10,7 +10,7 @@ from hypothesis import assume, given
 from hypothesis import strategies as st
 from studies import REGISTRY, RISKS, ROOT, Study, strata
 
-from epispec.report.files import Rendering
+from epispec.report.writers.files import Rendering
 from epispec.spec.dag import read_dag
 from epispec.spec.expressions import FUNCTIONS
 from epispec.spec.nodes import Word, from_mapping, parse_yaml

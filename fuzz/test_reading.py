@@ -15,8 +15,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from studies import REGISTRY, RISKS, Study, near, strata
 
-from epispec.data import delimited
-from epispec.data.dates import Dates
+from epispec.data.read import delimited
+from epispec.data.read.dates import Dates
 from epispec.spec.expressions import FUNCTIONS
 from epispec.spec.nodes import Word
 from epispec.study import run_study

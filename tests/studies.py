@@ -10,10 +10,10 @@ import pytest
 from click.testing import CliRunner
 from jsonschema import Draft202012Validator
 
-from epispec.cli import main
-from epispec.data.engine import Resources
+from epispec.cli.commands import main
+from epispec.data.engines.interface import Resources
 from epispec.errors import EpispecError
-from epispec.estimators._registry import discover
+from epispec.estimators.registry import discover
 from epispec.results.storage import to_json
 from epispec.study import run_study
 

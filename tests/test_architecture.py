@@ -4,40 +4,11 @@ from studies import ROOT
 
 # A module may import from its own part and from earlier ones only.
 ORDER = [
-    "version",
-    "shipped",
-    "text",
-    "errors",
-    "decoding",
-    "limits",
-    "output",
-    "measures",
-    "spec",
-    "stats",
-    "notes",
-    "cells",
-    "patterns",
-    "parts",
-    "standards",
-    "dag",
-    "data",
-    "estimators",
-    "plugin",
-    "plan",
-    "results",
-    "disclosure",
-    "assemble",
-    "report",
-    "study",
-    "tools",
-    "batch",
-    "api",
-    "cli",
-    "__main__",
-    "__init__",
+    *("version", "common", "errors", "limits", "spec", "stats", "core", "standards", "dag", "data", "estimators"),
+    *("plugin", "plan", "results", "disclosure", "assemble", "report", "study", "api", "cli", "__main__", "__init__"),
 ]
 # The formulas for weighting take the patterns whole.
-ALLOWED = {("stats", "patterns")}
+ALLOWED = {("stats", "core")}
 
 
 def test_no_import_runs_against_the_flow():

@@ -3,13 +3,13 @@
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+from epispec.common.text import fold, listing, quoted, suggestion
+from epispec.core.notes import Note
 from epispec.dag.diagram import MOST_SETS, Diagram
 from epispec.errors import Place, SpecError
-from epispec.notes import Note
 from epispec.spec.expressions import Expression
 from epispec.spec.model import Dag, Exposure, Outcome, Spec, TimeScale
 from epispec.spec.nodes import Word
-from epispec.text import fold, listing, quoted, suggestion
 
 
 def _column(outcome: Outcome | None) -> Word | None:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from epispec.measures import Kind
+from epispec.core.measures import Kind
 from epispec.spec.expressions import Expression
 from epispec.spec.model import Exposure, Outcome
 from epispec.spec.nodes import Word

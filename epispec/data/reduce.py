@@ -5,28 +5,28 @@ from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import TYPE_CHECKING
 
-from epispec.data import totals
-from epispec.data.checks import run_checks
-from epispec.data.coding import Coding
-from epispec.data.dates import PIVOT
-from epispec.data.engine import Engine
+from epispec.common.text import listing, plural
+from epispec.core.notes import Note
+from epispec.data.detect import total_rows
+from epispec.data.detect.date_format import FIRST_ROWS, settle_dates
+from epispec.data.detect.number_format import settle_numerals
 from epispec.data.engines.embedded import Embedded
-from epispec.data.faults import diagnose
-from epispec.data.fields import Fields
-from epispec.data.flow import Flow, Step
-from epispec.data.names import check_names, columns_of
+from epispec.data.engines.interface import Engine
 from epispec.data.needs import Tabulation, Wanted
-from epispec.data.query import Query
-from epispec.data.scan import Scan
-from epispec.data.settle import settle_numerals
-from epispec.data.settle_dates import FIRST_ROWS, settle_dates
-from epispec.data.source import Source, frame_source, open_source
-from epispec.data.tabulate import Tabulated, Tabulator
-from epispec.data.units import Units
+from epispec.data.query.build import Query
+from epispec.data.query.faults import diagnose
+from epispec.data.query.names import check_names, columns_of
+from epispec.data.query.variables import Fields
+from epispec.data.read.dates import PIVOT
+from epispec.data.read.source import Source, frame_source, open_source
+from epispec.data.tabulate.checks import run_checks
+from epispec.data.tabulate.coding import Coding
+from epispec.data.tabulate.flow import Flow, FlowStep
+from epispec.data.tabulate.model_rows import Units
+from epispec.data.tabulate.scan import Scan
+from epispec.data.tabulate.tabulator import Tabulated, Tabulator
 from epispec.errors import DataError
-from epispec.notes import Note
 from epispec.spec.model import Spec, TimeScale
-from epispec.text import listing, plural
 
 if TYPE_CHECKING:
     from epispec.data.engines.remote import Remote
@@ -37,7 +37,7 @@ _FEW_MISSING, _SHARE_MISSING = 10, 0.1
 
 @dataclass(frozen=True)
 class Reduced:
-    flow: Sequence[Step]
+    flow: Sequence[FlowStep]
     tabulated: Mapping[Tabulation, Tabulated]
     notes: Sequence[Note]
 
@@ -68,7 +68,7 @@ def _prepared(build: Callable[[], Query], engine: Engine) -> Query:
     if settle_dates(query.fields, engine, _is_calendar(query), FIRST_ROWS):
         query = build()
     if not query.is_counted and query.fields.source.totals is None:
-        totals.settle_last_row(query.fields, engine)
+        total_rows.settle_last_row(query.fields, engine)
         query = build() if query.fields.source.totals else query
     return query
 
@@ -81,16 +81,16 @@ def _scanned(build: Callable[[], Query], engine: Engine) -> tuple[Query, Scan]:
     if doubts:
         settle_numerals(query.fields, engine)
     if suspects:
-        totals.settle(build(), engine)
+        total_rows.settle(build(), engine)
     is_redated = scan.is_faulty and settle_dates(query.fields, engine, _is_calendar(query), None)
     if (source.totals and suspects) or (doubts and source.numerals) or is_redated:
         query = build()
         scan = Scan(query, engine)
-    if source.totals is None and totals.blanks_add_up(query, scan):
-        totals.settle(build(), engine)
+    if source.totals is None and total_rows.blanks_add_up(query, scan):
+        total_rows.settle(build(), engine)
         query = build()
         scan = Scan(query, engine)
-    totals.note_unlabelled(query, scan, engine)
+    total_rows.note_unlabelled(query, scan, engine)
     return query, scan
 
 
@@ -125,7 +125,7 @@ def reduce(spec: Spec, source: Source, wanted: Wanted, engine: Engine) -> Reduce
     return Reduced(flow, tabulated, notes)
 
 
-def _undetermined(flow: Sequence[Step]) -> Iterable[Note]:
+def _undetermined(flow: Sequence[FlowStep]) -> Iterable[Note]:
     for step in flow:
         if step.undetermined:
             message = (
@@ -134,7 +134,7 @@ def _undetermined(flow: Sequence[Step]) -> Iterable[Note]:
             yield Note("eligibility_unknown", message, f"That is {plural(step.undetermined, 'row')}.")
 
 
-def _many_missing(flow: Sequence[Step], spec: Spec) -> Iterable[Note]:
+def _many_missing(flow: Sequence[FlowStep], spec: Spec) -> Iterable[Note]:
     for before, step in pairwise(flow):
         is_gap = step.step.startswith("Missing ") and step.step not in spec.eligibility
         if is_gap and step.removed >= max(_FEW_MISSING, _SHARE_MISSING * before.remaining):

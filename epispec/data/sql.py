@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Iterable
 
-from epispec.text import BLANKS
+from epispec.common.text import BLANKS
 
 _ALIAS = re.compile(r"\bv\d+\b")
 _PIECES = 1000

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from epispec.cells import Cells
+from epispec.core.cells import Cells
 from epispec.data.needs import Tabulation
 from epispec.stats.arrays import Array, Index, Mask, flags, floats
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from epispec.data.flow import Step
+from epispec.data.tabulate.flow import FlowStep
 from epispec.spec.model import Disclosure
 from epispec.stats.arrays import Array, floats
 
@@ -16,7 +16,7 @@ def rounded(counts: Array, base: int) -> Array:
     return floats(np.floor(counts / base + 0.5) * base) if base else counts
 
 
-def _is_small(step: Step, later: Step, rules: Disclosure, fields: Sequence[str]) -> bool:
+def _is_small(step: FlowStep, later: FlowStep, rules: Disclosure, fields: Sequence[str]) -> bool:
     losses = {name: (getattr(step, name) or 0) - (getattr(later, name) or 0) for name in fields}
     if "events" in losses and step.people is not None:
         losses["non_events"] = losses["people"] - losses["events"]
@@ -24,7 +24,7 @@ def _is_small(step: Step, later: Step, rules: Disclosure, fields: Sequence[str])
 
 
 def screen_flow(
-    flow: Sequence[Step],
+    flow: Sequence[FlowStep],
     rules: Disclosure,
     rows_are_people: bool,
     last: dict[str, float],

@@ -10,9 +10,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from epispec.cells import Cells
+from epispec.core.cells import Cells
 from epispec.data.needs import Tabulation
-from epispec.data.tabulate import Tabulated
+from epispec.data.tabulate.tabulator import Tabulated
 from epispec.disclosure.counts import Axes, Counts, any_small, axes_of, exposed_lines, shared_keys
 from epispec.disclosure.subsets import unsafe_subsets
 from epispec.spec.model import Spec

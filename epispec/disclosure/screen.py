@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from epispec.cells import Cells
+from epispec.core.cells import Cells
+from epispec.core.estimates import Column, Table
+from epispec.core.notes import ESTIMATE_DIGITS, FEW_DIGITS, TEST_DIGITS, Note
 from epispec.data.needs import Tabulation
 from epispec.data.reduce import Reduced
 from epispec.disclosure.counts import Counts, exposed_lines, two_values
 from epispec.disclosure.flow import rounded, screen_flow
 from epispec.disclosure.hiding import Hiding
-from epispec.notes import ESTIMATE_DIGITS, FEW_DIGITS, TEST_DIGITS, Note
-from epispec.parts import Column, Table
 from epispec.plan.steps import Plan, Step
 from epispec.results.block import Block
 from epispec.results.methods import disclosure_rules

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from epispec.cells import Cells
+from epispec.core.cells import Cells
 from epispec.data.needs import Tabulation
 from epispec.disclosure.counts import Counts, axes_of, shared_keys
 from epispec.spec.expressions import Expression

@@ -1,1 +1,1 @@
-"""A file for each method. Every module here whose name has no leading underscore is registered by its ESTIMATOR."""
+"""What an estimator is, how it is found, and the built-in ones."""

@@ -4,16 +4,16 @@ from collections.abc import Callable
 from dataclasses import replace
 from itertools import pairwise
 
+from epispec.common.text import listing, quoted
+from epispec.core.measures import Kind
 from epispec.data.needs import Tabulation
 from epispec.errors import Place, SpecError
-from epispec.estimators._interface import Entry, Estimator
-from epispec.measures import Kind
+from epispec.estimators.interface import Entry, Estimator
 from epispec.plan.intervals import choose_intervals
 from epispec.plan.steps import Step
 from epispec.spec.model import FROM_DAG, Cut, Exposure, Outcome, Request, Spec
 from epispec.spec.nodes import Word
 from epispec.standards.bands import Band
-from epispec.text import listing, quoted
 
 # What an entry takes from the one that it follows.
 FOLLOWED = ("outcome", "exposure", "strata", "by", "where", "confidence", "alternative")

@@ -1,10 +1,10 @@
 """Settles which measures an entry gives, and with which intervals."""
 
+from epispec.common.text import closest, listing, quoted, suggestion
+from epispec.core.measures import INTERVALS, MEASURES, effects_of, occurrence_of
 from epispec.errors import Problem, SpecError
-from epispec.estimators._interface import Entry, Offers
-from epispec.measures import INTERVALS, MEASURES, effects_of, occurrence_of
+from epispec.estimators.interface import Entry, Offers
 from epispec.spec.nodes import Word
-from epispec.text import closest, listing, quoted, suggestion
 
 
 def _why_not(entry: Entry, measure: str, offers: Offers) -> tuple[str, str]:

@@ -4,15 +4,15 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
+from epispec.common.text import listing, quoted, suggestion
+from epispec.core.notes import Note
 from epispec.errors import Place, Problem, SpecError
-from epispec.estimators._registry import Registry
-from epispec.notes import Note
+from epispec.estimators.registry import Registry
 from epispec.plan.entries import FOLLOWED, make_step, tabulation_of
 from epispec.plan.steps import Plan, Step
 from epispec.spec.model import FROM_DAG, Exposure, Outcome, Request, Spec
 from epispec.spec.nodes import Word
 from epispec.spec.references import check_references
-from epispec.text import listing, quoted, suggestion
 
 if TYPE_CHECKING:
     from epispec.dag.binding import Binding

@@ -4,13 +4,13 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+from epispec.common.text import closest, fold
+from epispec.core.measures import MEASURES, NUMBER_NEEDED, Measure
+from epispec.core.notes import Note
 from epispec.data.needs import Tabulation, Wanted
-from epispec.estimators._interface import Description, Entry, Estimator, Needs, Offers
-from epispec.measures import MEASURES, NUMBER_NEEDED, Measure
-from epispec.notes import Note
+from epispec.estimators.interface import Description, Entry, Estimator, Needs, Offers
 from epispec.spec.model import Spec
 from epispec.spec.nodes import Word
-from epispec.text import closest, fold
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,20 +4,20 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import count
 from typing import Any
 
-from epispec.report import main_results
-from epispec.report.causal import causal
-from epispec.report.counts import flow_sheet, is_all_withheld, stored_sheet
-from epispec.report.details import entry_sheets, is_grid
+from epispec.common.text import listing
 from epispec.report.figures.catalogue import Figures
-from epispec.report.layout import layout_sheets
-from epispec.report.margins import margins
-from epispec.report.prose import markdown
-from epispec.report.quotes import resolved_sections
-from epispec.report.sentences import caveat, sentences
+from epispec.report.sections import main_results
+from epispec.report.sections.causal import causal
+from epispec.report.sections.counts import flow_sheet, is_all_withheld, stored_sheet
+from epispec.report.sections.declared_table import layout_sheets
+from epispec.report.sections.details import entry_sheets, is_grid
+from epispec.report.sections.margins import margins
+from epispec.report.sections.prose import markdown
+from epispec.report.sections.quotes import resolved_sections
+from epispec.report.sections.sentences import caveat, sentences
+from epispec.report.sections.strobe import strobe
 from epispec.report.sheet import Item, bullets, paragraph
-from epispec.report.strobe import strobe
 from epispec.report.view import Info, View, headline
-from epispec.text import listing
 
 Section = dict[str, Any]
 Page = dict[str, Any]

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from epispec.notes import ESTIMATE_DIGITS, FEW_DIGITS
+from epispec.common.text import capital, listing
+from epispec.core.notes import ESTIMATE_DIGITS, FEW_DIGITS
 from epispec.report import numbers
 from epispec.report.numbers import number
 from epispec.results.outline import Document
 from epispec.results.rows import Row
-from epispec.text import capital, listing
 
 Info = Mapping[str, Any]  # An item of the document's `entries`, or of one entry's `measures`.
 WITHHELD = "withheld"

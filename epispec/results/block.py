@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from epispec.cells import Cells
-from epispec.measures import INTERVALS, NUMBER_NEEDED
-from epispec.notes import Note
-from epispec.parts import Estimate
+from epispec.core.cells import Cells
+from epispec.core.estimates import Estimate
+from epispec.core.measures import INTERVALS, NUMBER_NEEDED
+from epispec.core.notes import Note
 from epispec.plan.steps import Step
 from epispec.stats.arrays import Array, Index, Mask, flags, floats
 

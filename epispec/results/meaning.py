@@ -9,10 +9,10 @@ from collections.abc import Mapping
 from dataclasses import fields, is_dataclass
 from typing import Any
 
+from epispec.common.text import number_label
 from epispec.plan.steps import Plan, Step
 from epispec.spec.expressions import Expression
 from epispec.spec.model import Cut, Recode, Spec, TimeScale, Variable
-from epispec.text import number_label
 
 _NOT_MEANING = {"place", "folder", "name", "label", "unit", "positions", "database"}
 # Lists whose order changes no estimate.

@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator
 
-from epispec.measures import INTERVALS, NUMBER_NEEDED
+from epispec.common.text import capital, listing, number_label, plural
+from epispec.core.measures import INTERVALS, NUMBER_NEEDED
 from epispec.plan.steps import Plan, Step
 from epispec.spec.expressions import Expression
 from epispec.spec.model import YEARS_IN, Cut, Disclosure, Exposure, Outcome, Recode, Spec, TimeScale, Variable
-from epispec.text import capital, listing, number_label, plural
 
 
 def percent(confidence: float) -> str:

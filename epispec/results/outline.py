@@ -4,7 +4,7 @@ from dataclasses import asdict
 from pathlib import PurePath
 from typing import Any
 
-from epispec.measures import NUMBER_NEEDED
+from epispec.core.measures import NUMBER_NEEDED
 from epispec.plan.steps import Plan, Step
 from epispec.results.meaning import fingerprint, meaning
 from epispec.results.methods import entry_methods, outcome_label, study_methods

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from epispec.cells import Key
-from epispec.notes import Note
+from epispec.core.cells import Key
+from epispec.core.notes import Note
 from epispec.plan.steps import Step
 from epispec.results.block import Block
 from epispec.stats.arrays import Array

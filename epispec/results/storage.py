@@ -10,12 +10,12 @@ from typing import Any
 
 from jsonschema import Draft202012Validator
 
-from epispec.decoding import decode
+from epispec.common.decoding import decode
+from epispec.common.shipped import shipped
+from epispec.common.text import as_number, quoted
 from epispec.errors import EpispecError
 from epispec.results.block import NUMBERS
 from epispec.results.outline import FORMAT
-from epispec.shipped import shipped
-from epispec.text import as_number, quoted
 
 _compact = json.JSONEncoder(ensure_ascii=False, allow_nan=False, check_circular=False).encode
 CSV_FIELDS = (

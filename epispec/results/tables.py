@@ -5,12 +5,12 @@ from typing import Any, Literal
 
 import numpy as np
 
-from epispec.cells import Cells
-from epispec.parts import Column, Estimate, Grid, Table
+from epispec.common.text import capital
+from epispec.core.cells import Cells
+from epispec.core.estimates import Column, Estimate, Grid, Table
 from epispec.results.rows import stored_all
 from epispec.spec.model import Outcome
 from epispec.stats.arrays import Array, Mask, floats
-from epispec.text import capital
 
 # results.json keeps no more rows of one table; `row_count` tells how many there are.
 STORED_ROWS = 20_000

@@ -7,11 +7,11 @@ from graphlib import CycleError, TopologicalSorter
 from itertools import product
 
 from epispec import limits
+from epispec.common.text import as_number, clean, quoted, suggestion
 from epispec.errors import Place, SpecError
 from epispec.spec.model import Dag
 from epispec.spec.nodes import Node, Word
 from epispec.spec.sections import one_of
-from epispec.text import as_number, clean, quoted, suggestion
 
 _ARROW = re.compile(r"(<->|->|<-|↔|→|←)")
 _ARROWS = {"↔": "<->", "→": "->", "←": "<-"}

@@ -6,14 +6,14 @@ from itertools import accumulate, pairwise
 from typing import TYPE_CHECKING
 
 from epispec import limits
+from epispec.common.text import clean, quoted
 from epispec.errors import SpecError
 from epispec.spec.nodes import Word
-from epispec.text import clean, quoted
 
 if TYPE_CHECKING:
     from sqlglot import exp
 
-# SQLGlot's node classes by their keys. data/expressions.py writes the SQL for each.
+# SQLGlot's node classes by their keys. data/query/expressions.py writes the SQL for each.
 _SYNTAX = (
     "column identifier literal boolean null paren neg add sub mul div intdiv mod pow dpipe "
     "eq neq gt gte lt lte between in is like ilike and or not case if cast trycast datatype extract var"

@@ -2,11 +2,11 @@
 
 import math
 
+from epispec.common.text import quoted
 from epispec.errors import SpecError
 from epispec.spec import sections
 from epispec.spec.model import FollowUp, TimeScale, Variable
 from epispec.spec.nodes import Node, Word
-from epispec.text import quoted
 
 _LONGEST = 9000
 

@@ -9,7 +9,8 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from epispec import limits
-from epispec.decoding import decode
+from epispec.common.decoding import decode
+from epispec.common.text import quoted
 from epispec.errors import EpispecError, Place, Problem, SpecError
 from epispec.spec import sections
 from epispec.spec.dag import read_dag
@@ -19,7 +20,6 @@ from epispec.spec.model import Report, Spec, Variable, is_sound
 from epispec.spec.nodes import Node, Word, from_mapping, parse_yaml
 from epispec.spec.report import read_report
 from epispec.spec.schema import Schema, validate
-from epispec.text import quoted
 
 _T = TypeVar("_T")
 

@@ -4,10 +4,10 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from epispec.common.text import fold, listing
 from epispec.errors import Place
 from epispec.spec.expressions import Expression
 from epispec.spec.nodes import Node, Word
-from epispec.text import fold, listing
 
 FROM_DAG = "from_dag"
 YEARS_IN = {"days": 1 / 365.25, "weeks": 7 / 365.25, "months": 1 / 12, "years": 1.0}

@@ -11,8 +11,8 @@ from typing import Any
 import yaml
 
 from epispec import limits
+from epispec.common.text import NUMBER, clean, quoted
 from epispec.errors import Place, Problem, SpecError
-from epispec.text import NUMBER, clean, quoted
 
 _UNTAGGED = "?"
 _CONSTANTS: dict[str, bool | float | None] = {

@@ -4,10 +4,10 @@ import re
 from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
 
+from epispec.common.text import clean, quoted, suggestion
 from epispec.errors import Place, Problem
 from epispec.spec.model import Report
 from epispec.spec.nodes import Word
-from epispec.text import clean, quoted, suggestion
 
 FIELDS = ("estimate", "lower", "upper", "interval", "p_value")
 # Code, and a brace after a backslash, stay as they are.

@@ -4,12 +4,12 @@ import re
 from pathlib import Path
 
 from epispec import limits
-from epispec.decoding import decode
+from epispec.common.decoding import decode
+from epispec.common.text import quoted
 from epispec.errors import Place, SpecError
 from epispec.spec.model import Prose, Report
 from epispec.spec.nodes import Node, Word
 from epispec.spec.sections import one_of
-from epispec.text import quoted
 
 _LOADS = re.compile(r"@import|url\(\s*+['\"]?+(?!data:|#)", re.IGNORECASE)
 

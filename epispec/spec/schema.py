@@ -8,10 +8,10 @@ from typing import Any
 
 from jsonschema import Draft202012Validator, ValidationError, validators
 
+from epispec.common.shipped import shipped
+from epispec.common.text import closest, listing, plural, quoted, suggestion
 from epispec.errors import Problem
-from epispec.shipped import shipped
 from epispec.spec.nodes import Node
-from epispec.text import closest, listing, plural, quoted, suggestion
 
 Schema = dict[str, Any]
 Path = tuple[str | int, ...]

@@ -7,6 +7,7 @@ from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
 
+from epispec.common.text import as_number, fold, listing, number_label, plural, quoted, suggestion
 from epispec.errors import Problem, SpecError
 from epispec.spec.expressions import parse_expression
 from epispec.spec.model import (
@@ -25,7 +26,6 @@ from epispec.spec.model import (
     Variable,
 )
 from epispec.spec.nodes import Node, Word
-from epispec.text import as_number, fold, listing, number_label, plural, quoted, suggestion
 
 # The keys that each form needs, and those that it may have.
 _OUTCOME_FORMS: Sequence[tuple[set[str], set[str]]] = (

@@ -3,9 +3,9 @@
 import re
 from dataclasses import dataclass
 
+from epispec.common.text import clean, quoted
 from epispec.errors import SpecError
 from epispec.spec.nodes import Word
-from epispec.text import clean, quoted
 
 _MOST_FACTORS = 4
 _HIGHEST_POWER = 5

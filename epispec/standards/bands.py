@@ -8,7 +8,7 @@ from contextlib import suppress
 from itertools import pairwise
 from typing import NamedTuple
 
-from epispec.text import number_label, quoted
+from epispec.common.text import number_label, quoted
 
 
 class Band(NamedTuple):

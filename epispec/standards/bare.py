@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from itertools import pairwise
 from typing import Literal, NamedTuple
 
-from epispec.cells import Origin
+from epispec.core.cells import Origin
 from epispec.standards.bands import FIRST_YEAR, Band, is_bare, read_among, read_bands
 
 Use = Literal["weights", "rates", "groups"]  # What a column is joined for; groups are the values of `by`.

@@ -7,15 +7,15 @@ from itertools import pairwise, product
 
 import numpy as np
 
-from epispec.cells import Cells, Key
+from epispec.common.text import fold, listing, quoted
+from epispec.core.cells import Cells, Key
+from epispec.core.notes import Note
 from epispec.errors import SpecError
-from epispec.notes import Note
 from epispec.standards.bands import Band
 from epispec.standards.bare import Remark, Use
 from epispec.standards.match import BARE_NUMBERS, Match, Mismatch, match
 from epispec.standards.table import StandardTable
 from epispec.stats.arrays import Array, Index, quiet
-from epispec.text import fold, listing, quoted
 
 Limits = Mapping[str, Mapping[str, Band]]  # The bands of each variable that the spec cuts.
 

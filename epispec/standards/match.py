@@ -5,10 +5,10 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
-from epispec.cells import Origin
+from epispec.common.text import as_number, fold, listing, quoted
+from epispec.core.cells import Origin
 from epispec.standards import bare
 from epispec.standards.bands import FIRST_YEAR, Band, NotBands, is_bare, read_among, read_bands
-from epispec.text import as_number, fold, listing, quoted
 
 _TIME_SCALE = re.compile(r"(?<![a-z])(age|alter|edad|âge|year|yr|period|cohort|jahr|año|ann[eé]e)", re.IGNORECASE)
 BARE_NUMBERS = "A bare number is a band's lower limit, and the last is open. If not, give the limits with cut."

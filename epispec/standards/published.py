@@ -12,15 +12,15 @@ from typing import TypeVar
 
 import numpy as np
 
-from epispec.cells import Cells
+from epispec.common.text import listing, quoted
+from epispec.core.cells import Cells
+from epispec.core.notes import Note
 from epispec.errors import SpecError
-from epispec.notes import Note
 from epispec.spec.nodes import Word
 from epispec.standards.bands import Band, NotBands, is_bare, read_among
 from epispec.standards.join import Joined, Limits, join_weights
 from epispec.standards.table import StandardTable
 from epispec.stats.arrays import floats
-from epispec.text import listing, quoted
 
 _Name = TypeVar("_Name", bound=str)
 _SEX = re.compile(r"(?<![a-z])(sex[oe]?|gender|geschlecht|(fe)?male)(?![a-z])", re.IGNORECASE)

@@ -3,9 +3,9 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
-from epispec.cells import Key
+from epispec.core.cells import Key
+from epispec.core.notes import Note
 from epispec.errors import Place
-from epispec.notes import Note
 from epispec.stats.arrays import Array
 
 

@@ -8,7 +8,7 @@ from typing import Protocol
 
 import numpy as np
 
-from epispec.patterns import Patterns
+from epispec.core.patterns import Patterns
 from epispec.stats.arrays import Array, Index, Mask, floats, quiet
 from epispec.stats.delta import share
 from epispec.stats.glm import Fit

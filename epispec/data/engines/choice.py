@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from epispec.data.engine import Resources
+from epispec.data.engines.interface import Resources
 from epispec.errors import SpecError
 from epispec.spec.model import Reading
 

@@ -7,10 +7,10 @@ from typing import Any
 import duckdb
 from numpy.typing import NDArray
 
-from epispec.data.engine import Engine, IrregularFile, Resources
+from epispec.data.engines.interface import Engine, IrregularFile, Resources
 from epispec.data.engines.progress import showing
+from epispec.data.engines.scratch import scratch_space
 from epispec.errors import DataError
-from epispec.output import scratch_space
 
 
 class Embedded(Engine):

@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 from typing import Any
 
-from epispec.data.engine import Resources
+from epispec.common.text import quoted
 from epispec.data.engines.dialects import Dialect
+from epispec.data.engines.interface import Resources
 from epispec.data.engines.remote import Remote, address_in, lacking
 from epispec.errors import DataError, EpispecError, SpecError
 from epispec.spec.model import Reading
-from epispec.text import quoted
 
 try:
     import psycopg

@@ -14,16 +14,16 @@ from numpy.typing import NDArray
 from sqlglot import exp
 from sqlglot.optimizer.normalize_identifiers import normalize_identifiers
 
-from epispec.data.engine import Engine, Resources
+from epispec.common.text import clean, quoted
 from epispec.data.engines.dialects import Dialect
+from epispec.data.engines.interface import Engine, Resources
 from epispec.data.engines.progress import showing
-from epispec.data.part import SAMPLE_ROWS, Part
-from epispec.data.source import Source
-from epispec.data.typed import as_text
+from epispec.data.read.parquet_frames import as_text
+from epispec.data.read.part import SAMPLE_ROWS, Part
+from epispec.data.read.source import Source
 from epispec.errors import EpispecError, SpecError
 from epispec.spec.model import Reading
 from epispec.spec.nodes import Word
-from epispec.text import clean, quoted
 
 
 def address_in(variable: Word) -> str:

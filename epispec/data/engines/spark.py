@@ -7,14 +7,14 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from typing import Any
 
-from epispec.data.engine import Resources
+from epispec.common.text import quoted
 from epispec.data.engines.dialects import Dialect
+from epispec.data.engines.interface import Resources
 from epispec.data.engines.remote import Remote, address_in, lacking
-from epispec.data.source import Source, file_provenance
+from epispec.data.read.source import Source, file_provenance
 from epispec.errors import DataError, EpispecError, SpecError
 from epispec.spec.model import Reading
 from epispec.spec.nodes import Word
-from epispec.text import quoted
 
 try:
     from pyspark.errors import PySparkException

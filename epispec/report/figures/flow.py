@@ -3,8 +3,8 @@
 from matplotlib.figure import Figure
 from matplotlib.patches import FancyArrow, Rectangle
 
-from epispec.report.counts import flow_figure
 from epispec.report.figures.canvas import GREY, WIDTH, Drawing, short
+from epispec.report.sections.counts import flow_figure
 from epispec.report.view import Info, View
 
 _BOX, _GAP, _MOST_STEPS = 0.44, 0.1, 10

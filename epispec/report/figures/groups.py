@@ -9,15 +9,15 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from epispec.common.text import capital
 from epispec.report.figures import canvas as draw
 from epispec.report.figures.canvas import Drawing, canvas, legend, room_for, series, set_scale, set_ticks, short
-from epispec.report.main_results import ranked, subject_of
 from epispec.report.numbers import number
 from epispec.report.scale import Scale, tick_label
+from epispec.report.sections.main_results import ranked, subject_of
 from epispec.report.view import Info, View, name_of
 from epispec.results.rows import Row
 from epispec.stats.intervals import poisson_exact
-from epispec.text import capital
 
 _T = TypeVar("_T")
 _NAMED = 36

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from epispec.common.text import capital, listing
 from epispec.report.figures.canvas import (
     INK,
     MOST_SERIES,
@@ -23,7 +24,6 @@ from epispec.report.scale import Scale
 from epispec.report.view import Info, View, distinct, is_test, name_of
 from epispec.results.rows import Row
 from epispec.results.tables import HIDDEN
-from epispec.text import capital, listing
 
 MOST_LINES = 36
 

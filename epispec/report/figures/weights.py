@@ -2,6 +2,7 @@
 
 import math
 
+from epispec.common.text import capital
 from epispec.report.figures.canvas import (
     GREY,
     MOST_SERIES,
@@ -20,7 +21,6 @@ from epispec.report.figures.strata import MOST_LINES, percentages, stored_table
 from epispec.report.scale import Scale
 from epispec.report.view import Info, View
 from epispec.results.tables import HIDDEN
-from epispec.text import capital
 
 
 def _first_group(entry: Info, table: Info) -> tuple[list[list[str]], str]:

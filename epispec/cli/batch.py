@@ -1,0 +1,80 @@
+"""`epispec run` for one spec or many: a bad one does not stop the rest."""
+
+from collections.abc import Collection, Sequence
+from pathlib import Path
+
+import click
+from rich.console import Console
+
+from epispec.common.text import plural
+from epispec.data.engines.interface import Resources
+from epispec.errors import CheckFailed, EpispecError, OutputError
+from epispec.estimators.registry import Registry
+from epispec.report.writers.files import Rendering, Written
+from epispec.report.writers.index import Listed, index_html, index_markdown
+from epispec.report.writers.ownership import refuse_to_replace
+from epispec.report.writers.terminal import show
+from epispec.report.writers.whole_files import write_files
+from epispec.study import run_study
+
+
+def announce(folder: Path, written: Written) -> None:
+    click.echo(f"Wrote {folder}: {', '.join(path.name for path in written.files)}")
+    for remark in written.remarks:
+        click.echo(remark, err=True)
+
+
+def _refuse_shared_folders(specs: Sequence[Path], out: Path) -> None:
+    seen: dict[str, Path] = {}
+    for spec in specs:
+        # Some file systems take Study and study for one name.
+        if (other := seen.setdefault(spec.stem.lower(), spec)) != spec:
+            raise EpispecError(
+                f"{other} and {spec} would both be written to {out / spec.stem}.\n  Rename one, or run them apart."
+            )
+
+
+def _reason(error: EpispecError) -> str:
+    """For the index. The error's own message may quote the data, so it stays out of a page that gets published."""
+    if isinstance(error, CheckFailed):
+        return "A check failed"
+    if isinstance(error, OutputError):
+        return "The output’s folder could not be used"
+    return "The spec or its data has an error"
+
+
+def run_all(
+    specs: Sequence[Path], out: Path, formats: Collection[str] | None, registry: Registry, resources: Resources
+) -> int:
+    """Returns the exit status: the worst of the specs'."""
+    specs = list(dict.fromkeys(specs))
+    _refuse_shared_folders(specs, out)
+    index = [out / "index.html", out / "index.md"] if len(specs) > 1 else []
+    refuse_to_replace(index)
+    studies, inputs, status = [], [], 0
+    for spec in specs:
+        try:
+            finished = run_study(spec, registry, resources)
+            document = finished.document
+            inputs += finished.inputs
+            written = Rendering(document, finished.inputs).write(out / spec.stem, formats)
+        except EpispecError as error:
+            click.echo(str(error), err=True)
+            status = max(status, error.exit_status)
+            reason = _reason(error)
+            studies.append(Listed(spec.stem, failure=f"{reason}, so nothing was written. The run’s log says why."))
+            continue
+        show(document, Console())
+        announce(out / spec.stem, written)
+        if len(specs) > 1:
+            click.echo()
+            studies.append(Listed.of(spec.stem, document, [path.name for path in written.files]))
+    failed = sum(bool(study.failure) for study in studies)
+    if len(specs) > 1 and failed < len(specs):
+        refuse_to_replace(index, inputs)
+        write_files(out, {"index.html": index_html(studies), "index.md": index_markdown(studies)})
+        click.echo(
+            f"Wrote {out / 'index.html'}, for {plural(len(specs), 'study', 'studies')}"
+            + f", of which {failed} failed" * bool(failed)
+        )
+    return status

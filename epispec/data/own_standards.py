@@ -1,0 +1,137 @@
+"""Reads a spec's own standard, with the reader that reads the data."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from epispec.common.text import listing, quoted, suggestion
+from epispec.core.cells import Key
+from epispec.core.notes import Note
+from epispec.data import sql
+from epispec.data.detect import total_rows
+from epispec.data.detect.number_format import settle_numerals
+from epispec.data.engines.embedded import Embedded
+from epispec.data.query.expressions import NUMBER, TEXT
+from epispec.data.query.faults import diagnose
+from epispec.data.query.variables import Fields
+from epispec.data.read.source import Source, open_source
+from epispec.data.tabulate.labels import alike
+from epispec.errors import SpecError
+from epispec.spec.model import YEARS_IN, Standard
+from epispec.spec.nodes import Word
+from epispec.standards.table import StandardTable
+from epispec.stats.arrays import Array, floats, quiet
+
+
+def _key_columns(standard: Standard, source: Source, strata: Key, by: Key) -> dict[str, Word]:
+    columns = {}
+    for name in (*strata, *by):
+        column = standard.columns.get(Word(name), Word(name, standard.name.place))
+        if name in standard.columns or source.position(column) is not None:
+            columns[name] = column
+        elif name in strata:
+            raise SpecError.at(
+                standard.name.place,
+                f"the standard has no column for the stratifier {quoted(name)}.",
+                f"Its columns are: {listing(source.columns)}. Name the right one with columns: {{{name}: ...}}, "
+                "or give the entry strata that the standard has.",
+            )
+    return columns
+
+
+def _check_renamed(standard: Standard, names: Sequence[str]) -> None:
+    for key in standard.columns:
+        if key not in names:
+            fix = suggestion(key, names, "They are") or "Remove it."
+            raise SpecError.at(
+                key.place,
+                f"{quoted(key)} is not a stratifier or a column of by.",
+                f"{fix}\nThe study's name comes first, then the standard's: columns: {{study: standard}}.",
+            )
+
+
+def _summed(source: Source, name: str, rows: Sequence[Key], others: Mapping[str, Sequence[object]]) -> list[Note]:
+    """Rows with the same keys are added up, which may pool years that were meant to be joined."""
+    if (most := max(Counter(rows).values())) == 1:
+        return []
+    cells = len(set(rows))
+    varying = [column for column, own in others.items() if len(set(zip(rows, own, strict=True))) > cells]
+    # Figures differ from row to row too, but only labels repeat from cell to cell.
+    over = [column for column in varying if len(set(others[column])) <= most] or varying
+    message = f"The standard {name} has several rows for one stratum, and they were added up"
+    if not over:
+        return [Note("standard_summed", f"{message}. Check {source.name} for repeated rows.")]
+    fix = "To join on such a column instead, put it in strata or by, and name it under the standard’s columns."
+    return [Note("standard_summed", f"{message} over its {listing(map(quoted, over))}. {fix}")]
+
+
+def _read(
+    source: Source, keys: list[Word], roles: Mapping[str, Word], engine: Embedded
+) -> tuple[list[Key], list[Array], dict[str, list[object]]]:
+    """The keys, the figures, and the text of the other columns."""
+    amounts = list(roles.values())
+    source.slow_down()
+    fields = Fields(source, {})
+    for column in amounts:
+        fields.typed(column, NUMBER)
+    if source.numerals is None:
+        settle_numerals(fields, engine)
+    added = [roles[role] for role in ("cases", "person_time", "weight") if role in roles]
+    total_rows.settle_standard(Fields(source, {}), added, engine)
+    fields = Fields(source, {})
+    fields.glanced = set(range(len(source.columns)))
+    labels, numbers = [fields.typed(key, TEXT) for key in keys], [fields.typed(column, NUMBER) for column in amounts]
+    for column, number in zip(amounts, numbers, strict=True):
+        shown = [fields.typed(column, TEXT)]
+        fields.fault(
+            f"{number} < 0", shown, lambda found: f"the standard's {quoted(found)} is negative.", "Correct it."
+        )
+    for column in (*keys, *amounts):
+        fix = "A standard needs every label and figure: fill it in, or remove the row."
+        fields.fault(fields.is_missing(column), [], lambda column=column: f"{quoted(column)} is missing.", fix)
+    kept = f"({source.totals or 'FALSE'}) IS NOT TRUE"
+    faults = [replace(fault, condition=f"({fault.condition}) AND {kept}") for fault, _ in fields.faults.values()]
+    first_fault = sql.case(((fault.condition, i) for i, fault in enumerate(faults)), -1)
+    unused = sorted(fields.glanced - fields.used)
+    wanted = [first_fault, *labels, *numbers, *(f"c{i}" for i in unused)]
+    selected = ", ".join(f"{one} AS out{i}" for i, one in enumerate(wanted))
+    rows = engine.rows(f"{fields.rows()} SELECT {selected} FROM data WHERE {kept} ORDER BY ALL")
+    if found := sorted({row[0] for row in rows} - {-1}):
+        raise diagnose(engine, source, fields.rows(), [faults[i] for i in found])
+    start, end = 1 + len(keys), len(wanted) - len(unused)
+    others = {source.columns[i]: [row[j] for row in rows] for j, i in enumerate(unused, end)}
+    return [row[1:start] for row in rows], list(floats([row[start:end] for row in rows]).T), others
+
+
+@quiet
+def load_standard(standard: Standard, strata: Key, by: Key, names: Sequence[str], engine: Embedded) -> StandardTable:
+    """`names` are the stratifiers and columns of `by` of the whole study, as entries may share a standard."""
+    name, place = str(standard.name), standard.name.place
+    if standard.weights is not None:
+        labels = [(str(label),) for label in standard.weights]
+        return StandardTable(name, place, strata, labels, floats(list(standard.weights.values())))
+    assert standard.reading is not None
+    _check_renamed(standard, names)
+    roles = {role: column for role in ("weight", "rate", "cases", "person_time") if (column := getattr(standard, role))}
+    source = open_source(standard.reading, [*strata, *standard.columns.values(), *roles.values()], engine)
+    for column in standard.reading.column_na:
+        if source.position(column) is None:
+            raise SpecError.at(column.place, f"{quoted(column)} is not a column.", suggestion(column, source.columns))
+    keys = _key_columns(standard, source, strata, by)
+    rows, columns, others = _read(source, list(keys.values()), roles, engine)
+    if not rows:
+        raise SpecError.at(place, "the standard has a header but no rows.")
+    figures, unit = dict(zip(roles, columns, strict=True)), YEARS_IN[standard.time_unit]
+    rate = years = None
+    if "rate" in figures:
+        rate = figures["rate"] / standard.per / unit
+    elif "cases" in figures:
+        years = figures["person_time"] * unit
+        rate = np.divide(figures["cases"], years)
+    files = source.provenance() if standard.reading.files else []
+    notes = _summed(source, name, rows, others)
+    for i, key in enumerate(keys):
+        notes += alike(f"the standard’s {key}", list(dict.fromkeys(row[i] for row in rows)))
+    return StandardTable(name, place, tuple(keys), rows, figures.get("weight"), rate, years, notes, source.notes, files)

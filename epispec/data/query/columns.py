@@ -1,0 +1,145 @@
+"""A source's columns as SQL, by position.
+
+Every column is read as text. What cannot be converted is a fault, never a quiet NULL.
+"""
+
+from collections.abc import Callable, Sequence
+
+from epispec.common.text import as_number, fold, listing, number_label, quoted
+from epispec.core.notes import Note
+from epispec.data import sql
+from epispec.data.query.expressions import DATE, NUMBER
+from epispec.data.query.faults import Fault
+from epispec.data.read import markers, numerals
+from epispec.data.read.source import DEFAULT_NA, Source
+from epispec.data.tabulate.labels import Naming
+
+_MOST_SEARCHED = 40
+_LARGEST = 1e100
+_TRUE, _FALSE = ("true", "t", "yes", "y", "1", "1.0"), ("false", "f", "no", "n", "0", "0.0")
+
+
+class Columns:
+    def __init__(self, source: Source) -> None:
+        self.source = source
+        self.projection = sql.Projection()
+        self.define = self.projection.define
+        self.used: set[int] = set()
+        self.glanced: set[int] = set()
+        """Columns that are only searched for total rows, and that a second file may lack."""
+        self.ages: set[int] = {i for i, name in enumerate(source.columns) if markers.is_age(name)}
+        self.counts: set[int] = set()
+        self.numeric: dict[int, bool] = {}
+        """The columns read as numbers, and whether those must be whole."""
+        self.doubts: list[str] = []
+        """Conditions that a value meets if plain reading may be wrong for it."""
+        self.notes: list[Note] = []
+        self.step: int | None = None
+        """The eligibility step being compiled. A fault counts only in the rows that reach it."""
+        self.faults: dict[str, tuple[Fault, int | None]] = {}
+        self.dated: dict[str, str] = {}
+        """The columns read as points in time, each with its text."""
+        self._namings: dict[str | int, Naming] = {}
+        self._parsed: set[int] = set()
+
+    def rows(self, *uses: str) -> str:
+        """With follow-up, it gives the pieces only if something in `uses` needs them."""
+        relation = self.source.relation(self.used, self.glanced)
+        return self.projection.over(relation, any(map(self.projection.needs_pieces, uses)))
+
+    def fault(self, condition: str, values: Sequence[str], message: Callable[..., str], fix: str) -> None:
+        self.faults.setdefault(condition, (Fault(condition, values, message, fix), self.step))
+
+    def raw(self, position: int) -> str:
+        self.used.add(position)
+        return f"c{position}"
+
+    def na(self, position: int) -> set[str]:
+        reading = self.source.reading
+        own = [texts for name, texts in reading.column_na.items() if self.source.position(name) == position]
+        # A value that the spec names, such as NA for Namibia, is not missing.
+        named = set(self._namings.get(position, Naming()).words)
+        usual = {form for text in DEFAULT_NA for form in (text, text.lower(), text.upper())} - named
+        texts = {"", *(usual if (given := own[0] if own else reading.na) is None else given)}
+        return texts | {label for label, code in self.source.codes(position).items() if number_label(code) in texts}
+
+    def _unknown_ages(self, position: int) -> set[str]:
+        """In lower case."""
+        return {text for text in markers.UNKNOWN_AGES if position in self.ages and not self.is_named(position, text)}
+
+    def _na_numbers(self, position: int) -> set[float]:
+        return {number for text in self.na(position) if (number := as_number(text)) is not None}
+
+    def _is_missing(self, position: int) -> str:
+        raw = self.raw(position)
+        tests = [f"{raw} IS NULL", sql.one_of(sql.cleaned(raw), map(sql.literal, sorted(self.na(position))))]
+        if unknown := sorted(self._unknown_ages(position)):
+            tests.append(sql.one_of(f"lower({sql.cleaned(raw)})", map(sql.literal, unknown)))
+        if position in self.counts:
+            tests.append(f"regexp_full_match(lower({sql.cleaned(raw)}), {sql.literal(markers.WITHHELD_COUNT)})")
+        if numbers := sorted(self._na_numbers(position)):
+            tests.append(f"coalesce({sql.one_of(f'TRY_CAST({raw} AS DOUBLE)', map(sql.literal, numbers))}, FALSE)")
+        return sql.any_of(tests)
+
+    def _decoded(self, name: str, position: int) -> str:
+        """A column with value labels, as its codes."""
+        codes, raw = self.source.codes(position), self.raw(position)
+        detail = (
+            f"They include {listing((f'{number_label(code)} ({label})' for label, code in codes.items()), most=6)}."
+        )
+        self.notes.append(
+            Note("codes_as_numbers", f"{name} has value labels, and is used as a number: its codes count.", detail)
+        )
+        return self.define(
+            sql.case(
+                [(f"{raw} = {sql.literal(label)}", sql.literal(number_label(code))) for label, code in codes.items()],
+                raw,
+            )
+        )
+
+    def doubt(self, position: int) -> None:
+        """Has the scan watch a column for numbers that plain reading may get wrong."""
+        self.numeric.setdefault(position, False)
+        if self.source.numerals is None:
+            raw = self.raw(position)
+            plain = self.define(f"TRY_CAST({raw} AS DOUBLE)")
+            self.doubts.append(numerals.doubtful(raw, plain, all(part.point_likely for part in self.source.parts)))
+
+    def label_columns(self) -> list[int]:
+        """Those to search for the label of a total row. Of a wide table, the ones in use and the first few others."""
+        labels = [i for i in range(len(self.source.columns)) if i not in self.numeric]
+        return [i for rank, i in enumerate(labels) if rank < _MOST_SEARCHED or i in self.used]
+
+    def is_number(self, position: int) -> bool:
+        """Whether a column must hold numbers, and is not only described."""
+        return position in self._parsed
+
+    def is_named(self, position: int, label: str) -> bool:
+        """Whether the spec spells out this value of a column."""
+        return fold(label) in map(fold, self._namings.get(position, Naming()).words)
+
+    def parsed(
+        self, text: str, wanted: str, what: str, missing: str, numeric_na: bool = False, advice: str = ""
+    ) -> str:
+        """Text as a number, a date or a truth value."""
+        tidy = sql.cleaned(text)
+        if wanted == NUMBER:
+            quick, slow = numerals.readings(text, tidy, self.source.numerals)
+            quick = self.define(quick)
+            number = self.define(sql.case([(f"{quick} IS NOT NULL", quick)], slow))
+            # DuckDB reads inf, nan and 1_0 as numbers.
+            value = sql.case([(f"abs({number}) < {_LARGEST} AND NOT contains({text}, '_')", number)])
+            advice = advice or "To compare with text, use 'quotes'."
+            fix = f"Correct it, or, if it means missing, list it under data.na. {advice}"
+        elif wanted == DATE:
+            value = self.source.dates.day(text)
+            fix = "Correct it, say how dates are written with date_format, or list it under data.na as missing."
+            fix += "\nA number such as 43,831 needs thousands or decimal too." * bool(self.source.dates.epoch)
+        else:
+            truths = {"TRUE": _TRUE, "FALSE": _FALSE}.items()
+            value = sql.case((sql.one_of(f"lower({tidy})", map(sql.literal, texts)), truth) for truth, texts in truths)
+            fix = "Compare the column with a value, as in: status = 'eligible'."
+        alias = self.define(sql.case([(missing, "NULL")], value) if numeric_na else value)
+        failed = sql.case([(f"{alias} IS NULL", f"NOT {missing}")], "FALSE")
+        self.fault(failed, [text], lambda found: f"{quoted(found)} in {what} is not a {wanted}.", fix)
+        return alias

@@ -1,0 +1,345 @@
+"""Writes the engine's SQL for a user's expression. None of the user's own SQL is passed through.
+
+Columns have no type of their own: `age >= 18` makes age a number, and `sex = 'F'` makes sex text.
+"""
+
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from datetime import date
+from typing import TYPE_CHECKING, Any
+
+from epispec.common.text import as_number, clean, quoted
+from epispec.data import sql
+from epispec.data.tabulate.labels import Naming
+from epispec.errors import SpecError
+from epispec.spec.expressions import Expression
+from epispec.spec.nodes import Word
+
+if TYPE_CHECKING:
+    from epispec.data.query.variables import Fields
+
+Tree = Any  # A SQLGlot node; the library is imported only where expressions are parsed.
+NUMBER, TEXT, BOOLEAN, DATE = "number", "text", "true-or-false value", "date"
+
+_ORDER = {"gt": ">", "gte": ">=", "lt": "<", "lte": "<="}
+# Key: the result's type, its SQL, and the names and types of its arguments. Outside its domain a function is NULL.
+_FIXED: dict[str, tuple[str, str, dict[str, str]]] = {
+    "and": (BOOLEAN, "({} AND {})", {"this": BOOLEAN, "expression": BOOLEAN}),
+    "or": (BOOLEAN, "({} OR {})", {"this": BOOLEAN, "expression": BOOLEAN}),
+    "not": (BOOLEAN, "(NOT {})", {"this": BOOLEAN}),
+    "mul": (NUMBER, "({} * {})", {"this": NUMBER, "expression": NUMBER}),
+    "div": (NUMBER, "({} / nullif({}, 0))", {"this": NUMBER, "expression": NUMBER}),
+    "intdiv": (NUMBER, "floor({} / nullif({}, 0))", {"this": NUMBER, "expression": NUMBER}),
+    "mod": (NUMBER, "({} % nullif({}, 0))", {"this": NUMBER, "expression": NUMBER}),
+    "pow": (NUMBER, "power({}, {})", {"this": NUMBER, "expression": NUMBER}),
+    "neg": (NUMBER, "(- {})", {"this": NUMBER}),
+    **{key: (NUMBER, key + "({})", {"this": NUMBER}) for key in ("abs", "ceil", "floor", "exp")},
+    "sign": (NUMBER, "CAST(sign({}) AS DOUBLE)", {"this": NUMBER}),
+    "ln": (NUMBER, "ln(CASE WHEN {0} > 0 THEN {0} END)", {"this": NUMBER}),
+    "log": (NUMBER, "log10(CASE WHEN {1} > 0 THEN {1} END)", {"this": NUMBER, "expression": NUMBER}),
+    "sqrt": (NUMBER, "sqrt(CASE WHEN {0} >= 0 THEN {0} END)", {"this": NUMBER}),
+    "round": (NUMBER, "round({}, TRY_CAST({} AS INTEGER))", {"this": NUMBER, "decimals": NUMBER}),
+    **{key: (NUMBER, f"CAST({key}({{}}) AS DOUBLE)", {"this": DATE}) for key in ("year", "month", "day")},
+    "length": (NUMBER, "CAST(length({}) AS DOUBLE)", {"this": TEXT}),
+    **{key: (TEXT, key + "({})", {"this": TEXT}) for key in ("lower", "upper", "trim")},
+    **{
+        key: (TEXT, key + "({}, TRY_CAST({} AS INTEGER))", {"this": TEXT, "expression": NUMBER})
+        for key in ("left", "right")
+    },
+    "substring": (
+        TEXT,
+        "substring({}, TRY_CAST({} AS INTEGER), TRY_CAST({} AS INTEGER))",
+        {"this": TEXT, "start": NUMBER, "length": NUMBER},
+    ),
+    "replace": (TEXT, "replace({}, {}, {})", {"this": TEXT, "expression": TEXT, "replacement": TEXT}),
+    "dpipe": (TEXT, "({} || {})", {"this": TEXT, "expression": TEXT}),
+}
+_OPTIONAL = {"decimals": "0", "length": "1000000", "replacement": "''"}
+_MAY_OVERFLOW = ("pow", "exp", "mul", "div")
+_TESTS = ("eq", "neq", *_ORDER, "between", "in", "is", "like", "ilike", "startswith")
+_CHOICES = ("case", "if", "coalesce", "nullif", "greatest", "least")
+_CASTS = {
+    **dict.fromkeys(["DOUBLE", "FLOAT", "DECIMAL"], NUMBER),
+    **dict.fromkeys(["TEXT", "VARCHAR"], TEXT),
+    "DATE": DATE,
+    "BOOLEAN": BOOLEAN,
+}
+
+
+def convert(value: str, kind: str, wanted: str) -> str:
+    """A computed value as another type; empty where that has no meaning."""
+    if kind == wanted:
+        return value
+    if wanted == TEXT:
+        text = f"CAST({value} AS VARCHAR)"
+        return f"regexp_replace({text}, '[.]0$', '')" if kind == NUMBER else text
+    return f"CAST(CAST({value} AS INTEGER) AS DOUBLE)" if (kind, wanted) == (BOOLEAN, NUMBER) else ""
+
+
+def _is_text(node: Tree) -> bool:
+    return bool(node.key == "literal" and node.is_string)
+
+
+def _is_date(text: str) -> bool:
+    try:
+        return bool(re.fullmatch(r"\d{4}-\d\d-\d\d", text) and date.fromisoformat(text))
+    except ValueError:
+        return False
+
+
+def _bare(node: Tree) -> Tree:
+    return _bare(node.this) if node.key == "paren" else node
+
+
+def equalities(expression: Expression) -> list[tuple[str, list[str]]]:
+    """Each column that is tested for equality with text, and that text, for every such test."""
+    found = []
+    for node in expression.tree.walk():
+        tests: list[tuple[Tree, list[Tree]]] = []
+        if node.key in ("eq", "neq"):
+            tests = [(node.this, [node.expression]), (node.expression, [node.this])]
+        elif node.key == "in":
+            tests = [(node.this, node.expressions)]
+        elif node.key == "case" and node.this:
+            tests = [(node.this, [branch.this]) for branch in node.args["ifs"]]
+        for subject, values in tests:
+            if subject.key == "column":
+                found.append((clean(subject.name), [clean(value.this) for value in values if _is_text(value)]))
+    return found
+
+
+class Compiler:
+    def __init__(self, fields: "Fields", expression: Expression) -> None:
+        self._fields, self._text = fields, expression.text
+        self._types: dict[int, str | None] = {}
+
+    def _refuse(self, node: Tree, reason: str, fix: str = "") -> SpecError:
+        return SpecError.at(self._text.place, f"{quoted(node.sql('duckdb'))} {reason}.", fix)
+
+    @contextmanager
+    def _following(self) -> Iterator[None]:
+        """A name may be a variable, made from another, and so on until Python's stack runs out."""
+        try:
+            yield
+        except RecursionError:
+            message = "this is in too long a chain of variables, each made from the one before."
+            raise SpecError.at(self._text.place, message, "Make them from the columns instead.") from None
+
+    def _name(self, column: Tree) -> Word:
+        return Word(clean(column.name), self._text.place)
+
+    def _results(self, node: Tree) -> list[Tree]:
+        if node.key == "case":
+            results = [*(branch.args["true"] for branch in node.args["ifs"]), node.args.get("default")]
+        elif node.key == "if":
+            results = [node.args["true"], node.args.get("false")]
+        else:
+            results = [node.this, *([node.expression] if node.key == "nullif" else node.expressions)]
+        return [result for result in results if result is not None]
+
+    def _shared_type(self, nodes: Sequence[Tree], ordered: bool = False) -> str | None:
+        # In an ordering, '18' is a number: as text, '9' would come after it.
+        kinds = {self._ordered_type(node) if ordered else self.type_of(node) for node in nodes}
+        firm = {self.type_of(node) for node in nodes if not _is_text(node)}
+        if DATE in kinds and TEXT not in firm:
+            return DATE
+        return next((kind for kind in (NUMBER, BOOLEAN, TEXT) if kind in kinds), None)
+
+    def _ordered_type(self, node: Tree) -> str | None:
+        if _is_text(node):
+            return DATE if _is_date(node.this) else TEXT if as_number(node.this) is None else NUMBER
+        return self.type_of(node)
+
+    def type_of(self, node: Tree) -> str | None:
+        # Each choice asks its arguments twice, so the time would double with each level of nesting.
+        if id(node) not in self._types:
+            self._types[id(node)] = self._type(node)
+        return self._types[id(node)]
+
+    def _type(self, node: Tree) -> str | None:
+        match node.key:
+            case "paren":
+                return self.type_of(node.this)
+            case "column":
+                with self._following():
+                    return self._fields.type_of(self._name(node))
+            case "literal":
+                return TEXT if node.is_string else NUMBER
+            case "add" | "sub":
+                dates = [self._ordered_type(side) == DATE for side in (node.this, node.expression)]
+                return DATE if sum(dates) == 1 else NUMBER
+            case "cast" | "trycast":
+                if (kind := _CASTS.get(node.to.this.name)) is None:
+                    fix = "Cast to DOUBLE, TEXT, DATE or BOOLEAN. For a whole number, use floor() or round()."
+                    raise self._refuse(node, "is not a cast that is allowed", fix)
+                return kind
+            case "greatest" | "least":
+                return self._shared_type(self._results(node), ordered=True) or NUMBER
+            case key if key in _CHOICES:
+                results = self._results(node)
+                is_text = any(_is_text(result) and not _is_date(result.this) for result in results)
+                return TEXT if is_text else self._shared_type(results)
+            case "extract":
+                return NUMBER
+            case key if key in _FIXED:
+                return _FIXED[key][0]
+        return BOOLEAN if node.key in (*_TESTS, "boolean") else None
+
+    def compile(self, node: Tree, wanted: str) -> str:
+        node = _bare(node)
+        if node.key == "null":
+            return f"CAST(NULL AS {({NUMBER: 'DOUBLE', TEXT: 'VARCHAR', DATE: 'DATE', BOOLEAN: 'BOOLEAN'})[wanted]})"
+        if node.key == "column":
+            with self._following():
+                return self._fields.typed(self._name(node), wanted)
+        if node.key == "literal":
+            return self._literal(node, wanted)
+        kind = self.type_of(node) or wanted
+        value = self._computed(node, kind)
+        if kind == TEXT and wanted != TEXT:
+            value = self._fields.define(value)
+            return self._fields.parsed(value, wanted, quoted(node.sql("duckdb")), f"{value} IS NULL")
+        if not (converted := convert(value, kind, wanted)):
+            fix = "A condition compares, as in age >= 18." if wanted == BOOLEAN else ""
+            raise self._refuse(node, f"is a {kind}, but a {wanted} is needed", fix)
+        return converted
+
+    def _literal(self, node: Tree, wanted: str) -> str:
+        text = clean(node.this) if wanted != TEXT or node.this.strip() else node.this
+        if wanted == TEXT:
+            is_operand = node.parent is not None and node.parent.key in ("dpipe", "replace", "like", "ilike")
+            return sql.literal(node.this if is_operand else text)
+        if wanted == NUMBER and (number := as_number(text)) is not None:
+            return sql.literal(number)
+        if wanted == DATE and _is_date(text):
+            return f"DATE {sql.literal(text)}"
+        raise self._refuse(node, f"is not a {wanted}", "Write a date as '2020-12-31'." if wanted == DATE else "")
+
+    def _computed(self, node: Tree, kind: str) -> str:
+        if node.key in _FIXED:
+            return self._function(node)
+        if node.key in _CHOICES:
+            return self._choice(node, kind)
+        match node.key:
+            case "boolean":
+                return "TRUE" if node.this else "FALSE"
+            case "cast" | "trycast":
+                return self.compile(node.this, kind)
+            case "extract" if node.name.lower() in ("year", "month", "day"):
+                return _FIXED[node.name.lower()][1].format(self.compile(node.expression, DATE))
+            case "add" | "sub":
+                return self._sum(node, "+" if node.key == "add" else "-")
+            case key if key in _TESTS:
+                test = self._test(node)
+                return f"(NOT {test})" if node.args.get("negate") else test
+        raise self._refuse(node, "is not allowed here")
+
+    def _function(self, node: Tree) -> str:
+        _, template, arguments = _FIXED[node.key]
+        if any(value and name not in arguments and name != "safe" for name, value in node.args.items()):
+            raise self._refuse(node, "has more arguments than are allowed")
+        values = []
+        for name, kind in arguments.items():
+            if node.args.get(name) is None and name not in _OPTIONAL:
+                raise self._refuse(node, "lacks an argument")
+            value = _OPTIONAL[name] if node.args.get(name) is None else self.compile(node.args[name], kind)
+            values.append(self._fields.define(value) if "{0}" in template or "{1}" in template else value)
+        if node.key not in _MAY_OVERFLOW:
+            return template.format(*values)
+        result = self._fields.define(template.format(*values))
+        # NaN would count as greater than every number.
+        return sql.case([(f"isfinite({result})", result)])
+
+    def _sum(self, node: Tree, sign: str) -> str:
+        left, right = node.this, node.expression
+        dates = [self._ordered_type(side) == DATE for side in (left, right)]
+        if dates == [False, True] and sign == "+":
+            left, right, dates = right, left, [True, False]
+        if dates == [True, False]:
+            return f"({self.compile(left, DATE)} {sign} TRY_CAST(floor({self.compile(right, NUMBER)}) AS INTEGER))"
+        if dates == [True, True] and sign == "-":
+            return f"CAST(date_diff('day', {self.compile(right, DATE)}, {self.compile(left, DATE)}) AS DOUBLE)"
+        if any(dates):
+            raise self._refuse(node, "has no meaning", "Subtract two dates, or add days to one.")
+        return f"({self.compile(left, NUMBER)} {sign} {self.compile(right, NUMBER)})"
+
+    def _choice(self, node: Tree, kind: str) -> str:
+        results = [self.compile(result, kind) for result in self._results(node)]
+        if node.key == "nullif":
+            return sql.case([(self._equal(node.this, [node.expression]), "NULL")], results[0])
+        if node.key == "coalesce":
+            return f"coalesce({', '.join(results)})"
+        if node.key in ("greatest", "least"):
+            return f"{node.key}({', '.join(results)})"
+        branches = node.args["ifs"] if node.key == "case" else [node]
+        subject = node.this if node.key == "case" else None
+        tests = [self._equal(subject, [one.this]) if subject else self.compile(one.this, BOOLEAN) for one in branches]
+        return sql.case(zip(tests, results, strict=False), results[-1] if len(results) > len(tests) else "NULL")
+
+    def _test(self, node: Tree) -> str:
+        subject = _bare(node.this)
+        match node.key:
+            case "eq" | "neq":
+                sides = [subject, _bare(node.expression)]
+                first, second = reversed(sides) if subject.key == "literal" else sides
+                return self._equal(first, [second]) if node.key == "eq" else f"(NOT {self._equal(first, [second])})"
+            case "in":
+                if not node.expressions or any(value.key == "null" for value in node.expressions):
+                    raise self._refuse(node, "needs a list of values", "Write IN (1, 2), and test IS NULL apart.")
+                return self._equal(subject, node.expressions)
+            case "is" if node.expression.key == "null":
+                if subject.key == "column":
+                    return self._fields.is_missing(self._name(subject))
+                return f"({self.compile(subject, self.type_of(subject) or TEXT)} IS NULL)"
+            case "is" if node.expression.key == "boolean":
+                return f"({self.compile(subject, BOOLEAN)} IS {'TRUE' if node.expression.this else 'FALSE'})"
+            case "between" if not node.args.get("symmetric"):
+                value, low, high = self._ordered([subject, node.args["low"], node.args["high"]])
+                return f"({value} BETWEEN {low} AND {high})"
+            case "like" | "ilike" | "startswith":
+                text, pattern = (self.compile(side, TEXT) for side in (subject, node.expression))
+                if node.key == "ilike" or not self._naming(subject).case_sensitive:
+                    text, pattern = f"lower({text})", f"lower({pattern})"
+                return f"starts_with({text}, {pattern})" if node.key == "startswith" else f"({text} LIKE {pattern})"
+            case key if key in _ORDER:
+                left, right = self._ordered([subject, node.expression])
+                return f"({left} {_ORDER[key]} {right})"
+        raise self._refuse(node, "is not allowed")
+
+    def _naming(self, node: Tree) -> Naming:
+        return self._fields.naming(self._name(node)) if node.key == "column" else Naming(self._fields.case_sensitive)
+
+    def _ordered(self, nodes: Sequence[Tree]) -> list[str]:
+        kind = self._shared_type([_bare(node) for node in nodes], ordered=True) or NUMBER
+        values = [self.compile(node, kind) for node in nodes]
+        if kind != TEXT:
+            return values
+        # By character codes, whatever the database's language.
+        return [f"({'' if self._fields.case_sensitive else 'lower'}({value}) COLLATE C)" for value in values]
+
+    def _equal(self, subject: Tree, others: Sequence[Tree]) -> str:
+        subject, others = _bare(subject), [_bare(other) for other in others]
+        kind = self._shared_type([subject, *others])
+        if kind == NUMBER and any(_is_text(other) and as_number(other.this) is None for other in others):
+            kind = TEXT if self.type_of(subject) != NUMBER else kind
+        value, naming = self.compile(subject, kind or TEXT), self._naming(subject)
+        if kind not in (TEXT, None):
+            test = sql.one_of(value, (self.compile(other, kind) for other in others))
+        elif all(other.key == "literal" for other in others):
+            if any(not clean(other.this) for other in others):
+                raise self._refuse(
+                    subject.parent, "tests for empty text, which is missing", "Use IS NULL or IS NOT NULL."
+                )
+            test = self._fields.among(value, [clean(other.this) for other in others], naming)
+        else:
+            test = sql.any_of(self._same(value, self.compile(other, TEXT), naming, kind is None) for other in others)
+        if subject.key == "column" and kind in (TEXT, NUMBER) and all(other.key == "literal" for other in others):
+            self._fields.watch(self._name(subject), [clean(other.this) for other in others], test, kind == NUMBER)
+        return test
+
+    @staticmethod
+    def _same(one: str, other: str, naming: Naming, may_be_numbers: bool) -> str:
+        as_text = f"{one} = {other}" if naming.case_sensitive or naming.apart else f"lower({one}) = lower({other})"
+        as_numbers = f"TRY_CAST({one} AS DOUBLE) = TRY_CAST({other} AS DOUBLE)"
+        return f"coalesce({as_numbers}, {as_text})" if may_be_numbers else f"({as_text})"

@@ -1,0 +1,87 @@
+"""An outcome as SQL: the keys that it groups by, and what it sums."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from epispec.common.text import quoted
+from epispec.data.query import exact_sums
+from epispec.data.query.expressions import NUMBER, TEXT
+from epispec.data.query.variables import Fields, Key
+from epispec.spec.model import Outcome
+from epispec.spec.nodes import Word
+
+
+@dataclass(frozen=True)
+class Amount:
+    """A numeric column: its value in a row, what the row adds, their sum, and the key for a missing value."""
+
+    value: str
+    term: str
+
+    sum: str
+    missing: str
+
+
+@dataclass
+class OutcomeSql:
+    event: Key | None = None
+    amounts: dict[str, Amount] = field(default_factory=dict)
+    """By role: cases, total, noncases, person_time."""
+    value: str = ""
+    scale: str = ""
+
+    moments: list[str] = field(default_factory=list)
+
+    @property
+    def keys(self) -> set[str]:
+        event = self.event.alias if self.event else ""
+        return {event, self.scale, *(amount.missing for amount in self.amounts.values())} - {""}
+
+
+class OutcomeCompiler:
+    def __init__(self, fields: Fields, add_sum: Callable[[str], str], count: Word | None) -> None:
+        self.fields, self._sum = fields, add_sum
+        self.count = self._amount(count, whole=True) if count else None
+
+    def _amount(self, column: Word, whole: bool, times: Amount | None = None) -> Amount:
+        fields, what = self.fields, f"in column {quoted(column)}"
+        value, shown = fields.typed(column, NUMBER), [fields.typed(column, TEXT)]
+        fix = "Correct it, or, if it is a code for missing, list it under data.na."
+        fields.fault(f"{value} < 0", shown, lambda found: f"{quoted(found)} {what} is negative.", fix)
+        if whole:
+            why = "Counts of people are whole; weighted or estimated counts would get intervals that mean nothing."
+            fields.fault(
+                f"{value} <> floor({value})", shown, lambda found: f"{quoted(found)} {what} is not a whole number.", why
+            )
+        weighted = fields.define(f"{value} * {times.value}") if times else value
+        fields.fault(
+            f"{weighted} > {exact_sums.LARGEST_AMOUNT}",
+            shown,
+            lambda found: f"{quoted(found)} {what} is too large.",
+            fix,
+        )
+        total = exact_sums.whole_sum(weighted) if whole else exact_sums.amount_sum(weighted)
+        return Amount(value, weighted, self._sum(total), fields.define(f"{value} IS NULL"))
+
+    def compile(self, outcome: Outcome) -> OutcomeSql:
+        fields, result = self.fields, OutcomeSql()
+        if outcome.column:
+            result.event = fields.key(outcome.column)
+        if outcome.value:
+            value, count = fields.typed(outcome.value, NUMBER), self.count.value if self.count else ""
+            result.value = value
+            result.scale, moments = exact_sums.moment_sums(value, count, fields.projection)
+            result.moments = [self._sum(moment) for moment in moments]
+        for role in ("cases", "total", "noncases", "person_time"):
+            if column := getattr(outcome, role):
+                result.amounts[role] = self._amount(column, whole=role != "person_time", times=self.count)
+        if outcome.cases and outcome.total:
+            fields.fault(
+                f"{result.amounts['cases'].value} > {result.amounts['total'].value}",
+                [fields.typed(outcome.cases, TEXT), fields.typed(outcome.total, TEXT)],
+                lambda cases, total: (
+                    f"there are {cases} cases ({outcome.cases}) among {total} people ({outcome.total})."
+                ),
+                "total counts everyone, cases included. For a column of non-cases or controls, write noncases.",
+            )
+        return result

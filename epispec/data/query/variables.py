@@ -1,0 +1,238 @@
+"""The file's columns and the spec's variables, by name, as SQL of whichever type is asked for."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from epispec.common.text import as_number, clean, number_label, quoted, suggestion
+from epispec.data import sql
+from epispec.data.query.columns import Columns
+from epispec.data.query.expressions import BOOLEAN, DATE, NUMBER, TEXT, Compiler, convert
+from epispec.data.query.faults import Fault
+from epispec.data.read import numerals
+from epispec.data.read.dates import DAY, looks_like_date
+from epispec.data.read.source import NAME_THE_COLUMNS, Source, find_name
+from epispec.data.tabulate.labels import Naming, number_of
+from epispec.errors import SpecError
+from epispec.spec.expressions import Expression
+from epispec.spec.model import Cut, Recode, TimeScale, Variable
+from epispec.spec.nodes import Word
+
+
+@dataclass(frozen=True)
+class Key:
+    """A column to group by, and how to read the values that come back."""
+
+    alias: str
+    decode: Callable[[Any], str | None] = field(compare=False)
+    order: Sequence[str] | None = field(default=None, compare=False)
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """A column compared with the values that an expression lists; the scan brings back the spellings that matched."""
+
+    column: Word
+    values: tuple[str, ...]
+    key: Key
+    numeric: bool
+
+
+class Fields(Columns):
+    def __init__(self, source: Source, variables: Mapping[str, Variable], case_sensitive: bool = False) -> None:
+        super().__init__(source)
+        self.variables, self.case_sensitive = variables, case_sensitive
+        self.derived_in: dict[str, int | None] = {}
+        self.uncut: dict[str, Fault] = {}
+        self.comparisons: list[Comparison] = []
+        self.bands: dict[str, str] = {}
+        """The band of each time scale, once follow-up is split."""
+        self._derived: dict[str, tuple[str, str]] = {}
+
+    def resolve(self, name: Word) -> Variable | int:
+        """A variable, or the position of a column."""
+        derived = [variable for variable in self.variables.values() if variable.rule is not None]
+        exact = next((variable for variable in derived if variable.name == name), None)
+        if exact is None and (position := self.source.position(name)) is not None:
+            return position
+        if found := find_name(name, [variable.name for variable in derived]):
+            return derived[found[0]]
+        names = [*filter(None, self.source.columns), *(variable.name for variable in derived)]
+        fix = NAME_THE_COLUMNS if self.source.seems_headless else suggestion(name, names, "Its columns are")
+        raise SpecError.at(name.place, f"{quoted(name)} is not a column of {self.source.name}.", fix)
+
+    def identity(self, name: Word) -> str | int:
+        found = self.resolve(name)
+        if isinstance(found, int):
+            return found
+        # A variable that only renames a column has that column's values.
+        if isinstance(found.rule, Expression) and found.rule.tree.key == "column":
+            return self.identity(found.rule.columns[0])
+        return str(found.name)
+
+    def naming(self, name: Word) -> Naming:
+        found = self.identity(name)
+        if found not in self._namings:
+            codes = self.source.codes(found) if isinstance(found, int) else {}
+            labels = {number_label(code): label for label, code in codes.items() if number_label(code) not in codes}
+            self._namings[found] = Naming(self.case_sensitive, labels=labels, numerals=self.source.numerals)
+        return self._namings[found]
+
+    def key(self, name: Word) -> Key:
+        found = self.identity(name)
+        if isinstance(found, int):
+            na, numbers, unknown = self.na(found), self._na_numbers(found), self._unknown_ages(found)
+
+            def decode(raw: str) -> str | None:
+                text = clean(raw)
+                return (
+                    None
+                    if text in na or (unknown and text.lower() in unknown) or (numbers and as_number(text) in numbers)
+                    else text
+                )
+
+            return Key(self.define(self.raw(found)), decode)
+        rule, (alias, kind) = self.variables[found].rule, self._derive(found)
+        if isinstance(rule, Cut | Recode):
+            labels = _labels(rule)
+            return Key(alias, labels.__getitem__, labels)
+        if kind == NUMBER:
+            return Key(alias, lambda number: number_label(float(f"{number:.15g}") + 0.0))
+        return Key(self.define(convert(alias, kind, TEXT)), lambda text: clean(text) or None)
+
+    def type_of(self, name: Word) -> str | None:
+        """None for a column, which is whatever its use makes it, unless it plainly holds dates."""
+        found = self.identity(name)
+        if isinstance(found, str):
+            return self._derive(found)[1] if isinstance(self.variables[found].rule, Expression) else None
+        values = set(map(clean, self.source.sample(found))) - self.na(found)
+        return DATE if values and all(map(looks_like_date, values)) else None
+
+    def typed(self, name: Word, wanted: str, advice: str = "") -> str:
+        """`advice` is for a value that is not of that type."""
+        found = self.identity(name)
+        if isinstance(found, int):
+            raw, missing = self.raw(found), self._is_missing(found)
+            if wanted == TEXT:
+                return self.define(sql.case([(missing, "NULL")], sql.cleaned(raw)))
+            if wanted in (NUMBER, BOOLEAN) and self.source.codes(found):
+                raw = self._decoded(name, found)
+            if wanted == NUMBER:
+                self._parsed.add(found)
+                self.doubt(found)
+            if wanted == DATE:
+                self.dated[name] = self.typed(name, TEXT)
+            has_codes = bool(self._na_numbers(found) or self.source.codes(found))
+            return self.parsed(raw, wanted, f"column {quoted(name)}", missing, has_codes, advice)
+        rule, (alias, kind) = self.variables[found].rule, self._derive(found)
+        if isinstance(rule, Cut | Recode):
+            branches = [(f"{alias} = {i}", sql.literal(label)) for i, label in enumerate(_labels(rule))]
+            alias, kind = self.define(sql.case(branches)), TEXT
+        if isinstance(rule, TimeScale) and wanted != TEXT:
+            fix = f"Name its bands, as in {name} IN ('{rule.labels[-1]}'), or narrow its breaks."
+            raise SpecError.at(name.place, f"{quoted(name)} is in bands, but a {wanted} is needed here.", fix)
+        if kind == TEXT and wanted != TEXT:
+            return self.parsed(alias, wanted, f"variable {quoted(name)}", f"{alias} IS NULL", advice=advice)
+        if (converted := convert(alias, kind, wanted)) == "":
+            raise SpecError.at(name.place, f"{quoted(name)} is a {kind}, but a {wanted} is needed here.")
+        return converted
+
+    def instant(self, name: Word) -> str:
+        """A date and any time of day, as seconds since 1970."""
+        text, found = self.typed(name, TEXT), self.identity(name)
+        if isinstance(found, int):
+            day, raw = self.typed(name, DATE), self.raw(found)
+        else:
+            day, raw = self.parsed(text, DATE, f"variable {quoted(name)}", f"{text} IS NULL"), text
+        self.dated[name] = text
+        return self.define(
+            f"CAST(date_diff('day', DATE '1970-01-01', {day}) AS BIGINT) * {DAY} + {self.source.dates.seconds(raw)}"
+        )
+
+    def as_count(self, name: Word, whole: bool) -> None:
+        """Marks a column of counts, in which "Suppressed" and its like are missing."""
+        if isinstance(found := self.identity(name), int):
+            self.counts.add(found)
+            self.numeric[found] = whole
+
+    def is_missing(self, name: Word) -> str:
+        found = self.identity(name)
+        if isinstance(found, int):
+            return self._is_missing(found)
+        alias = self._derive(found)[0]
+        return f"(coalesce({sql.cleaned(alias)}, '') = '')" if self.type_of(name) == TEXT else f"({alias} IS NULL)"
+
+    def watch(self, name: Word, values: Sequence[str], matches: str, numeric: bool) -> None:
+        key = self.key(name)
+        matched = replace(key, alias=self.define(sql.case([(matches, key.alias)])))
+        self.comparisons.append(Comparison(name, tuple(values), matched, numeric))
+
+    def condition(self, expression: Expression) -> str:
+        return self.define(Compiler(self, expression).compile(expression.tree, BOOLEAN))
+
+    def derive_all(self) -> None:
+        for name, variable in self.variables.items():
+            if variable.rule is not None and self.identity(variable.name) == name:
+                self._derive(name)
+
+    def _derive(self, name: str) -> tuple[str, str]:
+        if name not in self._derived:
+            self.derived_in[name] = self.step
+            variable = self.variables[name]
+            if isinstance(variable.rule, Expression):
+                compiler = Compiler(self, variable.rule)
+                kind = compiler.type_of(variable.rule.tree) or (NUMBER if variable.type == "number" else TEXT)
+                self._derived[name] = self.define(compiler.compile(variable.rule.tree, kind)), kind
+            elif isinstance(variable.rule, TimeScale):
+                if name not in self.bands:
+                    message = f"{quoted(name)} changes during follow-up, so it cannot decide who is followed, or when."
+                    fix = (
+                        "Use the columns themselves. To restrict the time, narrow its breaks, or use an entry's where."
+                    )
+                    raise SpecError.at(variable.name.place, message, fix)
+                self._derived[name] = self.bands[name], TEXT
+            elif isinstance(variable.rule, Cut):
+                self._derived[name] = self._cut(name, variable.rule), TEXT
+            elif isinstance(variable.rule, Recode):
+                self._derived[name] = self._recode(variable.rule), TEXT
+        return self._derived[name]
+
+    def _cut(self, name: str, cut: Cut) -> str:
+        value, breaks = self.typed(cut.column, NUMBER), [sql.literal(limit) for limit in cut.breaks]
+        below = "<" if cut.closed == "left" else "<="
+        results = ["NULL", *range(len(cut.labels))]
+        alias = self.define(sql.case(zip((f"{value} {below} {limit}" for limit in breaks), results, strict=True)))
+        low, high = map(number_label, (cut.breaks[0], cut.breaks[-1]))
+        span = f"from {low} to below {high}" if cut.closed == "left" else f"from above {low} to {high}"
+        self.uncut[name] = Fault(
+            f"({value} IS NOT NULL AND {alias} IS NULL)",
+            [self.typed(cut.column, TEXT)],
+            lambda found: f"{quoted(found)} in {quoted(cut.column)} is outside the breaks of {name}, which run {span}.",
+            "Widen the breaks (.inf leaves an end open), or leave such rows out under eligibility.",
+        )
+        return alias
+
+    def _recode(self, recode: Recode) -> str:
+        text, naming = self.typed(recode.column, TEXT), self.naming(recode.column)
+        by_text, by_number = [], []
+
+        marked = numerals.readings(text, text, naming.numerals)[1]
+        figure = f"coalesce({marked if naming.numerals else 'NULL'}, TRY_CAST({text} AS DOUBLE))"
+        truth = sql.case([(f"lower({text}) = 'true'", 1), (f"lower({text}) = 'false'", 0)], figure)
+        for i, values in enumerate(recode.into.values()):
+            by_text.append((self.among(text, values, naming), i))
+            if numbers := [number for value in values if (number := number_of(value)) is not None]:
+                by_number.append((sql.one_of(truth, map(sql.literal, numbers)), i))
+        return self.define(sql.case(by_text + by_number))
+
+    @staticmethod
+    def among(text: str, values: Sequence[str], naming: Naming) -> str:
+        """Whether text is one of these values, in any case unless the spec tells the cases apart."""
+        values = [naming.labels.get(value, value) for value in values]
+        exact = [sql.literal(value) for value in values if naming.is_exact(value)]
+        loose = [f"lower({sql.literal(value)})" for value in values if not naming.is_exact(value)]
+        return sql.any_of([sql.one_of(text, exact), sql.one_of(f"lower({text})", loose)])
+
+
+def _labels(rule: Cut | Recode) -> list[str]:
+    return [str(label) for label in (rule.labels if isinstance(rule, Cut) else rule.into)]

@@ -1,0 +1,223 @@
+"""CSV and its kin: finds the encoding and the delimiter, and hands a large regular file straight to the engine."""
+
+import codecs
+import csv
+import gzip
+import io
+import re
+import zlib
+from collections.abc import Callable, Collection, Iterable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from itertools import islice
+from pathlib import Path
+from typing import IO, cast
+
+from epispec import limits
+from epispec.common.decoding import LEGACY, marked_encoding
+from epispec.common.text import quoted
+from epispec.core.notes import Note
+from epispec.data import sql
+from epispec.data.engines.embedded import Embedded
+from epispec.data.read.headers import Layout, Record, names_found, usual_width
+from epispec.data.read.markers import is_closing_total
+from epispec.data.read.part import SAMPLE_ROWS, Part, read_csv, rewritten, text_columns
+from epispec.errors import DataError, SpecError
+from epispec.spec.model import Reading
+
+# Smaller files always take the careful road: it costs them little.
+FAST_BYTES = 1_000_000
+_HEAD_BYTES = 500_000
+_DELIMITERS = {",": "commas", "\t": "tabs", ";": "semicolons", "|": "vertical bars"}
+_EXCEL_HINT = re.compile(r'"?sep=(.)"?\s*$')
+
+
+def _records(lines: Iterable[str], delimiter: str, name: str, offset: int = 0) -> Iterator[Record]:
+    padded_quote = re.compile(rf'" +(?={re.escape(delimiter)}|[\r\n]*$)')
+
+    def mended() -> Iterator[str]:
+        for text in lines:
+            if len(text) > limits.LINE_BYTES and len(text.rstrip("\r\n")) > limits.LINE_BYTES:
+                raise csv.Error(f"it is longer than the limit of {limits.LINE_BYTES:,} characters")
+            if "\x00" in text:
+                raise csv.Error("it holds a zero byte, so this is not a text file")
+            # Old programs end a file with Ctrl-Z.
+            yield padded_quote.sub('"', text) if '" ' in text and delimiter != " " else text.rstrip("\x1a")
+
+    csv.field_size_limit(limits.LINE_BYTES)
+    reader, line = csv.reader(mended(), delimiter=delimiter, skipinitialspace=True, strict=True), 1
+    try:
+        for fields in reader:
+            yield line, fields
+            line = reader.line_num + 1
+    except csv.Error as error:
+        if "it " in str(error)[:3]:
+            raise DataError(f"{name}:{line + offset}: this line cannot be read: {error}.") from None
+        fix = 'A field that begins with " must end with one, and a " inside it is written twice.'
+        raise DataError(f"{name}:{line + offset}: a double quote on this line is not closed.", fix) from None
+
+
+def _head(lines: list[str], delimiter: str) -> list[Record]:
+    head: list[Record] = []
+    # The full reading reports whatever stops this one.
+    with suppress(DataError):
+        for record in _records(lines, delimiter, ""):
+            head.append(record)
+    return head
+
+
+def _delimiter(lines: list[str], wanted: Collection[str]) -> str:
+    if lines and (hint := _EXCEL_HINT.match(lines[0])):
+        return hint[1]
+
+    def merit(delimiter: str) -> tuple[int, int, bool]:
+        head = _head(lines, delimiter)
+        found = max((names_found(fields, wanted) for _, fields in head), default=0)
+        rows = usual_width(head)[0]
+        # Where both fit, the commas are decimal ones.
+        return found, rows, rows > 0 and delimiter != ","
+
+    return max(_DELIMITERS, key=merit)
+
+
+@dataclass(frozen=True)
+class _Text:
+    name: str
+    open: Callable[[], IO[bytes]]
+    encoding: str
+    offset: int = 0
+
+    def lines(self) -> Iterator[str]:
+        with io.TextIOWrapper(self.open(), self.encoding, newline="") as file:
+            yield from iter(lambda: file.readline(limits.LINE_BYTES + 2), "")
+
+    def head(self) -> list[str]:
+        lines, size = [], 0
+        for line in islice(self.lines(), SAMPLE_ROWS):
+            lines.append(line)
+            if (size := size + len(line)) > _HEAD_BYTES:
+                break
+        return lines
+
+    def undecodable(self) -> DataError:
+        line = 1
+        # UTF-16 that lacks its mark fails even with replacement.
+        with suppress(UnicodeError), io.TextIOWrapper(self.open(), self.encoding, "replace", newline="") as file:
+            line = next((i for i, text in enumerate(file, 1) if "\ufffd" in text), 1)
+        fix = "Set encoding to the one that it was saved in (such as cp1250 or shift_jis), or save it as UTF-8."
+        return DataError(f"{self.name}:{line}: this line is not {self.encoding.removesuffix('-sig')} text.", fix)
+
+
+def _encoding(reading: Reading, start: bytes) -> str:
+    if reading.encoding is None:
+        return marked_encoding(start) or "utf-8-sig"
+    try:
+        b"\x00\x00\x00\x00".decode(reading.encoding)
+    except (LookupError, ValueError):
+        message = f"{quoted(reading.encoding)} is not a known encoding."
+        raise SpecError.at(reading.encoding.place, message, "Common ones are utf-8, cp1252 and utf-16.") from None
+    name = codecs.lookup(reading.encoding).name
+    return "utf-8-sig" if name == "utf-8" else name
+
+
+@dataclass(frozen=True)
+class _File:
+    text: _Text
+    reading: Reading
+    wanted: Collection[str]
+    engine: Embedded
+    path: Path | None = None
+    zipped: bool = False
+    may_be_legacy: bool = False
+
+    def part(self, fast: bool) -> Part:
+        try:
+            return self._decoded(fast)
+        except (EOFError, gzip.BadGzipFile, zlib.error):
+            raise DataError(f"{self.text.name}: the compressed file is damaged or incomplete.") from None
+
+    def _decoded(self, fast: bool) -> Part:
+        try:
+            return self._part(fast)
+        except UnicodeError:
+            if not self.may_be_legacy or self._has_utf8():
+                raise self.text.undecodable() from None
+        part = replace(self, text=replace(self.text, encoding=LEGACY), may_be_legacy=False).part(fast=False)
+        message = f"{part.name} is not UTF-8, and was read as Windows-1252. If letters look wrong, set encoding."
+        part.notes.append(Note("encoding_assumed", message))
+        return part
+
+    def _has_utf8(self) -> bool:
+        """In a file that mixes encodings, one label would be read as two."""
+        with self.text.open() as file:
+            return any(not line.isascii() and "\ufffd" not in line.decode("utf-8", "replace") for line in file)
+
+    def _part(self, fast: bool) -> Part:
+        text, lines = self.text, self.text.head()
+        delimiter = self.reading.delimiter or _delimiter(lines, self.reading.columns or self.wanted)
+        head = _head(lines, delimiter) or list(islice(_records(lines, delimiter, text.name, text.offset), 1))
+        layout = replace(Layout.find(text.name, head, self.reading, self.wanted), offset=text.offset)
+        if fast and self.path and self._is_regular(layout, head, lines, delimiter):
+            part = self._direct(self.path, layout, head, delimiter)
+        else:
+            part = rewritten(
+                layout, layout.rows(_records(text.lines(), delimiter, text.name, text.offset)), self.engine
+            )
+        part.point_likely = delimiter == "," and len(layout.columns) > 1
+        encoding = text.encoding.removesuffix("-sig")
+        part.read_as |= {"encoding": encoding, "delimiter": _DELIMITERS.get(delimiter, delimiter)}
+        return part
+
+    def _is_regular(self, layout: Layout, head: list[Record], lines: list[str], delimiter: str) -> bool:
+        if self.text.encoding != "utf-8-sig" or layout.header_line != 1 or len(layout.columns) < 2:
+            return False
+        if self.path is None or self.path.stat().st_size < FAST_BYTES:
+            return False
+        if any(f'{delimiter} "' in line for line in lines):
+            return False
+        with self.text.open() as file:
+            # A compressed file's end is out of reach; a footer there stops the strict reader instead.
+            file.seek(0 if self.zipped else max(0, self.path.stat().st_size - 4000))
+            tail = _head(file.read(4000).decode("utf-8", "replace").splitlines()[1:], delimiter)
+        rows = [fields for _, fields in head[1:] + ([] if self.zipped else tail[-3:])]
+        if not rows or (not self.zipped and is_closing_total(rows[-1])):
+            return False
+        return all(len(row) == len(layout.columns) and any(row) and not layout.is_remark(row, False) for row in rows)
+
+    def _direct(self, path: Path, layout: Layout, head: list[Record], delimiter: str) -> Part:
+        source = read_csv(path, text_columns(len(layout.columns)), delimiter, header=True, gzip=self.zipped)
+
+        def locate(row: int) -> str:
+            lines = (line for line, fields in _records(self.text.lines(), delimiter, layout.name) if fields)
+            return f"{layout.name}:{next(islice(lines, row, None), row + 1)}"
+
+        # The engine drops the row numbers from any query that does not ask for them.
+        relation = f"SELECT row_number() OVER () AS line, * FROM {source}"
+        if used := [i for i, name in enumerate(head[0][1]) if names_found([name], self.wanted)][:2]:
+            # Files joined end to end repeat their header, which only the careful road skips.
+            is_header = sql.all_of(f"c{i} = {sql.literal(head[0][1][i])}" for i in used)
+            relation += f" WHERE CASE WHEN {is_header} THEN error('CSV header repeated') ELSE TRUE END"
+        sample = [fields for _, fields in head[1:]]
+        return Part(layout.name, layout.columns, relation, sample, 1, locate=locate, careful=lambda: self.part(False))
+
+
+def read_file(path: Path, name: str, reading: Reading, wanted: Collection[str], engine: Embedded) -> Part:
+    with path.open("rb") as file:
+        zipped = file.read(2) == b"\x1f\x8b"
+
+    def opener() -> IO[bytes]:
+        return cast(IO[bytes], gzip.open(path)) if zipped else path.open("rb")
+
+    start = b""
+    with suppress(EOFError, gzip.BadGzipFile, zlib.error), opener() as content:
+        start = content.read(400)
+    unmarked = reading.encoding is None and marked_encoding(start) is None
+    text = _Text(name, opener, _encoding(reading, start))
+    return _File(text, reading, wanted, engine, path, zipped, may_be_legacy=unmarked).part(fast=True)
+
+
+def read_inline(reading: Reading, wanted: Collection[str], engine: Embedded) -> Part:
+    assert reading.table is not None
+    place, content = reading.table.place, reading.table.encode()
+    name = place.file if place.line else place.path
+    return _File(_Text(name, lambda: io.BytesIO(content), "utf-8", place.line), reading, wanted, engine).part(False)

@@ -1,0 +1,159 @@
+"""Finds the table in a grid of text: its header, its rows, and what is only a title, a gap or a footnote."""
+
+import re
+from collections import Counter
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import lru_cache
+
+from epispec import limits
+from epispec.common.text import BLANKS, as_number, clean, fold, listing, plural, quoted
+from epispec.core.notes import Note
+from epispec.errors import DataError
+from epispec.spec.model import Reading
+
+Record = tuple[int, list[str]]  # The line that it begins on, and its fields.
+
+_REMARK = re.compile(
+    r"[#*†©]|(sources?|notes?|footnotes?|fuente|notas?|quelle|bron|copyright|exported|generated|data source)\b\s*[:\s]",
+    re.IGNORECASE,
+)
+_REMEMBERED = 100_000
+
+
+def filled(fields: Sequence[str]) -> int:
+    return sum(1 for text in fields if text.strip(BLANKS))
+
+
+def usual_width(records: Sequence[Record]) -> tuple[int, int]:
+    """How many records share the commonest number of fields above one, and that number."""
+    widths = Counter(len(fields) for _, fields in records if len(fields) > 1)
+    return max(((count, width) for width, count in widths.items()), default=(0, 1))
+
+
+@lru_cache(maxsize=8)
+def _folded(names: tuple[str, ...]) -> frozenset[str]:
+    return frozenset(map(fold, names))
+
+
+def names_found(fields: Sequence[str], wanted: Collection[str]) -> int:
+    return len(_folded(tuple(wanted)).intersection(map(fold, fields)))
+
+
+def _header(head: Sequence[Record], wanted: Collection[str]) -> Record:
+    """The first record that names most of the spec's columns; failing that, the first that looks like names."""
+    best = max(head, key=lambda record: names_found(record[1], wanted))
+    if names_found(best[1], wanted):
+        return best
+    full = Counter(filled(fields) for _, fields in head if filled(fields) > 1).most_common(1)
+    return next(record for record in head if not full or filled(record[1]) > max(1, full[0][0] // 2))
+
+
+@dataclass
+class Layout:
+    name: str
+    columns: list[str]
+    header_line: int
+    """The line after which the rows begin."""
+    skipped: dict[str, list[int]] = field(default_factory=dict)
+    offset: int = 0
+    """What to add to a line to find it in the file: an inline table begins inside its spec."""
+
+    @classmethod
+    def find(cls, name: str, head: Sequence[Record], reading: Reading, wanted: Collection[str]) -> "Layout":
+        head = [record for record in head if filled(record[1])]
+        if not head:
+            raise DataError(f"{name}: there is no data in it.")
+        if reading.header_row:
+            header = next((record for record in head if record[0] == reading.header_row), None)
+            if header is None:
+                raise DataError(f"{name}: header_row is {reading.header_row}, but there are no names on that line.")
+        elif reading.columns and not any(names_found(fields, reading.columns) > len(fields) / 2 for _, fields in head):
+            first = _header(head, ())
+            header = (first[0] - 1, first[1])
+        else:
+            header = _header(head, reading.columns or wanted)
+        if reading.columns and len(reading.columns) != len(header[1]):
+            message = f"{name}: its rows have {len(header[1])} fields, but columns gives {len(reading.columns)} names."
+            raise DataError(message, "Name every column, in order.")
+        if len(header[1]) > limits.COLUMNS:
+            raise DataError(f"{name}: its {len(header[1]):,} columns pass the limit of {limits.COLUMNS:,}.")
+        return cls(name, [clean(text) for text in reading.columns or header[1]], header[0])
+
+    def _skip(self, reason: str, line: int) -> None:
+        self.skipped.setdefault(reason, []).append(line + self.offset)
+
+    def fits(self, fields: Sequence[str]) -> bool:
+        """Empty fields past the last named column do not count."""
+        width = len(self.columns)
+        return not filled(fields[width:]) and not any(self.columns[len(fields) :])
+
+    def is_remark(self, fields: Sequence[str], after_gap: bool) -> bool:
+        first = clean(fields[0])
+        if as_number(first) is not None:
+            return False
+        if _REMARK.match(first) and (":" in first or not self.fits(fields) or filled(fields) < len(self.columns)):
+            return True
+        alone = len(self.columns) > 1 and bool(first) and filled(fields) == 1
+        return (alone and (" " in first or after_gap)) or (after_gap and " " in first and not self.fits(fields))
+
+    def rows(self, records: Iterable[Record]) -> Iterator[Record]:
+        """The records that are data, each with a field for every column. Others are counted in `skipped`."""
+        width, seen = len(self.columns), set[str]()
+        pending: list[Record] = []
+        after_gap = ended = False
+        for line, fields in records:
+            if not "".join(fields).strip(BLANKS):
+                after_gap = line > self.header_line
+                if after_gap and not ended:
+                    self._skip("empty", line)
+                continue
+            if line <= self.header_line:
+                if line < self.header_line or not names_found(fields, self.columns):
+                    self._skip("above the data", line)
+            elif ended or (fields[0] == "---" and filled(fields) == 1):
+                ended = True
+                self._skip("below the data", line)
+            elif fields[0] not in seen and (
+                self.is_remark(fields, after_gap) or (pending and (filled(fields) == 1 or not self.fits(fields)))
+            ):
+                pending.append((line, fields))
+            elif width > 1 and fields[-1] == self.columns[-1] and [clean(text) for text in fields] == self.columns:
+                self._skip("repeating the header", line)
+            else:
+                # Data follows, so what seemed a footnote was a row.
+                yield from map(self._row, pending)
+                pending.clear()
+                if len(seen) < _REMEMBERED:
+                    seen.add(fields[0])
+                yield (line, fields) if len(fields) == width else self._row((line, fields))
+            after_gap = False
+        for line, _ in pending:
+            self._skip("below the data", line)
+
+    def _row(self, record: Record) -> Record:
+        line, fields = record
+        if not self.fits(fields):
+            raise DataError(
+                f"{self.name}:{line + self.offset}: this row has {plural(len(fields), 'field')}, "
+                f"but the header has {len(self.columns)}: {quoted(' | '.join(fields))}.",
+                "Mend the row: a value that holds the delimiter needs double quotes, and an empty one its delimiter.\n"
+                "If the file is being misread, set delimiter or header_row.",
+            )
+        return line, (fields + [""] * len(self.columns))[: len(self.columns)]
+
+    def notes(self) -> list[Note]:
+        parts = [f"{_lines(sorted(lines))} ({reason})" for reason, lines in self.skipped.items()]
+        name = "In the spec's own table" if self.offset else f"In {self.name}"
+        return [Note("lines_skipped", f"{name}, not read as data: {'; '.join(parts)}.")] if parts else []
+
+
+def _lines(lines: Sequence[int]) -> str:
+    runs: list[list[int]] = []
+    for line in lines:
+        if runs and line == runs[-1][1] + 1:
+            runs[-1][1] = line
+        else:
+            runs.append([line, line])
+    spans = [str(first) if first == last else f"{first} to {last}" for first, last in runs]
+    return f"{'line' if len(lines) == 1 else 'lines'} {listing(spans, most=6)}"

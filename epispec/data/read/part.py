@@ -1,0 +1,89 @@
+"""One file, made ready for the engine."""
+
+import csv
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from epispec import limits
+from epispec.core.notes import Note
+from epispec.data.engines.embedded import Embedded, path_literal
+from epispec.data.engines.scratch import scratch_space
+from epispec.data.read.headers import Layout, Record
+from epispec.data.sql import literal
+
+SAMPLE_ROWS = 200
+
+
+@dataclass
+class Part:
+    name: str
+    columns: list[str]
+    relation: str
+    """A query that gives the columns as text named c0, c1, ..., and `line`."""
+    sample: list[list[str]]
+    header_line: int = 0
+    notes: list[Note] = field(default_factory=list)
+    read_as: dict[str, str] = field(default_factory=dict)
+    """What was detected, for the provenance."""
+    locate: Callable[[int], str] | None = None
+    """Turns `line` into a place, where it is not simply the file's line."""
+    careful: Callable[[], "Part"] | None = None
+    """The same file by the slow and tolerant road, where this is the fast one."""
+
+    some: Callable[[int], list[str]] | None = None
+    """Fetches some of a column's values, where there is no `sample` because rows may not leave their engine."""
+    point_likely: bool = True
+    """Whether 2.965 is a fraction unless something says otherwise: so it is where commas part the fields."""
+    last: Record | None = None
+    """The last row, where it is known."""
+    codes: dict[int, dict[str, float]] = field(default_factory=dict)
+    """For each column with value labels, each label's code."""
+
+    def place(self, line: int) -> str:
+        return self.locate(line) if self.locate else f"{self.name}:{line}"
+
+
+def read_csv(
+    path: Path,
+    types: dict[str, str],
+    delimiter: str,
+    header: bool = False,
+    gzip: bool = False,
+    more: str = "",
+    longest: int = 0,
+) -> str:
+    """Nothing is left to DuckDB's sniffer, which misreads in silence."""
+    columns = ", ".join(f"'{name}': '{kind}'" for name, kind in types.items())
+    return (
+        f"read_csv({path_literal(path)}, auto_detect = false, columns = {{{columns}}}, header = {header}, "
+        f"delim = {literal(delimiter)}, quote = '\"', escape = '\"', comment = '', strict_mode = true, "
+        f"hive_partitioning = false, compression = '{'gzip' if gzip else 'none'}', max_line_size = "
+        f"{max(longest, limits.LINE_BYTES)}{more})"
+    )
+
+
+def text_columns(count: int) -> dict[str, str]:
+    return {f"c{i}": "VARCHAR" for i in range(count)}
+
+
+def rewritten(layout: Layout, rows: Iterable[Record], engine: Embedded) -> Part:
+    """Copies rows to a regular CSV file, each with the line that it came from."""
+    path, sample, last = engine.scratch_file(), list[list[str]](), None
+    longest = 0
+    with scratch_space(), path.open("w", encoding="utf-8", newline="") as file:
+        writer = csv.writer(file, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
+        for line, fields in rows:
+            if (size := writer.writerow([line + layout.offset, *fields])) > longest:
+                longest = size
+            last = line + layout.offset, fields
+            if len(sample) < SAMPLE_ROWS:
+                sample.append(fields)
+    # Left to itself, the engine takes a line break inside the first row's text for the file's.
+    # It counts a line in bytes, of which a character has up to four.
+    types = {"line": "BIGINT"} | text_columns(len(layout.columns))
+    table = read_csv(path, types, ",", more=", new_line = '\\n'", longest=4 * longest)
+    relation = f"SELECT * FROM {table}"
+    return Part(
+        layout.name, layout.columns, relation, sample, layout.header_line + layout.offset, layout.notes(), last=last
+    )

@@ -1,0 +1,193 @@
+"""A table to be read: one or more files, or text inside the spec."""
+
+import hashlib
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from epispec.common.text import as_number, closest, fold, listing, quoted
+from epispec.core.notes import Note
+from epispec.data.engines.embedded import Embedded
+from epispec.data.read import delimited, parquet_frames, stata_sas_spss, workbook
+from epispec.data.read.dates import Dates
+from epispec.data.read.hashing import Hashing
+from epispec.data.read.numerals import Numerals
+from epispec.data.read.part import Part
+from epispec.errors import DataError, SpecError
+from epispec.spec.model import Reading
+from epispec.spec.nodes import Word
+
+DEFAULT_NA = ("NA", "N/A", "NaN", "NULL", ".")
+NAME_THE_COLUMNS = (
+    "Its first row looks like data. If it has no header, name its columns in order: columns: [a, b, ...]."
+)
+
+
+def find_name(name: str, names: Sequence[str]) -> list[int]:
+    """Where a name stands: as it is spelt, or failing that in another letter case."""
+    exact = [i for i, other in enumerate(names) if other == name]
+    return exact or [i for i, other in enumerate(names) if fold(other) == fold(name)]
+
+
+@dataclass
+class Source:
+    reading: Reading
+    parts: list[Part]
+    identify: Callable[["Source"], list[dict[str, Any]]] | None = None
+    """Gives the provenance of data that is no file."""
+    used: Collection[int] = ()
+    """The columns that the study read."""
+    hashes: Sequence[Hashing] = ()
+    numerals: Numerals | None = None
+    """How its numbers are written; None while they are taken to be plain."""
+    dates: Dates = field(default_factory=Dates)
+    totals: str | None = None
+    """The condition that a total row meets; None until they have been looked for."""
+    total_columns: set[int] = field(default_factory=set)
+    findings: list[Note] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        self.numerals = Numerals.given(self.reading.decimal, self.reading.thousands)
+        if self.reading.date_format:
+            self.dates = Dates.given(self.reading.date_format, self.numerals)
+
+    @property
+    def name(self) -> str:
+        if self.reading.table is not None:
+            return f"the table at {self.reading.table.place.file}:{self.reading.table.place.line}".removesuffix(":0")
+        return listing((part.name for part in self.parts), most=3)
+
+    @property
+    def columns(self) -> list[str]:
+        return self.parts[0].columns
+
+    @property
+    def notes(self) -> list[Note]:
+        return [*(note for part in self.parts for note in part.notes), *self.findings]
+
+    @property
+    def seems_headless(self) -> bool:
+        return (
+            sum(as_number(name) is not None for name in self.columns) * 3 >= len(self.columns)
+            and not self.reading.columns
+        )
+
+    def sample(self, position: int) -> list[str]:
+        """Some of a column's values, to tell what kind it is."""
+        part = self.parts[0]
+        return part.some(position) if part.some else [row[position] for row in part.sample]
+
+    def codes(self, position: int) -> dict[str, float]:
+        """The code of each of a column's value labels."""
+        return {
+            label: code
+            for part in self.parts
+            for own in find_name(self.columns[position], part.columns)
+            for label, code in part.codes.get(own, {}).items()
+        }
+
+    def position(self, name: str, part: Part | None = None) -> int | None:
+        part = part or self.parts[0]
+        found = find_name(name, part.columns)
+        if len(found) > 1:
+            fault = f"columns {listing(str(i + 1) for i in found)} are both named {quoted(name)}."
+            if not part.header_line:
+                raise DataError(f"{part.name}: {fault}", "Rename one.")
+            raise DataError(
+                f"{part.name}:{part.header_line}: {fault}",
+                f"Rename one in the file, or set header_row: {part.header_line} and name them all under columns.",
+            )
+        return found[0] if found else None
+
+    def relation(self, used: Collection[int], optional: Collection[int] = ()) -> str:
+        """The columns in use, with `part` and `line` to tell where a row came from."""
+        selects = []
+        for number, part in enumerate(self.parts):
+            columns = [f"{number} AS part", "line"]
+            for i in sorted({*used, *optional}):
+                if i not in used and number and len(find_name(self.columns[i], part.columns)) != 1:
+                    columns.append(f"CAST(NULL AS VARCHAR) AS c{i}")
+                    continue
+                if (own := self.position(self.columns[i], part) if number else i) is None:
+                    message = (
+                        f"{part.name}: it has no column {quoted(self.columns[i])}, which {self.parts[0].name} has."
+                    )
+                    raise DataError(message, "Files that are read together need the same columns.")
+                columns.append(f"c{own} AS c{i}")
+            selects.append(f"SELECT {', '.join(columns)} FROM ({part.relation}) AS part{number}")
+        return " UNION ALL ".join(selects)
+
+    def slow_down(self) -> bool:
+        """Turns to the careful reader, and tells whether that changed anything."""
+        changed = any(part.careful for part in self.parts)
+        self.parts = [part.careful() if part.careful else part for part in self.parts]
+        return changed
+
+    def provenance(self) -> list[dict[str, Any]]:
+        if self.identify:
+            return self.identify(self)
+        if self.reading.table is not None:
+            return [{"name": "inline table", "sha256": hashlib.sha256(self.reading.table.encode()).hexdigest()}]
+        return file_provenance(self)
+
+
+def file_provenance(source: Source) -> list[dict[str, Any]]:
+    reading = source.reading
+    marks = {"numbers": f"numbers as in {source.numerals.example}"} if source.numerals else {}
+    hashes = source.hashes or [Hashing(_path(reading, file)) for file in reading.files]
+    return [
+        {"name": str(file), "sha256": hashing.result(), "read_as": part.read_as | marks}
+        for file, part, hashing in zip(reading.files, source.parts, hashes, strict=True)
+    ]
+
+
+def _path(reading: Reading, file: Word) -> Path:
+    path = reading.folder / file
+    if not path.exists():
+        # A spec written on Windows.
+        path = reading.folder / file.replace("\\", "/")
+    if path.is_file():
+        return path
+    if "://" in file:
+        raise SpecError.at(file.place, f"{quoted(file)} is an address.", "A run uses no network: download the file.")
+    if path.exists():
+        raise SpecError.at(file.place, f"{quoted(file)} is not a file.", "Name the file itself.")
+    near = closest(path.name, (other.name for other in path.parent.iterdir())) if path.parent.is_dir() else None
+    fix = f"Did you mean {near}?" if near else f"A path is relative to the spec's folder, so this is {path}."
+    raise SpecError.at(file.place, f"there is no file {quoted(file)}.", fix)
+
+
+def _read(path: Path, name: str, reading: Reading, wanted: Collection[str], engine: Embedded) -> Part:
+    """By what the file holds: a name can mislead, as CDC WONDER's .xls files are text."""
+    with path.open("rb") as file:
+        start = file.read(80)
+    if start.startswith(b"PAR1"):
+        return parquet_frames.read_parquet(path, name, engine)
+    if start.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        return workbook.read_workbook(path, name, reading, wanted, engine)
+    if kind := stata_sas_spss.kind_of(path, start):
+        return stata_sas_spss.read_package(path, name, kind, reading, engine)
+    return delimited.read_file(path, name, reading, wanted, engine)
+
+
+def open_source(reading: Reading, wanted: Collection[str], engine: Embedded) -> Source:
+    """`wanted` are the columns that the spec names; they help to find the header."""
+    if reading.table is not None:
+        return Source(reading, [delimited.read_inline(reading, wanted, engine)])
+    parts = []
+    for i, file in enumerate(reading.files):
+        if any(_path(reading, file).samefile(_path(reading, other)) for other in reading.files[:i]):
+            raise SpecError.at(file.place, f"{quoted(file)} is listed twice, so its rows would count twice.")
+        try:
+            parts.append(_read(_path(reading, file), str(file), reading, wanted, engine))
+        except OSError as error:
+            raise SpecError.at(file.place, f"{quoted(file)} cannot be read: {error.strerror}.") from None
+    return Source(reading, parts, hashes=[Hashing(_path(reading, file)) for file in reading.files])
+
+
+def frame_source(reading: Reading, frame: object, engine: Embedded) -> Source:
+    """A table held in Python, in place of whatever the spec names."""
+    part, digest = parquet_frames.read_frame(frame, engine)
+    facts = {"name": part.name, "sha256": digest, "read_as": {"hash": "of its rows as text, in any order"}}
+    return Source(replace(reading, files=(), table=None, database=None), [part], lambda _: [facts])

@@ -1,0 +1,105 @@
+"""Excel and OpenDocument workbooks."""
+
+import re
+import zipfile
+from collections.abc import Collection, Iterator
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+from epispec import limits
+from epispec.common.text import fold, listing, quoted, suggestion
+from epispec.data.engines.embedded import Embedded
+from epispec.data.read.headers import Layout, Record, filled, names_found
+from epispec.data.read.parquet_frames import cell_text
+from epispec.data.read.part import SAMPLE_ROWS, Part, rewritten
+from epispec.errors import DataError, SpecError
+from epispec.spec.model import Reading
+
+_CELL = re.compile(rb'<(?:\w+:)?c r="([A-Z]{1,3})([0-9]{1,7})"[^>]*(?<!/)>')
+
+
+def _extent(archive: zipfile.ZipFile, member: str) -> int:
+    """The cells of a sheet's bounding box, which the reader holds in memory however few are filled."""
+    letters, rows, carry = b"A", 1, b""
+    with archive.open(member) as file:
+        while chunk := file.read(1 << 22):
+            if found := _CELL.findall(carry + chunk):
+                letters = max([letters, *{column for column, _ in found}], key=lambda name: (len(name), name))
+                rows = max(rows, *(int(row) for _, row in found))
+            carry = chunk[-200:]
+    return rows * sum((letter - 64) * 26**place for place, letter in enumerate(reversed(letters)))
+
+
+def _check_size(path: Path, name: str) -> None:
+    fix = "Save the sheet as CSV, which has no such limit."
+    with zipfile.ZipFile(path) as archive:
+        members = archive.infolist()
+        if not any(member.filename.startswith(("xl/", "content.xml")) for member in members):
+            raise DataError(f"{name}: this is a zip archive, not a workbook.", "Unpack it, and name the file inside.")
+        if (size := sum(member.file_size for member in members)) > limits.WORKBOOK_BYTES:
+            raise DataError(f"{name}: it unpacks to {size:,} bytes, past the limit of {limits.WORKBOOK_BYTES:,}.", fix)
+        for member in members:
+            if (
+                re.fullmatch(r"xl/worksheets/[^/]+\.xml", member.filename)
+                and _extent(archive, member.filename) > limits.WORKBOOK_CELLS
+            ):
+                raise DataError(
+                    f"{name}: a sheet spans more than the limit of {limits.WORKBOOK_CELLS:,} cells.",
+                    f"Is there a stray cell far from the table? {fix}",
+                )
+
+
+def _records(sheet: Any, most: int | None = None) -> Iterator[Record]:
+    for line, row in enumerate(sheet.to_python(skip_empty_area=False, nrows=most), 1):
+        # One stray cell can bring millions of empty ones with it.
+        yield line, [] if row.count("") == len(row) else [cell_text(value) for value in row]
+
+
+def _choose(book: Any, name: str, reading: Reading, wanted: Collection[str]) -> str:
+    names: list[str] = book.sheet_names
+    if (given := reading.sheet) is not None:
+        found = [one for one in names if fold(one) == fold(given)] or [
+            one for i, one in enumerate(names, 1) if str(i) == given
+        ]
+        if not found:
+            raise SpecError.at(
+                given.place, f"{name} has no sheet {quoted(given)}.", suggestion(given, names, "Its sheets are")
+            )
+        return found[0]
+    if len(names) == 1:
+        return names[0]
+    heads = {
+        one: [fields for _, fields in _records(book.get_sheet_by_name(one), SAMPLE_ROWS) if filled(fields)]
+        for one in names
+    }
+    merits = {one: max(names_found(fields, wanted) for fields in head) for one, head in heads.items() if head}
+    best = [one for one, merit in merits.items() if merit == max(merits.values())]
+    if len(best) > 1 and wanted:
+        message = f"{name}: the sheets {listing(map(quoted, best))} could each be the data."
+        raise DataError(message, "Name one with sheet.")
+    return (best or names)[0]
+
+
+def read_workbook(path: Path, name: str, reading: Reading, wanted: Collection[str], engine: Embedded) -> Part:
+    from python_calamine import CalamineError, CalamineWorkbook
+
+    try:
+        if zipfile.is_zipfile(path):
+            _check_size(path, name)
+        with path.open("rb") as file:
+            book = CalamineWorkbook.from_filelike(file)
+        sheet = _choose(book, name, reading, wanted)
+        records = list(_records(book.get_sheet_by_name(sheet)))
+    except (DataError, SpecError, KeyboardInterrupt):
+        raise
+    except BaseException as error:  # The reader is written in Rust, whose panics are no Exception.
+        reason = error if isinstance(error, CalamineError) else "it is damaged"
+        raise DataError(
+            f"{name}: the workbook cannot be read: {reason}.", "Open it, remove any password, and save it again."
+        ) from None
+    layout = Layout.find(name, list(islice(records, SAMPLE_ROWS)), reading, wanted)
+    part = rewritten(layout, layout.rows(records), engine)
+    part.read_as["sheet"] = f"sheet {sheet}"
+    part.locate = lambda row: f"{name}, sheet {sheet}, row {row}"
+    return part

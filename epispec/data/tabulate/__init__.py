@@ -1,0 +1,1 @@
+"""From the scan to cells, the flow table and the rows of models."""

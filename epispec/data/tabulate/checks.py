@@ -1,0 +1,64 @@
+"""The spec's assertions about its data."""
+
+from epispec.common.text import listing, plural, quoted
+from epispec.data import sql
+from epispec.data.engines.interface import Engine
+from epispec.data.query.build import Query
+from epispec.data.query.expressions import TEXT
+from epispec.data.query.faults import first_row
+from epispec.data.tabulate.scan import Scan
+from epispec.errors import CheckFailed, Problem
+from epispec.spec.model import Check
+
+
+def _every_row(check: Check, query: Query, scan: Scan, engine: Engine) -> str:
+    assert check.every_row is not None
+    if not scan.frame([query.step]).total(query.failures[check]).any():
+        return ""
+    columns = check.every_row.columns
+    values = [query.fields.typed(column, TEXT) for column in columns]
+    place, count, found = first_row(engine, query.fields.source, query.fields.rows(), query.failing[check], values)
+    shown = listing(
+        f"{name} is {quoted(value) if value else 'missing'}" for name, value in zip(columns, found, strict=True)
+    )
+    return f"{plural(count, 'row fails', 'rows fail')}. The first is {place}" + (f", where {shown}." if shown else ".")
+
+
+def _unique(check: Check, query: Query, engine: Engine) -> str:
+    fields = query.fields
+    values = [fields.typed(column, TEXT) for column in check.unique]
+    keys = [
+        value if fields.case_sensitive or fields.naming(column).apart else f"lower({value})"
+        for column, value in zip(check.unique, values, strict=True)
+    ]
+    chosen = sql.case([(query.among(check), 1)], 0)
+    counted = f"SELECT *, count(*) OVER (PARTITION BY {chosen}, {', '.join(keys)}) AS copies FROM data"
+    rows = f"{fields.rows()}, repeats AS ({counted})"
+    place, count, found = first_row(
+        engine, fields.source, rows, f"copies > 1 AND {query.among(check)}", values, "repeats"
+    )
+    return (
+        f"{plural(count, 'row')} share theirs. The first is {place}, with {listing(map(quoted, found))}."
+        if count
+        else ""
+    )
+
+
+def _row_count(check: Check, query: Query, scan: Scan) -> str:
+    frame = scan.frame([query.step])
+    count = int(frame.rows[frame.numbers(query.step) >= (0 if check.among == "all" else query.first_eligible)].sum())
+    is_off = count < (check.fewest or 0) or (check.most is not None and count > check.most)
+    return f"The data has {plural(count, 'row')}." if is_off else ""
+
+
+def run_checks(query: Query, scan: Scan, engine: Engine) -> None:
+    problems = []
+    for check in query.spec.checks:
+        if check.every_row:
+            failure = _every_row(check, query, scan, engine)
+        else:
+            failure = _unique(check, query, engine) if check.unique else _row_count(check, query, scan)
+        if failure:
+            problems.append(Problem(check.label.place, f"this check failed. It requires that {check.rule}.", failure))
+    if problems:
+        raise CheckFailed("\n".join(map(str, problems)))

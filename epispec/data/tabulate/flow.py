@@ -1,0 +1,88 @@
+"""The flow table: from the rows read to the rows analysed, accounting for each one that is left out."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from epispec.common.text import plural, quoted
+from epispec.data.query.build import TOTAL_ROW, Query
+from epispec.data.tabulate.scan import Scan
+from epispec.data.tabulate.tabulator import Tabulator
+from epispec.errors import DataError, SpecError
+from epispec.stats.arrays import Mask
+
+
+@dataclass(frozen=True)
+class FlowStep:
+    """A line of the flow table. `removed` and `remaining` are rows; the rest is what remains, or None if unknown."""
+
+    step: str
+    removed: int
+    remaining: int
+    people: float | None
+    events: float | None
+    person_time: float | None
+    undetermined: int = 0
+    """How many of the rows removed could not be judged, for a missing value."""
+
+
+class Flow:
+    def __init__(self, query: Query, scan: Scan, tabulator: Tabulator) -> None:
+        self._query, self._tabulator = query, tabulator
+        self._frame = scan.frame(query.keys_of(query.top))
+        self._amounts = tabulator.amounts(self._frame, query.top, uncut=True)
+        self._stage = self._frame.numbers(query.step)
+        self._keep = np.ones(len(self._stage), dtype=bool)
+        self.steps: list[FlowStep] = []
+        self._read()
+        self._eligible()
+        self._followed()
+        self._complete()
+
+    def _remove(self, name: str, rows: Mask, undetermined: Mask | bool = False) -> None:
+        counts, keep = self._frame.rows, self._keep
+        removed, unknown = int(counts[keep & rows].sum()), int(counts[keep & undetermined].sum())
+        keep[rows] = False
+        totals = [math.nan if part is None else float(part[keep].sum()) for part in vars(self._amounts).values()]
+        people, events, time = (None if math.isnan(total) else total for total in totals)
+        self.steps.append(FlowStep(name, removed, int(counts[keep].sum()), people, events, time, unknown))
+
+    def _read(self) -> None:
+        self._remove("Rows read", ~self._keep)
+        if (self._stage == TOTAL_ROW).any():
+            # With the totals among them, the rows read would count everyone twice.
+            self.steps[0] = replace(self.steps[0], people=None, events=None, person_time=None)
+            self._remove("Total rows", self._stage == TOTAL_ROW)
+
+    def _eligible(self) -> None:
+        for i, (label, condition) in enumerate(self._query.spec.eligibility.items()):
+            self._remove(str(label), self._stage // 2 == i, self._stage == 2 * i + 1)
+            if not self._keep.any():
+                fix = f"All {plural(self.steps[-1].removed, 'row')} that reach this condition fail it."
+                raise SpecError.at(label.place, f"no row meets {quoted(condition.text)}.", fix)
+
+    def _followed(self) -> None:
+        query, frame = self._query, self._frame
+        if query.lexis is None or query.spec.follow_up is None:
+            return
+        for i, gate in enumerate(query.lexis.gates, len(query.spec.eligibility)):
+            failing = self._stage // 2 == i
+            is_cut = False
+            if gate is query.lexis.gates[-1]:
+                # The breaks also cut time and events off people who stay.
+                self._amounts = self._tabulator.amounts(frame, query.top)
+                is_cut = bool(frame.total(query.followed["cut"])[self._keep].any())
+            if is_cut or failing.any():
+                self._remove(gate.name, failing)
+            if not self._keep.any():
+                fix = "Check the columns, date_format and the breaks, which are in years."
+                raise SpecError.at(query.spec.follow_up.place, f"nobody is left after the step “{gate.name}”.", fix)
+
+    def _complete(self) -> None:
+        for column, missing in self._tabulator.missing(self._frame, self._query.top):
+            if (self._keep & missing).any():
+                self._remove(f"Missing {column}", missing)
+            if not self._keep.any():
+                name, fix = self._query.fields.source.name, "Check the column, and the texts under data.na."
+                raise DataError(f"{name}: {quoted(column)} is missing in every row left.", fix)

@@ -1,0 +1,142 @@
+"""Fetches the rows that a model is fitted to, told apart by their covariates, in an order of their own."""
+
+from collections.abc import Iterable, Sequence
+from itertools import chain
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from epispec import limits
+from epispec.common.text import listing
+from epispec.core.patterns import Covariate, Patterns
+from epispec.data import sql
+from epispec.data.engines.interface import Engine
+from epispec.data.needs import Tabulation
+from epispec.data.query.build import ROWS, Query
+from epispec.data.tabulate.coding import Coding
+from epispec.data.tabulate.scan import Frame, Scan
+from epispec.data.tabulate.tabulator import Tabulator
+from epispec.errors import DataError
+from epispec.stats.arrays import Array, Index, floats
+
+# Up to this many values, the engine sends back a key's code and not its text.
+_FEW = 64
+_MOST_SORTED = 200_000
+_MIXER = np.uint64(0x9E3779B97F4A7C15)
+
+
+def _coded(alias: str, values: Sequence[Any]) -> str:
+    if len(values) > _FEW:
+        return alias
+    tests = [
+        f"{alias} = {str(value).upper() if isinstance(value, bool) else sql.literal(value)}" for value in values[1:]
+    ]
+    return f"CAST({sql.case(zip(tests, range(1, len(values)), strict=True), 0)} AS SMALLINT)"
+
+
+def _codes(column: NDArray[Any], values: Sequence[Any]) -> Index:
+    if len(values) <= _FEW:
+        return np.asarray(column)
+    places = {value: i for i, value in enumerate(values)}
+    return np.fromiter(map(places.__getitem__, column.tolist()), dtype=np.intp, count=len(column))
+
+
+def _fixed_order(group: Index, columns: Iterable[NDArray[Any]]) -> Index:
+    """By group, then by a hash of the row: sums of floats then depend on neither the file's order nor the threads."""
+    mixed = np.zeros(len(group), dtype=np.uint64)
+    for column in columns:
+        mixed ^= floats(column).view(np.uint64)
+        mixed *= _MIXER
+        mixed ^= mixed >> np.uint64(29)
+    order = np.argsort(mixed)
+    return order[np.argsort(group[order], kind="stable")] if group.any() else order
+
+
+class Units:
+    def __init__(self, query: Query, scan: Scan, coding: Coding, tabulator: Tabulator, engine: Engine) -> None:
+        self._query, self._scan, self._coding, self._tabulator, self._engine = query, scan, coding, tabulator, engine
+
+    def _is_one_by_one(self, tabulation: Tabulation, rows: int) -> bool:
+        """Measurements make nearly every row a pattern of its own, and grouping them would only cost memory."""
+        query = self._query
+        is_measured = tabulation.outcome.value or any(query.covariates[name].number for name in tabulation.covariates)
+        return bool(is_measured) and rows <= limits.PATTERNS and self._engine.is_local and not query.lexis
+
+    def _fetch(self, tabulation: Tabulation, rows: int) -> tuple[Frame, dict[str, Array]]:
+        query, outcome = self._query, self._query.outcomes[tabulation.outcome]
+        own = [query.covariates[name] for name in tabulation.covariates]
+        aliases = sorted({*query.keys_of(tabulation), *(one.key.alias for one in own if one.key)})
+        values = {alias: self._scan.frame([alias]).values[alias] for alias in aliases}
+        numbers = list(dict.fromkeys(filter(None, [*(one.number for one in own), outcome.value])))
+        amounts = [*filter(None, [query.count]), *outcome.amounts.values()]
+        keys = [*(_coded(alias, values[alias]) for alias in aliases), *numbers]
+        one_by_one = self._is_one_by_one(tabulation, rows)
+        sums = {one.sum: f"coalesce({one.term}, 0)" if one_by_one else one.sum for one in amounts}
+        sums |= {
+            ROWS: "CAST(1 AS SMALLINT)" if one_by_one else query.sums[ROWS],
+            **{one: one for one in query.followed.values()},
+        }
+
+        selected = ", ".join(f"{column} AS out{i}" for i, column in enumerate([*keys, *sums.values()]))
+        kept = [query.eligible, *([query.wheres[tabulation.where]] if tabulation.where else [])]
+        grouping = "" if one_by_one else f" GROUP BY {', '.join([*aliases, *numbers])} LIMIT {limits.PATTERNS + 1}"
+        text = f"{query.fields.rows(selected, *kept)} SELECT {selected} FROM data WHERE {sql.all_of(kept)}{grouping}"
+        columns = self._engine.columns(text)
+        if not one_by_one and len(columns[0]) > limits.PATTERNS:
+            raise DataError(
+                f"{listing(tabulation.covariates)} tell apart more than the limit of {limits.PATTERNS:,} kinds of row.",
+                "Round the measurements in an expression, or band them with cut.",
+            )
+        codes = {alias: _codes(columns.pop(0), values[alias]) for alias in aliases}
+        found = {alias: floats(np.ma.getdata(columns.pop(0))) for alias in numbers}
+        return Frame(codes, values, dict(zip(sums, columns, strict=True))), found
+
+    def patterns(self, tabulation: Tabulation, rows: int) -> Patterns:
+        """`rows` is how many its cells hold."""
+        frame, numbers = self._fetch(tabulation, rows)
+        placed, amounts = self._tabulator.place(frame, tabulation), self._tabulator.amounts(frame, tabulation)
+        kept, timed = np.flatnonzero(placed.keep), tabulation.kind == "rate"
+        size = amounts.person_time if timed else amounts.people
+        assert size is not None
+        if amounts.events is None:
+            copies, outcome = size[kept], numbers[self._query.outcomes[tabulation.outcome].value][kept]
+        else:
+            events = amounts.events[kept]
+            copies, outcome = (
+                np.concatenate([size[kept] - events * (not timed), events]),
+                np.repeat([0.0, 1.0], len(kept)),
+            )
+        # A missing count is NaN here, and the cells tell the estimators of it.
+        unit = np.flatnonzero(copies > 0)
+        row = unit % len(kept)
+        columns: dict[str, tuple[NDArray[Any], list[str] | None]] = {}
+        for name in tabulation.covariates:
+            if alias := self._query.covariates[name].number:
+                columns[name] = numbers[alias], None
+            else:
+                columns[name] = self._coding.codes(frame, name).astype(np.int32), self._coding.labels(name).names
+        if len(unit) > _MOST_SORTED and self._is_one_by_one(tabulation, rows):
+            # They came in the file's order, which is as fixed as any.
+            order = np.argsort(placed.group[row], kind="stable")
+        else:
+            parts = [placed.stratum[row], placed.level[row], copies[unit], outcome[unit]]
+            order = _fixed_order(placed.group[row], chain(parts, (values[kept[row]] for values, _ in columns.values())))
+        row, unit = row[order], unit[order]
+        source = kept[row]
+        numbers.clear()
+        covariates = {}
+        for column in list(columns):
+            values, labels = columns.pop(column)
+            covariates[column] = Covariate(values[source], labels)
+        base = 1 - outcome[unit] if timed else np.ones(len(unit))
+        return Patterns(
+            placed.group[row],
+            placed.stratum[row],
+            placed.level[row],
+            copies[unit],
+            outcome[unit],
+            base,
+            timed,
+            covariates,
+        )

@@ -1,0 +1,258 @@
+"""From the scan to the cells of each tabulation."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from epispec import limits
+from epispec.common.text import listing, plural, quoted
+from epispec.core.cells import MISSING, Cells, Key, Numbers
+from epispec.core.notes import Note
+from epispec.core.patterns import Patterns
+from epispec.data.needs import Tabulation
+from epispec.data.query import exact_sums
+from epispec.data.query.build import Query
+from epispec.data.query.outcomes import Amount
+from epispec.data.tabulate.coding import Coding
+from epispec.data.tabulate.origin import origin
+from epispec.data.tabulate.profile import split_profile
+from epispec.data.tabulate.scan import Frame, Scan
+from epispec.errors import DataError, SpecError
+from epispec.spec.model import YEARS_IN, Outcome
+from epispec.spec.nodes import Word
+from epispec.stats.arrays import Array, Index, Mask, floats, ranked
+
+
+@dataclass(frozen=True)
+class Tabulated:
+    cells: Cells
+    notes: Sequence[Note]
+    """These concern every estimate made from the cells."""
+    rows: int
+    """How many it holds; with follow-up, how many pieces."""
+
+    numbers: Numbers | None = None
+    """For the profile of a numeric variable, whose `cells` then tell only the known from the missing."""
+    patterns: Patterns | None = None
+
+
+@dataclass(frozen=True)
+class Placed:
+    """Which of a frame's rows a tabulation keeps, and the cell of each that it does."""
+
+    keep: Mask
+    group: Index
+    stratum: Index
+    level: Index
+    groups: list[Key]
+    strata: list[Key]
+    levels: Sequence[str | None]
+    reference: int | None
+    notes: list[Note]
+
+
+@dataclass(frozen=True)
+class Amounts:
+    """For each of a frame's rows. NaN is a missing count."""
+
+    people: Array | None
+    events: Array | None
+    person_time: Array | None
+
+
+class Tabulator:
+    def __init__(self, query: Query, scan: Scan, coding: Coding) -> None:
+        self._query, self._scan, self._coding = query, scan, coding
+
+    def amounts(self, frame: Frame, tabulation: Tabulation, uncut: bool = False) -> Amounts:
+        """`uncut` includes the follow-up that lies outside the breaks."""
+
+        def known(amount: Amount) -> Array:
+            return np.where(frame.flag(amount.missing), np.nan, frame.total(amount.sum))
+
+        outcome, amounts = tabulation.outcome, self._query.outcomes[tabulation.outcome].amounts
+        if outcome.counted:
+            given = {role: known(amount) for role, amount in amounts.items()}
+            people = given["cases"] + given["noncases"] if "noncases" in given else given.get("total")
+            return Amounts(people, given.get("cases"), given.get("person_time"))
+        if self._query.lexis:
+            return self._followed(frame, outcome, self._query.lexis.year, uncut)
+        people = known(self._query.count) if self._query.count else frame.rows
+        events = np.where(self._coding.events(frame, outcome), people, 0.0) if outcome.column else None
+        time = frame.total(amounts["person_time"].sum) + 0 * people if outcome.person_time else None
+        return Amounts(people, events, time)
+
+    def _followed(self, frame: Frame, outcome: Outcome, year: int, uncut: bool) -> Amounts:
+        count = self._query.count
+        unknown = np.where(frame.flag(count.missing), np.nan, 0.0) if count else 0.0
+        totals = {name: frame.total(aggregate) + unknown for name, aggregate in self._query.followed.items()}
+        people = totals.get("people", frame.rows)
+        events = np.where(self._coding.events(frame, outcome), people if uncut else totals["exits"], 0.0)
+        return Amounts(people, events, totals["whole" if uncut else "time"] / (year * YEARS_IN[outcome.time_unit]))
+
+    def missing(self, frame: Frame, tabulation: Tabulation) -> Iterator[tuple[Word, Mask]]:
+        """The columns whose absence leaves a row out. A missing count does not."""
+        outcome, parts = tabulation.outcome, self._query.outcomes[tabulation.outcome]
+        columns = list(tabulation.label_columns)
+        for column in columns[: bool(tabulation.exposure)]:
+            yield column, self._coding.codes(frame, column) < 0
+        if outcome.column:
+            yield outcome.column, self._coding.codes(frame, outcome.column) < 0
+            if outcome.person_time:
+                yield outcome.person_time, frame.flag(parts.amounts["person_time"].missing)
+        if outcome.value:
+            yield outcome.value, np.isnan(frame.numbers(parts.scale))
+        for column in tabulation.by if tabulation.profile else columns[bool(tabulation.exposure) :]:
+            yield column, self._coding.codes(frame, column) < 0
+        for i, column in enumerate(tabulation.covariates):
+            yield column, frame.numbers(self._query.incomplete[tabulation.covariates]) == i
+
+    def _analysed(self, frame: Frame) -> Mask:
+        keep = frame.numbers(self._query.step) == self._query.last_step
+        for _, missing in self.missing(frame, self._query.top):
+            keep &= ~missing
+        return np.asarray(keep)
+
+    def _crossed(self, frame: Frame, keep: Mask, columns: Sequence[Word]) -> tuple[list[Key], Index]:
+        """The combinations of labels that occur, in order, and which one each row has."""
+        index, first = np.zeros(int(keep.sum()), dtype=np.intp), np.zeros(1, dtype=np.intp)
+        labels = [np.array([*self._coding.labels(column).names, MISSING], dtype=object) for column in columns]
+        codes = [
+            self._coding.codes(frame, column)[keep] % len(own) for column, own in zip(columns, labels, strict=True)
+        ]
+        for code in codes:
+            first, index = ranked(index * (code.max() + 1) + code)
+        names = [own[code[first]].tolist() for own, code in zip(labels, codes, strict=True)]
+        return list(zip(*names, strict=True)) or [()], index
+
+    def _own_rows(self, frame: Frame, tabulation: Tabulation) -> tuple[Mask, list[Note]]:
+        keep, notes = self._analysed(frame), []
+        if tabulation.where:
+            before = frame.rows[keep].sum()
+            keep &= frame.flag(self._query.wheres[tabulation.where])
+            if not keep.any():
+                text = tabulation.where.text
+                raise SpecError.at(text.place, f"no row meets {quoted(text)}.", "Check its values against the data.")
+            detail = f"That leaves out {plural(before - frame.rows[keep].sum(), 'row')} of the {before:,.0f} analysed."
+            is_split = self._query.fields.projection.needs_pieces(self._query.wheres[tabulation.where])
+            detail = "Of each person's follow-up, only the time that meets it counts." if is_split else detail
+            notes.append(Note("subset", f"Only rows where {tabulation.where.text}.", detail))
+        columns, lost = [], 0.0
+        for column, missing in self.missing(frame, tabulation):
+            if (keep & missing).any():
+                columns.append(column)
+                lost += frame.rows[keep & missing].sum()
+                keep &= ~missing
+            if not keep.any():
+                raise SpecError.at(column.place, f"{quoted(column)} is missing in every row that this entry could use.")
+        if columns:
+            message = (
+                f"Rows with a missing {listing(columns, 'or')} are left out of this estimate, but not of the others."
+            )
+            notes.append(Note("rows_left_out", message, f"That is {plural(lost, 'more row')}."))
+        return keep, notes
+
+    def _levels(
+        self, frame: Frame, keep: Mask, tabulation: Tabulation
+    ) -> tuple[Sequence[str | None], int | None, Index]:
+        exposure = tabulation.exposure
+        if exposure is None:
+            return [None], None, np.zeros(int(keep.sum()), dtype=np.intp)
+        levels = self._coding.levels(exposure)
+        index = levels.of_label[self._coding.codes(frame, exposure.column)[keep]]
+        present = np.union1d(index, [levels.reference])
+        if tabulation.where is None or len(present) < 2:
+            return levels.names, levels.reference, index
+        # A level that `where` leaves out is not part of this entry.
+        return (
+            [levels.names[i] for i in present],
+            int(np.searchsorted(present, levels.reference)),
+            np.searchsorted(present, index),
+        )
+
+    def place(self, frame: Frame, tabulation: Tabulation) -> Placed:
+        keep, notes = self._own_rows(frame, tabulation)
+        groups, group = self._crossed(frame, keep, tabulation.by)
+        strata, stratum = self._crossed(frame, keep, tabulation.strata)
+        for where in tabulation.split:
+            pairs, stratum = np.unique(2 * stratum + frame.flag(self._query.wheres[where])[keep], return_inverse=True)
+            named = len(tabulation.strata)
+            strata = [(*strata[i // 2][:named], "".join(strata[i // 2][named:]) + str(i % 2)) for i in pairs.tolist()]
+        levels, reference, level = self._levels(frame, keep, tabulation)
+        return Placed(keep, group, stratum, level, groups, strata, levels, reference, notes)
+
+    def tabulate(self, tabulation: Tabulation) -> Tabulated:
+        frame = self._scan.frame(self._query.keys_of(tabulation))
+        placed = self.place(frame, tabulation)
+        keep, notes, shape = placed.keep, placed.notes, (len(placed.groups), len(placed.strata), len(placed.levels))
+        if math.prod(shape) > limits.CELLS:
+            raise DataError(
+                f"{shape[0]:,} groups, {shape[1]:,} strata and {shape[2]} levels pass the limit of "
+                f"{limits.CELLS:,} cells.",
+                f"Is an id or a measurement among {listing(tabulation.label_columns)}? Band a number with cut.",
+            )
+        cell = np.ravel_multi_index((placed.group, placed.stratum, placed.level), shape)
+        amounts = self.amounts(frame, tabulation)
+
+        def add(values: Array | None) -> Array:
+            return floats(np.bincount(cell, None if values is None else values[keep], math.prod(shape)))
+
+        size = add(amounts.person_time if tabulation.kind == "rate" else amounts.people)
+        mean = squares = cases = np.zeros(len(size))
+        if tabulation.kind == "mean":
+            parts = self._query.outcomes[tabulation.outcome]
+            scales = frame.numbers(parts.scale)[keep].astype(int).tolist()
+            mean, squares = exact_sums.moments(cell, scales, [frame.sums[part][keep] for part in parts.moments], size)
+        elif amounts.events is not None and not tabulation.profile:
+            cases = add(amounts.events)
+        cells = Cells(
+            tabulation.kind,
+            tuple(map(str, tabulation.by)),
+            placed.groups,
+            tuple(map(str, tabulation.strata)),
+            placed.strata,
+            placed.levels,
+            placed.reference,
+            np.asarray(add(None).reshape(shape).any(axis=2)),
+            size.reshape(shape),
+            cases.reshape(shape),
+            mean.reshape(shape),
+            squares.reshape(shape),
+        )
+        columns = (*tabulation.by, *tabulation.strata)
+        cells = replace(cells, origins={str(one): origin(self._coding, one, tabulation.outcome) for one in columns})
+        if tabulation.exposure:
+            cells = replace(cells, ordered=self._coding.levels(tabulation.exposure).ordered)
+        rows = int(frame.pieces[keep].sum())
+        if tabulation.profile:
+            cells, numbers = split_profile(
+                cells, tabulation.strata[0], self._query.spec, self._query.fields.source.numerals
+            )
+            return Tabulated(cells, notes, rows, numbers)
+        return Tabulated(cells, notes + self._timeless(cells, tabulation), rows)
+
+    def _timeless(self, cells: Cells, tabulation: Tabulation) -> list[Note]:
+        """Cases in a cell with no person-time."""
+        timeless = (cells.cases > 0) & (cells.size == 0)
+        if not timeless.any() or tabulation.split:
+            return []
+
+        def detail(group: int) -> str:
+            stratum, level = np.argwhere(timeless[group])[0]
+            exposure = f"{tabulation.exposure.column} {cells.levels[level]}" if tabulation.exposure else ""
+            cell = ", ".join(filter(None, [cells.stratum_name(stratum), exposure])) or "the data"
+            return (
+                f"{cell} has {plural(cells.cases[group, stratum, level], 'case')}, and "
+                f"{tabulation.outcome.person_time} is 0"
+            )
+
+        # Among many groups, one area's empty band should not stop the rest.
+        if tabulation.outcome.counted and not cells.by:
+            fix = "Cases need time at risk. Correct the row, or merge this stratum with a neighbour."
+            raise DataError(f"{self._query.fields.source.name}: {detail(0)}.", fix)
+        message = "A stratum has cases but no person-time. They count in totals, but that stratum has no rate."
+        return [
+            Note("cases_without_time", message, lambda g: f"Here {detail(g)}.", np.asarray(timeless.any(axis=(1, 2))))
+        ]

@@ -1,0 +1,86 @@
+"""What an estimator is, what it is given, and what it gives back."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+from epispec.core.cells import Cells, Profile
+from epispec.core.estimates import Description, Estimate, Grid, Table
+from epispec.core.measures import Measure
+from epispec.core.patterns import Patterns
+from epispec.estimators.entry import Entry
+from epispec.spec.nodes import Word
+from epispec.standards.table import StandardTable
+
+Offers = Mapping[str, Sequence[str]]
+
+
+@dataclass(frozen=True)
+class Needs:
+    """What an entry needs beyond the cells of its own strata."""
+
+    standard: str | None = None
+    """The name of a standard with figures of its own."""
+    cases: bool = True
+    """False if the entry can do with an outcome that gives only person-time."""
+    strata: Sequence[Word] | None = None
+    """The stratifiers of its cells, where they are not just the entry's."""
+    labels: Sequence[tuple[Word, Word]] = ()
+    """A column and a value of it that an option names. The cells will spell it as the spec does."""
+    matching: Word | None = None
+    """The column of matched sets. Its cells are then never shown, and entries that ignore it get a note."""
+    covariates: Sequence[Word] = ()
+    """Variables for a model. The rows then come as distinct patterns of these, in `Inputs.patterns`."""
+    ages: Sequence[Word] = ()
+    """Stratifiers that must hold ages, in which "Not Stated" and its like are therefore missing."""
+    profiles: Sequence[Word] = ()
+    """Variables whose distribution at each level is wanted."""
+
+
+@dataclass(frozen=True, eq=False)
+class Inputs:
+    cells: Cells
+    standard: StandardTable | None = None
+    profiles: Sequence[Profile] = ()
+    patterns: Patterns | None = None
+    earlier: Sequence[Estimate] = ()
+    """The estimates of the entry that this one follows."""
+
+
+class Estimator(ABC):
+    """A method. Name a subclass, or an instance, in the entry-point group `epispec.estimators`."""
+
+    name: ClassVar[str]
+    """What specs call it."""
+    title: ClassVar[str]
+    summary: ClassVar[str]
+    """One line, for editors and for `epispec list`."""
+    formulas: ClassVar[Sequence[str]] = ()
+    """For the manual's reference, in its notation. Reports leave them out."""
+    options: ClassVar[Mapping[str, Mapping[str, Any]]] = {}
+    """A JSON Schema for each option of its own."""
+    required: ClassVar[Sequence[str]] = ()
+    defines: ClassVar[Mapping[str, Measure]] = {}
+    """The measures that it gives beyond the shared ones."""
+
+    follows: ClassVar[str | None] = None
+    """The option that names another entry, if it works on that entry's estimates. It then shares its data."""
+
+    @abstractmethod
+    def offers(self, entry: Entry) -> Offers:
+        """The measures possible for this entry, each with its intervals, the default first. May raise a refusal."""
+
+    def needs(self, entry: Entry) -> Needs:
+        return Needs()
+
+    @abstractmethod
+    def estimate(self, entry: Entry, data: Inputs) -> Iterable[Estimate | Table | Grid]:
+        """The estimates for all groups at once. Those of measures that were not asked for are dropped."""
+
+    def describe(self, entry: Entry) -> Description:
+        """The entry in words. It sees no data, so that a plan can be written before there is any."""
+        return Description(self.summary)
+
+
+__all__ = ["Description", "Entry", "Estimate", "Estimator", "Inputs", "Needs", "Offers", "Table"]

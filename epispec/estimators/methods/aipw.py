@@ -1,0 +1,62 @@
+from epispec.estimators.interface import Entry
+from epispec.estimators.methods.g_formula import outcome_model
+from epispec.estimators.shared import model_terms
+from epispec.estimators.shared.marginal_means import OPTIONS, Group
+from epispec.estimators.shared.propensity_weights import Weighting
+from epispec.spec.terms import Term
+from epispec.stats import causal
+from epispec.stats.arrays import Array
+
+
+class Aipw(Weighting):
+    name = "aipw"
+    title = "Augmented weighting"
+    summary = "The g-formula corrected by weighted residuals: right if either of its two models is."
+    formulas = (
+        "With `w` as in `ipw`, and `f` and `N` as in `g_formula`: `μ = (Σf + Σw(y − f))/N`. The first sum is over the "
+        "standard’s people, and the second over the level’s.",
+        "A person’s influence is `(f − μ)/N` if in the standard, plus `w(y − f)/N` if at the level. M-estimation adds "
+        "`gᵀB·s` for each model. The variance follows as in `ipw`.",
+    )
+    modelled = True
+    options = {
+        **OPTIONS,
+        "exposure_covariates": {
+            "$ref": "#/$defs/terms",
+            "description": (
+                "The terms of the model of the exposure. Those of covariates that do not hold it, if left out."
+            ),
+        },
+    }
+
+    def exposure_terms(self, entry: Entry) -> list[Term] | None:
+        if (own := model_terms.given(entry, "exposure_covariates")) is not None:
+            return model_terms.without_exposure(
+                entry, own, "exposure_covariates", "These terms predict the exposure. Remove it."
+            )
+        shared = model_terms.given(entry)
+        return shared and [term for term in shared if model_terms.exposure_of(entry) not in term.names]
+
+    def mean(self, group: Group, level: int, target: int | None) -> tuple[float, Array] | None:
+        weights, model = self.weights(group, target), group.outcome_model
+        if weights is None or model is None or group.propensity is None:
+            return None
+        self.check_weights(group, level, target)
+        return causal.augmented(
+            group.units, level, weights, group.propensity, model, group.entry.options["variance"] == "m_estimation"
+        )
+
+    def methods(self, entry: Entry) -> str:
+        variance = {
+            "m_estimation": "by M-estimation, which allows for both models having been estimated",
+            "robust": "that of the influence function, with both models taken as known",
+        }[entry.options["variance"]]
+        return (
+            f"{outcome_model(entry)} {self.exposure_model(entry)} The mean prediction at each level is "
+            "corrected by the "
+            "residuals, weighted by inverse probability, so that one right model is enough. The "
+            f"variance is {variance}."
+        )
+
+
+ESTIMATOR = Aipw

@@ -1,0 +1,98 @@
+from collections.abc import Iterator
+
+import numpy as np
+
+from epispec.core.estimates import Test
+from epispec.core.measures import Measure
+from epispec.core.notes import Note
+from epispec.estimators.interface import Description, Entry, Estimate, Estimator, Inputs, Offers
+from epispec.estimators.shared import small_samples
+from epispec.estimators.shared.interval_choice import z_test
+from epispec.stats import intervals
+from epispec.stats.arrays import Array
+from epispec.stats.delta import Values, delta_method, share
+from epispec.stats.distributions import chi_square_tail
+
+
+class Association(Estimator):
+    name = "association"
+    title = "Association"
+    summary = "Phi and the contingency coefficient of the crude table, with Pearson's test."
+    formulas = (
+        "For two levels, `φ = (ad − bc)/√(n₁n₀·m(n − m))`, and Pearson’s `χ² = nφ²`.",
+        "The contingency coefficient is `|φ|/√(1 + φ²)`. Its limits are its least and greatest values over `φ ± z·SE`.",
+    )
+    defines = {
+        "phi": Measure("phi", null=0, bounds=(-1, 1)),
+        "contingency_coefficient": Measure("contingency coefficient", null=0, bounds=(0, 1)),
+    }
+
+    def offers(self, entry: Entry) -> Offers:
+        entry.require(exposure=True, kinds=("risk", "odds"))
+        return dict.fromkeys(self.defines, ("wald",))
+
+    def estimate(self, entry: Entry, data: Inputs) -> Iterator[Estimate]:
+        cells = data.cells.collapsed()
+        level = cells.index_levels[0] if len(cells.levels) == 2 else None
+        if level is None and entry.alternative != "two_sided":
+            raise entry.refusal("with more than two levels, association has no direction.", "Use trend.", "alternative")
+        counts = np.concatenate([cells.cases, cells.size - cells.cases], axis=2)
+
+        def phi(values: Values) -> list[Values]:
+            cases, others = np.split(values, 2, axis=2)
+            size, all_cases, all_others = (
+                cases + others,
+                cases.sum(axis=2, keepdims=True),
+                others.sum(axis=2, keepdims=True),
+            )
+            excess = (cases * all_others - others * all_cases) / np.sqrt(all_cases * all_others)
+            if level is not None:
+                return [excess[..., level] / np.sqrt(size.prod(axis=2))]
+            return [np.sqrt(share(excess**2, size).sum(axis=2) / size.sum(axis=2))]
+
+        value, se = delta_method(counts, counts, phi, lambda only: only)
+        df = (cells.size[:, 0] > 0).sum(axis=1) - 1.0
+        z = np.where(df > 0, value * np.sqrt(cells.size.sum(axis=(1, 2))), np.nan)
+        test = (
+            z_test("pearson", z, entry) if level is not None else Test("pearson", chi_square_tail(z**2, df), z**2, df)
+        )
+        lower, upper = np.clip(intervals.wald(value, se, entry.tail), -(level is not None), 1)
+        notes = [Note("no_variation", "The outcome or the exposure does not vary.", where=np.isnan(z))]
+        small = (np.tile(cells.size, 2) > 0) & (counts < small_samples.CASES_FOR_RATIO)
+        message = "A cell is small, so this interval may be too narrow. For exact limits, use conditional_ml."
+        notes.append(Note("small_sample", message, where=small.any(axis=(1, 2)) & ~np.isnan(z)))
+
+        def row(measure: str, value: Array, se: Array, lower: Array, upper: Array) -> Estimate:
+            value = np.where(np.isnan(z), np.nan, value)
+            return Estimate(
+                measure,
+                value,
+                level,
+                versus_reference=level is not None,
+                se=se,
+                lower=lower,
+                upper=upper,
+                test=test,
+                notes=notes,
+            )
+
+        yield row("phi", value, se, lower, upper)
+        sizes = (np.abs(value), np.maximum(0, np.maximum(lower, -upper)), np.maximum(-lower, upper))
+        coefficient, least, most = (size / np.hypot(1, size) for size in sizes)
+        yield row("contingency_coefficient", coefficient, se / (1 + value**2) ** 1.5, least, most)
+
+    def describe(self, entry: Entry) -> Description:
+        return Description(
+            "In the crude table of levels by outcome, phi is the root of Pearson’s chi-square over the "
+            "number of people, "
+            "with a sign if there are two levels. The contingency coefficient is phi over the root of 1 + phi². "
+            "Variances are by the delta method, for multinomial counts. Both depend on how common the exposure and the "
+            "outcome are in the sample, so neither is a measure of effect.",
+            adjusted_for=(),
+            sentences={
+                "phi": "With no adjustment, phi between the exposure and {outcome} was {estimate} ({interval})."
+            },
+        )
+
+
+ESTIMATOR = Association

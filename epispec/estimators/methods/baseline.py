@@ -1,0 +1,130 @@
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from epispec.common.text import listing
+from epispec.core.cells import Profile
+from epispec.core.estimates import Layout
+from epispec.core.measures import Measure
+from epispec.estimators.interface import Description, Entry, Estimate, Estimator, Inputs, Needs, Offers
+from epispec.spec.nodes import Word
+from epispec.spec.sections import refuse_repeats
+from epispec.stats import describe
+
+_QUARTILES = {"lower_quartile": 0.25, "median": 0.5, "upper_quartile": 0.75}
+
+
+class Baseline(Estimator):
+    name = "baseline"
+    title = "Baseline characteristics"
+    summary = "Table 1: each variable at each level, with missing counts and standardized differences."
+    formulas = (
+        "The standardized difference of a number is `(mean₁ − mean₀)/√((s₁² + s₀²)/2)`.",
+        "That of categories with shares `p` is `√((p₁ − p₀)ᵀ S⁻ (p₁ − p₀))`, where `S` is the two levels’ mean of "
+        "`diag(p) − ppᵀ`, and `S⁻` its generalized inverse.",
+    )
+    options = {
+        "variables": {"$ref": "#/$defs/columns", "description": "The variables to describe. The strata, if left out."}
+    }
+    defines = {
+        "people": Measure("people", "count"),
+        "count": Measure("count", "count"),
+        "proportion": Measure.proportion("proportion"),
+        "missing": Measure("missing", "count"),
+        "mean": Measure("mean"),
+        "sd": Measure("standard deviation"),
+        **{name: Measure(name.replace("_", " ")) for name in _QUARTILES},
+        "standardized_difference": Measure("standardized difference", null=0),
+    }
+
+    def offers(self, entry: Entry) -> Offers:
+        refuse_repeats(_variables(entry))
+        if not _variables(entry):
+            raise entry.refusal("baseline has nothing to describe.", "Write {method: baseline, variables: [age, sex]}.")
+        if entry.outcome.counted and entry.kind == "rate":
+            raise entry.refusal("baseline describes people, but the data counts only cases and person-time.")
+        for name in _variables(entry):
+            if name in (*entry.by, entry.exposure and entry.exposure.column):
+                raise entry.refusal(
+                    f"{name} already divides the table, so it cannot be a line of it.", "Remove it.", "variables"
+                )
+        return dict.fromkeys(self.defines, ())
+
+    def needs(self, entry: Entry) -> Needs:
+        return Needs(profiles=_variables(entry))
+
+    def estimate(self, entry: Entry, data: Inputs) -> Iterator[Estimate]:
+        everyone = data.profiles[0].cells.collapsed()
+        for level in range(len(everyone.levels)):
+            yield Estimate("people", everyone.size[:, 0, level], level, reveals=(everyone, [0]), tracks_missing=True)
+        for name, profile in zip(_variables(entry), data.profiles, strict=True):
+            for estimate in (*(_numeric if profile.numbers else _categorical)(profile), *_missing(profile)):
+                yield replace(estimate, term=str(name), tracks_missing=True)
+
+    def describe(self, entry: Entry) -> Description:
+        differences = (
+            " A standardized difference is the difference from the reference over the root of the two levels’ mean "
+            "variance; for more than two categories it is Yang and Dalton’s, which has no sign. There are no tests."
+        )
+        return Description(
+            f"The variables described are {listing(map(entry.label_of, _variables(entry)), most=100)}. "
+            "Numbers are described by their mean, standard deviation and quartiles (interpolated), and categories by "
+            "their counts and their shares of those with a known value." + differences * bool(entry.exposure),
+            layout=Layout(
+                terms=_variables(entry),
+                lines=[
+                    ("People", "{people}"),
+                    ("Mean (SD)", "{mean} ({sd})"),
+                    ("Median (quartiles)", "{median} ({lower_quartile}, {upper_quartile})"),
+                    ("", "{count} ({proportion}%)"),
+                    ("Missing", "{missing}"),
+                ],
+                columns=["standardized_difference"],
+                caption="Percentages are of those with a known value.",
+            ),
+        )
+
+
+def _variables(entry: Entry) -> tuple[Word, ...]:
+    return entry.node.words_at("variables") or entry.strata
+
+
+def _missing(profile: Profile) -> Iterator[Estimate]:
+    cells = profile.cells
+    for level in range(len(cells.levels)):
+        yield Estimate("missing", cells.size[:, -1, level], level, reveals=(cells, [-1]))
+
+
+def _numeric(profile: Profile) -> Iterator[Estimate]:
+    assert profile.numbers is not None
+    cells, values, people = profile.cells, profile.numbers.values, profile.numbers.people.swapaxes(1, 2)
+    known = replace(cells.collapsed(), size=people.sum(axis=2)[:, None])
+    mean, sd = describe.mean_and_sd(values, people)
+    figures = {"mean": mean, "sd": sd} | {name: describe.quantile(values, people, p) for name, p in _QUARTILES.items()}
+    for level in range(len(cells.levels)):
+        yield from (Estimate(name, figure[:, level], level, reveals=(known, [0])) for name, figure in figures.items())
+    for level in cells.index_levels:
+        difference = describe.standardized_difference(
+            mean[:, level], sd[:, level], mean[:, cells.reference], sd[:, cells.reference]
+        )
+        yield Estimate("standardized_difference", difference, level, versus_reference=True, reveals=(known, [0]))
+
+
+def _categorical(profile: Profile) -> Iterator[Estimate]:
+    cells = profile.cells
+    is_known = np.arange(len(cells.strata)) < len(cells.strata) - 1
+    shown = replace(cells, listed=np.broadcast_to(is_known, cells.listed.shape))
+    shares = cells.size / cells.size[:, :-1].sum(axis=1, keepdims=True)
+    for level in range(len(cells.levels)):
+        yield Estimate("count", cells.size[..., level], level, over=shown)
+        # A count and its share give the number known, and so the number missing.
+        yield Estimate("proportion", shares[..., level], level, over=shown, reveals=(cells, [-1]))
+    for level in cells.index_levels:
+        distance = describe.standardized_distance(shares[:, :-1, level], shares[:, :-1, cells.reference])
+        yield Estimate(
+            "standardized_difference", distance, level, versus_reference=True, reveals=(cells, range(len(is_known)))
+        )
+
+
+ESTIMATOR = Baseline

@@ -1,0 +1,36 @@
+from collections.abc import Iterator
+
+from epispec.estimators.interface import Description, Entry, Estimate, Estimator, Inputs, Offers
+from epispec.estimators.shared import cell_occurrence, fourfold_effects
+
+
+class Crude(Estimator):
+    name = "crude"
+    title = "Crude"
+    summary = "Occurrence at each exposure level, and the comparisons between levels, with no adjustment."
+    formulas = (
+        "Wilson’s limits for a risk: `(a + z²/2 ± z√(a(n − a)/n + z²/4)) / (n + z²)`.",
+        "Exact limits for a rate: `G(α/2; a)/T` and `G(1 − α/2; a + 1)/T`.",
+        "Wald limits: `estimate ± z·SE`, or `ratio · exp(±z·SE)` with the SE of its logarithm.",
+        "The score test: `χ² = (a − m·n₁/n)² / V`, where `V = m(n − m)n₁n₀ / (n²(n − 1))`, or for rates `m·n₁n₀/n²`.",
+        "Welch’s degrees of freedom: `(v₁ + v₀)² / (v₁²/(n₁ − 1) + v₀²/(n₀ − 1))`, where `v = s²/n`.",
+    )
+
+    def offers(self, entry: Entry) -> Offers:
+        entry.require(exposure=entry.kind == "odds")
+        return cell_occurrence.offers(entry) | fourfold_effects.offers(entry, one_table=True)
+
+    def estimate(self, entry: Entry, data: Inputs) -> Iterator[Estimate]:
+        return fourfold_effects.each_table(entry, data.cells.collapsed())
+
+    def describe(self, entry: Entry) -> Description:
+        return Description(
+            f"Crude figures ignore the strata. {fourfold_effects.single_table_methods(entry)}",
+            main=list(entry.measures),
+            adjustment="with no adjustment",
+            adjusted_for=(),
+            population="each level as it is" * bool(entry.exposure),
+        )
+
+
+ESTIMATOR = Crude

@@ -1,0 +1,168 @@
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+
+from epispec.common.text import listing, quoted
+from epispec.core.cells import Cells
+from epispec.core.estimates import Column
+from epispec.core.measures import MEASURES, Measure
+from epispec.core.notes import Note
+from epispec.estimators.interface import Description, Entry, Estimate, Estimator, Inputs, Needs, Offers, Table
+from epispec.estimators.shared import direct_standardization, small_samples
+from epispec.estimators.shared.cell_occurrence import NORMAL_LIMITS, RATIO_LIMITS, Normal
+from epispec.estimators.shared.interval_choice import with_limits
+from epispec.estimators.shared.standard_weights import Weighting
+from epispec.spec.model import YEARS_IN
+from epispec.spec.nodes import Word
+from epispec.standards.bands import Band, NotBands, read_among
+from epispec.stats.arrays import floats
+
+_THIN = (
+    "Some bands hold few cases or little person-time, so this interval may be too narrow. Widen the bands, or read "
+    "each level’s own gamma interval."
+)
+
+
+class CumulativeRisk(Estimator):
+    name = "cumulative_risk"
+    title = "Cumulative risk"
+    summary = "The risk over a span of ages, from the rates in its bands, and its comparison between levels."
+    formulas = (
+        "With each band’s width `w`: the cumulative rate is `H = Σw·a/T`, with the variance `V = Σw²a/T²` and the "
+        "gamma limits of `standardized`.",
+        "The risk is `F = 1 − exp(−H)`, with `SE = exp(−H)√V`. The variance of a difference is `SE₁² + SE₀²`, and of "
+        "a log ratio `(SE₁/F₁)² + (SE₀/F₀)²`.",
+    )
+    options = {"over": {"$ref": "#/$defs/column", "description": "The age variable. The only stratifier, if left out."}}
+    defines = {
+        "cumulative_rate": Measure("cumulative rate", bounds=(0, math.inf)),
+        "cumulative_risk": Measure.proportion("cumulative risk"),
+        "risk_ratio": Measure.ratio("cumulative risk ratio"),
+        "risk_difference": replace(MEASURES["risk_difference"], label="cumulative risk difference"),
+    }
+
+    def offers(self, entry: Entry) -> Offers:
+        entry.require(kinds=("rate",))
+        if "over" not in entry.options and len(entry.strata) != 1:
+            has = f"the strata are {listing(entry.strata)}" if entry.strata else "there are no strata"
+            raise entry.refusal(
+                f"cumulative_risk adds rates over bands of age, and {has}.", "Name the age variable with over."
+            )
+        offers = dict.fromkeys(
+            ["cumulative_rate", "cumulative_risk"], tuple(direct_standardization.offers(entry)["rate"])
+        )
+        return offers | (dict.fromkeys(["risk_ratio", "risk_difference"], ("wald",)) if entry.exposure else {})
+
+    def needs(self, entry: Entry) -> Needs:
+        return Needs(strata=[_age(entry)], ages=[_age(entry)])
+
+    def estimate(self, entry: Entry, data: Inputs) -> Iterator[Estimate | Table]:
+        cells, bands = data.cells, _bands(entry, data.cells)
+        years = floats([band.high - band.low for band in bands])
+        widths = np.broadcast_to(years / YEARS_IN[entry.outcome.time_unit], cells.listed.shape)
+        weighting, risks, steps = Weighting(cells, widths, cells.index_levels, [], []), [], []
+        span = Note(
+            "age_span", f"From {min(bands).low:g} to {max(bands).high:g}, if nothing else removes anyone first."
+        )
+
+        def empty(*levels: int) -> Note:
+            gaps = np.any([weighting.unfilled(level) for level in levels], axis=(0, 2))
+            return Note("positivity", "A band has no person-time, so its rate is unknown.", where=gaps)
+
+        for level in range(len(cells.levels)):
+            rate = direct_standardization.standardized(entry, weighting, level)
+            se = np.sqrt(rate.variance)
+            for measure in ("cumulative_rate", "cumulative_risk"):
+                estimate = Estimate(measure, rate.value, level, se=se, notes=[span, empty(level)])
+                estimate = with_limits(
+                    entry, estimate, rate, direct_standardization.OCCURRENCE_LIMITS["rate"], ["gamma"]
+                )
+                yield estimate if measure == "cumulative_rate" else _as_risk(estimate)
+            risks.append(Normal(-np.expm1(-rate.value), se * np.exp(-rate.value)))
+            steps.append(rate.largest_weight * np.exp(-rate.value))
+        for level in cells.index_levels:
+            one, other = risks[level], risks[cells.reference or 0]
+            contrasts = {
+                "risk_ratio": (
+                    Normal(one.value / other.value, np.hypot(one.se / one.value, other.se / other.value)),
+                    RATIO_LIMITS,
+                ),
+                "risk_difference": (Normal(one.value - other.value, np.hypot(one.se, other.se)), NORMAL_LIMITS),
+            }
+            step, other_step = steps[level], steps[cells.reference or 0]
+            thin = {
+                "risk_ratio": (np.maximum(step / one.value, other_step / other.value), small_samples.CASES_FOR_RATIO),
+                "risk_difference": (np.maximum(step, other_step), small_samples.CASES_FOR_DIFFERENCE),
+            }
+            for measure, (normal, ways) in contrasts.items():
+                few = (normal.se > 0) & small_samples.rests_on_few(normal.se**2, *thin[measure])
+                notes = [span, empty(level, cells.reference or 0), Note("sparse_strata", _THIN, where=few)]
+                yield with_limits(
+                    entry,
+                    Estimate(measure, normal.value, level, versus_reference=True, se=normal.se, notes=notes),
+                    normal,
+                    ways,
+                )
+        yield Table(
+            "bands",
+            "Bands of age",
+            cells,
+            [Column("Read as", np.array(list(map(str, bands))), "text"), Column("Years", years, "amount")],
+        )
+
+    def describe(self, entry: Entry) -> Description:
+        age, others = (
+            entry.label_of(_age(entry)),
+            [entry.label_of(name) for name in entry.strata if name != _age(entry)],
+        )
+        return Description(
+            f"The cumulative rate is the sum, over the bands of {age}, of each band’s rate times its width "
+            "in years, with "
+            "the variance of a weighted sum of Poisson counts. The cumulative risk is 1 − exp(−that): "
+            "the chance of the "
+            "outcome over the whole span, for someone whom nothing else removes. Comparisons of risks "
+            "have variances by "
+            "the delta method." + (f" It does not adjust for {listing(others)}." if others else ""),
+            main=[measure for measure in entry.measures if measure != "cumulative_rate"],
+            adjustment=f"over all the bands of {age} and with no competing risk",
+            adjusted_for=[_age(entry)],
+            population="someone who passes through every band",
+        )
+
+
+def _age(entry: Entry) -> Word:
+    return entry.word("over") if "over" in entry.options else entry.strata[0]
+
+
+def _bands(entry: Entry, cells: Cells) -> list[Band]:
+    labels, age = [stratum[0] for stratum in cells.strata], _age(entry)
+    try:
+        bands = entry.bands.get(age) or read_among(labels, cells.origin(age).labels)
+    except NotBands as error:
+        raise entry.refusal(
+            f"the widths of the bands of {age} are unknown: {error}.", "Band the ages with cut."
+        ) from None
+    rising = sorted(labels, key=bands.__getitem__)
+    if math.isinf(bands[rising[-1]].high):
+        fix = "Leave it out with where, as cumulative risks usually stop at 74 or 84, or give it an end with cut."
+        raise entry.refusal(f"the band {quoted(rising[-1])} of {age} has no end, so its risk would be certain.", fix)
+    for before, after in pairwise(rising):
+        if bands[before].high != bands[after].low:
+            raise entry.refusal(
+                f"there is a gap between the bands {quoted(before)} and {quoted(after)} of {age}.",
+                "The span must be whole.",
+            )
+    return [bands[label] for label in labels]
+
+
+def _as_risk(rate: Estimate) -> Estimate:
+    value, lower, upper = (None if part is None else -np.expm1(-part) for part in (rate.value, rate.lower, rate.upper))
+    return replace(
+        rate, value=value, lower=lower, upper=upper, se=np.asarray(rate.se) * np.exp(-np.asarray(rate.value))
+    )
+
+
+ESTIMATOR = CumulativeRisk

@@ -1,0 +1,81 @@
+from collections.abc import Iterator
+
+from epispec.core.measures import Measure
+from epispec.estimators.interface import Description, Entry, Estimate, Estimator, Inputs, Offers
+from epispec.estimators.shared.cell_occurrence import RISK_LIMITS, Counts, empty
+from epispec.estimators.shared.interval_choice import with_limits
+
+_PREDICTIVE = ("positive_predictive_value", "negative_predictive_value")
+
+
+class DiagnosticAccuracy(Estimator):
+    name = "diagnostic_accuracy"
+    title = "Diagnostic accuracy"
+    summary = (
+        "Sensitivity, specificity and predictive values, with the exposure as the test and its reference as negative."
+    )
+    formulas = (
+        "Sensitivity is `a/(a + b)`, and specificity `d/(c + d)`. The positive and negative predictive values are "
+        "`a/(a + c)` and `d/(b + d)`. Each has Wilson’s limits, as in `crude`.",
+    )
+    defines = {
+        name: Measure.proportion(name.replace("_", " ")) for name in ("sensitivity", "specificity", *_PREDICTIVE)
+    }
+
+    def offers(self, entry: Entry) -> Offers:
+        entry.require(exposure=True, kinds=("risk", "odds"))
+        if entry.design == "case-base":
+            raise entry.refusal("a case-base study's sample holds cases too, so it gives no specificity.")
+        if entry.kind == "odds" and set(entry.node.words_at("measure")) & set(_PREDICTIVE):
+            message = (
+                "predictive values depend on the prevalence, which in a case-control study the investigator chose."
+            )
+            raise entry.refusal(message, "Ask for sensitivity and specificity.", "measure")
+        return {name: tuple(RISK_LIMITS) for name in self.defines if entry.kind == "risk" or name not in _PREDICTIVE}
+
+    def estimate(self, entry: Entry, data: Inputs) -> Iterator[Estimate]:
+        cells = data.cells.collapsed()
+        count, reference = len(cells.levels), cells.reference or 0
+        if count > 2 and not (cells.ordered and reference in (0, count - 1)):
+            fix = "List them under the exposure's levels, from the reference to the most positive."
+            raise entry.refusal("a test with several levels needs them in order, with the reference at one end.", fix)
+        ill, well = cells.cases[:, 0], (cells.size - cells.cases)[:, 0]
+        for level in cells.index_levels:
+            # Each level is a threshold: it and those beyond it are positive.
+            positive = [i for i in range(count) if abs(i - reference) >= abs(level - reference)]
+            negative = [i for i in range(count) if i not in positive]
+            hits, misses, alarms, clears = (
+                part[:, which].sum(axis=1) for part in (ill, well) for which in (positive, negative)
+            )
+            pairs = ((hits, misses), (clears, alarms), (hits, alarms), (clears, misses))
+            for measure, (right, wrong) in zip(self.defines, pairs, strict=True):
+                counts = Counts(right, right + wrong)
+                notes = [empty(counts.size == 0, timed=False)]
+                estimate = Estimate(
+                    measure,
+                    counts.value,
+                    level,
+                    versus_reference=True,
+                    se=counts.binomial_se,
+                    notes=notes,
+                    tracks_missing=True,
+                    all_levels=True,
+                )
+                yield with_limits(entry, estimate, counts, RISK_LIMITS, ["wilson"])
+
+    def describe(self, entry: Entry) -> Description:
+        return Description(
+            "The exposure is taken as a test, negative at the reference, and the outcome as the truth. With more than "
+            "two levels, each is a threshold at and beyond which the test is positive. Each measure is a binomial "
+            "proportion over all strata. Predictive values hold only at this study’s prevalence.",
+            rows=dict.fromkeys(self.defines, "comparison"),
+            sentences={
+                "sensitivity": (
+                    "With {level} as positive, the test found {estimate} of those with {outcome} ({interval})."
+                ),
+                "specificity": "It was negative in {estimate} of those without ({interval}).",
+            },
+        )
+
+
+ESTIMATOR = DiagnosticAccuracy

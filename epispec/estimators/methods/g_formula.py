@@ -1,0 +1,50 @@
+from epispec.estimators.interface import Entry
+from epispec.estimators.shared import model_fitting, model_terms, small_samples
+from epispec.estimators.shared.marginal_means import Group, Marginal
+from epispec.stats import causal
+from epispec.stats.arrays import Array
+
+
+def outcome_model(entry: Entry) -> str:
+    if (terms := model_terms.given(entry)) is None:
+        return f"The model of the outcome is saturated: each level has its own {entry.occurrence} in each stratum."
+    family = model_fitting.MODEL_NAME[model_fitting.FAMILY[entry.kind]]
+    return f"The outcome has a {family} model, with the exposure and {model_terms.in_words(entry, terms)}."
+
+
+class GFormula(Marginal):
+    name = "g_formula"
+    title = "The g-formula"
+    summary = "Occurrence and comparisons from a model's predictions for everyone at each level."
+    formulas = (
+        "A level’s mean is `μ = Σf/N`, where `f` is the prediction at that level for each of the standard’s `N` "
+        "people.",
+        "A person’s influence is `gᵀB·s`, as in `ipw` but for the outcome’s model. For the standard’s people, "
+        "M-estimation adds `(f − μ)/N`. The variance follows as in `ipw`.",
+    )
+    weighted = False
+    modelled = True
+
+    def mean(self, group: Group, level: int, target: int | None) -> tuple[float, Array] | None:
+        model, full = group.outcome_model, group.entry.options["variance"] == "m_estimation"
+        if group.outcome_terms is None:
+            # The saturated model weights people just as ipw does, and suffers as it does.
+            units = group.units
+            weights = causal.Weights.of(units, causal.StratumShares(units, len(group.cells.levels)), target).values
+            if small_samples.is_top_heavy(units, weights * (units.level == level), group.entry.kind == "mean"):
+                message = (
+                    "Some strata with much weight hold few people or cases, so this interval may be too narrow. Merge "
+                    "strata, or give covariates for a smoother model."
+                )
+                group.remarks.add(group.index, "sparse_strata", message, (level, target))
+        return causal.g_formula(group.units, level, target, model, full) if model else None
+
+    def methods(self, entry: Entry) -> str:
+        variance = {
+            "m_estimation": "by M-estimation, which allows for chance in the covariates too",
+            "robust": "from the coefficients’ robust covariance (HC0), with the covariates taken as fixed",
+        }[entry.options["variance"]]
+        return f"{outcome_model(entry)} Its predictions at each level are averaged. The variance is {variance}."
+
+
+ESTIMATOR = GFormula

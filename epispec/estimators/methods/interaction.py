@@ -1,0 +1,229 @@
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from epispec.common.text import capital, listing, quoted
+from epispec.core.cells import Cells
+from epispec.core.estimates import Figure, Grid
+from epispec.core.measures import MEASURES, Measure
+from epispec.core.notes import Note
+from epispec.estimators.interface import Description, Entry, Estimate, Estimator, Inputs, Needs, Offers
+from epispec.estimators.shared import small_samples
+from epispec.estimators.shared.cell_occurrence import NORMAL_LIMITS, RATIO_LIMITS, Normal
+from epispec.estimators.shared.interval_choice import with_limits
+from epispec.spec.nodes import Word
+from epispec.stats.arrays import Array, flags
+from epispec.stats.delta import Values, delta_method, share
+
+# Each takes the standardized occurrence with neither factor, the exposure only, the other only, and both.
+_Statistic = Callable[[Values, Values, Values, Values], Values]
+_ROWS: dict[tuple[str, str | None], _Statistic] = {
+    ("joint_ratio", "exposure_only"): lambda r00, r10, r01, r11: r10 / r00,
+    ("joint_ratio", "other_only"): lambda r00, r10, r01, r11: r01 / r00,
+    ("joint_ratio", "both"): lambda r00, r10, r01, r11: r11 / r00,
+    ("within_ratio", "exposure_given_other"): lambda r00, r10, r01, r11: r11 / r01,
+    ("within_ratio", "other_given_exposure"): lambda r00, r10, r01, r11: r11 / r10,
+    ("reri", None): lambda r00, r10, r01, r11: (r11 - r10 - r01 + r00) / r00,
+    ("attributable_proportion", None): lambda r00, r10, r01, r11: (r11 - r10 - r01 + r00) / r11,
+    ("synergy_index", None): lambda r00, r10, r01, r11: (r11 - r00) / (r10 + r01 - 2 * r00),
+    ("multiplicative_interaction", None): lambda r00, r10, r01, r11: r11 * r00 / (r10 * r01),
+}
+_THIN = (
+    "A combination of the two factors has few cases, or few in a stratum with much weight, so this interval may be too "
+    "narrow. Merge strata, or make the combinations the levels of one exposure and use conditional_ml."
+)
+
+
+class Interaction(Estimator):
+    name = "interaction"
+    title = "Interaction"
+    summary = "The joint effects of the exposure and another factor, and their interaction on both scales."
+    formulas = (
+        "Each combination’s occurrence is `Σ(base₀₀ · cases/base)`, where the base is people, person-time or "
+        "controls, and `base₀₀` is that of those with neither factor. `R₁₁`, `R₁₀` and `R₀₁` are these over the one "
+        "with neither.",
+        "Limits are on the logarithm for the ratios and the synergy index, and on the measure itself for RERI and the "
+        "attributable proportion.",
+    )
+    required = ("with",)
+    options = {
+        "with": {
+            "description": "The other factor.",
+            "type": "object",
+            "properties": {
+                "column": {"$ref": "#/$defs/column", "description": "Its column."},
+                "reference": {"$ref": "#/$defs/label", "description": "Its unexposed level."},
+            },
+            "required": ["column", "reference"],
+            "additionalProperties": False,
+        }
+    }
+    defines = {
+        "joint_ratio": Measure.ratio("ratio to the doubly unexposed"),
+        "within_ratio": Measure.ratio("ratio within the other factor’s level"),
+        "reri": Measure("relative excess risk due to interaction (RERI)", null=0),
+        "attributable_proportion": Measure("proportion attributable to interaction", null=0),
+        "synergy_index": Measure("synergy index", null=1),
+        "multiplicative_interaction": Measure.ratio("ratio of ratios"),
+    }
+
+    def offers(self, entry: Entry) -> Offers:
+        entry.require(exposure=True, kinds=("rate", "risk", "odds"))
+        return dict.fromkeys(self.defines, ("wald",))
+
+    def needs(self, entry: Entry) -> Needs:
+        column = entry.word("with", "column")
+        return Needs(strata=[*_adjusting(entry), column], labels=[(column, entry.word("with", "reference"))])
+
+    def estimate(self, entry: Entry, data: Inputs) -> Iterator[Estimate | Grid]:
+        cells, reference = data.cells, entry.word("with", "reference")
+        labels = list(dict.fromkeys(stratum[-1] for stratum in cells.strata))
+        others = [label for label in labels if label != reference]
+        if reference not in labels or not others:
+            problem = f"{quoted(reference)} is {'its only value' if reference in labels else 'not one of its values'}"
+            raise entry.refusal(
+                f"{cells.stratifiers[-1]} cannot be the other factor: {problem}.",
+                f"The data has: {listing(labels)}.",
+                "with",
+            )
+        for level in cells.index_levels:
+            for other in others:
+                found = _estimates(self, entry, cells, level, (reference, other))
+                if len(others) > 1:
+                    found = {
+                        key: replace(one, term=": ".join(filter(None, [other, one.term]))) for key, one in found.items()
+                    }
+                yield from found.values()
+                if "joint_ratio" in entry.measures:
+                    yield _grid(entry, cells, level, other, found)
+
+    def describe(self, entry: Entry) -> Description:
+        other, strata = entry.label_of(entry.word("with", "column")), listing(map(entry.label_of, _adjusting(entry)))
+        adjusted = f", standardized to the distribution of {strata} among those with neither" if strata else ""
+        rare = " The additive measures take odds ratios for risk ratios, which needs a rare outcome." * (
+            entry.design == "case-control"
+        )
+        factor = f"{other} other than “{entry.word('with', 'reference')}”".replace("{", "{{")
+        return Description(
+            f"The exposure is crossed with {other}, and each combination’s {MEASURES[entry.effects[0]].label} is taken "
+            f"against those with neither{adjusted}. On the additive scale, RERI is R₁₁ − R₁₀ − R₀₁ + 1, "
+            "the attributable "
+            "proportion is RERI/R₁₁, and the synergy index is (R₁₁ − 1)/(R₁₀ + R₀₁ − 2). On the multiplicative scale, "
+            f"the ratio of ratios is R₁₁/(R₁₀R₀₁). Variances are by the delta method (Hosmer and Lemeshow).{rare}",
+            title=f"Interaction with {other}",
+            adjusted_for=[*_adjusting(entry), entry.word("with", "column")],
+            adjustment=f"adjusted for {strata}" if strata else "with no adjustment",
+            population="those with neither factor",
+            sentences={
+                "reri": "On the additive scale, {adjustment}, the relative excess risk from having both {level} "
+                f"and {factor}"
+                + "{for_term} was {estimate} ({interval}), where 0 means that their excesses simply add.",
+                "multiplicative_interaction": "On the multiplicative scale, the ratio for {level} was {estimate} times "
+                f"as large with {factor}" + "{for_term} as without it ({interval}).",
+            },
+            figures=[
+                Figure("forest", "joint_ratio", title=f"The exposure and {other}, alone and together, against neither")
+            ],
+        )
+
+
+def _adjusting(entry: Entry) -> list[Word]:
+    return [name for name in entry.strata if name != entry.word("with", "column")]
+
+
+def _four(cells: Cells, values: Array, level: int, labels: tuple[str, str]) -> Array:
+    """[group, stratum, combination], in the order that the statistics take."""
+    strata, index = cells.coarser(cells.stratifiers[:-1])
+    four = np.zeros((len(values), len(strata), 2, 2))
+    for i, label in enumerate(labels):
+        own = flags([stratum[-1] == label for stratum in cells.strata])
+        four[:, index[own], i] = values[:, own][..., [cells.reference or 0, level]]
+    return four.reshape(len(values), len(strata), 4)
+
+
+def _estimates(
+    estimator: Estimator, entry: Entry, cells: Cells, level: int, labels: tuple[str, str]
+) -> dict[tuple[str, str | None], Estimate]:
+    cases, size = (_four(cells, values, level, labels) for values in (cells.cases, cells.size))
+    base = size - cases if entry.kind == "odds" else size
+    spread = cases * (1 - share(cases, size)) if entry.kind == "risk" else cases
+    counts, variances = (
+        np.concatenate([cases, base], axis=2),
+        np.concatenate([spread, base * (entry.kind == "odds")], axis=2),
+    )
+    gaps = ((size[..., :1] > 0) & (base == 0)).any(axis=1) | ~(size[..., :1] > 0).any(axis=1)
+
+    def terms(values: Values) -> list[Values]:
+        return [values[..., 4] * share(values[..., i], values[..., 4 + i]) for i in range(4)]
+
+    r00, r10, r01, _ = (np.where(gaps[:, i], np.nan, term.sum(axis=1)) for i, term in enumerate(terms(counts)))
+    protective = Note(
+        "protective_factor",
+        "One factor alone has a ratio below 1, so the additive measures mislead, and the synergy index has no meaning. "
+        "Take the combination with the lowest risk as the reference.",
+        where=(r10 < r00 * (1 - 1e-12)) | (r01 < r00 * (1 - 1e-12)),
+    )
+    no_excess = Note(
+        "no_excess",
+        "Neither factor alone adds to the risk, so there is no index.",
+        where=np.abs(r10 + r01 - 2 * r00) < 1e-9 * r00,
+    )
+    # What one more case adds to each combination's standardized occurrence.
+    step = share(base[..., :1], base)
+    thin = small_samples.rests_on_few(
+        (step**2 * spread).sum(axis=1), step.max(axis=1), small_samples.CASES_FOR_DIFFERENCE
+    )
+    found = {}
+    for (measure, term), statistic in _ROWS.items():
+        value, se = delta_method(counts, variances, terms, statistic)
+        # A combination that is lacking spoils only the statistics that use it.
+        lacking = np.isnan(statistic(*(np.where(gaps[:, i], np.nan, 2.0**i) for i in range(4)))) | gaps[:, 0]
+        notes = [
+            Note(
+                "positivity",
+                "A stratum has people with neither factor, but nobody with a combination that this needs.",
+                where=lacking,
+            )
+        ]
+        notes += [protective] * (measure in ("reri", "attributable_proportion", "synergy_index")) + [no_excess] * (
+            measure == "synergy_index"
+        )
+        value = np.where(lacking | (measure == "synergy_index") & no_excess.where, np.nan, value)
+        is_ratio = estimator.defines[measure].null == 1
+        uses_thin = np.isnan(statistic(*(np.where(thin[:, i], np.nan, 2.0**i) for i in range(4))))
+        # With few cases the synergy index's interval errs on the wide side.
+        notes += [Note("sparse_strata", _THIN, where=uses_thin & np.isfinite(value))] * (measure != "synergy_index")
+        normal = Normal(value, np.where(value > 0, se / value, np.nan) if is_ratio else se)
+        estimate = Estimate(measure, value, level, versus_reference=True, se=normal.se, term=term, notes=notes)
+        found[measure, term] = with_limits(entry, estimate, normal, RATIO_LIMITS if is_ratio else NORMAL_LIMITS)
+    return found
+
+
+def _grid(entry: Entry, cells: Cells, level: int, other: str, found: dict[tuple[str, str | None], Estimate]) -> Grid:
+    """As Knol and VanderWeele advise: one reference for all four, and each factor within the other's levels."""
+    assert entry.exposure is not None
+    exposure, factor = (
+        entry.exposure.label or entry.label_of(entry.exposure.column),
+        entry.label_of(cells.stratifiers[-1]),
+    )
+    name, reference, neither = cells.levels[level], cells.levels[cells.reference or 0], entry.word("with", "reference")
+    ratio = {term: estimate for (_, term), estimate in found.items()}
+    return Grid(
+        f"joint.{name}.{other}",
+        f"{capital(MEASURES[entry.effects[0]].label)}s for {exposure} and {factor}",
+        [
+            ("", capital(factor)),
+            (capital(exposure), str(reference)),
+            (capital(exposure), str(name)),
+            ("", f"{name} vs {reference}, within the row"),
+        ],
+        [
+            [str(neither), "1 (reference)", ratio["exposure_only"], ratio["exposure_only"]],
+            [other, ratio["other_only"], ratio["both"], ratio["exposure_given_other"]],
+            [f"{other} vs {neither}, within the column", ratio["other_only"], ratio["other_given_exposure"], ""],
+        ],
+    )
+
+
+ESTIMATOR = Interaction

@@ -1,0 +1,80 @@
+from epispec.estimators.interface import Entry
+from epispec.estimators.shared import model_terms
+from epispec.estimators.shared.marginal_means import OPTIONS, Group
+from epispec.estimators.shared.propensity_weights import Weighting, truncation
+from epispec.spec.terms import Term
+from epispec.stats import causal
+from epispec.stats.arrays import Array
+
+
+class Ipw(Weighting):
+    name = "ipw"
+    title = "Inverse probability weighting"
+    summary = "Occurrence and comparisons with each person weighted by the inverse of the probability of their level."
+    formulas = (
+        "A person’s weight `w` is the fitted probability of being in the standard (1 for `total`) over that of their "
+        "own level. A level’s mean is `μ = Σwy/Σw`, over its people.",
+        "A person’s influence is `u = w(y − μ)/Σw`. M-estimation adds `gᵀB·s`: `g` is the slope of `μ` in the "
+        "coefficients of the exposure’s model, `B` their inverse information, and `s` the person’s score.",
+        "The variance is `Σu²` over people, or for rates over cases. A comparison’s influence is the difference of "
+        "the levels’ influences, on its own scale: `u/μ` for a log ratio.",
+    )
+    modelled = False
+    options = {
+        **OPTIONS,
+        "stabilized": {
+            "description": "Scale each level's weights to a mean of about 1.",
+            "type": "boolean",
+            "default": False,
+        },
+        "truncate": {
+            "description": (
+                "Pull in the weights beyond these quantiles: 0.01 for both tails, or a pair such as [0, 0.99]."
+            ),
+            "type": ["number", "array"],
+            "minimum": 0,
+            "maximum": 1,
+            "items": {"type": "number", "minimum": 0, "maximum": 1},
+            "minItems": 2,
+            "maxItems": 2,
+            "x-fix": "Give a fraction, such as 0.01, or two, such as [0, 0.99].",
+        },
+    }
+
+    def exposure_terms(self, entry: Entry) -> list[Term] | None:
+        terms = model_terms.given(entry)
+        return terms and model_terms.without_exposure(
+            entry, terms, "covariates", "These terms predict the exposure. Remove it."
+        )
+
+    def mean(self, group: Group, level: int, target: int | None) -> tuple[float, Array] | None:
+        weights = self.weights(group, target)
+        if weights is None or group.propensity is None:
+            return None
+        self.check_weights(group, level, target)
+        return causal.weighted_mean(
+            group.units, level, weights, group.propensity, group.entry.options["variance"] == "m_estimation"
+        )
+
+    def methods(self, entry: Entry) -> str:
+        bounds = truncation(entry)
+        truncated = (
+            f" They are truncated at their quantiles {bounds[0]:g} and {bounds[1]:g}, which trades some "
+            "bias for precision."
+            if bounds
+            else ""
+        )
+        variance = {
+            "m_estimation": "by M-estimation, which allows for the weights having been estimated",
+            "robust": "the robust one (HC0), with the weights taken as known",
+        }[entry.options["variance"]]
+        return (
+            f"{self.exposure_model(entry)} Each person is weighted by the inverse of that of their own "
+            "level, times that of "
+            "being in the "
+            f"standard.{' The weights are stabilized.' * entry.options['stabilized']}{truncated} Each level’s "
+            f"{entry.occurrence} is a weighted mean, and the variance is {variance}."
+        )
+
+
+ESTIMATOR = Ipw

@@ -1,0 +1,128 @@
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from epispec.common.text import plural
+from epispec.core.cells import Cells
+from epispec.core.estimates import Column
+from epispec.core.notes import Note
+from epispec.estimators.interface import Description, Entry, Estimate, Estimator, Inputs, Needs, Offers, Table
+from epispec.estimators.shared import fourfold_effects
+from epispec.estimators.shared.interval_choice import z_test
+from epispec.stats import fourfold
+from epispec.stats.arrays import distinct_rows
+
+_CONDITIONAL = ("exact", "mid_p", "wald", "log_wald")
+
+
+class Matched(Estimator):
+    name = "matched"
+    title = "Matched analysis"
+    summary = "Comparisons within matched pairs or sets of any size, with the table of sets."
+    formulas = (
+        "Those of `conditional_ml` and `mantel_haenszel`, with a stratum for each set.",
+        "For pairs, with `f` in which only the case is exposed and `g` in which only the control is: the odds ratio "
+        "is `f/g`, and `χ² = (f − g)²/(f + g)`.",
+    )
+    required = ("set",)
+    options = {"set": {"$ref": "#/$defs/column", "description": "The column that tells each person's matched set."}}
+
+    def offers(self, entry: Entry) -> Offers:
+        entry.require(exposure=True, kinds=("rate", "risk", "odds"))
+        if entry.kind != "risk":
+            return {entry.effects[0]: _CONDITIONAL}
+        return {entry.effects[0]: ("wald", "log_wald", "score", "test_based"), "odds_ratio": _CONDITIONAL}
+
+    def needs(self, entry: Entry) -> Needs:
+        return Needs(strata=[entry.word("set")], matching=entry.word("set"))
+
+    def estimate(self, entry: Entry, data: Inputs) -> Iterator[Estimate | Table]:
+        cells = data.cells
+        if ((cells.size > 0).sum(axis=2) < 2).all() and (cells.size.sum(axis=2) <= 1).all() and entry.kind != "rate":
+            fix = "Name the column that a case and its controls share, not each person's own id."
+            raise entry.refusal(f"no two people share a value of {entry.word('set')}.", fix, "set")
+        for level in cells.index_levels:
+            t = cells.fourfold(level)
+            test = z_test("mantel_haenszel", fourfold.score_z(t), entry)
+            for measure in entry.measures:
+                if entry.kind == "risk" and measure != "odds_ratio":
+                    [estimate] = fourfold_effects.effects(
+                        replace(entry, measures={measure: entry.measures[measure]}), t, level, test
+                    )
+                else:
+                    estimate = fourfold_effects.conditional_estimate(entry, t, level, measure, test)
+                yield replace(estimate, notes=[*estimate.notes, *_incomplete(entry, cells)])
+        if entry.kind != "rate":
+            yield _table_of_sets(cells, "Controls" if entry.kind == "odds" else "Non-cases")
+
+    def describe(self, entry: Entry) -> Description:
+        sets, ratio = entry.label_of(entry.word("set")), "rate" if entry.kind == "rate" else "odds"
+        sampled = " With a sample of the whole cohort, it estimates the risk ratio." * (entry.design == "case-base")
+        cohort = (
+            " The ratio of risks is Mantel and Haenszel’s over the sets, with the variance of Greenland and Robins."
+        )
+        return Description(
+            f"Each matched set ({sets}) is a stratum, and each level is compared with the reference among the members "
+            f"who have one of the two. The {ratio} ratio is by conditional maximum likelihood, with the inverse of "
+            f"the information as its variance.{cohort * (entry.kind == 'risk')}{sampled} "
+            "The test is Mantel and Haenszel’s, "
+            "which for pairs is McNemar’s, with no continuity correction. Other strata are not used.",
+            main=list(entry.measures),
+            adjustment="within matched sets",
+            adjusted_for=[entry.word("set")],
+            population="any set, if all share one effect",
+        )
+
+
+def _incomplete(entry: Entry, cells: Cells) -> list[Note]:
+    """In a study that samples on the outcome, every set should have a case and a control."""
+    if entry.kind != "odds":
+        return []
+    cases, people = cells.cases.sum(axis=2), cells.size.sum(axis=2)
+    no_case, no_control = (((people > 0) & (cases == count)).sum(axis=1) for count in (0, people))
+    return [
+        Note(
+            "incomplete_sets",
+            "Sets with no case, or with no control, offer no comparison and add nothing.",
+            lambda g: (
+                f"There {'is' if no_case[g] == 1 else 'are'} {plural(no_case[g], 'set')} with no case, and "
+                f"{no_control[g]:,} with no control."
+            ),
+            where=no_case + no_control > 0,
+        )
+    ]
+
+
+def _table_of_sets(cells: Cells, noncases: str) -> Table:
+    """How many sets have each mix of cases and non-cases at a level and at the reference."""
+    found = []
+    for level in cells.index_levels:
+        t = cells.fourfold(level)
+        group, member = np.nonzero((t.n > 0) & ~np.isnan(t.cases))
+        found.append(
+            [group, np.full(len(group), level), *(part[group, member] for part in (t.cases, t.n - t.cases, -t.a, -t.c))]
+        )
+    group, levels, *pattern = (np.concatenate(parts) for parts in zip(*found, strict=True))
+    patterns, index = distinct_rows(*pattern)
+    sets = np.zeros((len(cells.groups), len(patterns[0]), len(cells.levels)))
+    np.add.at(sets, (group, index, levels), 1)
+    strata = [(f"{abs(a):.0f} of {m:.0f}", f"{abs(c):.0f} of {n:.0f}") for m, n, a, c in zip(*patterns, strict=True)]
+    none = np.full(sets.shape, np.nan)
+    stratifiers = ("Cases exposed", f"{noncases} exposed")
+    over = replace(
+        cells,
+        stratifiers=stratifiers,
+        strata=strata,
+        listed=np.asarray(sets.any(axis=2)),
+        size=sets,
+        cases=none,
+        mean=none,
+        squares=none,
+    )
+    reference = cells.levels[cells.reference or 0]
+    columns = [Column(f"{cells.levels[i]} vs {reference}", sets[..., i], "count", "Sets") for i in cells.index_levels]
+    return Table("sets", "Matched sets, by how many of their members were exposed", over, columns, labels_count=True)
+
+
+ESTIMATOR = Matched

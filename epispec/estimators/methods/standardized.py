@@ -1,0 +1,164 @@
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from epispec.common.text import plural
+from epispec.core.estimates import Column, Figure
+from epispec.core.notes import Note
+from epispec.estimators.interface import Description, Entry, Estimate, Estimator, Inputs, Needs, Offers, Table
+from epispec.estimators.shared import direct_standardization, observed_expected, standard_weights
+from epispec.estimators.shared.standard_weights import Weighting, shares
+
+_VARIANCES = {
+    "rate": "A stratum’s rate has the variance d/T².",
+    "risk": "A stratum’s proportion has the variance r(1 − r)/n.",
+    "mean": "A stratum’s mean has the variance s²/n.",
+}
+
+
+class Standardized(Estimator):
+    name = "standardized"
+    title = "Standardized"
+    summary = "Occurrence and comparisons as they would be if every level had the strata of one standard population."
+    formulas = (
+        "With weights `w` that add up to 1, and each stratum’s value `r` and variance `v`: `R = Σwr`, with the "
+        "variance `V = Σw²v`.",
+        "Gamma limits: `(V/R)·G(α/2; R²/V)` and `(V′/R′)·G(1 − α/2; R′²/V′)`, where `R′ = R + u`, `V′ = V + u²`, and "
+        "`u` is the largest `w/T`. Tiwari’s add the means of `w/T` and of `(w/T)²` instead.",
+        "Dobson’s limits: `R + (L − O)√(V/O)`, where `O` is the total of cases and `L` each of its exact limits.",
+        "Logit limits for a risk: `expit(logit(R) ± z√V/(R(1 − R)))`.",
+        "The variance of a difference is `V₁ + V₀`; of a log ratio, `V₁/R₁² + V₀/R₀²`; of a log odds ratio, the sum "
+        "of `V/(R(1 − R))²` at the two levels.",
+        "A case-control study’s ratio is that of `smr`, with the levels swapped and the result inverted for "
+        "`reference`.",
+    )
+    required = ("standard",)
+    options = {
+        "standard": {
+            "description": "total, exposed, reference, uniform, a published population, or a name under standards.",
+            "type": ["string", "number"],
+        },
+        "empty_strata": {
+            "description": (
+                "Where a weighted stratum has nobody at a level: give no estimate, or drop it for all levels."
+            ),
+            "enum": ["undefined", "drop"],
+            "default": "undefined",
+        },
+        "round_rates": {
+            "description": (
+                "Round each stratum's rate to this many decimals first. 1 reproduces CDC WONDER's mortality rates."
+            ),
+            "type": "integer",
+            "minimum": 0,
+            "maximum": 10,
+        },
+    }
+
+    def offers(self, entry: Entry) -> Offers:
+        entry.require(strata=True, exposure=entry.kind == "odds")
+        standard_weights.check_weights(entry)
+        if "round_rates" in entry.options and entry.kind != "rate":
+            raise entry.refusal(
+                "round_rates is for rates, and the outcome has no person-time.", "Remove it.", "round_rates"
+            )
+        if entry.kind != "odds":
+            return direct_standardization.offers(entry)
+        if standard_weights.internal(entry) not in ("exposed", "reference"):
+            raise entry.refusal(
+                f"a {entry.design} study cannot be standardized to {standard_weights.name_of(entry)}: "
+                "it has no rates or risks to weight.",
+                "Use standard: exposed or standard: reference.",
+                "standard",
+            )
+        return dict.fromkeys(entry.effects, observed_expected.INTERVALS)
+
+    def needs(self, entry: Entry) -> Needs:
+        return standard_weights.needs(entry)
+
+    def estimate(self, entry: Entry, data: Inputs) -> Iterator[Estimate | Table]:
+        name, cautions = standard_weights.name_of(entry), standard_weights.cautions(entry, data.cells)
+        for part in _from_odds(entry, data) if entry.kind == "odds" else _from_occurrence(entry, data):
+            yield replace(part, standard=name, notes=[*part.notes, *cautions]) if isinstance(part, Estimate) else part
+
+    def describe(self, entry: Entry) -> Description:
+        whose = standard_weights.whose(entry)
+        if entry.kind == "odds":
+            methods = (
+                f"The ratio is standardized to {whose}: that level’s observed cases are set against those expected "
+                "from its non-cases and the other level’s odds in each stratum (Miettinen). The variance of its "
+                "logarithm is by the delta method, with all four counts of each stratum varying."
+            )
+        else:
+            methods = (
+                f"Each level’s {entry.occurrence} is a weighted average of its strata, standardized to {whose}. "
+                f"{_VARIANCES[entry.kind]} The weights are taken as fixed"
+                + (", and the variance of a log ratio is by the delta method." if entry.exposure else ".")
+            )
+        if "round_rates" in entry.options:
+            places = plural(entry.options["round_rates"], "decimal")
+            methods += f" Each stratum’s rate is first rounded to {places}, and its variance is then rate²/d."
+        methods += standard_weights.source(entry)
+        if entry.options["empty_strata"] == "drop":
+            methods += " Strata with nobody at some level are left out for every level."
+        return Description(
+            methods,
+            title=f"Standardized ({standard_weights.name_of(entry)})",
+            main=list(entry.measures),
+            adjustment=f"standardized to {whose}",
+            adjusted_for=entry.strata,
+            population=standard_weights.population(entry),
+            figures=[Figure("shares", table="weights")],
+        )
+
+
+def _from_occurrence(entry: Entry, data: Inputs) -> Iterator[Estimate | Table]:
+    weightings = list(standard_weights.weightings(entry, data))
+    if entry.options["empty_strata"] == "drop":
+        weightings = [weighting.without_empty_strata() for weighting in weightings]
+    for weighting in weightings:
+        cells = weighting.cells
+        sides = {level: direct_standardization.standardized(entry, weighting, level) for level in weighting.all_levels}
+        estimates = [direct_standardization.occurrence(entry, weighting, level, one) for level, one in sides.items()]
+        for level in weighting.levels:
+            pair = direct_standardization.Pair(sides[level], sides[cells.reference or 0], entry.kind == "rate")
+            estimates += [
+                direct_standardization.contrast(entry, weighting, level, pair, measure) for measure in entry.effects
+            ]
+        # A missing count in a stratum with no weight spoils nothing.
+        yield from (replace(estimate, tracks_missing=True) for estimate in estimates)
+    yield _weights_table(weightings)
+
+
+def _weights_table(weightings: list[Weighting]) -> Table:
+    first = weightings[0]
+    cells = first.cells
+    columns = [Column("Read as", np.array(first.read_as), "text")] if first.read_as else []
+    columns += [column for weighting in weightings for column in weighting.columns()]
+    if not cells.by or any(column.values.ndim > 1 for column in columns):
+        heading = "Share of person-time" if cells.kind == "rate" else "Share of people"
+        for i, level in enumerate(cells.levels):
+            columns.append(Column(level or "In the study", shares(cells.size[..., i]), "proportion", heading))
+    return Table("weights", "Weights of the standard", cells, columns)
+
+
+def _from_odds(entry: Entry, data: Inputs) -> Iterator[Estimate | Table]:
+    cells, to_exposed = data.cells, standard_weights.internal(entry) == "exposed"
+    noncases = cells.size - cells.cases
+    gaps = (noncases == 0).any(axis=2) & (cells.size > 0).any(axis=2) & (entry.options["empty_strata"] == "drop")
+    message = "Strata with no non-cases at some level are left out for every level, which changes the standard."
+    dropped = Note("empty_strata_dropped", message, where=np.asarray(gaps.any(axis=1)))
+    kept = replace(cells, size=cells.size * ~gaps[..., None], cases=cells.cases * ~gaps[..., None])
+    for level in cells.index_levels:
+        t = kept.fourfold(level)
+        estimate = observed_expected.standardized_ratio(entry, cells, t, level, entry.effects[0], to_exposed)
+        yield replace(estimate, notes=[*estimate.notes, dropped])
+    columns = [
+        Column(str(cells.levels[i]), shares(np.where(gaps, 0.0, noncases[..., i])), "proportion", "Share of non-cases")
+        for i in (cells.index_levels if to_exposed else [cells.reference or 0])
+    ]
+    yield Table("weights", "Weights of the standard", cells, columns)
+
+
+ESTIMATOR = Standardized

@@ -1,0 +1,73 @@
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from epispec.core.cells import Cells
+from epispec.estimators.interface import Description, Entry, Estimate, Estimator, Inputs, Offers
+from epispec.estimators.shared import cell_occurrence
+from epispec.spec.model import YEARS_IN
+from epispec.stats.arrays import Array
+
+
+class SteadyState(Estimator):
+    name = "steady_state"
+    title = "Steady state"
+    summary = "The prevalence that a rate would keep up, or the rate that would keep up a prevalence."
+    formulas = (
+        "With the rate `I`, the prevalence `P` and the duration `D`: `P = ID/(1 + ID)`, and `I = P/((1 − P)D)`.",
+    )
+    required = ("duration",)
+    options = {
+        "duration": {
+            "$ref": "#/$defs/duration",
+            "description": "The disease's mean duration: years, or text such as 14 days.",
+        }
+    }
+
+    def offers(self, entry: Entry) -> Offers:
+        entry.require(kinds=("rate", "risk"))
+        if entry.occurrence == "risk" and entry.exposure:
+            fix = "It needs person-time, or a prevalence: design: cross-sectional."
+            raise entry.refusal("a cohort's risk is neither a rate nor a prevalence.", fix)
+        if not entry.years("duration"):
+            raise entry.refusal("the duration must be more than zero.", "", "duration")
+        [intervals] = cell_occurrence.offers(entry).values()
+        return {"prevalence" if entry.kind == "rate" else "rate": intervals}
+
+    def estimate(self, entry: Entry, data: Inputs) -> Iterator[Estimate]:
+        for level in range(len(data.cells.levels)):
+            yield _converted(entry, data.cells.collapsed(), level)
+            if entry.strata:
+                yield replace(_converted(entry, data.cells, level), over=data.cells)
+
+    def describe(self, entry: Entry) -> Description:
+        known, found = ("rate", "prevalence") if entry.kind == "rate" else ("prevalence", "rate")
+        duration = entry.word("duration") + " years" * (not entry.word("duration")[-1].isalpha())
+        return Description(
+            "In a population whose size, rate and duration of disease do not change, the prevalence odds are the rate "
+            f"times the mean duration, here {duration}. The {found} is found thus from the crude {known}, "
+            "and its limits "
+            "from that one’s. The duration is taken as known, so the limits allow nothing for doubt about it.",
+            main=list(entry.measures),
+            adjustment=f"in a steady state with a mean duration of {duration}",
+        )
+
+
+def _converted(entry: Entry, cells: Cells, level: int) -> Estimate:
+    [(measure, interval)] = entry.measures.items()
+    known = cell_occurrence.occurrence(replace(entry, measures={str(entry.occurrence): interval}), cells, level)
+    duration = entry.years("duration") / YEARS_IN[entry.outcome.time_unit]
+
+    def convert(values: Array) -> Array:
+        return values * duration / (1 + values * duration) if entry.kind == "rate" else values / (1 - values) / duration
+
+    value, se, lower, upper = (np.asarray(part) for part in (known.value, known.se, known.lower, known.upper))
+    slope = duration / (1 + value * duration) ** 2 if entry.kind == "rate" else 1 / (1 - value) ** 2 / duration
+    limits = np.clip([lower, upper], 0, np.inf if entry.kind == "rate" else 1)
+    return replace(
+        known, measure=measure, value=convert(value), se=se * slope, lower=convert(limits[0]), upper=convert(limits[1])
+    )
+
+
+ESTIMATOR = SteadyState

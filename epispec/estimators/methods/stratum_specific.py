@@ -1,0 +1,73 @@
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from epispec.core.estimates import Figure
+from epispec.core.notes import Note
+from epispec.estimators.interface import Description, Entry, Estimate, Estimator, Inputs, Offers
+from epispec.estimators.shared import cell_occurrence, fourfold_effects
+from epispec.stats.pooling import adjusted_p_values
+
+
+class StratumSpecific(Estimator):
+    name = "stratum_specific"
+    title = "Within each stratum"
+    summary = "Occurrence and comparisons within each stratum."
+    formulas = (
+        "In each stratum, those of `crude`.",
+        "Of `k` p-values, Bonferroni’s method multiplies each by `k`. Holm’s multiplies the `i`th smallest by `k − i "
+        "+ 1`, and raises it to the largest result before it. Neither goes above 1.",
+    )
+
+    options = {
+        "multiplicity": {
+            "description": "Adjust each measure's p-values for the number of strata and levels in a group.",
+            "enum": ["holm", "bonferroni"],
+        }
+    }
+
+    def offers(self, entry: Entry) -> Offers:
+        entry.require(strata=True, exposure=entry.kind == "odds")
+        return cell_occurrence.offers(entry) | fourfold_effects.offers(entry, one_table=True)
+
+    def estimate(self, entry: Entry, data: Inputs) -> Iterator[Estimate]:
+        estimates = [replace(estimate, over=data.cells) for estimate in fourfold_effects.each_table(entry, data.cells)]
+        method = entry.options.get("multiplicity")
+        yield from (estimate for estimate in estimates if not (method and estimate.test))
+        for measure in entry.effects if method else ():
+            yield from _adjusted(
+                [one for one in estimates if one.measure == measure], str(method), len(data.cells.groups)
+            )
+
+    def describe(self, entry: Entry) -> Description:
+        figures = (
+            [Figure("strata", entry.occurrence)] if entry.occurrence and entry.occurrence in entry.measures else []
+        )
+        figures += [Figure("forest", measure) for measure in entry.effects if measure in entry.measures][:1]
+        return Description(
+            f"Each stratum of {entry.stratifiers} is analysed alone. {fourfold_effects.single_table_methods(entry)}"
+            + (f" {_caution(method)}" if (method := entry.options.get("multiplicity")) else ""),
+            adjusted_for=entry.strata,
+            figures=figures,
+            per_stratum=True,
+        )
+
+
+def _caution(method: str) -> str:
+    return (
+        f"The p-values are adjusted for the number of comparisons by {method.capitalize()}’s method; the "
+        "intervals are not."
+    )
+
+
+def _adjusted(family: Sequence[Estimate], method: str, groups: int) -> Iterator[Estimate]:
+    tests = [estimate.test for estimate in family if estimate.test]
+    if tests:
+        adjusted = adjusted_p_values(np.hstack([test.p_value.reshape(groups, -1) for test in tests]), method)
+        for estimate, test, p_values in zip(family, tests, np.hsplit(adjusted, len(tests)), strict=True):
+            note = Note("p_adjusted", _caution(method), where=~np.isnan(p_values))
+            yield replace(estimate, test=replace(test, p_value=p_values), notes=[*estimate.notes, note])
+
+
+ESTIMATOR = StratumSpecific

@@ -1,0 +1,138 @@
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from epispec.common.text import listing, number_label, plural
+from epispec.core.cells import Cells
+from epispec.core.estimates import Column, Figure
+from epispec.core.measures import MEASURES, Measure
+from epispec.core.notes import Note
+from epispec.estimators.interface import Description, Entry, Estimate, Estimator, Inputs, Offers, Table
+from epispec.estimators.shared import direct_standardization, observed_expected, standard_weights
+from epispec.estimators.shared.interval_choice import z_test
+from epispec.stats.arrays import Array, floats
+from epispec.stats.pooling import trend_z
+
+
+class Trend(Estimator):
+    name = "trend"
+    title = "Dose and response"
+    summary = "Mantel's test for a trend over ordered levels, and the levels' ratios to one standard."
+    formulas = (
+        "With a stratum’s cases `aⱼ` and size `nⱼ` at the score `xⱼ`, and its mean score `x̄ = Σⱼnⱼxⱼ/n`: `χ² = "
+        "(ΣΣⱼaⱼ(xⱼ − x̄))² / ΣV`.",
+        "`V = m(n − m)/(n(n − 1)) · Σⱼnⱼ(xⱼ − x̄)²`. For rates, the first factor is `m/n`.",
+        "The ratios are those of `standardized`.",
+    )
+    options = {
+        "scores": {
+            "description": (
+                "A dose for each level: a list in the order of levels, or a mapping. 0, 1, 2, ... if left out."
+            ),
+            "type": ["array", "object"],
+            "items": {"type": "number"},
+            "additionalProperties": {"type": "number"},
+        }
+    }
+    defines = {"trend": Measure("trend", null=0)}
+
+    def offers(self, entry: Entry) -> Offers:
+        entry.require(exposure=True, kinds=("rate", "risk", "odds"))
+        if entry.exposure and entry.exposure.levels:
+            _scores(entry, entry.exposure.levels, ordered=True)
+        return {"trend": (), entry.effects[0]: observed_expected.INTERVALS}
+
+    def estimate(self, entry: Entry, data: Inputs) -> Iterator[Estimate | Table]:
+        cells = data.cells
+        scores = _scores(entry, [str(level) for level in cells.levels], cells.ordered)
+        z = trend_z(cells.cases, cells.size, scores, timed=entry.kind == "rate")
+        notes = [
+            Note("not_estimable", "No stratum has cases and more than one level.", where=np.isnan(z)),
+            Note("trend_rising", "The outcome rises with the score.", where=z > 0),
+            Note("trend_falling", "The outcome falls as the score rises.", where=z < 0),
+        ]
+        yield Estimate("trend", None, test=z_test("mantel_extension", z, entry), notes=notes)
+        yield from (replace(ratio, standard="reference") for ratio in _ratios(entry, cells))
+        doses = replace(cells.collapsed(), stratifiers=("Level",), strata=[(str(level),) for level in cells.levels])
+        yield Table(
+            "scores",
+            "Scores of the levels",
+            replace(doses, listed=np.ones((1, len(scores)), dtype=bool)),
+            [Column("Score", scores, "amount")],
+        )
+
+    def describe(self, entry: Entry) -> Description:
+        given = entry.options.get("scores")
+        scores = (
+            listing(map(number_label, given), most=30)
+            if isinstance(given, list)
+            else "as given"
+            if given
+            else "0, 1, 2 and so on"
+        )
+        over = f" over the strata of {entry.stratifiers}" if entry.strata else ""
+        standard = " All are standardized to the reference level, so that they can be compared." * bool(entry.strata)
+        return Description(
+            f"The test for trend is Mantel’s extension of the Mantel-Haenszel test{over}, on one degree of freedom, "
+            f"with the levels scored {scores}. A small p-value does not show that each step adds to the last. Each "
+            f"level also has its {MEASURES[entry.effects[0]].label}, with a variance by the delta method.{standard}",
+            adjusted_for=entry.strata,
+            adjustment=f"adjusted for {entry.stratifiers}" if entry.strata else "with no adjustment",
+            population="the reference level",
+            sentences={"trend": "The test for a trend in {outcome} over the levels, {adjustment}, gave p {p_value}."},
+            rows={"trend": "once"},
+            figures=[Figure("levels", entry.effects[0], table="scores")],
+        )
+
+
+def _scores(entry: Entry, levels: Sequence[str], ordered: bool) -> Array:
+    assert entry.exposure is not None
+    if len(levels) < 3:
+        message = f"a trend needs three levels or more, and {entry.exposure.column} has {len(levels)}."
+        raise entry.refusal(message, "With two, the test for trend is the ordinary test: use mantel_haenszel or crude.")
+    given, listed = entry.options.get("scores"), entry.exposure.levels or levels
+    if not isinstance(given, dict):
+        if not ordered:
+            fix = f"List them from least to most under the exposure's levels. They are: {listing(levels)}."
+            raise entry.refusal("a trend needs the levels in order, and alphabetical order is no dose.", fix)
+        if given is not None and len(given) != len(listed):
+            raise entry.refusal(
+                f"there are {plural(len(given), 'score')} for {len(listed)} levels.", "Give one for each.", "scores"
+            )
+        given = dict(zip(listed, range(len(listed)) if given is None else given, strict=True))
+    keys = list(given)
+    places = [standard_weights.same_label(level, keys) for level in levels]
+    # A score that names one level exactly, or would fit two, is not another's.
+    lacking = [
+        level
+        for level, i in zip(levels, places, strict=True)
+        if i is None or (keys[i] != level and places.count(i) > 1)
+    ]
+    if lacking:
+        fix = f"Give one for each level. There are scores for {listing(keys) or 'none'}."
+        raise entry.refusal(f"there is no score for {listing(lacking)}.", fix, "scores")
+    scores = [given[keys[i]] for i in places if i is not None]
+    if len(set(scores)) == 1:
+        raise entry.refusal("all the scores are the same, so there is no trend to test.", "", "scores")
+    return floats(scores)
+
+
+def _ratios(entry: Entry, cells: Cells) -> Iterator[Estimate]:
+    measure, reference = entry.effects[0], cells.reference or 0
+    weighting = standard_weights.Weighting(
+        cells, standard_weights.shares(cells.size[..., reference]), cells.index_levels, [], []
+    )
+    for level in cells.index_levels:
+        if entry.kind == "odds":
+            yield observed_expected.standardized_ratio(
+                entry, cells, cells.fourfold(level), level, measure, to_exposed=False
+            )
+        else:
+            one, other = (direct_standardization.standardized(entry, weighting, i) for i in (level, reference))
+            yield direct_standardization.contrast(
+                entry, weighting, level, direct_standardization.Pair(one, other, entry.kind == "rate"), measure
+            )
+
+
+ESTIMATOR = Trend

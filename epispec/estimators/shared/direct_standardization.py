@@ -1,0 +1,162 @@
+"""Standardized rates, risks and means, and their comparisons, with the weights taken as fixed."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from epispec.core.estimates import Estimate
+from epispec.core.notes import Note
+from epispec.estimators.entry import Entry
+from epispec.estimators.shared.cell_occurrence import no_variance
+from epispec.estimators.shared.fourfold_effects import is_ratio
+from epispec.estimators.shared.interval_choice import with_limits
+from epispec.estimators.shared.standard_weights import Weighting
+from epispec.stats import intervals, means, score, standardize
+from epispec.stats.arrays import Array, Limits, Mask, total
+from epispec.stats.fourfold import Fourfold
+from epispec.stats.standardize import Weighted
+
+_OneWay = Callable[[Weighted, float], Limits]
+_WALD: Mapping[str, _OneWay] = {
+    "wald": lambda one, tail: intervals.wald(one.value, np.sqrt(one.variance), tail),
+    "log_wald": lambda one, tail: intervals.log_wald(one.value, np.sqrt(one.variance) / one.value, tail),
+}
+OCCURRENCE_LIMITS: Mapping[str, Mapping[str, _OneWay]] = {
+    "rate": {
+        "gamma": standardize.gamma,
+        "tiwari": partial(standardize.gamma, tiwari=True),
+        "dobson": standardize.dobson,
+        **_WALD,
+    },
+    "risk": {
+        "logit_wald": lambda one, tail: intervals.logit_wald(one.value, np.sqrt(one.variance), tail),
+        "score": lambda one, tail: intervals.wilson(one.value * one.effective_size, one.effective_size, tail),
+        **_WALD,
+    },
+    "mean": {"wald": _WALD["wald"]},
+}
+_FALLBACKS = {"rate": ["gamma"], "risk": ["score"], "mean": []}
+_PEOPLE_FOR_NORMAL_LIMITS = 100
+
+
+@dataclass(frozen=True)
+class Pair:
+    level: Weighted
+    reference: Weighted
+    timed: bool
+
+    def take(self, rows: Mask) -> "Pair":
+        return Pair(self.level.take(rows), self.reference.take(rows), self.timed)
+
+    def contrast(self, measure: str) -> tuple[Array, Array]:
+        one, other = self.level, self.reference
+        if measure == "odds_ratio":
+            odds = [side.value / (1 - side.value) for side in (one, other)]
+            variances = [side.variance / (side.value * (1 - side.value)) ** 2 for side in (one, other)]
+            return odds[0] / odds[1], np.sqrt(variances[0] + variances[1])
+        if is_ratio(measure):
+            return one.value / other.value, np.sqrt(one.variance / one.value**2 + other.variance / other.value**2)
+        return one.value - other.value, np.sqrt(one.variance + other.variance)
+
+    def effective(self) -> Fourfold:
+        """The single table with these risks or rates, and the effective sizes."""
+        n1, n0 = self.level.effective_size[:, None], self.reference.effective_size[:, None]
+        return Fourfold(self.level.value[:, None] * n1, n1, self.reference.value[:, None] * n0, n0, self.timed)
+
+
+def _contrast_ways(entry: Entry, measure: str) -> dict[str, Callable[[Pair, float], Limits]]:
+    wald = intervals.log_wald if is_ratio(measure) else intervals.wald
+    ways: dict[str, Callable[[Pair, float], Limits]] = {"wald": lambda pair, tail: wald(*pair.contrast(measure), tail)}
+    if is_ratio(measure):
+        ways["log_wald"] = ways["wald"]
+    if measure == "rate_ratio":
+        ways["gamma"] = lambda pair, tail: standardize.gamma_ratio(pair.level, pair.reference, tail)
+        ways["tiwari"] = lambda pair, tail: standardize.gamma_ratio(pair.level, pair.reference, tail, tiwari=True)
+    elif entry.kind != "mean":
+        limits = score.odds_ratio if measure == "odds_ratio" else score.ratio if is_ratio(measure) else score.difference
+        ways["score"] = lambda pair, tail: limits(pair.effective(), tail)
+    return ways
+
+
+def offers(entry: Entry) -> dict[str, list[str]]:
+    """Score limits stand in at a zero; they are not offered, as they take all strata to be alike."""
+    ways = {str(entry.occurrence): list(OCCURRENCE_LIMITS[entry.kind])}
+    ways |= {measure: list(_contrast_ways(entry, measure)) for measure in entry.effects}
+    return {measure: [name for name in names if name != "score"] for measure, names in ways.items()}
+
+
+def standardized(entry: Entry, weighting: Weighting, level: int) -> Weighted:
+    cells, size = weighting.cells, weighting.cells.size[..., level]
+    values = np.where(
+        size == 0, np.nan, cells.mean[..., level] if cells.kind == "mean" else cells.cases[..., level] / size
+    )
+    if cells.kind == "mean":
+        variances = means.variance_of_mean(size, cells.squares[..., level])
+    else:
+        variances = values / size if cells.kind == "rate" else values * (1 - values) / size
+    cases = cells.cases[..., level]
+    if (decimals := entry.options.get("round_rates")) is not None:
+        step = entry.per * 10.0**decimals
+        values = np.floor(values * step * (1 + 1e-14) + 0.5) / step
+        variances = np.where(cases == 0, 0 * values, values**2 / cases)
+    result = standardize.average(weighting.weights, values, variances, size, cases)
+    if cells.kind != "risk":
+        return result
+    # Weights add up to 1 only to within rounding, but a risk of 1 must be exactly that.
+    certain = ((values == 1) | (weighting.weights == 0)).all(axis=1)
+    return replace(result, value=np.where(certain, 1.0, result.value))
+
+
+def _sparse(weighting: Weighting, level: int, one: Weighted) -> Mask:
+    """One more case would raise the variance by a fifth, or small cells have lost a tenth of it."""
+    sparse = one.largest_weight**2 > 0.2 * one.variance
+    if weighting.cells.kind == "risk":
+        weights, size = weighting.weights, weighting.cells.size[..., level]
+        sparse |= total((weights / size) ** 2, weights > 0) * one.value * (1 - one.value) > 0.1 * one.variance
+    return sparse & ~np.isnan(one.value)
+
+
+def _cautions(weighting: Weighting, sides: Mapping[int, Weighted], wald: bool) -> list[Note]:
+    notes = [*weighting.notes, weighting.positivity(*sides)]
+    if weighting.cells.kind == "mean":
+        single = np.any(
+            [(weighting.weights > 0) & (weighting.cells.size[..., level] == 1) for level in sides], axis=(0, 2)
+        )
+        few = [(one.effective_size < _PEOPLE_FOR_NORMAL_LIMITS) & (one.variance > 0) for one in sides.values()]
+        message = (
+            "This interval takes the strata’s variances as known. With few people in the strata that have most "
+            "weight it may be too narrow, more so if the outcome is skewed. Merge strata, or use regression."
+        )
+        lacking = np.asarray(notes[-1].where)
+        caution = Note("sparse_strata", message, where=np.any(few, axis=0) & ~single & ~lacking)
+        return [*notes, no_variance(single & ~lacking), caution]
+    if wald:
+        sparse = np.any([_sparse(weighting, level, one) for level, one in sides.items()], axis=0)
+        message = "Some strata with much weight hold few people or cases, so this interval may be too narrow."
+        message += " Merge strata, or compare levels with mantel_haenszel."
+        notes.append(Note("sparse_strata", message, where=sparse & ~np.asarray(notes[-1].where)))
+    return notes
+
+
+def occurrence(entry: Entry, weighting: Weighting, level: int, one: Weighted) -> Estimate:
+    measure = str(entry.occurrence)
+    notes = _cautions(weighting, {level: one}, wald="wald" in str(entry.measures.get(measure)))
+    term = weighting.term if level == weighting.cells.reference else None
+    estimate = Estimate(measure, one.value, level, se=np.sqrt(one.variance), term=term, notes=notes)
+    estimate = replace(estimate, draws_on=(weighting.cells, weighting.weights > 0))
+    return with_limits(entry, estimate, one, OCCURRENCE_LIMITS[entry.kind], _FALLBACKS[entry.kind])
+
+
+def contrast(entry: Entry, weighting: Weighting, level: int, pair: Pair, measure: str) -> Estimate:
+    assert weighting.cells.reference is not None
+    value, se = pair.contrast(measure)
+    sides = {level: pair.level, weighting.cells.reference: pair.reference}
+    notes = _cautions(weighting, sides, wald="wald" in str(entry.measures.get(measure)))
+    no_events = np.isnan(value) & (pair.level.value == 0) & (pair.reference.value == 0)
+    notes.append(Note("no_events", "There are no cases at either level, so a ratio has no value.", where=no_events))
+    ways = _contrast_ways(entry, measure)
+    estimate = Estimate(measure, value, level, versus_reference=True, se=se, notes=notes)
+    estimate = replace(estimate, draws_on=(weighting.cells, weighting.weights > 0))
+    return with_limits(entry, estimate, pair, ways, [name for name in ("gamma", "score") if name in ways])

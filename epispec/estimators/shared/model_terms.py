@@ -1,0 +1,186 @@
+"""An entry's model terms, and the design matrix that they make of its patterns."""
+
+from collections.abc import Mapping, Sequence
+from functools import reduce
+from typing import Any
+
+import numpy as np
+
+from epispec import limits
+from epispec.common.text import listing, quoted
+from epispec.core.cells import Cells
+from epispec.core.notes import Note
+from epispec.core.patterns import Patterns
+from epispec.estimators.entry import Entry
+from epispec.spec.nodes import Word
+from epispec.spec.terms import Factor, Term, parse_term
+from epispec.stats.arrays import Array, Index, floats
+from epispec.stats.describe import quantile
+from epispec.stats.design import Builder, Design, natural_spline
+
+COVARIATES: Mapping[str, Any] = {
+    "$ref": "#/$defs/terms",
+    "description": "The model's terms, or from_dag. The strata, crossed, if left out.",
+}
+_KNOTS = (0.05, 0.35, 0.65, 0.95)
+_MOST_CODES = 8
+
+
+def given(entry: Entry, option: str = "covariates") -> list[Term] | None:
+    """None where the option is left out."""
+    if not entry.node.get(option):
+        return None
+    words = entry.node.words_at(option)
+    names = entry.resolve(words)
+    terms = [parse_term(word) for word in words] if names == words else [Term((Factor(name),)) for name in names]
+    for name in (name for term in terms for name in term.names):
+        if name in (*entry.outcome.columns, *entry.by):
+            role = (
+                "the outcome" if name in entry.outcome.columns else "under by, so each group has its own model already"
+            )
+            raise entry.refusal(f"{quoted(name)} is {role}.", "Remove it from the terms.", option)
+    return [term for term in terms if term.factors != (Factor(exposure_of(entry)),)]
+
+
+def exposure_of(entry: Entry) -> Word:
+    assert entry.exposure is not None
+    return entry.exposure.column
+
+
+def strata_term(entry: Entry) -> list[Term]:
+    return [Term(tuple(map(Factor, entry.strata)), crossed=True)] if entry.strata else []
+
+
+def variables(entry: Entry, terms: Sequence[Term], crossed: bool = True) -> list[Word]:
+    return list(
+        dict.fromkeys(
+            name for term in terms if crossed or not term.crossed for name in term.names if name != exposure_of(entry)
+        )
+    )
+
+
+def without_exposure(entry: Entry, terms: Sequence[Term], option: str, advice: str) -> list[Term]:
+    for term in terms:
+        if exposure_of(entry) in term.names:
+            raise entry.refusal(f"the term {term} holds the exposure.", advice, option)
+    return list(terms)
+
+
+def in_words(entry: Entry, terms: Sequence[Term]) -> str:
+    said = (
+        listing((f"the strata of {entry.stratifiers}" if term.crossed else str(term) for term in terms), most=200)
+        or "no covariate"
+    )
+    splines = any(factor.spline for term in terms for factor in term.factors)
+    return said + " (a spline is a natural cubic one, with knots at the 5th, 35th, 65th and 95th percentiles)" * splines
+
+
+def adjustment(entry: Entry, terms: Sequence[Term]) -> str:
+    return listing(map(entry.label_of, variables(entry, terms)), most=8) or "nothing"
+
+
+def indicators(values: Index, codes: Index) -> Array:
+    return floats(values[None, :] == codes[:, None])
+
+
+def present(values: Index, sizes: Array) -> Index:
+    """The codes that occur, the commonest first: it makes the steadiest baseline."""
+    totals = np.bincount(values, sizes + 1e-300)
+    return np.argsort(-totals, kind="stable")[: np.count_nonzero(totals)]
+
+
+def _category(values: Index, sizes: Array, alone: bool) -> Builder:
+    # In a product every category gets a column; the design drops whichever the other terms make redundant.
+    codes = present(values, sizes)[int(alone) :]
+    return lambda rows, _: indicators(values[rows], codes)
+
+
+def _factor(entry: Entry, factor: Factor, term: Term, terms: Sequence[Term], units: Patterns, cells: Cells) -> Builder:
+    is_exposure = factor.name == exposure_of(entry)
+    covariate = None if is_exposure else units.covariates[factor.name]
+    if (covariate is None or covariate.labels is not None) and factor != Factor(factor.name):
+        raise entry.refusal(
+            f"{factor.name} is a category, so {factor} has no meaning.",
+            "If it is a number, declare it: variables: {name: {type: number}}.",
+        )
+    if covariate is None:
+        return exposure_builder(entry, cells)[1]
+    if covariate.labels is not None:
+        return _category(covariate.values.astype(np.intp), units.size, alone=len(term.factors) == 1)
+    values = floats(covariate.values)
+    if factor.spline:
+        distinct, index = np.unique(values, return_inverse=True)
+        people = floats(np.bincount(index, units.size))
+        knots = np.unique([quantile(distinct, people * (1e6 / people.sum() if units.timed else 1), p) for p in _KNOTS])
+        return lambda rows, _: natural_spline(values[rows], knots)
+    # With all the lower powers there, centring changes nothing but the rounding.
+    is_whole = len(term.factors) == 1 and all(
+        Term((Factor(factor.name, power),)) in terms for power in range(1, factor.power)
+    )
+    if factor.power == 1:
+        return lambda rows, _: values[None, rows]
+    centre = float(np.average(values, weights=units.copies)) if is_whole else 0.0
+    return lambda rows, _: (values[None, rows] - centre) ** factor.power
+
+
+def _product(parts: Sequence[Builder]) -> Builder:
+    def build(rows: slice, levels: Index) -> Array:
+        return reduce(
+            lambda one, other: (one[:, None] * other).reshape(-1, len(levels)), (part(rows, levels) for part in parts)
+        )
+
+    return build
+
+
+def builders(entry: Entry, terms: Sequence[Term], units: Patterns, cells: Cells) -> list[tuple[str, Builder]]:
+    """Main effects before products, so that a redundant column is dropped from the product."""
+    found = []
+    for term in sorted(terms, key=lambda term: 1 if term.crossed else len(term.factors)):
+        if term.crossed:
+            parts = [_category(units.stratum, units.size, alone=True)]
+        else:
+            parts = [_factor(entry, factor, term, terms, units, cells) for factor in term.factors]
+        if np.prod([float(len(part(slice(0, 1), units.level[:1]))) for part in parts]) > limits.MODEL_COLUMNS:
+            raise _too_wide(entry, str(term))
+        found.append((str(term), _product(parts)))
+    return found
+
+
+def exposure_builder(entry: Entry, cells: Cells) -> tuple[str, Builder]:
+    return str(exposure_of(entry)), lambda _, levels: indicators(levels, np.array(cells.index_levels))
+
+
+def _too_wide(entry: Entry, what: str) -> Exception:
+    fix = "Is an id, or a number read as text, among the terms? For many strata, use mantel_haenszel or conditional_ml."
+    return entry.refusal(f"{what} would give the model more than the limit of {limits.MODEL_COLUMNS:,} columns.", fix)
+
+
+def design_of(entry: Entry, parts: Sequence[tuple[str, Builder]], units: Patterns) -> Design:
+    if sum(len(part(slice(0, 1), units.level[:1])) for _, part in parts) > limits.MODEL_COLUMNS:
+        raise _too_wide(entry, "the terms together")
+    return Design(parts, units.level, units.copies)
+
+
+def dropped(design: Design, terms: Sequence[Term]) -> list[str]:
+    """The terms that lost a column for collinearity. A product of categories always loses some."""
+    lost = {name for name, kept in zip(design.all_names, design.kept, strict=True) if not kept}
+    return [
+        str(term) for term in terms if str(term) in lost and (len(term.factors) == 1 or str(term) not in design.names)
+    ]
+
+
+def codes_note(terms: Sequence[Term], patterns: Patterns) -> list[Note]:
+    """A column of 1, 2, 3 may be categories that nobody declared."""
+    suspects = []
+    for name in dict.fromkeys(factor.name for term in terms for factor in term.factors if not term.crossed):
+        covariate = patterns.covariates.get(name)
+        if covariate and covariate.labels is None and covariate.has_at_most(_MOST_CODES):
+            values = np.unique(covariate.values)
+            suspects += [name] * bool(len(values) > 2 and (values % 1 == 0).all())
+    message = (
+        f"{listing(suspects)} has only a few whole values, and enters the model as a number. If they are codes, give "
+        "it type: category."
+    )
+    return [Note("codes_as_numbers", message.replace(" has only", " each have only", int(len(suspects) > 1)))] * bool(
+        suspects
+    )

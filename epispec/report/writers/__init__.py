@@ -1,0 +1,1 @@
+"""A report to its files, and those to the disk."""

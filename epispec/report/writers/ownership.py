@@ -1,0 +1,126 @@
+"""Tells the files that epispec wrote, in any release, from the user's own. Only the former may be replaced.
+
+Each kind is known by what every release has put in it. A change to a file's format must keep its marks.
+"""
+
+import csv
+import io
+import json
+import re
+import zlib
+from collections.abc import Callable, Collection, Iterable
+from pathlib import Path
+
+from epispec.common.text import listing
+from epispec.errors import OutputError
+from epispec.results.storage import CSV_FIELDS
+
+_HEAD_BYTES = 2000
+_GENERATOR = b'<meta name="generator" content="epispec">'
+_SUMMARY_FOOTER = re.compile(r"Plan `[-0-9a-f]+` · results `[0-9a-f]{32}` · epispec \S+")
+_INDEX_HEADING = ["## Studies", "", "| Spec | Study | Finding |", "|---|---|---|"]
+_PDF_OBJECTS = re.compile(rb"/Type /ObjStm[^<>]{0,200}>>\s*stream\r?\n")
+_PDF_CREATOR = b"/Creator (epispec)"
+_MOST_PDF_OBJECT_BYTES = 200_000_000
+
+
+def _is_page(content: bytes) -> bool:
+    return _GENERATOR in content[:_HEAD_BYTES]
+
+
+def _is_pdf(content: bytes) -> bool:
+    # A viewer saves a reader's comments after the first end of the file, and they are not ours to lose.
+    if not content.startswith(b"%PDF-") or content.count(b"\n%%EOF") != 1:
+        return False
+    for found in _PDF_OBJECTS.finditer(content):
+        if _PDF_CREATOR in zlib.decompressobj().decompress(content[found.end() :], _MOST_PDF_OBJECT_BYTES):
+            return True
+    return False
+
+
+def _is_results_json(content: bytes) -> bool:
+    if re.match(rb'\s*\{\s*"epispec_results": *[0-9]+,', content[:_HEAD_BYTES]):
+        return True
+    # A formatter may have sorted the keys.
+    document = json.loads(content)
+    return isinstance(document, dict) and "epispec_results" in document
+
+
+def _is_results_csv(content: bytes) -> bool:
+    header = next(csv.reader(io.StringIO(content.decode(), newline="")), [])
+    if header[: len(CSV_FIELDS)] != list(CSV_FIELDS):
+        return False
+    further = header[len(CSV_FIELDS) :]
+    return all(name in ("notes", "note_messages") or name.startswith(("by.", "stratum.")) for name in further)
+
+
+def _is_summary(content: bytes) -> bool:
+    lines = content.decode().strip().splitlines()
+    return len(lines) > 1 and lines[0].startswith("## ") and bool(_SUMMARY_FOOTER.fullmatch(lines[-1]))
+
+
+def _is_index_markdown(content: bytes) -> bool:
+    lines = content.decode().strip().splitlines()
+    heading, rows = lines[: len(_INDEX_HEADING)], lines[len(_INDEX_HEADING) :]
+    return heading == _INDEX_HEADING and all(row.startswith("| ") for row in rows)
+
+
+def _is_schema(content: bytes) -> bool:
+    return b'"title": "epispec study spec, version ' in content[:_HEAD_BYTES]
+
+
+_RECOGNIZERS: dict[str, Callable[[bytes], bool]] = {
+    "report.html": _is_page,
+    "plan.html": _is_page,
+    "index.html": _is_page,
+    "report.pdf": _is_pdf,
+    "plan.pdf": _is_pdf,
+    "results.json": _is_results_json,
+    "results.csv": _is_results_csv,
+    "summary.md": _is_summary,
+    "index.md": _is_index_markdown,
+    "epispec.schema.json": _is_schema,
+}
+
+
+def is_ours(path: Path) -> bool:
+    """Whether this file is one that epispec wrote under this name. What cannot be read is not."""
+    try:
+        return path.is_file() and _RECOGNIZERS[path.name](path.read_bytes())
+    except (OSError, ValueError, RecursionError, csv.Error, zlib.error):
+        return False
+
+
+def is_input(path: Path, inputs: Iterable[Path]) -> bool:
+    """By the file itself, whatever link or spelling of its path leads to it."""
+    for one in inputs:
+        try:
+            if path.samefile(one):
+                return True
+        except OSError:
+            continue
+    return False
+
+
+def refuse_to_replace(paths: Iterable[Path], inputs: Collection[Path] = ()) -> None:
+    """Raises if writing these files would lose an input, or anything that epispec did not write."""
+    faults, names = [], []
+    for path in paths:
+        if is_input(path, inputs):
+            faults.append(f"{path} is in the way: the study reads it.")
+            names.append(path.name)
+        elif _exists(path) and not is_ours(path):
+            faults.append(f"{path} is in the way: it is not as epispec writes it, so it may be your own.")
+            names.append(path.name)
+    if faults:
+        fix = f"Nothing was written. Move or rename {listing(names)}, or write to another folder (--out)."
+        raise OutputError("\n".join([*faults, f"  {fix}"]))
+
+
+def _exists(path: Path) -> bool:
+    """A link that leads nowhere counts. A folder that cannot be searched is reported by the writing."""
+    try:
+        path.lstat()
+    except OSError:
+        return False
+    return True

@@ -1,0 +1,268 @@
+"""One set of behaviours, on PostgreSQL and Spark, each against the embedded engine. Run by `make test-engines`."""
+
+import io
+import os
+import socket
+import uuid
+from textwrap import dedent
+
+import numpy as np
+import pandas as pd
+import pytest
+from studies import REGISTRY, Study, epispec, near
+
+from epispec.data.engines.interface import Resources
+from epispec.errors import EpispecError
+from epispec.study import run_study
+
+pytestmark = pytest.mark.engines
+URL = "EPISPEC_TEST_POSTGRES"
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+@pytest.fixture(scope="module")
+def connection():
+    import psycopg
+
+    with psycopg.connect(os.environ[URL], autocommit=True) as opened:
+        yield opened
+
+
+@pytest.fixture(scope="module")
+def spark(tmp_path_factory):
+    from pyspark.sql import SparkSession
+
+    os.environ["SPARK_LOCAL_IP"] = "127.0.0.1"
+    settings = {
+        "spark.plugins": "org.apache.spark.sql.connect.SparkConnectPlugin",
+        "spark.connect.grpc.binding.address": "127.0.0.1",
+        "spark.connect.grpc.binding.port": str(free_port()),
+        "spark.sql.warehouse.dir": str(tmp_path_factory.mktemp("warehouse")),
+        "spark.sql.shuffle.partitions": "2",
+        "spark.ui.enabled": "false",
+    }
+    session = SparkSession.Builder().master("local[2]").config(map=settings).getOrCreate()
+    yield session
+    session.stop()
+
+
+def load(connection, frame):
+    types = {"i": "bigint", "f": "double precision", "b": "boolean", "M": "timestamp"}
+    name = f"t{uuid.uuid4().hex}"
+    columns = ", ".join(f'"{column}" {types.get(kind.kind, "text")}' for column, kind in frame.dtypes.items())
+    connection.execute(f"CREATE TABLE {name} ({columns})")
+    with connection.cursor().copy(f"COPY {name} FROM STDIN (FORMAT csv)") as copy:
+        copy.write(frame.to_csv(index=False, header=False))
+    return name
+
+
+def run(bench, body, data, engine=None):
+    spec = bench.spec(f"{dedent(body).strip()}\ndata: {{{data}}}")
+    return Study(run_study(spec, REGISTRY, Resources(engine)).document)
+
+
+@pytest.fixture(params=["postgres", "spark"])
+def both(request, bench):
+    """Gives two ways to run a study: in this process, and on the other engine."""
+
+    def prepare(body, frame, more=""):
+        frame.to_parquet(bench.folder / "data.parquet")
+        if request.param == "spark":
+            request.getfixturevalue("spark")
+            there = f"file: data.parquet, {more}", "spark"
+        else:
+            table = load(request.getfixturevalue("connection"), frame)
+            there = f"database: {{table: {table}, url_env: {URL}}}, {more}", None
+        return lambda: run(bench, body, f"file: data.parquet, {more}"), lambda: run(bench, body, *there)
+
+    return prepare
+
+
+def assert_same(ours, theirs):
+    if isinstance(ours, dict):
+        assert ours.keys() == theirs.keys()
+        ours, theirs = list(ours.values()), list(theirs.values())
+    if isinstance(ours, list):
+        for pair in zip(ours, theirs, strict=True):
+            assert_same(*pair)
+    else:
+        assert theirs == (near(ours, 1e-10) if isinstance(ours, float) else ours)
+
+
+def cohort():
+    random, n = np.random.default_rng(3), 400
+    start = pd.Timestamp("2000-01-01") + pd.to_timedelta(random.integers(0, 2000, n), "D")
+    stop = start + pd.to_timedelta(random.integers(0, 5000 * 24, n) * (random.random(n) > 0.02), "h")
+    born = start - pd.to_timedelta(random.integers(13000, 25000, n), "D")
+    frame = pd.DataFrame(
+        {
+            "id": np.arange(n),
+            "Smokes now": random.choice(["Yes", "yes", " No", "No", "NA"], n),
+            "region": random.choice(["Île", "île", "O'Neil\\", "${env:HOME}", "a%b", None], n),
+            "age": np.where(random.random(n) < 0.03, np.nan, random.integers(10, 90, n)),
+            "pressure": np.round(random.normal(130, 20, n), 1),
+            "income": [f"{value:,.2f}" for value in random.uniform(500, 9000, n)],
+            "code": random.choice(["I20.1", "I25", "i21", "C34", "I2-"], n),
+            "dead": random.random(n) < 0.3,
+            "years": random.uniform(0, 9, n),
+            "n": random.integers(1, 5, n),
+            "born": born.strftime("%d/%m/%Y"),
+            "start": start.strftime("%d%b%Y"),
+            "stop": stop,
+            "treated": (start + pd.to_timedelta(random.integers(-200, 3000, n), "D")).where(random.random(n) < 0.5),
+        }
+    )
+    return frame.astype({"stop": "datetime64[us]", "treated": "datetime64[us]"})
+
+
+PEOPLE = "design: cohort\nexposure: {column: Smokes now, reference: No}\n"
+DEATHS = PEOPLE + "outcome: {column: dead, event: true}\n"
+STUDIES = {
+    "strata": DEATHS
+    + """
+eligibility: {Adults: age >= 18, Known: "region NOT IN ('${env:HOME}', 'O''Neil\\\\')"}
+variables:
+  band: {cut: age, breaks: [18, 45, 65, .inf]}
+  cause: {recode: code, into: {heart: [I20.1, I25, I21, I2-], other: [C34]}}
+strata: [band, cause]
+checks: {One row each: {unique: [id]}}
+measures:
+  - crude
+  - mantel_haenszel
+  - {method: baseline, variables: [pressure, income, region]}
+  - {id: w, method: crude, by: [region], where: pressure > 120}
+""",
+    "means": PEOPLE + "outcome: {value: income}\nmeasures: [crude, {method: regression, covariates: [pressure, code]}]",
+    "rates": PEOPLE
+    + "outcome: {column: dead, event: true, person_time: years}\nmeasures: [crude, {method: ipw, covariates: [age]}]",
+    "expressions": DEATHS
+    + """
+variables:
+  a: {expression: "round(ln(pressure) + sqrt(age) / 3 + log10(years + 1) + exp(n) + power(n, 2), 1) % 2 > 1"}
+  b: {expression: "CASE WHEN code BETWEEN 'I20' AND 'I24' THEN upper(left(region, 1))
+    WHEN region LIKE '%\\\\' THEN 'x' || substring(code, 2, 1) ELSE 'z' END"}
+  c: {expression: "sign(floor((stop - start) / 365.25) - 6) + (year(born + 30) > 1950) + greatest(n // 3, 0)"}
+measures: [{method: crude, measure: risk, by: [a, b, c]}]
+""",
+    "follow-up": DEATHS
+    + """
+follow_up:
+  entry: start
+  exit: stop
+  scales:
+    attained: {origin: born, breaks: [40, 50, 60, 70]}
+    period: {breaks: [2001, 2005, 2010, .inf]}
+  changes:
+    drug: {at: treated, before: No, after: Yes, lag: 14 days}
+strata: [attained, period, drug]
+measures: [crude, mantel_haenszel]
+""",
+}
+
+
+@pytest.mark.parametrize("name", STUDIES)
+def test_equal_results(both, name):
+    here, there = (run() for run in both(STUDIES[name], cohort(), "count: n" * (name in ("means", "follow-up"))))
+    assert any(row["estimate"] for row in here.rows)
+    for part in ("results", "flow", "tables"):
+        assert_same(here.document[part], there.document[part])
+    assert here.notes.keys() == there.notes.keys()
+
+
+def text_table(text):
+    return pd.read_csv(io.StringIO(text), dtype=str, keep_default_na=False)
+
+
+def test_counted_tables_with_totals_and_suppressed_counts(both):
+    table = text_table(
+        "area,age,d,t\nA,young,3,100.5\nA,old,9,50.25\nA,Total,12,150.75\nB,young,Suppressed,80\nB,old,20,70"
+    )
+    body = "outcome: {cases: d, person_time: t}\nby: [area]\nstrata: [age]\nmeasures: [crude]"
+    here, there = (run() for run in both(body, table))
+    assert [row["estimate"] for row in there.rows] == [near(12000 / 150.75), None]
+    assert_same(here.rows, there.rows)
+
+
+@pytest.mark.parametrize(
+    ("value", "said"),
+    [("12d", "is not a date"), ("2021-02-29", "is not a date"), ("2019-01-01", "which is before start")],
+)
+def test_the_same_faults(both, value, said):
+    table = text_table(f"start,stop,dead\n2020-01-01,2020-02-29,1\n2020-01-01,{value},0")
+    for run in both(
+        "follow_up: {entry: start, exit: stop}\noutcome: {column: dead, event: 1}\nmeasures: [crude]", table
+    ):
+        with pytest.raises(EpispecError, match=f"{value}.*{said}"):
+            run()
+
+
+@pytest.mark.parametrize("value", ["12d", "0x1p3", "Infinity", "1e999"])
+def test_what_is_no_number_on_one_engine_is_none_on_any(both, value):
+    for run in both("outcome: {value: y}\nmeasures: [crude]", text_table(f"y,z\n1,a\n{value},b")):
+        with pytest.raises(EpispecError, match="is not a number"):
+            run()
+
+
+RISK = "outcome: {column: dead, event: true}\nmeasures: [crude]"
+
+
+def test_provenance_identifies_a_table_by_its_values(bench, connection, spark, monkeypatch):
+    frame = cohort()[["id", "dead"]]
+    frame.to_parquet(bench.folder / "people.parquet")
+    spark.read.parquet(str(bench.folder / "people.parquet")).write.saveAsTable("people")
+    monkeypatch.setenv("CONNECT", f"sc://127.0.0.1:{spark.conf.get('spark.connect.grpc.binding.port')}")
+    places = [f"table: {load(connection, own)}, url_env: {URL}" for own in (frame, frame[::-1], frame[1:])]
+    places += ["engine: spark, table: default.people", "engine: spark, table: people, url_env: CONNECT"]
+    studies = [run(bench, RISK, f"database: {{{place}}}") for place in places]
+    hashes = [study.document["provenance"]["data"][0]["sha256"] for study in studies]
+    assert [one == hashes[0] for one in hashes] == [True, True, False, True, True]
+    assert studies[-1].rows[0]["estimate"] == near(frame.dead.mean())
+    assert "PostgreSQL" in studies[0].document["provenance"]["software"]
+    assert connection.info.password not in studies[0].json.decode()
+
+
+def refusal(bench, database):
+    result = epispec("run", bench.spec(f"{RISK}\ndata: {{database: {{{database}}}}}"), "--out", bench.folder / "out")
+    assert result.exit_code == 2
+    return result.output
+
+
+def test_the_connection_cannot_write(bench, connection):
+    table = load(connection, cohort()[["dead"]])
+    connection.execute(f"CREATE FUNCTION emptying() RETURNS bool AS 'DELETE FROM {table} RETURNING dead' LANGUAGE sql")
+    connection.execute("CREATE VIEW emptied AS SELECT emptying() AS dead")
+    assert "read-only" in refusal(bench, f"table: emptied, url_env: {URL}")
+    assert "not a table's name" in refusal(bench, f"table: 'emptying()', url_env: {URL}")
+    assert connection.execute(f"SELECT count(*) FROM {table}").fetchone() == (400,)
+
+
+def test_a_missing_table(bench, spark):
+    assert 'has no table "nobody"' in refusal(bench, f"table: nobody, url_env: {URL}")
+    assert 'finds no table "nobody"' in refusal(bench, "engine: spark, table: nobody")
+
+
+def test_a_lost_connection(bench, connection):
+    connection.execute("CREATE VIEW cut_off AS SELECT pg_terminate_backend(pg_backend_pid()) AS dead")
+    assert "connection to the database was lost" in refusal(bench, f"table: cut_off, url_env: {URL}")
+
+
+@pytest.mark.parametrize(
+    ("engine", "address", "said"),
+    [
+        ("postgres", "postgresql://epispec:hunter2@127.0.0.1:{port}/postgres", "refused the user or the password"),
+        ("postgres", "postgresql://epispec:hunter2@127.0.0.1:{closed}/postgres", "No server answered"),
+        ("postgres", "epispec:hunter2 at home", "does not hold an address"),
+        ("postgres", "", "ADDRESS is not set"),
+        ("spark", "sc://127.0.0.1:{closed}/;token=hunter2", "no connection to Spark"),
+    ],
+)
+def test_no_password_reaches_a_message(bench, connection, monkeypatch, engine, address, said):
+    monkeypatch.setenv("ADDRESS", address.format(port=connection.info.port, closed=free_port()))
+    message = refusal(bench, f"engine: {engine}, table: people, url_env: ADDRESS")
+    assert said in message
+    assert "hunter2" not in message
