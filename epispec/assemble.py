@@ -1,7 +1,7 @@
 """Runs each step's estimator on the reduced data, and fills the results document."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import asdict, replace
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -11,6 +11,7 @@ from epispec.core.estimates import Estimate, Grid, Table
 from epispec.core.measures import NUMBER_NEEDED
 from epispec.data.needs import Tabulation
 from epispec.data.reduce import Reduced
+from epispec.disclosure.flow import flow_line
 from epispec.disclosure.screen import Screen
 from epispec.errors import EpispecError, PluginError
 from epispec.estimators.interface import Entry, Inputs
@@ -99,7 +100,7 @@ class Assembly:
 
     def fill(self, document: Document) -> None:
         screen, reduced = self._screen, self._reduced
-        flow = screen.flow() if screen else map(asdict, reduced.flow)
+        flow = screen.flow() if screen else map(flow_line, reduced.flow)
         document["flow"] = [
             {key: stored(one) if isinstance(one, float) else one for key, one in step.items()} for step in flow
         ]

@@ -1,7 +1,6 @@
 """The flow table under small-number rules: no step may show, or let one work out, a small loss."""
 
 from collections.abc import Sequence
-from dataclasses import asdict
 from itertools import pairwise
 from typing import Any
 
@@ -14,6 +13,19 @@ from epispec.stats.arrays import Array, floats
 
 def rounded(counts: Array, base: int) -> Array:
     return floats(np.floor(counts / base + 0.5) * base) if base else counts
+
+
+def flow_line(step: FlowStep) -> dict[str, Any]:
+    """The fields of a step that are published."""
+    return {
+        "step": step.step,
+        "removed": step.removed,
+        "remaining": step.remaining,
+        "people": step.people,
+        "events": step.events,
+        "person_time": step.person_time,
+        "undetermined": step.undetermined,
+    }
 
 
 def _is_small(step: FlowStep, later: FlowStep, rules: Disclosure, fields: Sequence[str]) -> bool:
@@ -32,7 +44,7 @@ def screen_flow(
     hide_cases: bool,
 ) -> list[dict[str, Any]]:
     """`last` holds the analysed people and events as the table of counts totals them, where that is rounded."""
-    lines: list[dict[str, Any]] = [asdict(step) | {"undetermined": None, "suppressed": []} for step in flow]
+    lines: list[dict[str, Any]] = [flow_line(step) | {"undetermined": None, "suppressed": []} for step in flow]
     people = ["people", *(["remaining"] if rows_are_people else [])]
     if rules.rounding:
         for name in (*people, "events"):
