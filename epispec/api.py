@@ -9,12 +9,13 @@ from typing import Any
 
 from epispec.common.text import listing, plural, quoted
 from epispec.errors import EpispecError
+from epispec.results.document import Document
 
 
 class Results:
     """What a study found. `run` makes these."""
 
-    def __init__(self, document: dict[str, Any], _inputs: Collection[Path] = ()) -> None:
+    def __init__(self, document: Document, _inputs: Collection[Path] = ()) -> None:
         from epispec.report.writers.files import Rendering
 
         self._rendering = Rendering(document, _inputs)

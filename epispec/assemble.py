@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import cast
 
 from epispec.common.text import listing
 from epispec.core.cells import Cells, Profile
@@ -17,8 +17,8 @@ from epispec.errors import EpispecError, PluginError
 from epispec.estimators.interface import Entry, Inputs
 from epispec.plan.steps import Plan, Step
 from epispec.results.block import Block, make_block, number_needed
+from epispec.results.document import Document, FlowLine, StoredTable
 from epispec.results.methods import outcome_label
-from epispec.results.outline import Document
 from epispec.results.rows import rows_of, stored, stored_note
 from epispec.results.tables import counts_table, stored_grid, stored_table
 from epispec.standards.table import StandardTable
@@ -41,7 +41,7 @@ class Assembly:
         entry: str | None,
         totals: Table | None = None,
         step: Step | None = None,
-    ) -> dict[str, Any]:
+    ) -> StoredTable:
         """`step` is given for a table that its estimator made."""
         hiding = partial(self._screen.column, tabulation, step) if self._screen else None
         table = self._screen.table(table, step) if self._screen else table
@@ -76,7 +76,7 @@ class Assembly:
             self._screen.blocks(step, blocks)
         return blocks, [part for part in parts if not isinstance(part, Estimate)]
 
-    def _counts(self) -> Iterator[dict[str, Any]]:
+    def _counts(self) -> Iterator[StoredTable]:
         """The study's own table, and one for each other tabulation, under the first entry that uses it."""
         spec = self._plan.spec
         owners = {step.tabulation: step.entry.id for step in reversed(self._plan.steps)}
@@ -102,7 +102,8 @@ class Assembly:
         screen, reduced = self._screen, self._reduced
         flow = screen.flow() if screen else map(flow_line, reduced.flow)
         document["flow"] = [
-            {key: stored(one) if isinstance(one, float) else one for key, one in step.items()} for step in flow
+            cast(FlowLine, {key: stored(one) if isinstance(one, float) else one for key, one in step.items()})
+            for step in flow
         ]
         document["tables"] += self._counts()
         # An entry that follows another runs after it, wherever it stands.

@@ -6,7 +6,7 @@ from contextlib import ExitStack
 from dataclasses import dataclass
 from importlib import import_module
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -22,7 +22,8 @@ from epispec.plan.planner import make_plan
 from epispec.plan.steps import Plan
 from epispec.report.sections.quotes import resolved_sections
 from epispec.report.view import View
-from epispec.results.outline import Document, outline
+from epispec.results.document import Document, StoredFile
+from epispec.results.outline import outline
 from epispec.results.rows import stored_note
 from epispec.spec.load import load_spec
 from epispec.standards.table import StandardTable
@@ -79,10 +80,10 @@ def run_study(
         if data:
             Assembly(plan, reduce(spec, data, plan.wanted, remote or embedded), standards).fill(document)
             document["notes"] += map(stored_note, plan.unfound(data.columns))
-            document["provenance"]["data"] = data.provenance()
+            document["provenance"]["data"] = cast(list[StoredFile], data.provenance())
             document["provenance"]["software"] |= remote.version() if remote else {}
     files = {str(file["name"]): file for table in standards.values() for file in table.provenance}
-    document["provenance"]["standards"] = list(files.values())
+    document["provenance"]["standards"] = cast(list[StoredFile], list(files.values()))
     document["provenance"]["software"] |= _software(plan, registry)
     if spec.report.sections:
         # A wrong reference is an error whatever the formats.

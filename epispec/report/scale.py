@@ -6,8 +6,7 @@ from dataclasses import dataclass
 from statistics import median
 
 from epispec.report.numbers import number
-from epispec.report.view import Info
-from epispec.results.rows import Row
+from epispec.report.view import Info, Row
 
 
 def tick_label(value: float) -> str:

@@ -7,8 +7,7 @@ from string import ascii_lowercase
 from typing import Any
 
 from epispec.report import numbers
-from epispec.report.view import View
-from epispec.results.rows import Row
+from epispec.report.view import Row, View
 
 Item = dict[str, Any]  # Anything that a section shows: its `kind` is paragraph, html, list, table or figure.
 

@@ -11,8 +11,8 @@ from epispec.core.notes import ESTIMATE_DIGITS, FEW_DIGITS
 from epispec.report import numbers
 from epispec.report.numbers import number
 from epispec.results.outline import Document
-from epispec.results.rows import Row
 
+Row = dict[str, Any]
 Info = Mapping[str, Any]  # An item of the document's `entries`, or of one entry's `measures`.
 WITHHELD = "withheld"
 _SAMPLE = 2000
@@ -43,11 +43,12 @@ def distinct(rows: Iterable[Row], field: str) -> list[Any]:
 
 class View:
     def __init__(self, document: Document) -> None:
-        self.document = document
+        self.document: Mapping[str, Any] = document
         self.entries: dict[str, Info] = {entry["id"]: entry for entry in document["entries"]}
         self._rows: dict[str, list[Row]] = {name: [] for name in self.entries}
         self._by_measure: dict[tuple[str, str], list[Row]] = {}
-        for row in document["results"]:
+        rows: list[Any] = document["results"]
+        for row in rows:
             self._rows[row["id"]].append(row)
             self._by_measure.setdefault((row["id"], row["measure"]), []).append(row)
         levels = {name: {row["level"] for row in rows} - {None} for name, rows in self._rows.items()}

@@ -1,53 +1,99 @@
 """The part of the results that needs no data: what the study is, and what each entry will do."""
 
-from dataclasses import asdict
 from pathlib import PurePath
-from typing import Any
+from typing import cast
 
+from epispec.core.estimates import Figure, Layout
 from epispec.core.measures import NUMBER_NEEDED
 from epispec.plan.steps import Plan, Step
+from epispec.results.document import (
+    FORMAT,
+    DagFacts,
+    Provenance,
+    ReportOptions,
+    StoredEntry,
+    StoredExposure,
+    StoredFigure,
+    StoredLayout,
+    StoredMeasure,
+    StudyFacts,
+)
+from epispec.results.document import Document as Document
 from epispec.results.meaning import fingerprint, meaning
 from epispec.results.methods import entry_methods, outcome_label, study_methods
 from epispec.results.rows import stored_note, unit_of
-from epispec.spec.model import Spec
+from epispec.spec.model import Exposure, Report, Spec
 from epispec.version import __version__
 
-FORMAT = 1
-Document = dict[str, Any]
 
-
-def _entry(step: Step, spec: Spec) -> dict[str, Any]:
-    entry, description = step.entry, step.description
-    exposure = entry.exposure
-    measures = {
-        name: {
-            "label": step.measure(name).label,
-            "scale": step.measure(name).unit,
-            "null": step.measure(name).null,
-            "unit": unit_of(step, name),
-            "interval": interval,
-            "main": name in description.main,
-            "sentence": description.sentences.get(name),
-            "rows": description.rows.get(name, "level" if step.measure(name).null is None else "comparison"),
-            "beside": "risk_difference" if name == NUMBER_NEEDED else None,
-        }
-        for name, interval in step.measures.items()
+def outline(plan: Plan) -> Document:
+    spec = plan.spec
+    return {
+        "epispec_results": FORMAT,
+        "title": spec.title,
+        "authors": list(spec.authors),
+        "description": spec.description,
+        "study": _study(plan),
+        "provenance": _provenance(plan),
+        "entries": [_entry(step, spec) for step in plan.steps],
+        "report": _report_options(spec.report),
+        "checks": [{"label": check.label, "rule": check.rule} for check in spec.checks],
+        "flow": [],
+        "notes": [],
+        "tables": [],
+        "dag": cast(DagFacts | None, plan.dag),
+        "results": [],
     }
+
+
+def _study(plan: Plan) -> StudyFacts:
+    spec = plan.spec
+    columns = set(spec.variables)
+    for tabulation in plan.tabulations:
+        columns.update(tabulation.label_columns)
+    return {
+        "design": spec.design if spec.root.get("design") else None,
+        "counted": bool(spec.outcome and spec.outcome.counted) or bool(spec.data and spec.data.count),
+        "time_unit": spec.outcome.time_unit if spec.outcome else None,
+        "eligibility": list(spec.eligibility),
+        "labels": {name: spec.label_of(name) for name in sorted(columns)},
+        "units": {name: variable.unit for name, variable in sorted(spec.variables.items()) if variable.unit},
+        "methods": study_methods(plan),
+    }
+
+
+def _provenance(plan: Plan) -> Provenance:
+    return {
+        "spec": {"name": PurePath(plan.spec.file).name, "sha256": plan.spec.sha256},
+        "fingerprint": fingerprint(plan),
+        "plan": meaning(plan),
+        "data": [],
+        "standards": [],
+        "software": {"epispec": __version__},
+    }
+
+
+def _report_options(report: Report) -> ReportOptions:
+    return {
+        "paper": report.paper,
+        "strobe": report.strobe,
+        "sections": [{"title": one.title, "text": one.text, "place": one.place} for one in report.sections],
+        "template": report.template,
+        "css": report.css,
+    }
+
+
+def _entry(step: Step, spec: Spec) -> StoredEntry:
+    entry, description = step.entry, step.description
     return {
         "id": entry.id,
         "method": entry.method,
         "title": step.title,
-        "exposure": exposure
-        and {
-            "column": exposure.column,
-            "label": exposure.label or spec.label_of(exposure.column),
-            "reference": exposure.reference,
-            "levels": list(exposure.levels),
-        },
+        "exposure": _exposure(entry.exposure, spec) if entry.exposure else None,
         "outcome": outcome_label(entry.outcome),
         "strata": list(entry.strata),
         "by": list(entry.by),
-        "where": entry.where and entry.where.text,
+        "where": entry.where.text if entry.where else None,
         "confidence": entry.confidence,
         "alternative": entry.alternative,
         "adjustment": description.adjustment,
@@ -55,44 +101,51 @@ def _entry(step: Step, spec: Spec) -> dict[str, Any]:
         "population": description.population,
         "per_stratum": description.per_stratum,
         "audit": None if step.audit is None else [stored_note(note) for note in step.audit],
-        "measures": measures,
+        "measures": {name: _measure(step, name, interval) for name, interval in step.measures.items()},
         "methods": entry_methods(step, spec),
-        "figures": [asdict(figure) for figure in description.figures],
-        "layout": description.layout and dict(vars(description.layout)),
+        "figures": [_figure(figure) for figure in description.figures],
+        "layout": _layout(description.layout) if description.layout else None,
     }
 
 
-def outline(plan: Plan) -> Document:
-    spec = plan.spec
-    columns = {*spec.variables, *(name for one in plan.tabulations for name in one.label_columns)}
+def _exposure(exposure: Exposure, spec: Spec) -> StoredExposure:
     return {
-        "epispec_results": FORMAT,
-        "title": spec.title,
-        "authors": list(spec.authors),
-        "description": spec.description,
-        "study": {
-            "design": spec.design if spec.root.get("design") else None,
-            "counted": bool(spec.outcome and spec.outcome.counted) or bool(spec.data and spec.data.count),
-            "time_unit": spec.outcome.time_unit if spec.outcome else None,
-            "eligibility": list(spec.eligibility),
-            "labels": {name: spec.label_of(name) for name in sorted(columns)},
-            "units": {name: variable.unit for name, variable in sorted(spec.variables.items()) if variable.unit},
-            "methods": study_methods(plan),
-        },
-        "provenance": {
-            "spec": {"name": PurePath(spec.file).name, "sha256": spec.sha256},
-            "fingerprint": fingerprint(plan),
-            "plan": meaning(plan),
-            "data": [],
-            "standards": [],
-            "software": {"epispec": __version__},
-        },
-        "entries": [_entry(step, spec) for step in plan.steps],
-        "report": vars(spec.report) | {"sections": [dict(vars(section)) for section in spec.report.sections]},
-        "checks": [{"label": check.label, "rule": check.rule} for check in spec.checks],
-        "flow": [],
-        "notes": [],
-        "tables": [],
-        "dag": plan.dag,
-        "results": [],
+        "column": exposure.column,
+        "label": exposure.label or spec.label_of(exposure.column),
+        "reference": exposure.reference,
+        "levels": list(exposure.levels),
+    }
+
+
+def _measure(step: Step, name: str, interval: str | None) -> StoredMeasure:
+    measure, description = step.measure(name), step.description
+    return {
+        "label": measure.label,
+        "scale": measure.unit,
+        "null": measure.null,
+        "unit": unit_of(step, name),
+        "interval": interval,
+        "main": name in description.main,
+        "sentence": description.sentences.get(name),
+        "rows": description.rows.get(name, "level" if measure.null is None else "comparison"),
+        "beside": "risk_difference" if name == NUMBER_NEEDED else None,
+    }
+
+
+def _figure(figure: Figure) -> StoredFigure:
+    return {
+        "kind": figure.kind,
+        "measure": figure.measure,
+        "table": figure.table,
+        "against": figure.against,
+        "title": figure.title,
+    }
+
+
+def _layout(layout: Layout) -> StoredLayout:
+    return {
+        "terms": list(layout.terms),
+        "lines": [list(line) for line in layout.lines],
+        "columns": list(layout.columns),
+        "caption": layout.caption,
     }

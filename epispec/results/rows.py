@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import cast
 
 import numpy as np
 
@@ -10,94 +10,124 @@ from epispec.core.cells import Key
 from epispec.core.notes import Note
 from epispec.plan.steps import Step
 from epispec.results.block import Block
+from epispec.results.document import Row as Row
+from epispec.results.document import Stored as Stored
+from epispec.results.document import StoredKey, StoredNote
 from epispec.stats.arrays import Array
-
-Row = dict[str, Any]
-Stored = float | int | str | None
 
 
 def stored(number: float) -> Stored:
     """A number as JSON can hold it: to 12 digits, which is short of where platforms differ."""
-    if not math.isfinite(number):
-        return None if math.isnan(number) else "inf" if number > 0 else "-inf"
+    if math.isnan(number):
+        return None
+    if math.isinf(number):
+        return "inf" if number > 0 else "-inf"
     number = float(f"{number:.12g}")
     return int(number) if number.is_integer() and abs(number) < 1e15 else number
 
 
 def stored_all(values: Array) -> list[Stored]:
-    return [None] * len(values) if np.isnan(values).all() else [stored(number) for number in values.tolist()]
+    if np.isnan(values).all():
+        return [None] * len(values)
+    return [stored(number) for number in values.tolist()]
 
 
-def stored_note(note: Note, group: int = 0) -> dict[str, str]:
+def _stored_finite(values: Array) -> list[float | None]:
+    """For numbers that cannot be infinite, such as p-values."""
+    return cast(list[float | None], stored_all(values))
+
+
+def stored_note(note: Note, group: int = 0) -> StoredNote:
     return {"code": note.code, "message": note.text(group)}
 
 
 def unit_of(step: Step, measure: str) -> str | None:
     unit = step.measure(measure).unit
-    return step.entry.rate_unit if unit == "rate" else step.entry.outcome.unit or None if unit == "value" else None
+    if unit == "rate":
+        return step.entry.rate_unit
+    if unit == "value":
+        return step.entry.outcome.unit or None
+    return None
 
 
-def _keyed(names: Key, keys: Sequence[Key], index: Sequence[int]) -> list[dict[str, str] | None]:
+def _labels(names: Key, keys: Sequence[Key], index: Sequence[int]) -> list[StoredKey | None]:
     return [dict(zip(names, keys[i], strict=True)) or None for i in index]
+
+
+def _strata(block: Block) -> Sequence[StoredKey | None]:
+    if block.stratum is None:
+        return [None] * len(block.group)
+    return _labels(block.cells.stratifiers, block.cells.strata, block.stratum.tolist())
+
+
+def _notes(block: Block) -> list[list[StoredNote]]:
+    """Each row's notes, without repeats."""
+    groups = block.group.tolist()
+    notes: list[list[StoredNote]] = [[] for _ in groups]
+    for note, where in block.notes:
+        for i in np.flatnonzero(where).tolist():
+            text = stored_note(note, groups[i])
+            if text not in notes[i]:
+                notes[i].append(text)
+    return notes
 
 
 def _rows(step: Step, block: Block) -> Iterator[Row]:
     entry, estimate, cells = step.entry, block.source, block.cells
-    groups = block.group.tolist()
-    notes: list[list[dict[str, str]]] = [[] for _ in groups]
-    for note, where in block.notes:
-        for i in np.flatnonzero(where).tolist():
-            if (text := stored_note(note, groups[i])) not in notes[i]:
-                notes[i].append(text)
-    strata = (
-        [None] * len(groups)
-        if block.stratum is None
-        else _keyed(cells.stratifiers, cells.strata, block.stratum.tolist())
-    )
     level = None if estimate.level is None else cells.levels[estimate.level]
     reference = cells.levels[cells.reference] if estimate.versus_reference and cells.reference is not None else None
     unit = unit_of(step, estimate.measure)
-    columns = (strata, _keyed(cells.by, cells.groups, groups), block.interval, block.test, notes)
-    for stratum, by, interval, test, own_notes, value, lower, upper, se, statistic, df, df2, p_value in zip(
-        *columns, *map(stored_all, block.numbers.values()), strict=True
-    ):
+    groups = _labels(cells.by, cells.groups, block.group.tolist())
+    strata = _strata(block)
+    notes = _notes(block)
+    numbers = {name: stored_all(block.numbers[name]) for name in ("estimate", "lower", "upper", "statistic")}
+    finite = {name: _stored_finite(block.numbers[name]) for name in ("se", "df", "df2", "p_value")}
+    for i, (interval, test) in enumerate(zip(block.interval, block.test, strict=True)):
         yield {
             "id": entry.id,
             "method": entry.method,
             "measure": estimate.measure,
             "level": level,
             "reference": reference,
-            "stratum": stratum,
-            "by": by,
+            "stratum": strata[i],
+            "by": groups[i],
             "term": estimate.term,
-            "estimate": value,
-            "lower": lower,
-            "upper": upper,
-            "se": se,
+            "estimate": numbers["estimate"][i],
+            "lower": numbers["lower"][i],
+            "upper": numbers["upper"][i],
+            "se": finite["se"][i],
             "confidence": entry.confidence if interval else None,
             "interval": interval,
             "unit": unit,
             "standard": estimate.standard,
             "test": test,
-            "statistic": statistic,
-            "df": df,
-            "df2": df2,
-            "p_value": p_value,
-            "notes": own_notes,
+            "statistic": numbers["statistic"][i],
+            "df": finite["df"][i],
+            "df2": finite["df2"][i],
+            "p_value": finite["p_value"][i],
+            "notes": notes[i],
         }
 
 
+def _order(blocks: Sequence[Block]) -> list[int]:
+    """Rows are sorted by group, then by stratum with those over all strata first, then as the estimator gave them.
+
+    Where terms have rows for each stratum, a term's rows stay together within the group.
+    """
+    keeps_terms_together = any(block.stratum is not None and block.source.term for block in blocks)
+    term_places: dict[str | None, int] = {}
+    terms, strata = [], []
+    for block in blocks:
+        place = term_places.setdefault(block.source.term, len(term_places))
+        terms.append(np.full(len(block.group), place if keeps_terms_together else 0))
+        strata.append(np.full(len(block.group), -1) if block.stratum is None else block.stratum)
+    groups = [block.group for block in blocks]
+    order: list[int] = np.lexsort([np.concatenate(strata), np.concatenate(terms), np.concatenate(groups)]).tolist()
+    return order
+
+
 def rows_of(step: Step, blocks: Sequence[Block]) -> list[Row]:
-    """By group; within it by stratum, and then as the estimator gave them."""
     if not blocks:
         return []
     rows = [row for block in blocks for row in _rows(step, block)]
-    # Estimates of one term stay together; within it, those over all strata come first.
-    terms: dict[str | None, int] = {}
-    by_term = any(block.stratum is not None and block.source.term for block in blocks)
-    term = np.concatenate(
-        [np.full(len(b.group), terms.setdefault(b.source.term, len(terms)) * by_term) for b in blocks]
-    )
-    stratum = np.concatenate([np.full(len(b.group), -1) if b.stratum is None else b.stratum for b in blocks])
-    order = np.lexsort([stratum, term, np.concatenate([block.group for block in blocks])])
-    return [rows[i] for i in order.tolist()]
+    return [rows[i] for i in _order(blocks)]

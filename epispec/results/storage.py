@@ -6,7 +6,7 @@ import json
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from jsonschema import Draft202012Validator
 
@@ -15,7 +15,7 @@ from epispec.common.shipped import shipped
 from epispec.common.text import as_number, quoted
 from epispec.errors import EpispecError
 from epispec.results.block import NUMBERS
-from epispec.results.outline import FORMAT
+from epispec.results.document import FORMAT, Document
 
 _compact = json.JSONEncoder(ensure_ascii=False, allow_nan=False, check_circular=False).encode
 CSV_FIELDS = (
@@ -91,7 +91,7 @@ def holds_results(path: Path) -> bool:
         return False
 
 
-def load_results(path: Path) -> dict[str, Any]:
+def load_results(path: Path) -> Document:
     try:
         document = json.loads(decode(path.read_bytes()))
     except OSError as error:
@@ -108,7 +108,7 @@ def load_results(path: Path) -> dict[str, Any]:
     schema = json.loads((shipped("schemas") / "results.schema.json").read_text("utf-8"))
     if fault := next(Draft202012Validator(schema).iter_errors(document | sample), None):
         raise EpispecError(f"{path}: the file is damaged, at {fault.json_path}: {fault.message[:200]}.")
-    return document
+    return cast(Document, document)
 
 
 @contextmanager

@@ -1,13 +1,14 @@
 """Tables of counts and weights, as results.json stores them."""
 
 from collections.abc import Callable
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 
 from epispec.common.text import capital
 from epispec.core.cells import Cells
 from epispec.core.estimates import Column, Estimate, Grid, Table
+from epispec.results.document import RowKey, StoredColumn, StoredTable, TableLine
 from epispec.results.rows import stored_all
 from epispec.spec.model import Outcome
 from epispec.stats.arrays import Array, Mask, floats
@@ -43,14 +44,14 @@ def counts_table(title: str, cells: Cells, exposure: str, design: str, outcome: 
     return Table("counts", title, cells, columns[1::2] if only_time else columns)
 
 
-def _body(table: Table, hiding: Hiding | None) -> tuple[list[dict[str, Any]], list[list[Any]], int]:
+def _body(table: Table, hiding: Hiding | None) -> tuple[list[StoredColumn], list[TableLine], int]:
     cells = table.over
     by_group = any(column.values.ndim > 1 for column in table.columns)
     # A stratum that only a standard has is shown, as it is the reason for a null.
     shown = cells.listed | ~cells.listed.any(axis=0) if by_group else np.ones((1, len(cells.strata)), dtype=bool)
     group, stratum = (index[:STORED_ROWS] for index in np.nonzero(shown))
     keys = [*(cells.by if by_group else ()), *cells.stratifiers]
-    rows: list[list[Any]] = [
+    rows: list[TableLine] = [
         [*(cells.groups[g] if by_group else ()), *cells.strata[k]] for g, k in zip(group, stratum, strict=True)
     ]
     for column in table.columns:
@@ -59,7 +60,7 @@ def _body(table: Table, hiding: Hiding | None) -> tuple[list[dict[str, Any]], li
         hidden = hiding(table, column)[group, stratum] if hiding and column.values.ndim > 1 else np.zeros(len(rows))
         for row, text, is_hidden in zip(rows, texts, hidden, strict=True):
             row.append(HIDDEN if is_hidden else text)
-    columns: list[dict[str, Any]] = [{"label": key, "kind": "key", "heading": ""} for key in keys]
+    columns: list[StoredColumn] = [{"label": key, "kind": "key", "heading": ""} for key in keys]
     columns += [
         {"label": one.label, "kind": one.kind, "heading": one.heading, "adds_up": one.adds_up or one.kind == "count"}
         for one in table.columns
@@ -69,7 +70,7 @@ def _body(table: Table, hiding: Hiding | None) -> tuple[list[dict[str, Any]], li
 
 def stored_table(
     table: Table, identifier: str, entry: str | None, hiding: Hiding | None, totals: Table | None = None
-) -> dict[str, Any]:
+) -> StoredTable:
     """`totals` is the same table over all strata."""
     columns, rows, count = _body(table, hiding)
     if table.labels_count:
@@ -90,10 +91,10 @@ def stored_table(
     }
 
 
-def stored_grid(grid: Grid, entry: str, cells: Cells) -> dict[str, Any]:
+def stored_grid(grid: Grid, entry: str, cells: Cells) -> StoredTable:
     """It holds no figures, only the keys of rows, so disclosure has nothing to do here."""
 
-    def key(cell: str | Estimate) -> object:
+    def key(cell: str | Estimate) -> str | RowKey:
         if isinstance(cell, str):
             return cell
         return {

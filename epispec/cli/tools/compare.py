@@ -116,7 +116,7 @@ def _moved(old: Row, new: Row, tolerance: float) -> Iterator[str]:
     # A figure that is zero but for rounding is judged against its own standard error.
     noise = dict.fromkeys(("estimate", "lower", "upper"), tolerance * (old["se"] or 0)) | {"statistic": tolerance**2}
     for field in (*NUMBERS, "reference", "confidence", "interval", "unit", "standard", "test"):
-        one, other = old[field], new[field]
+        one, other = old.get(field), new.get(field)
         is_noise = (
             isinstance(one, int | float) and isinstance(other, int | float) and abs(one - other) <= noise.get(field, 0)
         )

@@ -20,7 +20,7 @@ from matplotlib.ticker import FixedFormatter, FixedLocator, NullLocator
 from epispec.common.text import printable
 from epispec.report.numbers import number
 from epispec.report.scale import Scale, tick_label
-from epispec.results.rows import Row
+from epispec.report.view import Row
 
 WIDTH = 6.6  # Inches: the text's width on A4 and Letter.
 INK, GREY, PALE = "#1c2530", "#5b6672", "#dde2e7"

@@ -7,8 +7,7 @@ from markupsafe import Markup
 from epispec.report.figures import diagram, flow, groups, strata, weights
 from epispec.report.figures.canvas import Drawing, styled, to_svg
 from epispec.report.sheet import Item
-from epispec.report.view import Info, View
-from epispec.results.rows import Row
+from epispec.report.view import Info, Row, View
 
 _KINDS: dict[str, Callable[[View, Info, Info], Drawing | None]] = {
     "forest": strata.forest,

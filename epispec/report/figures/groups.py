@@ -15,8 +15,7 @@ from epispec.report.figures.canvas import Drawing, canvas, legend, room_for, ser
 from epispec.report.numbers import number
 from epispec.report.scale import Scale, tick_label
 from epispec.report.sections.main_results import ranked, subject_of
-from epispec.report.view import Info, View, name_of
-from epispec.results.rows import Row
+from epispec.report.view import Info, Row, View, name_of
 from epispec.stats.intervals import poisson_exact
 
 _T = TypeVar("_T")

@@ -21,8 +21,7 @@ from epispec.report.figures.canvas import (
 )
 from epispec.report.numbers import number
 from epispec.report.scale import Scale
-from epispec.report.view import Info, View, distinct, is_test, name_of
-from epispec.results.rows import Row
+from epispec.report.view import Info, Row, View, distinct, is_test, name_of
 from epispec.results.tables import HIDDEN
 
 MOST_LINES = 36

@@ -7,8 +7,7 @@ from epispec.common.text import capital
 from epispec.report import numbers
 from epispec.report.numbers import number
 from epispec.report.sheet import SHOWN_ROWS, Cell, Head, Sheet
-from epispec.report.view import WITHHELD, Info, View, distinct, is_withheld, name_of
-from epispec.results.rows import Row
+from epispec.report.view import WITHHELD, Info, Row, View, distinct, is_withheld, name_of
 
 _FIELD = re.compile(r"\{(\w+)\}")
 _MOST_GROUPS = 4

@@ -8,8 +8,7 @@ from epispec.report import numbers
 from epispec.report.numbers import number
 from epispec.report.sections.sentences import lead_measure
 from epispec.report.sheet import SHOWN_ROWS, Cell, Head, Sheet, p_cell, with_confidence
-from epispec.report.view import WITHHELD, Info, View, distinct, is_cut, is_test, is_withheld, name_of
-from epispec.results.rows import Row
+from epispec.report.view import WITHHELD, Info, Row, View, distinct, is_cut, is_test, is_withheld, name_of
 
 _TESTS = {
     "breslow_day": "Breslow-Day",

@@ -8,8 +8,7 @@ from epispec.report.numbers import number
 from epispec.report.scale import Scale
 from epispec.report.sections.sentences import lacking_groups, lead_measure
 from epispec.report.sheet import SHOWN_ROWS, Cell, Head, Sheet, p_cell, with_confidence
-from epispec.report.view import Info, View, distinct
-from epispec.results.rows import Row
+from epispec.report.view import Info, Row, View, distinct
 
 _LEAGUE_END = 15
 _LEVEL_COLUMNS = 4

@@ -6,8 +6,7 @@ from typing import Any
 from epispec.common.text import listing
 from epispec.errors import Problem, SpecError
 from epispec.report import numbers
-from epispec.report.view import WITHHELD, View, is_test, is_withheld
-from epispec.results.rows import Row
+from epispec.report.view import WITHHELD, Row, View, is_test, is_withheld
 from epispec.spec.references import BadReference, Reference, parse_reference, substitute
 
 

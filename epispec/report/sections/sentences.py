@@ -6,8 +6,7 @@ from collections.abc import Iterator, Sequence
 
 from epispec.common.text import capital, listing, plural
 from epispec.report.numbers import number, p_value
-from epispec.report.view import Info, View, distinct, is_withheld, name_of
-from epispec.results.rows import Row
+from epispec.report.view import Info, Row, View, distinct, is_withheld, name_of
 
 _MOST_LEVELS = 6
 _PREMISE = re.compile(r"If [^,{]+,")

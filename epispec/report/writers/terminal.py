@@ -7,9 +7,8 @@ from rich.text import Text
 
 from epispec.common.text import plural, printable
 from epispec.report.sections.sentences import lead_measure
-from epispec.report.view import View, name_of
+from epispec.report.view import Row, View, name_of
 from epispec.results.outline import Document
-from epispec.results.rows import Row
 
 _MOST_ROWS = 14
 _MOST_NOTES = 6
