@@ -5,6 +5,7 @@ from typing import cast
 
 from epispec.core.estimates import Figure, Layout
 from epispec.core.measures import NUMBER_NEEDED
+from epispec.plan.meaning import fingerprint, meaning
 from epispec.plan.steps import Plan, Step
 from epispec.results.document import (
     FORMAT,
@@ -19,7 +20,6 @@ from epispec.results.document import (
     StudyFacts,
 )
 from epispec.results.document import Document as Document
-from epispec.results.meaning import fingerprint, meaning
 from epispec.results.methods import entry_methods, outcome_label, study_methods
 from epispec.results.rows import stored_note, unit_of
 from epispec.spec.model import Exposure, Report, Spec

@@ -6,7 +6,7 @@ import json
 import pytest
 from studies import REGISTRY, ROOT, epispec, example
 
-from epispec.results.meaning import fingerprint
+from epispec.plan.meaning import fingerprint
 from epispec.study import plan_study
 
 RELEASE = ROOT / "tests/released/0.1.0"

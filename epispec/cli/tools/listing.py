@@ -9,8 +9,8 @@ from epispec.common.text import listing, plural, printable
 from epispec.data.needs import Tabulation
 from epispec.estimators.registry import Registry
 from epispec.estimators.shared.standard_weights import INTERNAL
+from epispec.plan.meaning import fingerprint
 from epispec.plan.steps import Plan
-from epispec.results.meaning import fingerprint
 from epispec.results.methods import outcome_label
 from epispec.standards.published import populations
 
