@@ -37,7 +37,7 @@ class Results:
         """The rows as a data frame of "pandas", "polars" or "pyarrow", with the columns of results.csv."""
         from importlib import import_module
 
-        from epispec.results.block import NUMBERS
+        from epispec.estimation.block import NUMBERS
         from epispec.results.storage import flat_rows
 
         builders = {"pandas": "DataFrame", "polars": "DataFrame", "pyarrow": "table"}

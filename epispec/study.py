@@ -1,32 +1,34 @@
-"""The way through: spec, plan, data, estimators, results."""
+"""Takes a spec through the stages: plan, data, estimation, disclosure, results."""
 
 import platform
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from importlib import import_module
 from pathlib import Path
 from typing import Any, cast
 
-import numpy as np
-
-from epispec.assemble import Assembly
 from epispec.data.engines.choice import remote_engine
 from epispec.data.engines.embedded import Embedded
 from epispec.data.engines.interface import Resources
 from epispec.data.own_standards import load_standard
-from epispec.data.reduce import open_data, reduce
+from epispec.data.reduce import Reduced, open_data, reduce
+from epispec.disclosure.rounding import round_cells
+from epispec.disclosure.screen import screen
 from epispec.errors import DataError, Problem, SpecError
+from epispec.estimation.estimate import estimate
 from epispec.estimators.registry import Registry, discover
 from epispec.plan.planner import make_plan
 from epispec.plan.steps import Plan
 from epispec.report.sections.quotes import resolved_sections
 from epispec.report.view import View
-from epispec.results.document import Document, StoredFile
+from epispec.results.document import Document, Provenance, StoredFile
+from epispec.results.fill import fill
 from epispec.results.outline import outline
 from epispec.results.rows import stored_note
 from epispec.spec.load import load_spec
 from epispec.standards.table import StandardTable
+from epispec.stats.arrays import quiet
 
 SpecSource = Path | Mapping[str, Any]
 
@@ -62,41 +64,69 @@ def run_study(
     """`frame` is a table held in Python, to use in place of the data that the spec names."""
     registry = registry or discover()
     plan, problems = _planned(source, registry, located=frame is None)
-    spec, resources, data, remote = plan.spec, resources or Resources(), None, None
-    with ExitStack() as stack, np.errstate(all="ignore"):
+    data = read_data(plan, resources or Resources(), frame, problems)
+    document = outline(plan)
+    if data.reduced:
+        rounded = round_cells(data.reduced, plan.spec.disclosure)
+        findings = estimate(plan, rounded, data.standards)
+        screened = screen(plan, data.reduced, findings)
+        fill(document, plan.spec, screened)
+        document["notes"] += map(stored_note, plan.unfound(data.columns))
+    _record_provenance(document["provenance"], plan, registry, data)
+    if plan.spec.report.sections:
+        # A wrong reference is an error whatever the formats.
+        resolved_sections(View(document))
+    return Finished(document, plan.spec.input_files())
+
+
+@dataclass(frozen=True)
+class StudyData:
+    """All that a study reads. A spec with no data has only its standards."""
+
+    standards: Mapping[str, StandardTable]
+    """By the id of the entry that needs each."""
+    reduced: Reduced | None = None
+    columns: Sequence[str] = ()
+    files: Sequence[Mapping[str, object]] = ()
+    """The provenance of the data."""
+    engine_versions: Mapping[str, str] = field(default_factory=dict)
+
+
+@quiet
+def read_data(plan: Plan, resources: Resources, frame: object = None, problems: Sequence[Problem] = ()) -> StudyData:
+    """`problems` are those found in the spec so far. They are raised together with any that the data's names show."""
+    spec, source, remote = plan.spec, None, None
+    with ExitStack() as stack:
         embedded = stack.enter_context(Embedded(resources))
         try:
             if spec.data and frame is None and (remote := remote_engine(spec.data.reading, resources)):
                 stack.enter_context(remote)
-            data = open_data(spec, plan.wanted, remote or embedded, frame) if spec.data else None
+            if spec.data:
+                source = open_data(spec, plan.wanted, remote or embedded, frame)
         except SpecError as error:
-            problems += error.problems
+            problems = [*problems, *error.problems]
         except DataError:
             if not problems:
                 raise
         if problems:
-            raise SpecError(problems)
-        document, standards = outline(plan), _standards(plan, embedded)
-        if data:
-            Assembly(plan, reduce(spec, data, plan.wanted, remote or embedded), standards).fill(document)
-            document["notes"] += map(stored_note, plan.unfound(data.columns))
-            document["provenance"]["data"] = cast(list[StoredFile], data.provenance())
-            document["provenance"]["software"] |= remote.version() if remote else {}
-    files = {str(file["name"]): file for table in standards.values() for file in table.provenance}
-    document["provenance"]["standards"] = cast(list[StoredFile], list(files.values()))
-    document["provenance"]["software"] |= _software(plan, registry)
-    if spec.report.sections:
-        # A wrong reference is an error whatever the formats.
-        resolved_sections(View(document))
-    return Finished(document, spec.input_files())
+            raise SpecError(list(problems))
+        standards = _standards(plan, embedded)
+        if source is None:
+            return StudyData(standards)
+        reduced = reduce(spec, source, plan.wanted, remote or embedded)
+        return StudyData(standards, reduced, source.columns, source.provenance(), remote.version() if remote else {})
 
 
-def _software(plan: Plan, registry: Registry) -> dict[str, str]:
-    versions = {"python": platform.python_version()}
+def _record_provenance(provenance: Provenance, plan: Plan, registry: Registry, data: StudyData) -> None:
+    provenance["data"] = cast(list[StoredFile], list(data.files))
+    files = {str(file["name"]): file for table in data.standards.values() for file in table.provenance}
+    provenance["standards"] = cast(list[StoredFile], list(files.values()))
+    versions = provenance["software"]
+    versions |= data.engine_versions
+    versions["python"] = platform.python_version()
     versions |= {name: import_module(name).__version__ for name in ("duckdb", "numpy", "scipy")}
     for step in plan.steps:
         versions |= registry.packages.get(step.entry.method, {})
-    return versions
 
 
 def _standards(plan: Plan, engine: Embedded) -> dict[str, StandardTable]:
@@ -105,9 +135,11 @@ def _standards(plan: Plan, engine: Embedded) -> dict[str, StandardTable]:
     tables = {}
     names = list(dict.fromkeys(name for one in plan.tabulations for name in (*one.strata, *one.by)))
     for step in plan.steps:
-        if (name := step.needs.standard) is not None:
-            key = (name, step.entry.strata, step.entry.by)
-            if key not in loaded:
-                loaded[key] = load_standard(plan.spec.standards[name], *key[1:], names, engine)
-            tables[step.entry.id] = loaded[key]
+        name, entry = step.needs.standard, step.entry
+        if name is None:
+            continue
+        key = (name, entry.strata, entry.by)
+        if key not in loaded:
+            loaded[key] = load_standard(plan.spec.standards[name], entry.strata, entry.by, names, engine)
+        tables[entry.id] = loaded[key]
     return tables

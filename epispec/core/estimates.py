@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 from numpy.typing import NDArray
 
-from epispec.core.cells import Cells
+from epispec.core.cells import Cells, Key
 from epispec.core.notes import Note
 from epispec.stats.arrays import Array, Mask
 
@@ -73,6 +73,33 @@ class Column:
     """Whether its sum over strata has a meaning, as a count's always has. A long table is shown by such sums."""
     personal: bool = False
     """Whether a figure may be one person's own, as the greatest of a model's weights is."""
+    withheld: Mask | None = None
+    """[group, stratum]: the figures that must not be shown. Disclosure sets it; an estimator does not."""
+
+    @property
+    def by_group(self) -> bool:
+        """False if it is the same for all groups. It then tells nothing of the data, and is never withheld."""
+        return self.values.ndim > 1
+
+
+@dataclass(frozen=True, eq=False)
+class Lines:
+    """The lines of a table that are not strata of the data, such as covariates or ranges of a score.
+
+    Its columns' values are then [group, line]. The groups and levels are those of the entry's cells.
+    """
+
+    headings: Key
+    """One for each column of labels."""
+    labels: Sequence[Key]
+    """For each line, a label under each heading."""
+    _: KW_ONLY
+    size: Array | None = None
+    """[group, line, level]: the people, or the person-time, behind each line. Disclosure withholds small ones."""
+    cases: Array | None = None
+    """The cases among them."""
+    listed: Mask | None = None
+    """[group, line]: the lines that each group has, if not all."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,11 +114,11 @@ class Summaries:
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """Figures to show beside the estimates, with a row for each group and stratum of `over`."""
+    """Figures to show beside the estimates, with a row for each group and each stratum or line of `over`."""
 
     name: str
     title: str
-    over: Cells
+    over: Cells | Lines
     columns: Sequence[Column]
     caption: str = ""
     drawn_only: bool = False

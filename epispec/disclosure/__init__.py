@@ -1,1 +1,1 @@
-"""Small-number rules, applied once, between the estimators and the results."""
+"""Small-number rules: cells are rounded before estimation, and the findings are screened once after it."""

@@ -14,7 +14,7 @@ from epispec.common.decoding import decode
 from epispec.common.shipped import shipped
 from epispec.common.text import as_number, quoted
 from epispec.errors import EpispecError
-from epispec.results.block import NUMBERS
+from epispec.estimation.block import NUMBERS
 from epispec.results.document import FORMAT, Document
 
 _compact = json.JSONEncoder(ensure_ascii=False, allow_nan=False, check_circular=False).encode

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from epispec.common.text import plural, printable
+from epispec.estimation.block import NUMBERS
 from epispec.plan.meaning import meaning
 from epispec.plan.steps import Plan
-from epispec.results.block import NUMBERS
 from epispec.results.outline import Document
 from epispec.results.rows import Row
 

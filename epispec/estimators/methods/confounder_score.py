@@ -3,7 +3,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from epispec.core.estimates import Column
+from epispec.core.estimates import Column, Lines
 from epispec.core.patterns import Patterns
 from epispec.estimators.interface import Description, Entry, Estimate, Estimator, Inputs, Needs, Offers, Table
 from epispec.estimators.shared import fourfold_effects, model_fitting, model_terms
@@ -70,12 +70,15 @@ class ConfounderScore(Estimator):
                         for own in (values if code is None else values == code, 1)
                     ]
                     means[:, side, group, line] = sums[0] / sums[1]
-        scored = replace(
-            model_fitting.lines(cells, ("Stratum of the score",), [(str(k),) for k in range(1, count + 1)], size),
-            cases=cases,
-        )
+        scored = Lines(("Stratum of the score",), [(str(k),) for k in range(1, count + 1)], size=size, cases=cases)
         for level in cells.index_levels:
-            t = scored.fourfold(level)
+            t = fourfold.Fourfold(
+                cases[..., level],
+                size[..., level],
+                cases[..., cells.reference],
+                size[..., cells.reference],
+                entry.kind == "rate",
+            )
             for estimate in fourfold_effects.effects(
                 entry, t, level, z_test("mantel_haenszel", fourfold.score_z(t), entry)
             ):
@@ -106,7 +109,7 @@ class ConfounderScore(Estimator):
         yield Table(
             "balance",
             "Balance within the strata",
-            model_fitting.lines(cells, ("Covariate",), [(name,) for name in names]),
+            Lines(("Covariate",), [(name,) for name in names]),
             columns,
             caption,
             summaries=model_fitting.summaries(entry, terms, cells, placed, cases=True),

@@ -5,7 +5,7 @@ import numpy as np
 
 from epispec.common.text import plural
 from epispec.core.cells import Cells
-from epispec.core.estimates import Column
+from epispec.core.estimates import Column, Lines
 from epispec.core.notes import Note
 from epispec.estimators.interface import Description, Entry, Estimate, Estimator, Inputs, Needs, Offers, Table
 from epispec.estimators.shared import fourfold_effects
@@ -108,18 +108,7 @@ def _table_of_sets(cells: Cells, noncases: str) -> Table:
     sets = np.zeros((len(cells.groups), len(patterns[0]), len(cells.levels)))
     np.add.at(sets, (group, index, levels), 1)
     strata = [(f"{abs(a):.0f} of {m:.0f}", f"{abs(c):.0f} of {n:.0f}") for m, n, a, c in zip(*patterns, strict=True)]
-    none = np.full(sets.shape, np.nan)
-    stratifiers = ("Cases exposed", f"{noncases} exposed")
-    over = replace(
-        cells,
-        stratifiers=stratifiers,
-        strata=strata,
-        listed=np.asarray(sets.any(axis=2)),
-        size=sets,
-        cases=none,
-        mean=none,
-        squares=none,
-    )
+    over = Lines(("Cases exposed", f"{noncases} exposed"), strata, size=sets, listed=np.asarray(sets.any(axis=2)))
     reference = cells.levels[cells.reference or 0]
     columns = [Column(f"{cells.levels[i]} vs {reference}", sets[..., i], "count", "Sets") for i in cells.index_levels]
     return Table("sets", "Matched sets, by how many of their members were exposed", over, columns, labels_count=True)

@@ -1,13 +1,13 @@
 """What the model-based methods share: fitting in each group, and saying what went wrong."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cache
 
 import numpy as np
 
 from epispec.common.text import listing
-from epispec.core.cells import Cells, Key
+from epispec.core.cells import Cells
 from epispec.core.estimates import Summaries
 from epispec.core.notes import Note
 from epispec.core.patterns import Covariate, Patterns
@@ -93,22 +93,6 @@ def estimable(model: glm.Fit, column: int) -> bool:
     weights = model.response.copies * ~separated
     order = [*(i for i in range(len(design.names)) if i != column), column]
     return bool(weights.any() and independent((design.gram(weights) / weights.sum())[np.ix_(order, order)])[-1])
-
-
-def lines(cells: Cells, heading: Key, labels: Sequence[Key], sizes: Array | None = None) -> Cells:
-    """Cells with these lines in place of the strata, for a table. `sizes` are the people behind each figure."""
-    none = np.full((len(cells.groups), len(labels), len(cells.levels)), np.nan)
-    listed = np.ones(none.shape[:2], dtype=bool)
-    return replace(
-        cells,
-        stratifiers=heading,
-        strata=labels,
-        listed=listed,
-        size=none if sizes is None else sizes,
-        cases=none,
-        mean=none,
-        squares=none,
-    )
 
 
 def _values(name: str, patterns: Patterns, cells: Cells) -> tuple[Array | Index, Sequence[str] | None]:

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 
 from epispec.core.cells import Cells
-from epispec.core.estimates import Column
+from epispec.core.estimates import Column, Lines
 from epispec.estimators.interface import Entry, Table
 from epispec.estimators.shared import model_fitting
 from epispec.estimators.shared.marginal_means import Group, targets
@@ -50,7 +50,7 @@ def _summary(entry: Entry, cells: Cells, groups: Sequence[Group], weights_of: We
     return Table(
         "weights",
         "Weights",
-        model_fitting.lines(cells, ("Level",), [(str(level),) for level in cells.levels]),
+        Lines(("Level",), [(str(level),) for level in cells.levels]),
         columns,
         caption,
     )
@@ -70,7 +70,7 @@ def _overlap(cells: Cells, groups: Sequence[Group]) -> Table:
     return Table(
         "overlap",
         "Overlap",
-        model_fitting.lines(cells, (f"Fitted probability of “{cells.levels[level]}”",), labels, sizes),
+        Lines((f"Fitted probability of “{cells.levels[level]}”",), labels, size=sizes),
         columns,
         drawn_only=True,
     )
@@ -107,7 +107,7 @@ def _balance(
     return Table(
         "balance",
         "Standardized differences",
-        model_fitting.lines(cells, ("Covariate",), [(name,) for name in names]),
+        Lines(("Covariate",), [(name,) for name in names]),
         columns,
         summaries=model_fitting.summaries(entry, terms, cells, [(group.units, group.units.level) for group in groups]),
     )

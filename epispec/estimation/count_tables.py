@@ -1,0 +1,73 @@
+"""Tables of the sums that the estimates are made from."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from epispec.common.text import capital
+from epispec.core.cells import Cells
+from epispec.core.estimates import Column, Table
+from epispec.data.needs import Tabulation
+from epispec.data.reduce import Reduced
+from epispec.estimation.record import CountTable
+from epispec.plan.steps import Plan
+from epispec.spec.model import Spec
+
+
+def count_tables(plan: Plan, reduced: Reduced) -> tuple[CountTable, ...]:
+    """The study's own table, and one for each other tabulation that may be shown."""
+    tables = []
+    for tabulation in _shown(plan, reduced):
+        cells = reduced.tabulated[tabulation].cells
+        table = _table(plan.spec, tabulation, cells)
+        totals = _table(plan.spec, tabulation, cells.collapsed()) if tabulation.strata else None
+        tables.append(CountTable(tabulation, _first_user(plan, tabulation), table, totals))
+    return tuple(tables)
+
+
+def exposure_label(spec: Spec, tabulation: Tabulation) -> str:
+    """Empty if there is no exposure."""
+    if tabulation.exposure is None:
+        return ""
+    return tabulation.exposure.label or spec.label_of(tabulation.exposure.column)
+
+
+def _shown(plan: Plan, reduced: Reduced) -> list[Tabulation]:
+    """A model's covariates make a table of its own only where they leave rows out."""
+    distinct: dict[tuple[Tabulation, int], Tabulation] = {}
+    for one in plan.tabulations:
+        if not one.profile and not one.private:
+            distinct.setdefault((replace(one, covariates=()), reduced.tabulated[one].rows), one)
+    return list(distinct.values())
+
+
+def _first_user(plan: Plan, tabulation: Tabulation) -> str | None:
+    if tabulation == plan.top:
+        return None
+    return next(step.entry.id for step in plan.steps if step.tabulation == tabulation)
+
+
+def _table(spec: Spec, tabulation: Tabulation, cells: Cells) -> Table:
+    columns: list[Column] = []
+    for i, level in enumerate(cells.levels):
+        heading = "" if level is None else f"{capital(exposure_label(spec, tabulation))}: {level}"
+        for column in _columns(spec, tabulation, cells, i):
+            columns.append(replace(column, heading=heading, level=i, adds_up=column.kind != "number"))
+    return Table("counts", "Counts", cells, columns)
+
+
+def _columns(spec: Spec, tabulation: Tabulation, cells: Cells, level: int) -> list[Column]:
+    outcome = tabulation.outcome
+    size, cases = cells.size[..., level], cells.cases[..., level]
+    if cells.kind == "mean":
+        spread = np.where(size > 1, np.sqrt(cells.squares[..., level] / (size - 1)), np.nan)
+        return [Column("People", size, "count"), Column("Mean", cells.mean[..., level]), Column("SD", spread)]
+    if cells.kind == "rate":
+        base = Column(f"Person-{outcome.time_unit}", size, "amount")
+    elif cells.kind == "risk":
+        base = Column("People", size, "count")
+    else:
+        base = Column("Sample" if spec.design == "case-base" else "Controls", size - cases, "count")
+    if outcome.counted and not outcome.cases:
+        return [base]
+    return [Column("Cases", cases, "count"), base]
