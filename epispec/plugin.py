@@ -1,11 +1,11 @@
-"""All that a package needs to add a method. docs/plugins.md has an example."""
+"""All that a package needs to add a method. docs/plugins.md has examples, and says what stays private."""
 
-from epispec.core.cells import Cells
-from epispec.core.estimates import Column, Description, Estimate, Figure, Grid, Layout, Table, Test
+from epispec.core.cells import Cells, Profile
+from epispec.core.estimates import Column, Description, Estimate, Figure, Grid, Layout, Summaries, Table, Test
 from epispec.core.measures import Measure
 from epispec.core.notes import Note
 from epispec.core.patterns import Patterns
-from epispec.estimators.interface import Entry, Estimator, Inputs, Needs
+from epispec.estimators.interface import Entry, Estimator, Inputs, Needs, Offers
 
 __all__ = [
     "Cells",
@@ -21,7 +21,10 @@ __all__ = [
     "Measure",
     "Needs",
     "Note",
+    "Offers",
     "Patterns",
+    "Profile",
+    "Summaries",
     "Table",
     "Test",
 ]

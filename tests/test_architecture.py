@@ -5,18 +5,25 @@ from studies import ROOT
 # A module may import from its own part and from earlier ones only.
 ORDER = [
     *("version", "common", "errors", "limits", "spec", "stats", "core", "standards", "dag", "data", "estimators"),
-    *("plugin", "plan", "estimation", "disclosure", "results", "report", "study", "api", "cli"),
+    *("plugin", "methods", "plan", "estimation", "disclosure", "results", "report", "study", "api", "cli"),
     *("__main__", "__init__"),
 ]
 # The formulas for weighting take the patterns whole.
 ALLOWED = {("stats", "core")}
 
 
+def part_of(path):
+    """The built-in methods are plugins, so they come after the interface that they import."""
+    if path.parent == ROOT / "epispec/estimators/methods":
+        return "methods"
+    return path.relative_to(ROOT / "epispec").parts[0].removesuffix(".py")
+
+
 def test_no_import_runs_against_the_flow():
     against = {
         (part, other)
         for path in (ROOT / "epispec").rglob("*.py")
-        for part in [path.relative_to(ROOT / "epispec").parts[0].removesuffix(".py")]
+        for part in [part_of(path)]
         for other in re.findall(r"from epispec(?:\.| import )(\w+)", path.read_text("utf-8"))
         if ORDER.index(other) > ORDER.index(part)
     }

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from epispec.common.text import listing, number_label
-from epispec.core.measures import Kind, effects_of, occurrence_of
+from epispec.core.measures import Kind, Measure, effects_of, occurrence_of
 from epispec.errors import SpecError
 from epispec.spec.expressions import Expression
 from epispec.spec.model import Exposure, Outcome, Standard
@@ -43,6 +43,8 @@ class Entry:
     """The measures wanted, each with its interval. Empty until the estimator's `offers` has been asked."""
     followed: "Entry | None" = None
     """The entry that it follows, if its estimator follows one."""
+    own_ratios: Mapping[str, Measure] = field(default_factory=dict)
+    """The ratios for the exposure's effect that its estimator defines, whether or not they are among `measures`."""
 
     @property
     def tail(self) -> float:
@@ -67,11 +69,9 @@ class Entry:
     @property
     def rate_unit(self) -> str:
         per = f"{self.per:,.0f}" if self.per.is_integer() else number_label(self.per)
-        return (
-            f"per person-{self.outcome.time_unit[:-1]}"
-            if self.per == 1
-            else f"per {per} person-{self.outcome.time_unit}"
-        )
+        if self.per == 1:
+            return f"per person-{self.outcome.time_unit.removesuffix('s')}"
+        return f"per {per} person-{self.outcome.time_unit}"
 
     def word(self, *path: str | int) -> Word:
         """An option as the spec spells it, for a label or a column's name."""

@@ -13,6 +13,7 @@ from epispec.estimators.entry import Entry
 from epispec.spec.nodes import Word
 from epispec.standards.table import StandardTable
 
+# Each measure that an entry can give, with the names of its intervals, the default first.
 Offers = Mapping[str, Sequence[str]]
 
 
@@ -66,6 +67,8 @@ class Estimator(ABC):
 
     follows: ClassVar[str | None] = None
     """The option that names another entry, if it works on that entry's estimates. It then shares its data."""
+    effect_ratios: ClassVar[Sequence[str] | None] = None
+    """The ratios of `defines` that e_value may take as its estimate of the exposure's effect. None is all of them."""
 
     @abstractmethod
     def offers(self, entry: Entry) -> Offers:
@@ -83,4 +86,10 @@ class Estimator(ABC):
         return Description(self.summary)
 
 
-__all__ = ["Description", "Entry", "Estimate", "Estimator", "Inputs", "Needs", "Offers", "Table"]
+def own_ratios(estimator: Estimator) -> dict[str, Measure]:
+    """The measures that an estimator defines as ratios for the exposure's effect."""
+    names = estimator.defines if estimator.effect_ratios is None else estimator.effect_ratios
+    return {name: measure for name, measure in estimator.defines.items() if measure.null == 1 and name in names}
+
+
+__all__ = ["Description", "Entry", "Estimate", "Estimator", "Inputs", "Needs", "Offers", "Table", "own_ratios"]

@@ -8,7 +8,7 @@ from epispec.common.text import listing, quoted
 from epispec.core.measures import Kind
 from epispec.data.needs import Tabulation
 from epispec.errors import Place, SpecError
-from epispec.estimators.interface import Entry, Estimator
+from epispec.estimators.interface import Entry, Estimator, own_ratios
 from epispec.plan.intervals import choose_intervals
 from epispec.plan.steps import Step
 from epispec.spec.model import FROM_DAG, Cut, Exposure, Outcome, Request, Spec
@@ -110,6 +110,7 @@ def make_step(spec: Spec, request: Request, estimator: Estimator, from_dag: From
         bands=_bands(spec),
         resolve=chosen,
         strata_from_dag=written == (FROM_DAG,),
+        own_ratios=own_ratios(estimator),
     )
     if followed:
         shared = {name: getattr(followed.entry, name) for name in ("kind", *FOLLOWED)}

@@ -45,10 +45,3 @@ def adjusted_p_values(p_values: Array, method: str) -> Array:
     adjusted = np.empty_like(p_values)
     np.put_along_axis(adjusted, order, np.minimum(np.maximum.accumulate(stepped, axis=1), 1.0), axis=1)
     return adjusted
-
-
-@quiet
-def e_value(ratio: Array) -> Array:
-    """VanderWeele and Ding's, for a risk ratio on either side of 1."""
-    away = np.maximum(ratio, 1 / ratio)
-    return floats(away + np.sqrt(away * (away - 1)))

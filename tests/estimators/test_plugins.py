@@ -1,22 +1,29 @@
-"""Another package's method, installed through its entry point. The package is the example in docs/plugins.md."""
+"""Another package's method, installed through its entry point. The packages are the examples in docs/plugins.md."""
 
+import ast
 import json
+import math
 import re
 import sys
 
 import pytest
-from studies import RISKS, ROOT, epispec, strata
+from studies import ODDS, RISKS, ROOT, Study, epispec, near, strata
 
-EXAMPLE = re.search(r"```python\n(.*?)```", (ROOT / "docs/plugins.md").read_text("utf-8"), re.DOTALL)[1]
+from epispec import plugin
+
+PAGE = (ROOT / "docs/plugins.md").read_text("utf-8")
+EXAMPLE, PETO, UNRECORDED = re.findall(r"```python\n(.*?)```", PAGE, re.DOTALL)
+METHODS = ROOT / "epispec/estimators/methods"
 
 
 @pytest.fixture
 def install(bench, monkeypatch):
     def install(code):
+        [name] = re.findall(r"class (\w+)\(Estimator\)", code)
         bench.file("site/case_share.py", code)
         bench.file("site/shares-1.2.dist-info/METADATA", "Metadata-Version: 2.1\nName: shares\nVersion: 1.2\n")
         bench.file(
-            "site/shares-1.2.dist-info/entry_points.txt", "[epispec.estimators]\ncase_share = case_share:CaseShare\n"
+            "site/shares-1.2.dist-info/entry_points.txt", f"[epispec.estimators]\ncase_share = case_share:{name}\n"
         )
         monkeypatch.syspath_prepend(bench.folder / "site")
 
@@ -69,3 +76,120 @@ def test_a_plugin_that_fails_gives_no_traceback(bench, install):
     install(EXAMPLE.replace("cases[:, level] / total", "[1, 2, 3]"))
     result = run(bench, "[case_share]")
     assert (result.exit_code, "the method case_share (case_share) failed" in result.stderr) == (2, True)
+
+
+def study_of(bench, body, data=None, formats="json"):
+    spec = bench.spec(body, data or strata((12, 50, 4, 50)))
+    result = epispec("run", spec, "--out", bench.folder, "--format", formats)
+    assert result.exit_code == 0, result.output
+    return Study(json.loads((bench.folder / "study/results.json").read_text("utf-8")))
+
+
+def test_its_test_table_grid_and_figure_reach_the_report(bench, install):
+    install(PETO)
+    study = study_of(bench, RISKS + "strata: [s]\nmeasures: [mantel_haenszel, peto]", formats="json,html")
+    row = study.row("peto", "peto_odds_ratio")
+    assert row.estimate == near(math.exp(4 / (16 * 84 / 4 / 99)))
+    assert row.p_value == near(study.row("mantel_haenszel", "odds_ratio").p_value)
+    html = (bench.folder / "study/report.html").read_text("utf-8")
+    for words in ("excess cases in each stratum", "Peto odds ratios by level", "Peto odds ratios, drawn"):
+        assert words in html
+
+
+def test_it_can_lay_out_a_profile(bench, install):
+    install(UNRECORDED)
+    body = "design: cohort\nexposure: {column: x, reference: no}\noutcome: {column: y, event: 1}\n"
+    data = "x,y,job\nyes,1,a\nyes,0,\nyes,0,\nno,1,b\nno,0,"
+    study = study_of(bench, body + "measures: [{method: unrecorded, variable: job}]", data, "json,html")
+    assert {row.level: row.estimate for row in study.find("unrecorded")} == {"yes": 2, "no": 1}
+    assert "Not recorded" in (bench.folder / "study/report.html").read_text("utf-8")
+
+
+# The same numbers, under a name and a label that do not speak of odds.
+OWN_RATIO = PETO.replace("peto_odds_ratio", "own_ratio").replace("Peto odds ratio", "one-step ratio")
+TWO_RATIOS = OWN_RATIO.replace("defines = {", 'defines = {"other": Measure("other", null=1), ').replace(
+    'return {"own_ratio"', 'return {"other": (), "own_ratio"'
+)
+
+
+def with_effect_ratios(code, names):
+    return code.replace("    defines =", f"    effect_ratios = {names}\n    defines =")
+
+
+@pytest.mark.parametrize(
+    ("code", "design", "measures", "power", "words"),
+    [
+        (OWN_RATIO, RISKS, "peto, {method: e_value, of: peto}", 1, "it takes the one-step ratio."),
+        (PETO, RISKS, "peto, {method: e_value, of: peto, rare: true}", 1, "it takes the Peto odds ratio."),
+        (PETO, RISKS, "peto, {method: e_value, of: peto, rare: false}", 0.5, "the square root of the odds ratio"),
+        (OWN_RATIO, ODDS, "peto, {method: e_value, of: peto, rare: false}", 0.5, "the square root of the odds ratio"),
+        (TWO_RATIOS, RISKS, "{method: peto, measure: own_ratio}, {method: e_value, of: peto}", 1, "of the one-step"),
+        (with_effect_ratios(TWO_RATIOS, ["own_ratio"]), RISKS, "peto, {method: e_value, of: peto}", 1, "one-step"),
+    ],
+    ids=["ratio", "rare odds", "common odds", "case-control", "chosen by the spec", "chosen by the plugin"],
+)
+def test_e_value_takes_its_ratio(bench, install, code, design, measures, power, words):
+    install(code)
+    study = study_of(bench, f"{design}measures: [{measures}]", strata((20, 50, 4, 50)))
+    [ratio] = study.find("peto")
+    for measure, figure in (("e_value", ratio.estimate), ("e_value_limit", ratio.lower)):
+        risk_ratio = figure**power
+        assert study.row("e_value", measure).estimate == near(risk_ratio + math.sqrt(risk_ratio * (risk_ratio - 1)))
+    assert words in study.json.decode()
+
+
+@pytest.mark.parametrize(
+    ("code", "words"),
+    [
+        (PETO, "Add rare: true"),
+        (TWO_RATIOS, "an E-value is of one ratio, and peto gives other and own_ratio."),
+        (with_effect_ratios(OWN_RATIO, ()), "an E-value is of a ratio, and peto gives own_ratio."),
+        (OWN_RATIO.replace("Measure.ratio(", "Measure("), "an E-value is of a ratio, and peto gives own_ratio."),
+    ],
+    ids=["odds", "two ratios", "no effect", "no ratio"],
+)
+def test_e_value_refuses_what_it_cannot_take_for_a_risk_ratio(bench, install, code, words):
+    install(code)
+    result = run(bench, "[peto, {method: e_value, of: peto}]")
+    assert result.exit_code != 0
+    assert words in " ".join(result.stderr.split())
+
+
+@pytest.mark.parametrize(
+    "entry",
+    [
+        "method: confounding, strata: [s], measure: confounding_ratio",
+        "method: interaction, with: {column: s, reference: s1}, measure: synergy_index",
+    ],
+)
+def test_e_value_refuses_a_built_in_ratio_that_is_no_effect(bench, entry):
+    result = run(bench, f"[{{id: it, {entry}}}, {{method: e_value, of: it}}]")
+    assert "an E-value is of a ratio, and it gives" in result.stderr
+
+
+def imports(code):
+    """Each import, as a module and a name in it. The name is empty for a whole module."""
+    for node in ast.walk(ast.parse(code)):
+        if isinstance(node, ast.Import):
+            yield from ((alias.name, "") for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            yield from (("." * node.level + (node.module or ""), alias.name) for alias in node.names)
+
+
+def is_open_to_plugins(module, name):
+    if module == "epispec.plugin":
+        return name in plugin.__all__
+    if module == "scipy.special" or (module, name) == ("scipy", "special"):
+        return True
+    return module.partition(".")[0] in {"numpy", *sys.stdlib_module_names}
+
+
+def test_the_pages_examples_and_the_methods_that_it_cites_use_nothing_private():
+    cited = set(re.findall(r"(\w+\.py)\b", PAGE)) - {"case_share.py"}
+    assert cited
+    for code in (EXAMPLE, PETO, UNRECORDED, *((METHODS / name).read_text("utf-8") for name in cited)):
+        assert [found for found in imports(code) if not is_open_to_plugins(*found)] == []
+
+
+def test_the_page_names_every_export():
+    assert [name for name in plugin.__all__ if not re.search(rf"\b{name}\b", PAGE)] == []

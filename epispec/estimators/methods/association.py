@@ -2,12 +2,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from epispec.core.estimates import Test
-from epispec.core.measures import Measure
-from epispec.core.notes import Note
-from epispec.estimators.interface import Description, Entry, Estimate, Estimator, Inputs, Offers
 from epispec.estimators.shared import small_samples
 from epispec.estimators.shared.interval_choice import z_test
+from epispec.plugin import Description, Entry, Estimate, Estimator, Inputs, Measure, Note, Offers, Test
 from epispec.stats import intervals
 from epispec.stats.arrays import Array
 from epispec.stats.delta import Values, delta_method, share

@@ -3,11 +3,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from epispec.core.cells import Cells
-from epispec.core.measures import Measure
-from epispec.core.notes import Note
-from epispec.estimators.interface import Description, Entry, Estimate, Estimator, Inputs, Offers
 from epispec.estimators.shared import observed_expected
+from epispec.plugin import Cells, Description, Entry, Estimate, Estimator, Inputs, Measure, Note, Offers
 from epispec.stats import intervals, ratios
 from epispec.stats.delta import Values, delta_method, share
 

@@ -4,10 +4,7 @@ from dataclasses import replace
 import numpy as np
 
 from epispec.common.text import listing
-from epispec.core.cells import Profile
-from epispec.core.estimates import Layout
-from epispec.core.measures import Measure
-from epispec.estimators.interface import Description, Entry, Estimate, Estimator, Inputs, Needs, Offers
+from epispec.plugin import Description, Entry, Estimate, Estimator, Inputs, Layout, Measure, Needs, Offers, Profile
 from epispec.spec.nodes import Word
 from epispec.spec.sections import refuse_repeats
 from epispec.stats import describe

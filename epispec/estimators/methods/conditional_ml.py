@@ -1,8 +1,8 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-from epispec.estimators.interface import Description, Entry, Estimate, Estimator, Inputs, Offers
 from epispec.estimators.shared import fourfold_effects
+from epispec.plugin import Description, Entry, Estimate, Estimator, Inputs, Offers
 
 
 class ConditionalMl(Estimator):

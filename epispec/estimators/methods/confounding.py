@@ -3,13 +3,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from epispec.core.cells import Cells
-from epispec.core.measures import MEASURES, Measure
-from epispec.core.notes import Note
-from epispec.estimators.interface import Description, Entry, Estimate, Estimator, Inputs, Offers
+from epispec.core.measures import MEASURES
 from epispec.estimators.shared import fourfold_effects, observed_expected, small_samples
 from epispec.estimators.shared.cell_occurrence import NORMAL_LIMITS, RATIO_LIMITS, Normal
 from epispec.estimators.shared.interval_choice import with_limits
+from epispec.plugin import Cells, Description, Entry, Estimate, Estimator, Inputs, Measure, Note, Offers
 from epispec.stats import ratios, score
 from epispec.stats.arrays import Array, Limits
 from epispec.stats.fourfold import Fourfold
@@ -42,6 +40,7 @@ class Confounding(Estimator):
         "confounding_ratio": Measure.ratio("confounding ratio"),
         "relative_confounding_effect": Measure("relative confounding effect", null=0),
     }
+    effect_ratios = ()  # Its ratios measure confounding. The effect is estimated by smr or mantel_haenszel.
 
     def offers(self, entry: Entry) -> Offers:
         entry.require(exposure=True, strata=True, kinds=("rate", "risk", "odds"))

@@ -1,7 +1,7 @@
 from collections.abc import Iterator
 
-from epispec.estimators.interface import Description, Entry, Estimate, Estimator, Inputs, Offers
 from epispec.estimators.shared import cell_occurrence, fourfold_effects
+from epispec.plugin import Description, Entry, Estimate, Estimator, Inputs, Offers
 
 
 class Crude(Estimator):

@@ -6,15 +6,25 @@ from itertools import pairwise
 import numpy as np
 
 from epispec.common.text import listing, quoted
-from epispec.core.cells import Cells
-from epispec.core.estimates import Column
-from epispec.core.measures import MEASURES, Measure
-from epispec.core.notes import Note
-from epispec.estimators.interface import Description, Entry, Estimate, Estimator, Inputs, Needs, Offers, Table
+from epispec.core.measures import MEASURES
 from epispec.estimators.shared import direct_standardization, small_samples
 from epispec.estimators.shared.cell_occurrence import NORMAL_LIMITS, RATIO_LIMITS, Normal
 from epispec.estimators.shared.interval_choice import with_limits
 from epispec.estimators.shared.standard_weights import Weighting
+from epispec.plugin import (
+    Cells,
+    Column,
+    Description,
+    Entry,
+    Estimate,
+    Estimator,
+    Inputs,
+    Measure,
+    Needs,
+    Note,
+    Offers,
+    Table,
+)
 from epispec.spec.model import YEARS_IN
 from epispec.spec.nodes import Word
 from epispec.standards.bands import Band, NotBands, read_among

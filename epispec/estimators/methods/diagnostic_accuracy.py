@@ -1,9 +1,8 @@
 from collections.abc import Iterator
 
-from epispec.core.measures import Measure
-from epispec.estimators.interface import Description, Entry, Estimate, Estimator, Inputs, Offers
 from epispec.estimators.shared.cell_occurrence import RISK_LIMITS, Counts, empty
 from epispec.estimators.shared.interval_choice import with_limits
+from epispec.plugin import Description, Entry, Estimate, Estimator, Inputs, Measure, Offers
 
 _PREDICTIVE = ("positive_predictive_value", "negative_predictive_value")
 

@@ -1,15 +1,21 @@
+"""Written against epispec.plugin alone: docs/plugins.md cites it as an example."""
+
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
 
-from epispec.common.text import listing
-from epispec.core.measures import Measure
-from epispec.estimators.interface import Description, Entry, Estimate, Estimator, Inputs, Offers
-from epispec.stats.pooling import e_value
+from epispec.plugin import Description, Entry, Estimate, Estimator, Inputs, Measure, Offers
 
 # Those that need least approximation come first.
-_RATIOS = ("risk_ratio", "prevalence_ratio", "rate_ratio", "smr", "odds_ratio")
+_USUAL_RATIOS = {
+    "risk_ratio": "risk ratio",
+    "prevalence_ratio": "prevalence ratio",
+    "rate_ratio": "rate ratio",
+    "smr": "SMR",
+    "odds_ratio": "odds ratio",
+}
 
 
 class EValue(Estimator):
@@ -34,40 +40,37 @@ class EValue(Estimator):
     }
 
     def offers(self, entry: Entry) -> Offers:
-        if _is_odds(entry) and "rare" not in entry.options:
+        if _source(entry).is_odds and "rare" not in entry.options:
             fix = "Add rare: true if under about 15% have the outcome; with rare: false, the odds ratio's root is used."
             raise entry.refusal("an E-value needs a risk ratio, and an odds ratio is one only for a rare outcome.", fix)
         return dict.fromkeys(self.defines, ())
 
     def estimate(self, entry: Entry, data: Inputs) -> Iterator[Estimate]:
-        power = 0.5 if _is_odds(entry) and not entry.options["rare"] else 1.0
-        ratios = [one for one in data.earlier if one.measure == _ratio(entry) and one.value is not None]
+        measure = _source(entry).measure
+        power = 0.5 if _takes_root(entry) else 1.0
+        ratios = [one for one in data.earlier if one.measure == measure and one.value is not None]
         if not ratios:
             fix = "Name an entry that estimates the ratio, such as crude, mantel_haenszel or standardized."
             raise entry.refusal(f"an E-value is of a ratio, and {entry.word('of')} gives only tests.", fix, "of")
         for ratio in ratios:
-            assert ratio.value is not None
-            unknown = np.full_like(ratio.value, np.nan)
-            lower = unknown if ratio.lower is None else ratio.lower * (entry.alternative != "less")
-            upper = unknown if ratio.upper is None else ratio.upper + (np.inf if entry.alternative == "greater" else 0)
-            nearer = np.where(ratio.value >= 1, np.maximum(lower, 1), np.minimum(upper, 1))
+            value = np.asarray(ratio.value, dtype=float)
+            limit = _limit_nearer_one(ratio, entry.alternative)
             bare = replace(ratio, se=None, lower=None, upper=None, interval=None, test=None)
-            yield replace(bare, measure="e_value", value=e_value(ratio.value**power))
-            yield replace(bare, measure="e_value_limit", value=e_value(nearer**power))
+            yield replace(bare, measure="e_value", value=_e_value(value**power))
+            yield replace(bare, measure="e_value_limit", value=_e_value(limit**power))
 
     def describe(self, entry: Entry) -> Description:
-        ratio = "SMR" if _ratio(entry) == "smr" else _ratio(entry).replace("_", " ")
-        taken = (
-            "the square root of the odds ratio, as the outcome is common"
-            if _is_odds(entry) and not entry.options["rare"]
-            else f"the {ratio}"
-        )
-        converted = "" if ratio in ("risk ratio", "prevalence ratio") else f" For R, the risk ratio, it takes {taken}."
+        source = _source(entry)
+        if source.measure in ("risk_ratio", "prevalence_ratio"):
+            converted = ""
+        elif _takes_root(entry):
+            converted = " For R, the risk ratio, it takes the square root of the odds ratio, as the outcome is common."
+        else:
+            converted = f" For R, the risk ratio, it takes the {source.label}."
         return Description(
-            f"The E-value (VanderWeele and Ding) of the {ratio} of the entry {entry.word('of')} is R + "
-            "√(R(R − 1)), with "
-            f"a ratio below 1 inverted first.{converted} That of the limit nearer 1 is 1 where the "
-            "interval includes 1.",
+            f"The E-value (VanderWeele and Ding) of the {source.label} of the entry {entry.word('of')} is "
+            f"R + √(R(R − 1)), with a ratio below 1 inverted first.{converted} That of the limit nearer 1 is 1 where "
+            "the interval includes 1.",
             title=f"E-value for {entry.word('of')}",
             rows=dict.fromkeys(self.defines, "comparison"),
             sentences={
@@ -79,19 +82,69 @@ class EValue(Estimator):
         )
 
 
-def _ratio(entry: Entry) -> str:
-    assert entry.followed is not None
-    if found := next((name for name in _RATIOS if name in entry.followed.measures), None):
-        return found
-    raise entry.refusal(
-        f"an E-value is of a ratio, and {entry.followed.id} gives {listing(entry.followed.measures)}.",
-        "It says how large two risk ratios must be; a difference does not tell that. Name an entry with a ratio.",
-        "of",
-    )
+@dataclass(frozen=True)
+class _Source:
+    """The ratio of the followed entry that the E-value is for."""
+
+    measure: str
+    label: str
+    is_odds: bool
 
 
-def _is_odds(entry: Entry) -> bool:
-    return _ratio(entry) == "odds_ratio" or entry.design == "case-control"
+def _source(entry: Entry) -> _Source:
+    followed = entry.followed
+    assert followed is not None
+    # Whatever a case-control study's ratio is called, it compares odds.
+    is_case_control = entry.design == "case-control"
+    for name, label in _USUAL_RATIOS.items():
+        if name in followed.measures:
+            return _Source(name, label, is_case_control or name == "odds_ratio")
+    own = [name for name in followed.measures if name in followed.own_ratios]
+    if not own:
+        raise entry.refusal(
+            f"an E-value is of a ratio, and {followed.id} gives {_in_words(list(followed.measures))}.",
+            "It says how large two risk ratios must be; a difference does not tell that. Name an entry with a ratio.",
+            "of",
+        )
+    if len(own) > 1:
+        raise entry.refusal(
+            f"an E-value is of one ratio, and {followed.id} gives {_in_words(own)}.",
+            f"Choose one in that entry, as with measure: {own[0]}.",
+            "of",
+        )
+    [name] = own
+    label = followed.own_ratios[name].label
+    return _Source(name, label, is_case_control or "odds" in f"{name} {label}".lower())
+
+
+def _in_words(names: list[str]) -> str:
+    if len(names) < 2:
+        return "".join(names)
+    return f"{', '.join(names[:-1])} and {names[-1]}"
+
+
+def _takes_root(entry: Entry) -> bool:
+    """The risk ratio of a common outcome is near the square root of its odds ratio."""
+    return _source(entry).is_odds and not entry.options["rare"]
+
+
+def _limit_nearer_one(ratio: Estimate, alternative: str) -> NDArray[np.float64]:
+    """1 where the interval includes 1, and NaN where there is no interval."""
+    value = np.asarray(ratio.value, dtype=float)
+    unknown = np.full_like(value, np.nan)
+    lower = unknown if ratio.lower is None else np.asarray(ratio.lower, dtype=float)
+    upper = unknown if ratio.upper is None else np.asarray(ratio.upper, dtype=float)
+    # A one-sided interval is open at its other end.
+    if alternative == "less":
+        lower = np.where(np.isfinite(lower), 0.0, np.nan)
+    elif alternative == "greater":
+        upper = np.where(np.isnan(upper), np.nan, np.inf)
+    return np.asarray(np.where(value >= 1, np.maximum(lower, 1), np.minimum(upper, 1)))
+
+
+def _e_value(ratio: NDArray[np.float64]) -> NDArray[np.float64]:
+    away = np.maximum(ratio, 1 / ratio)
+    return np.asarray(away + np.sqrt(away * (away - 1)))
 
 
 ESTIMATOR = EValue

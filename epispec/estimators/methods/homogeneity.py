@@ -4,12 +4,9 @@ from dataclasses import replace
 import numpy as np
 
 from epispec.common.text import listing
-from epispec.core.cells import Cells
-from epispec.core.estimates import Test
 from epispec.core.measures import MEASURES
-from epispec.core.notes import Note
-from epispec.estimators.interface import Description, Entry, Estimate, Estimator, Inputs, Offers
 from epispec.estimators.shared import fourfold_effects, small_samples
+from epispec.plugin import Cells, Description, Entry, Estimate, Estimator, Inputs, Note, Offers, Test
 from epispec.stats import homogeneity
 from epispec.stats.arrays import Array, Mask
 from epispec.stats.distributions import chi_square_tail

@@ -4,14 +4,24 @@ from dataclasses import replace
 import numpy as np
 
 from epispec.common.text import capital, listing, quoted
-from epispec.core.cells import Cells
-from epispec.core.estimates import Figure, Grid
-from epispec.core.measures import MEASURES, Measure
-from epispec.core.notes import Note
-from epispec.estimators.interface import Description, Entry, Estimate, Estimator, Inputs, Needs, Offers
+from epispec.core.measures import MEASURES
 from epispec.estimators.shared import small_samples
 from epispec.estimators.shared.cell_occurrence import NORMAL_LIMITS, RATIO_LIMITS, Normal
 from epispec.estimators.shared.interval_choice import with_limits
+from epispec.plugin import (
+    Cells,
+    Description,
+    Entry,
+    Estimate,
+    Estimator,
+    Figure,
+    Grid,
+    Inputs,
+    Measure,
+    Needs,
+    Note,
+    Offers,
+)
 from epispec.spec.nodes import Word
 from epispec.stats.arrays import Array, flags
 from epispec.stats.delta import Values, delta_method, share
@@ -67,6 +77,7 @@ class Interaction(Estimator):
         "synergy_index": Measure("synergy index", null=1),
         "multiplicative_interaction": Measure.ratio("ratio of ratios"),
     }
+    effect_ratios = ()  # Its ratios are of two factors together, and none is the exposure's effect alone.
 
     def offers(self, entry: Entry) -> Offers:
         entry.require(exposure=True, kinds=("rate", "risk", "odds"))

@@ -2,11 +2,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from epispec.core.notes import Note
-from epispec.estimators.interface import Description, Entry, Estimate, Estimator, Inputs, Offers
 from epispec.estimators.shared import fourfold_effects, small_samples
 from epispec.estimators.shared.cell_occurrence import NORMAL_LIMITS, RATIO_LIMITS, Normal
 from epispec.estimators.shared.interval_choice import with_limits, z_test
+from epispec.plugin import Description, Entry, Estimate, Estimator, Inputs, Note, Offers
 from epispec.stats import fourfold, pooling
 
 

@@ -2,9 +2,9 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from epispec.core.measures import MEASURES
-from epispec.estimators.interface import Description, Entry, Estimate, Estimator, Inputs, Offers
 from epispec.estimators.shared import fourfold_effects
 from epispec.estimators.shared.interval_choice import z_test
+from epispec.plugin import Description, Entry, Estimate, Estimator, Inputs, Offers
 from epispec.stats import fourfold
 
 

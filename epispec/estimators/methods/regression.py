@@ -4,14 +4,26 @@ from typing import Literal
 
 import numpy as np
 
-from epispec.core.cells import Cells
-from epispec.core.estimates import Column, Figure, Test
-from epispec.core.measures import MEASURES, Measure
-from epispec.core.notes import Note
-from epispec.core.patterns import Patterns
-from epispec.estimators.interface import Description, Entry, Estimate, Estimator, Inputs, Needs, Offers, Table
+from epispec.core.measures import MEASURES
 from epispec.estimators.shared import fourfold_effects, model_fitting, model_terms
 from epispec.estimators.shared.interval_choice import t_test, z_test
+from epispec.plugin import (
+    Cells,
+    Column,
+    Description,
+    Entry,
+    Estimate,
+    Estimator,
+    Figure,
+    Inputs,
+    Measure,
+    Needs,
+    Note,
+    Offers,
+    Patterns,
+    Table,
+    Test,
+)
 from epispec.spec.terms import Term
 from epispec.stats import distributions as dist
 from epispec.stats import glm, intervals

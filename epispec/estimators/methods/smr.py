@@ -4,14 +4,25 @@ from dataclasses import replace
 import numpy as np
 
 from epispec.common.text import quoted, suggestion
-from epispec.core.cells import Cells
-from epispec.core.estimates import Column, Figure, Test
-from epispec.core.measures import Measure
-from epispec.core.notes import Note
-from epispec.estimators.interface import Description, Entry, Estimate, Estimator, Inputs, Needs, Offers, Table
 from epispec.estimators.shared import observed_expected, standard_weights
 from epispec.estimators.shared.cell_occurrence import NORMAL_LIMITS, RATE_LIMITS, RATIO_LIMITS, Counts, Normal
 from epispec.estimators.shared.interval_choice import with_limits
+from epispec.plugin import (
+    Cells,
+    Column,
+    Description,
+    Entry,
+    Estimate,
+    Estimator,
+    Figure,
+    Inputs,
+    Measure,
+    Needs,
+    Note,
+    Offers,
+    Table,
+    Test,
+)
 from epispec.spec.model import YEARS_IN
 from epispec.standards.join import join_rates
 from epispec.stats import distributions as dist

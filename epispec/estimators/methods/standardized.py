@@ -4,11 +4,9 @@ from dataclasses import replace
 import numpy as np
 
 from epispec.common.text import plural
-from epispec.core.estimates import Column, Figure
-from epispec.core.notes import Note
-from epispec.estimators.interface import Description, Entry, Estimate, Estimator, Inputs, Needs, Offers, Table
 from epispec.estimators.shared import direct_standardization, observed_expected, standard_weights
 from epispec.estimators.shared.standard_weights import Weighting, shares
+from epispec.plugin import Column, Description, Entry, Estimate, Estimator, Figure, Inputs, Needs, Note, Offers, Table
 
 _VARIANCES = {
     "rate": "A stratum’s rate has the variance d/T².",

@@ -3,9 +3,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from epispec.core.cells import Cells
-from epispec.estimators.interface import Description, Entry, Estimate, Estimator, Inputs, Offers
 from epispec.estimators.shared import cell_occurrence
+from epispec.plugin import Cells, Description, Entry, Estimate, Estimator, Inputs, Offers
 from epispec.spec.model import YEARS_IN
 from epispec.stats.arrays import Array
 

@@ -3,10 +3,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from epispec.core.estimates import Figure
-from epispec.core.notes import Note
-from epispec.estimators.interface import Description, Entry, Estimate, Estimator, Inputs, Offers
 from epispec.estimators.shared import cell_occurrence, fourfold_effects
+from epispec.plugin import Description, Entry, Estimate, Estimator, Figure, Inputs, Note, Offers
 from epispec.stats.pooling import adjusted_p_values
 
 

@@ -4,13 +4,23 @@ from dataclasses import replace
 import numpy as np
 
 from epispec.common.text import listing, number_label, plural
-from epispec.core.cells import Cells
-from epispec.core.estimates import Column, Figure
-from epispec.core.measures import MEASURES, Measure
-from epispec.core.notes import Note
-from epispec.estimators.interface import Description, Entry, Estimate, Estimator, Inputs, Offers, Table
+from epispec.core.measures import MEASURES
 from epispec.estimators.shared import direct_standardization, observed_expected, standard_weights
 from epispec.estimators.shared.interval_choice import z_test
+from epispec.plugin import (
+    Cells,
+    Column,
+    Description,
+    Entry,
+    Estimate,
+    Estimator,
+    Figure,
+    Inputs,
+    Measure,
+    Note,
+    Offers,
+    Table,
+)
 from epispec.stats.arrays import Array, floats
 from epispec.stats.pooling import trend_z
 
