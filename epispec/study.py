@@ -114,7 +114,7 @@ def read_data(plan: Plan, resources: Resources, frame: object = None, problems: 
         if source is None:
             return StudyData(standards)
         reduced = reduce(spec, source, plan.wanted, remote or embedded)
-        return StudyData(standards, reduced, source.columns, source.provenance(), remote.version() if remote else {})
+        return StudyData(standards, reduced, source.columns, reduced.provenance, remote.version() if remote else {})
 
 
 def _record_provenance(provenance: Provenance, plan: Plan, registry: Registry, data: StudyData) -> None:

@@ -38,7 +38,6 @@ class Wanted:
     """All that a plan asks of the data. The first tabulation decides who is analysed at all."""
 
     tabulations: Sequence[Tabulation]
-
     named: Sequence[tuple[Word, Sequence[Word]]]
     """Columns, each with values of it that the spec lists together."""
     ages: Sequence[Word]

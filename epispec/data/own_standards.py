@@ -10,12 +10,13 @@ from epispec.common.text import listing, quoted, suggestion
 from epispec.core.cells import Key
 from epispec.core.notes import Note
 from epispec.data import sql
-from epispec.data.detect import total_rows
-from epispec.data.detect.number_format import settle_numerals
+from epispec.data.conventions import Conventions
+from epispec.data.detect.number_format import detect_number_format
+from epispec.data.detect.total_rows import detect_totals_of_standard
 from epispec.data.engines.embedded import Embedded
-from epispec.data.query.expressions import NUMBER, TEXT
 from epispec.data.query.faults import diagnose
-from epispec.data.query.variables import Fields
+from epispec.data.query.value_types import NUMBER, TEXT
+from epispec.data.query.variables import Variables
 from epispec.data.read.source import Source, open_source
 from epispec.data.tabulate.labels import alike
 from epispec.errors import SpecError
@@ -67,42 +68,51 @@ def _summed(source: Source, name: str, rows: Sequence[Key], others: Mapping[str,
     return [Note("standard_summed", f"{message} over its {listing(map(quoted, over))}. {fix}")]
 
 
-def _read(
-    source: Source, keys: list[Word], roles: Mapping[str, Word], engine: Embedded
-) -> tuple[list[Key], list[Array], dict[str, list[object]]]:
-    """The keys, the figures, and the text of the other columns."""
-    amounts = list(roles.values())
-    source.slow_down()
-    fields = Fields(source, {})
-    for column in amounts:
-        fields.typed(column, NUMBER)
-    if source.numerals is None:
-        settle_numerals(fields, engine)
+def _detect(source: Source, roles: Mapping[str, Word], engine: Embedded) -> Conventions:
+    conventions = source.declared
+    if conventions.numerals is None:
+        variables = Variables(source, conventions, {})
+        for column in roles.values():
+            variables.typed(column, NUMBER)
+        conventions = detect_number_format(variables, engine)
     added = [roles[role] for role in ("cases", "person_time", "weight") if role in roles]
-    total_rows.settle_standard(Fields(source, {}), added, engine)
-    fields = Fields(source, {})
-    fields.glanced = set(range(len(source.columns)))
-    labels, numbers = [fields.typed(key, TEXT) for key in keys], [fields.typed(column, NUMBER) for column in amounts]
+    return detect_totals_of_standard(Variables(source, conventions, {}), added, engine)
+
+
+def _refuse_faults(variables: Variables, keys: Sequence[Word], amounts: Sequence[Word], engine: Embedded) -> None:
+    numbers = [variables.typed(column, NUMBER) for column in amounts]
     for column, number in zip(amounts, numbers, strict=True):
-        shown = [fields.typed(column, TEXT)]
-        fields.fault(
+        shown = [variables.typed(column, TEXT)]
+        variables.fault(
             f"{number} < 0", shown, lambda found: f"the standard's {quoted(found)} is negative.", "Correct it."
         )
     for column in (*keys, *amounts):
         fix = "A standard needs every label and figure: fill it in, or remove the row."
-        fields.fault(fields.is_missing(column), [], lambda column=column: f"{quoted(column)} is missing.", fix)
-    kept = f"({source.totals or 'FALSE'}) IS NOT TRUE"
-    faults = [replace(fault, condition=f"({fault.condition}) AND {kept}") for fault, _ in fields.faults.values()]
+        variables.fault(variables.is_missing(column), [], lambda column=column: f"{quoted(column)} is missing.", fix)
+    kept = f"NOT {variables.conventions.is_total}"
+    faults = [replace(fault, condition=f"({fault.condition}) AND {kept}") for fault, _ in variables.faults.values()]
+    # A row with several faults is reported for its first.
     first_fault = sql.case(((fault.condition, i) for i, fault in enumerate(faults)), -1)
-    unused = sorted(fields.glanced - fields.used)
-    wanted = [first_fault, *labels, *numbers, *(f"c{i}" for i in unused)]
-    selected = ", ".join(f"{one} AS out{i}" for i, one in enumerate(wanted))
-    rows = engine.rows(f"{fields.rows()} SELECT {selected} FROM data WHERE {kept} ORDER BY ALL")
-    if found := sorted({row[0] for row in rows} - {-1}):
-        raise diagnose(engine, source, fields.rows(), [faults[i] for i in found])
-    start, end = 1 + len(keys), len(wanted) - len(unused)
+    found = engine.rows(f"{variables.rows()} SELECT DISTINCT {first_fault} AS fault FROM data ORDER BY fault")
+    if present := [faults[i] for (i,) in found if i >= 0]:
+        raise diagnose(engine, variables.source, variables.rows(), present)
+
+
+def _read(
+    variables: Variables, keys: Sequence[Word], amounts: Sequence[Word], engine: Embedded
+) -> tuple[list[Key], list[Array], dict[str, list[object]]]:
+    """The keys, the figures, and the text of the other columns."""
+    source = variables.source
+    labels = [variables.typed(key, TEXT) for key in keys]
+    numbers = [variables.typed(column, NUMBER) for column in amounts]
+    _refuse_faults(variables, keys, amounts, engine)
+    unused = [i for i in range(len(source.columns)) if i not in variables.used]
+    selected = sql.select_list([*labels, *numbers, *(f"c{i}" for i in unused)])
+    kept = f"NOT {variables.conventions.is_total}"
+    rows = engine.rows(f"{variables.rows(also=unused)} SELECT {selected} FROM data WHERE {kept} ORDER BY ALL")
+    start, end = len(keys), len(keys) + len(amounts)
     others = {source.columns[i]: [row[j] for row in rows] for j, i in enumerate(unused, end)}
-    return [row[1:start] for row in rows], list(floats([row[start:end] for row in rows]).T), others
+    return [row[:start] for row in rows], list(floats([row[start:end] for row in rows]).T), others
 
 
 @quiet
@@ -120,7 +130,10 @@ def load_standard(standard: Standard, strata: Key, by: Key, names: Sequence[str]
         if source.position(column) is None:
             raise SpecError.at(column.place, f"{quoted(column)} is not a column.", suggestion(column, source.columns))
     keys = _key_columns(standard, source, strata, by)
-    rows, columns, others = _read(source, list(keys.values()), roles, engine)
+    source.slow_down()
+    conventions = _detect(source, roles, engine)
+    variables = Variables(source, conventions, {})
+    rows, columns, others = _read(variables, list(keys.values()), list(roles.values()), engine)
     if not rows:
         raise SpecError.at(place, "the standard has a header but no rows.")
     figures, unit = dict(zip(roles, columns, strict=True)), YEARS_IN[standard.time_unit]
@@ -130,8 +143,11 @@ def load_standard(standard: Standard, strata: Key, by: Key, names: Sequence[str]
     elif "cases" in figures:
         years = figures["person_time"] * unit
         rate = np.divide(figures["cases"], years)
-    files = source.provenance() if standard.reading.files else []
+    files = source.provenance(conventions) if standard.reading.files else []
     notes = _summed(source, name, rows, others)
     for i, key in enumerate(keys):
         notes += alike(f"the standard’s {key}", list(dict.fromkeys(row[i] for row in rows)))
-    return StandardTable(name, place, tuple(keys), rows, figures.get("weight"), rate, years, notes, source.notes, files)
+    reading_notes = [*source.notes, *conventions.notes]
+    return StandardTable(
+        name, place, tuple(keys), rows, figures.get("weight"), rate, years, notes, reading_notes, files
+    )

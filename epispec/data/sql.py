@@ -43,6 +43,11 @@ def count_of(condition: str) -> str:
     return f"count({case([(condition, 1)])})"
 
 
+def select_list(columns: Iterable[str]) -> str:
+    """Each gets a name, as some engines refuse two alike."""
+    return ", ".join(f"{column} AS out{i}" for i, column in enumerate(columns))
+
+
 def cleaned(sql: str) -> str:
     """As text.clean. The tests in front spare nearly every value the slow functions."""
     is_plain = f"strlen({sql}) = length({sql}) AND ascii({sql}) > 32 AND ascii(right({sql}, 1)) > 32"

@@ -89,6 +89,28 @@ class Variable:
             return ()
         return self.rule.columns if isinstance(self.rule, Expression) else (self.rule.column,)
 
+    @property
+    def renames(self) -> bool:
+        """Whether it is only another name for a column or a variable."""
+        return isinstance(self.rule, Expression) and self.rule.tree.key == "column"
+
+    @property
+    def keeps_unit(self) -> bool:
+        """Whether its values, or its bands' limits, are in the unit of what it is made from."""
+        return self.renames or (isinstance(self.rule, Cut) and not isinstance(self.rule, TimeScale))
+
+
+@dataclass(frozen=True)
+class Lineage:
+    """Where a column or a variable comes from. Names are in lower case."""
+
+    names: frozenset[str]
+    """Its own name, and those of every variable and column that it is made from, at any remove."""
+    columns: frozenset[str]
+    """Those of them that are columns of the data."""
+    unit: str
+    """Its own, or else that of what it renames or cuts into bands; empty if the spec gives none."""
+
 
 @dataclass(frozen=True)
 class FollowUp:
@@ -270,11 +292,41 @@ class Spec:
             return self.exposure.label
         return name.replace("_", " ")
 
+    def _variable(self, name: str) -> Variable | None:
+        """By its name in any letter case."""
+        if name in self.variables and self.variables[name].rule:
+            return self.variables[name]
+        alike = [one for one in self.variables.values() if fold(one.name) == fold(name)]
+        return max(alike, key=lambda one: bool(one.sources), default=None)
+
+    def lineage(self, name: str) -> Lineage:
+        names, columns, waiting = {fold(name)}, set(), [name]
+        while waiting:
+            current = waiting.pop()
+            variable = self._variable(current)
+            if variable is None or variable.rule is None:
+                columns.add(fold(current))
+                continue
+            for source in variable.sources:
+                if fold(source) == fold(current):
+                    columns.add(fold(source))
+                elif fold(source) not in names:
+                    names.add(fold(source))
+                    waiting.append(source)
+        return Lineage(frozenset(names), frozenset(columns), self._unit(name))
+
+    def _unit(self, name: str) -> str:
+        seen = set()
+        while (variable := self._variable(name)) and variable.name not in seen:
+            seen.add(variable.name)
+            if variable.unit or not variable.keeps_unit:
+                return variable.unit
+            name = variable.sources[0]
+        return ""
+
     def roots(self, name: str) -> frozenset[str]:
         """A column or variable and all that it is made from, in lower case."""
-        variable = next((one for one in self.variables.values() if fold(one.name) == fold(name) and one.sources), None)
-        sources = [source for source in variable.sources if fold(source) != fold(name)] if variable else []
-        return frozenset([fold(name)]).union(*map(self.roots, sources))
+        return self.lineage(name).names
 
     def input_files(self) -> list[Path]:
         """The spec's own file and every file that it names, wherever the working folder moves to afterwards."""

@@ -7,8 +7,8 @@ from epispec.common.text import clean
 from epispec.data import sql
 from epispec.data.engines.embedded import Embedded
 from epispec.data.engines.interface import IrregularFile
-from epispec.data.query.expressions import DATE, TEXT
-from epispec.data.query.variables import Fields
+from epispec.data.query.value_types import DATE, TEXT
+from epispec.data.query.variables import Variables
 from epispec.data.read.numerals import Numerals, readings
 from epispec.data.read.source import NAME_THE_COLUMNS, Source, open_source
 from epispec.errors import DataError, Place
@@ -37,12 +37,12 @@ def _decimal_mark(source: Source, name: str) -> str:
     return max(".,", key=lambda mark: sum(Numerals.with_decimal(mark).read(clean(text)) is not None for text in texts))
 
 
-def _column(name: str, fields: Fields, engine: Embedded) -> Column:
-    text = fields.typed(Word(name), TEXT)
+def _column(name: str, variables: Variables, engine: Embedded) -> Column:
+    text = variables.typed(Word(name), TEXT)
     counts = (
-        f"{fields.rows()}, counts AS (SELECT mode({text}) AS label, count(*) AS n FROM data GROUP BY lower({text}))"
+        f"{variables.rows()}, counts AS (SELECT mode({text}) AS label, count(*) AS n FROM data GROUP BY lower({text}))"
     )
-    marks = Numerals.with_decimal(_decimal_mark(fields.source, name))
+    marks = Numerals.with_decimal(_decimal_mark(variables.source, name))
     number = f"coalesce({', '.join(readings('label', 'label', marks))})"
     number = sql.case([(f"isfinite({number})", number)])
     sums = (
@@ -55,8 +55,9 @@ def _column(name: str, fields: Fields, engine: Embedded) -> Column:
         f"{counts} SELECT {sums}, {top}, {rows} FROM counts"
     )
     values = [] if labels is None else list(zip(list(labels), map(int, sizes), strict=True))
-    span = (least, most) if numbers and numbers >= distinct - 2 * (distinct > 5) else None
-    return Column(name, values, distinct, int(missing or 0), span, bool(whole), fields.type_of(Word(name)) == DATE)
+    stray_words = 2 if distinct > 5 else 0
+    span = (least, most) if numbers and numbers >= distinct - stray_words else None
+    return Column(name, values, distinct, int(missing or 0), span, bool(whole), variables.type_of(Word(name)) == DATE)
 
 
 def survey(path: Path) -> list[Column]:
@@ -69,7 +70,7 @@ def survey(path: Path) -> list[Column]:
             raise DataError(f"{path}: there are no column names to start from.", NAME_THE_COLUMNS)
         names = [name for name in source.columns if name and source.columns.count(name) == 1]
         try:
-            return [_column(name, Fields(source, {}), engine) for name in names]
+            return [_column(name, Variables(source, source.declared, {}), engine) for name in names]
         except IrregularFile:
             source.slow_down()
-            return [_column(name, Fields(source, {}), engine) for name in names]
+            return [_column(name, Variables(source, source.declared, {}), engine) for name in names]

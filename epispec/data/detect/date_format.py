@@ -1,20 +1,22 @@
-"""Settles how a source writes its dates, from the dates themselves; or says what would settle it."""
+"""Works out how a source writes its dates, from the dates themselves; or says what would settle it."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 
 from epispec.common.text import quoted
 from epispec.core.notes import Note
 from epispec.data import sql
+from epispec.data.conventions import Conventions
 from epispec.data.engines.interface import Engine
-from epispec.data.query.faults import first_row
-from epispec.data.query.variables import Fields
-from epispec.data.read.dates import ORDERED, PIVOT, PLAIN, SHORT, Dates
+from epispec.data.query.faults import count_rows, first_row
+from epispec.data.query.scan_query import Query
+from epispec.data.query.variables import Variables
+from epispec.data.read.dates import LAST_YEAR, ORDERED, PIVOT, PLAIN, SHORT, Dates
 from epispec.errors import DataError
+from epispec.spec.model import TimeScale
 
-FIRST_ROWS = 2000
-# A number below this is a year. As a Stata date it would be in 1968.
-LAST_YEAR = 3000
+_FIRST_ROWS = 2000
 # As a Stata or SAS date this is in 2042, so a larger number is Excel's.
 _LAST_STATA = 30_000
 # 199512, 050101 and 01.2019 are numbers too, but hardly of days or years.
@@ -43,7 +45,7 @@ def _tests(text: str) -> dict[str, str]:
 
 @dataclass(frozen=True)
 class _Survey:
-    fields: Fields
+    variables: Variables
     engine: Engine
     counts: Mapping[str, Mapping[str, int]]
     """By column, how many values are of each kind."""
@@ -52,12 +54,13 @@ class _Survey:
         return any(own[kind] for own in self.counts.values() for kind in kinds)
 
     def example(self, kind: str, name: str | None = None) -> str:
-        fields, name = self.fields, name or next(name for name, own in self.counts.items() if own[kind])
-        text = fields.dated[name]
-        place, _, [value] = first_row(self.engine, fields.source, fields.rows(), _tests(text)[kind], [text])
+        variables, name = self.variables, name or next(name for name, own in self.counts.items() if own[kind])
+        text = variables.dated[name]
+        place, _, [value] = first_row(self.engine, variables.source, variables.rows(), _tests(text)[kind], [text])
         return f"{place}: {quoted(value)} in column {quoted(name)}"
 
-    def _order(self) -> tuple[str, ...]:
+    def _order(self) -> str | None:
+        """dmy or mdy; None if no date is written in a way that needs an order."""
         if self.has("short"):
             raise DataError(
                 f"{self.example('short')} has a year of two digits.",
@@ -71,7 +74,9 @@ class _Survey:
                 f"{self.example('either')} may have the day or the month first, and no other date settles it.",
                 "Say which under data: date_format: dmy, or date_format: mdy.",
             )
-        return ("mdy" if self.has("mdy") else "dmy",) * self.has("ordered")
+        if not self.has("ordered"):
+            return None
+        return "mdy" if self.has("mdy") else "dmy"
 
     def _epoch(self, is_calendar: bool) -> str:
         for name, own in self.counts.items():
@@ -103,41 +108,59 @@ class _Survey:
         if self.has("year") and not self.has("plain", "ordered", "serial"):
             return Dates(are_years=True), []
         epoch = self._epoch(is_calendar)
-        found = [f"the {'day' if one == 'dmy' else 'month'} comes first" for one in order if self.has("dmy", "mdy")]
-        found += [f"numbers count days{' as Excel does' * (epoch == 'excel')}"] * bool(epoch)
-        return Dates((*(ORDERED[one] for one in order), *PLAIN), epoch), found
+        found = []
+        if self.has("dmy", "mdy"):
+            found.append("the day comes first" if order == "dmy" else "the month comes first")
+        if epoch:
+            found.append("numbers count days as Excel does" if epoch == "excel" else "numbers count days")
+        return Dates((ORDERED[order], *PLAIN) if order else PLAIN, epoch), found
 
 
-def _survey(fields: Fields, engine: Engine, limit: int | None) -> _Survey:
-    tests = {name: _tests(text) for name, text in fields.dated.items()}
-    counts = [sql.count_of(test) for own in tests.values() for test in own.values()]
-    rows = f"(SELECT * FROM data LIMIT {limit}) AS first_rows" if limit else "data"
-    selected = ", ".join(f"{count} AS out{i}" for i, count in enumerate(counts))
-    found = iter(engine.rows(f"{fields.rows()} SELECT {selected} FROM {rows}")[0])
-    return _Survey(fields, engine, {name: {kind: next(found) for kind in own} for name, own in tests.items()})
+def _survey(variables: Variables, engine: Engine, limit: int | None = None) -> _Survey:
+    tests = {name: _tests(text) for name, text in variables.dated.items()}
+    table = f"(SELECT * FROM data LIMIT {limit}) AS first_rows" if limit else "data"
+    conditions = [test for own in tests.values() for test in own.values()]
+    counts = iter(count_rows(engine, variables.rows(), conditions, table))
+    return _Survey(variables, engine, {name: {kind: next(counts) for kind in own} for name, own in tests.items()})
 
 
-def settle_dates(fields: Fields, engine: Engine, is_calendar: bool, limit: int | None) -> bool:
-    """Tells whether the reading changed. `is_calendar` says that it matters when, and not only how long.
+def _is_calendar(query: Query) -> bool:
+    """Whether it matters when a date is, and not only how far from another."""
+    follow_up = query.spec.follow_up
+    if follow_up is None or query.variables.dated.keys() - set(follow_up.columns):
+        return True
+    return any(isinstance(one.rule, TimeScale) and one.rule.calendar for one in follow_up.variables)
 
-    The first rows are enough where they settle it: a later date that does not fit is a fault of the scan.
-    """
-    source = fields.source
-    if not fields.dated or source.reading.date_format:
-        return False
-    try:
-        survey = _survey(fields, engine, limit)
-        if limit and survey.has("ordered") and not survey.has("dmy", "mdy"):
-            # Dates such as 1/1/2000 fit both orders, and so would a later 3/1/2000.
-            survey = _survey(fields, engine, None)
-        dates, found = survey.dates(is_calendar)
-    except DataError:
-        if limit is None:
-            raise
-        return settle_dates(fields, engine, is_calendar, None)
-    source.findings = [note for note in source.findings if note.code != "date_format"]
-    if found:
-        message = f"Dates in {source.name} were read so: {' and '.join(found)}. If not, set date_format."
-        source.findings.append(Note("date_format", message))
-    changed, source.dates = dates != source.dates, dates
-    return changed
+
+def _conventions(query: Query, survey: _Survey) -> Conventions:
+    dates, found = survey.dates(_is_calendar(query))
+    before, source = query.variables.conventions, query.variables.source
+    # A look at all rows overrules one at the first.
+    conventions = replace(before, dates=dates, notes=tuple(one for one in before.notes if one.code != "date_format"))
+    if not found:
+        return conventions
+    message = f"Dates in {source.name} were read so: {' and '.join(found)}. If not, set date_format."
+    return conventions.noting(Note("date_format", message))
+
+
+def _is_settled(variables: Variables) -> bool:
+    return not variables.dated or variables.source.reading.date_format is not None
+
+
+def detect_date_format(query: Query, engine: Engine) -> Conventions:
+    """From all rows."""
+    if _is_settled(query.variables):
+        return query.variables.conventions
+    return _conventions(query, _survey(query.variables, engine))
+
+
+def detect_date_format_early(query: Query, engine: Engine) -> Conventions:
+    """From the first rows, where they settle it. A later date that does not fit is then a fault of the scan."""
+    if _is_settled(query.variables):
+        return query.variables.conventions
+    with suppress(DataError):
+        survey = _survey(query.variables, engine, _FIRST_ROWS)
+        # Dates such as 1/1/2000 fit both orders, and so would a later 3/1/2000.
+        if survey.has("dmy", "mdy") or not survey.has("ordered"):
+            return _conventions(query, survey)
+    return detect_date_format(query, engine)

@@ -9,7 +9,7 @@ import numpy as np
 from epispec.common.text import fold
 from epispec.data import sql
 from epispec.data.engines.interface import Engine
-from epispec.data.query.variables import Fields
+from epispec.data.query.variables import Variables
 from epispec.stats.arrays import Array, Mask, floats
 
 # Published totals differ a little from the sum of their parts, by rounding.
@@ -33,34 +33,30 @@ class Tally:
 
 
 def tallies(
-    fields: Fields, positions: Sequence[int], amounts: Sequence[str], engine: Engine, where: str = "TRUE"
+    variables: Variables, positions: Sequence[int], amounts: Sequence[str], engine: Engine, where: str = "TRUE"
 ) -> dict[int, dict[str, Tally]]:
     """For each of these columns, by label in lower case; a blank is the empty label."""
     found: dict[int, dict[str, Tally]] = {position: {} for position in positions}
     if not positions:
         return found
-    fields.glanced |= set(positions)
     keys = [f"c{i}" for i in positions]
     which = sql.case((f"grouping(c{i}) = 0", i) for i in positions)
     figures = [f"coalesce(fsum({amount}), 0)" for amount in amounts] + [f"count(*) > count({one})" for one in amounts]
-    selected = ", ".join(
-        f"{one} AS out{i}" for i, one in enumerate([which, f"coalesce({', '.join(keys)})", "count(*)", *figures])
-    )
+    selected = sql.select_list([which, f"coalesce({', '.join(keys)})", "count(*)", *figures])
     sets = ", ".join(f"({key})" for key in keys)
-    query = f"{fields.rows()} SELECT {selected} FROM data WHERE {where} GROUP BY GROUPING SETS ({sets}) ORDER BY 1, 2"
-    for position, text, rows, *rest in engine.rows(query):
-        own, label = (
-            Tally([text], rows, floats(rest[: len(amounts)]), np.array(rest[len(amounts) :], bool)),
-            fold(text or ""),
-        )
+    rows = variables.rows(also=positions)
+    query = f"{rows} SELECT {selected} FROM data WHERE {where} GROUP BY GROUPING SETS ({sets}) ORDER BY 1, 2"
+    for position, text, count, *rest in engine.rows(query):
+        own = Tally([text], count, floats(rest[: len(amounts)]), np.array(rest[len(amounts) :], bool))
+        label = fold(text or "")
         if other := found[position].get(label):
-            own = Tally([*other.spellings, text], other.rows + rows, other.sums + own.sums, other.gaps | own.gaps)
+            own = Tally([*other.spellings, text], other.rows + count, other.sums + own.sums, other.gaps | own.gaps)
         found[position][label] = own
     return found
 
 
 @dataclass(frozen=True)
-class _Column:
+class _CountColumn:
     own: float
     parts: float
     least: float
@@ -74,7 +70,7 @@ class _Column:
         return self.own >= parts * (1 - below) and (self.has_gaps or self.own <= parts * (1 + above))
 
 
-class Comparison:
+class SumTest:
     def __init__(self, own: Tally, parts: Sequence[Tally], has_cases: bool) -> None:
         """With `has_cases`, the columns after the first are denominators."""
         sums, gaps = floats([one.sums for one in parts]), np.any([one.gaps for one in parts], axis=0)
@@ -82,14 +78,16 @@ class Comparison:
         self._own, self._parts = own, sums
         self._is_shorter = own.rows < sum(one.rows for one in parts)
         self._columns = [
-            _Column(own.sums[i], sums[:, i].sum(), sums[:, i].min(), sums[:, i].max(), i == 0 or not has_cases, gaps[i])
+            _CountColumn(
+                own.sums[i], sums[:, i].sum(), sums[:, i].min(), sums[:, i].max(), i == 0 or not has_cases, gaps[i]
+            )
             for i in range(len(own.sums))
             # A figure that either side leaves out tells nothing.
             if not own.gaps[i] and (sums[:, i].any() or not gaps[i]) and (own.sums[i] or i == 0)
         ]
         self._summed = [one for one in self._columns if one.is_cases or not self._is_repeated(one)]
 
-    def _is_repeated(self, column: _Column) -> bool:
+    def _is_repeated(self, column: _CountColumn) -> bool:
         """A total over causes or years has the population of its parts, not their sum."""
         if not self.is_of_several:
             return False
@@ -106,7 +104,7 @@ class Comparison:
         return False
 
     @property
-    def _known(self) -> list[_Column]:
+    def _known(self) -> list[_CountColumn]:
         return [one for one in self._summed if one.parts and not one.has_gaps]
 
     def _equals(self, of_cases: float, of_others: float) -> bool:
@@ -161,4 +159,5 @@ def exact_sums(labels: Mapping[str, Tally], has_cases: bool) -> Iterator[str]:
     for label, own in labels.items():
         if len(labels) > 2 and own.sums.all() and np.allclose(2 * own.sums, whole, rtol=_ROUNDING, atol=0):
             others = [one for one in labels.values() if one is not own]
-            yield from [label] * Comparison(own, others, has_cases).is_exact
+            if SumTest(own, others, has_cases).is_exact:
+                yield label

@@ -1,19 +1,27 @@
-"""Finds the rows of an export that only add up other rows, which would otherwise count everyone twice."""
+"""Decides which rows of an export only add up other rows, and would count everyone twice.
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+total_labels.py finds the suspects, total_figures.py tests their figures, and `_verdict` here decides on each.
+"""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from enum import Enum, auto
 from itertools import product
 
-from epispec.common.text import clean, fold, listing, quoted
+from epispec.common.text import fold, listing, quoted
 from epispec.core.notes import Note
 from epispec.data import sql
-from epispec.data.detect.total_figures import TIERS, Comparison, Tally, exact_sums, tallies
+from epispec.data.conventions import Conventions, LabelledRows
+from epispec.data.detect.total_figures import TIERS, exact_sums, tallies
+from epispec.data.detect.total_labels import WEAK_KINDS, Suspect, find_suspects
 from epispec.data.engines.interface import Engine
-from epispec.data.query.build import Query
-from epispec.data.query.expressions import NUMBER, equalities
-from epispec.data.query.faults import first_row
+from epispec.data.query.expressions import equalities
+from epispec.data.query.faults import count_rows, first_row
 from epispec.data.query.names import expressions_of
-from epispec.data.query.variables import Fields
+from epispec.data.query.scan_query import Query
+from epispec.data.query.sums import ROWS
+from epispec.data.query.value_types import NUMBER
+from epispec.data.query.variables import Variables
 from epispec.data.read import markers
 from epispec.data.tabulate.scan import Scan
 from epispec.errors import DataError, SpecError
@@ -24,253 +32,246 @@ from epispec.spec.nodes import Word
 _FEW_ROWS = 20_000
 
 
+class Verdict(Enum):
+    TOTAL = auto()
+    CHOSEN = auto()  # Eligibility names it, and so takes either it or its parts.
+    KEPT_AS_GROUP = auto()
+    DOUBTED = auto()
+    UNCLEAR = auto()  # Only the user can say.
+    CATEGORY = auto()
+
+
 @dataclass(frozen=True)
-class _Suspect:
-    position: int
-    spellings: Sequence[str | None]
-    kind: str
-    """One of markers.total_kind's, or blank."""
-    comparisons: Sequence[Comparison] = ()
-    """With each set of labels that it may be the sum of."""
-    rows: int = 0
+class _Uses:
+    """What the spec does with columns, by position, and with their labels, in lower case."""
 
-    @property
-    def label(self) -> str:
-        return clean(self.spellings[0] or "")
-
-    @property
-    def condition(self) -> str:
-        texts = (sql.literal(text or "") for text in self.spellings)
-        return sql.one_of(f"coalesce(c{self.position}, '')", texts)
-
-    @property
-    def adds_up(self) -> bool:
-        """The less its label says, the closer its figures must be."""
-        return any(one.is_exact if self.kind in ("loose", "blank") else one.is_near for one in self.comparisons)
-
-    @property
-    def covers(self) -> bool:
-        return any(one.covers for one in self.comparisons)
+    exposures: set[int]
+    groups: set[int]
+    in_eligibility: set[tuple[str | int, str]]
+    in_expressions: set[tuple[str | int, str]]
 
 
-def _in_column(position: int, name: str, labels: Mapping[str, Tally], has_cases: bool) -> Iterator[_Suspect]:
-    kinds = {label: markers.total_kind(label, name) if label else "blank" for label in labels}
-    if "all" in kinds and markers.LEUKAEMIAS & kinds.keys():
-        kinds["all"] = None
-    plain = [labels[label] for label, kind in kinds.items() if kind is None]
-    suspects = {label: kind for label, kind in kinds.items() if kind}
-    for label, kind in suspects.items():
-        # Both, All other causes or a blank may be a part of the column's total.
-        own, weak = labels[label], [one for one in suspects if one != label and suspects[one] != "summary"]
-        less = [labels[one] for one in weak if suspects[one] in ("loose", "blank")]
-        smaller = [labels[one] for one in weak if (labels[one].sums < own.sums).any()]
-        is_outdone = any(suspects[one] == "loose" and (labels[one].sums > own.sums).all() for one in weak)
-        choices = [plain + less] if is_outdone else [plain + less, plain, plain + smaller]
-        # A column that says Total in every row only tells what the whole file is.
-        if comparisons := [Comparison(own, parts, has_cases) for parts in choices if parts]:
-            yield _Suspect(position, own.spellings, kind, comparisons, own.rows)
+def _positions(query: Query, names: Iterable[Word]) -> set[int]:
+    """Of the columns that these are made from."""
+    found = {query.variables.source.position(root) for name in names for root in query.spec.roots(name)}
+    return {position for position in found if position is not None}
 
 
-def _suspects(fields: Fields, amounts: Sequence[str], engine: Engine) -> list[_Suspect]:
-    names, positions = fields.source.columns, fields.label_columns()
-    fields.glanced |= set(positions)
-    tests = [f"{markers.may_be_total(f'c{i}', names[i])} OR {markers.is_blank(f'c{i}')}" for i in positions]
-    counts = ", ".join(f"{sql.count_of(test)} AS out{i}" for i, test in enumerate(["TRUE", *tests]))
-    [(_, *found)] = engine.rows(f"{fields.rows()} SELECT {counts} FROM data")
-    marked = [position for position, count in zip(positions, found, strict=True) if count]
-    return [
-        suspect
-        for position, labels in tallies(fields, marked, amounts, engine).items()
-        for suspect in _in_column(position, names[position], labels, has_cases=len(amounts) == 2)
-    ]
+def _mentions(variables: Variables, expressions: Iterable[Expression]) -> set[tuple[str | int, str]]:
+    """Each column with a label that it is compared with. IS NULL mentions the blank."""
+    pairs = set()
+    for expression in expressions:
+        for name, values in equalities(expression):
+            pairs |= {(variables.identity(Word(name)), fold(value)) for value in values}
+        for node in expression.tree.walk():
+            if node.key == "is" and node.this.key == "column":
+                pairs.add((variables.identity(Word(node.this.name)), ""))
+    return pairs
 
 
-def _named(fields: Fields, suspects: Sequence[_Suspect]) -> str:
-    columns = fields.source.columns
-    return listing(
-        f"{quoted(one.label) if one.label else 'nothing'} in {columns[one.position] or 'a column with no name'}"
-        for one in suspects
+def _uses(query: Query) -> _Uses:
+    spec = query.spec
+    return _Uses(
+        exposures=_positions(query, [one.column for one in spec.exposures()]),
+        groups=_positions(query, spec.by),
+        in_eligibility=_mentions(query.variables, spec.eligibility.values()),
+        in_expressions=_mentions(query.variables, expressions_of(spec)),
     )
 
 
-def _drop(fields: Fields, suspects: Sequence[_Suspect], whose: str) -> None:
-    source = fields.source
-    source.totals = sql.any_of(one.condition for one in suspects) if suspects else ""
-    source.total_columns = {one.position for one in suspects}
-    if suspects:
-        message = f"{whose} that add up other rows were left out: those with {_named(fields, suspects)}."
-        source.findings.append(Note("total_rows", f"{message} If they are not totals, set total_rows: keep."))
+def _is_weak_total(suspect: Suspect, is_group: bool, is_told: bool) -> bool:
+    if not suspect.rows.label:
+        return suspect.adds_up
+    return (suspect.adds_up and not is_group) or (is_told and suspect.covers)
 
 
-def _doubt(fields: Fields, suspects: Sequence[_Suspect], why: str) -> None:
-    if suspects:
-        message = (
-            f"Rows with {_named(fields, suspects)} {why}, but were counted like any others. If they are totals, "
-            "people count twice: leave them out under eligibility."
-        )
-        fields.source.findings.append(Note("possible_total", message))
-
-
-def _is_category(suspect: _Suspect) -> bool:
-    """Whether the figures speak for a Total that is a kind of thing."""
-    return not suspect.adds_up and any(one.is_contradicted or one.shares_denominator for one in suspect.comparisons)
-
-
-def _is_total(suspect: _Suspect, fields: Fields, is_exposure: bool, is_group: bool) -> bool | None:
+def _is_total(suspect: Suspect, variables: Variables, uses: _Uses) -> bool | None:
     """None where only the user can say."""
-    source = fields.source
+    source, position = variables.source, suspect.rows.position
     is_told = source.reading.total_rows == "drop"
-    if suspect.kind in ("loose", "blank"):
-        return (suspect.adds_up and not (is_group and suspect.label)) or (
-            is_told and bool(suspect.label) and suspect.covers
-        )
-    is_sure = suspect.position in fields.ages or fold(source.columns[suspect.position]) in ("notes", "")
+    if suspect.kind in WEAK_KINDS:
+        return _is_weak_total(suspect, position in uses.groups, is_told)
+    # No age and no footnote is called Total for any other reason.
+    is_sure = position in variables.ages or fold(source.columns[position]) in ("notes", "")
     if suspect.kind == "summary" or is_sure or is_told:
         return True
-    if is_group and suspect.kind != "total":
+    if position in uses.groups and suspect.kind != "total":
         return False
-    if is_exposure:
-        return any(one.is_near and one.is_of_several for one in suspect.comparisons)
+    if position in uses.exposures:
+        return any(test.is_near and test.is_of_several for test in suspect.tests)
     if suspect.adds_up or suspect.kind == "vague":
         return suspect.adds_up
     if suspect.kind == "everyone":
         return suspect.covers
-    if _is_category(suspect):
+    if suspect.is_category:
         return False
-    return any(one.is_large_enough for one in suspect.comparisons) or None
+    return True if any(test.is_large_enough for test in suspect.tests) else None
 
 
-def _ask(fields: Fields, suspect: _Suspect, dropped: Sequence[_Suspect], engine: Engine) -> None:
+def _verdict(suspect: Suspect, variables: Variables, uses: _Uses) -> Verdict:
+    position, label = suspect.rows.position, suspect.rows.label
+    if (position, fold(label)) in uses.in_eligibility:
+        return Verdict.CHOSEN
+    if (position, fold(label)) in uses.in_expressions or variables.is_named(position, label):
+        return Verdict.KEPT_AS_GROUP if suspect.adds_up else Verdict.CATEGORY
+    is_total = _is_total(suspect, variables, uses)
+    if is_total is None:
+        return Verdict.UNCLEAR
+    if is_total:
+        return Verdict.TOTAL
+    if suspect.adds_up:
+        return Verdict.KEPT_AS_GROUP
+    if suspect.kind not in WEAK_KINDS and (suspect.covers or suspect.kind == "total"):
+        return Verdict.DOUBTED
+    return Verdict.CATEGORY
+
+
+def _named(variables: Variables, found: Iterable[LabelledRows]) -> str:
+    names = []
+    for rows in found:
+        column = variables.source.columns[rows.position] or "a column with no name"
+        names.append(f"{quoted(rows.label) if rows.label else 'nothing'} in {column}")
+    return listing(names)
+
+
+def _dropping(variables: Variables, totals: Sequence[LabelledRows], whose: str = "Rows") -> Conventions:
+    if not totals:
+        return variables.conventions
+    message = (
+        f"{whose} that add up other rows were left out: those with {_named(variables, totals)}. "
+        "If they are not totals, set total_rows: keep."
+    )
+    return replace(variables.conventions, total_rows=tuple(totals)).noting(Note("total_rows", message))
+
+
+def _doubt(variables: Variables, found: Sequence[LabelledRows], why: str) -> Note:
+    message = (
+        f"Rows with {_named(variables, found)} {why}, but were counted like any others. If they are totals, "
+        "people count twice: leave them out under eligibility."
+    )
+    return Note("possible_total", message)
+
+
+def _has_twin(suspect: Suspect, others: Iterable[Suspect], variables: Variables, engine: Engine) -> bool:
+    """Whether another column, as a label's code does, marks the very same rows."""
+    for other in others:
+        if other.row_count == suspect.row_count:
+            rows = variables.rows(also=[suspect.rows.position, other.rows.position])
+            if count_rows(engine, rows, [f"{suspect.rows.condition} <> {other.rows.condition}"]) == [0]:
+                return True
+    return False
+
+
+def _refuse_unclear(suspect: Suspect, totals: Sequence[LabelledRows], variables: Variables, engine: Engine) -> None:
     """A grand total is less than the subtotals and parts together, but it may have gone with the subtotals."""
-    left = f"{suspect.condition} AND NOT {sql.any_of(one.condition for one in dropped)}"
-    place, count, _ = first_row(engine, fields.source, fields.rows(), left, [])
+    left = f"{suspect.rows.condition} AND NOT {sql.any_of(one.condition for one in totals)}"
+    rows = variables.rows(also=[one.position for one in (suspect.rows, *totals)])
+    place, count, _ = first_row(engine, variables.source, rows, left, [])
     if count:
+        named = _named(variables, [suspect.rows])
         raise DataError(
-            f"{place}: {_named(fields, [suspect])} looks like a total, but is less than the sum of the other rows.",
+            f"{place}: {named} looks like a total, but is less than the sum of the other rows.",
             "Set total_rows: drop if it is one, or total_rows: keep if it is a category.",
         )
 
 
-def _is_twin(fields: Fields, one: _Suspect, other: _Suspect, engine: Engine) -> bool:
-    """Whether two columns, such as a label and its code, mark the very same rows."""
-    differ = f"{one.condition} <> {other.condition}"
-    return one.rows == other.rows and not first_row(engine, fields.source, fields.rows(), differ, [])[1]
+def _refuse_adding_up(kept: LabelledRows, query: Query, uses: _Uses) -> None:
+    """A total that stays as a group or a level must be kept apart from its parts by every entry."""
+    for request in query.spec.requests:
+        apart = list(query.spec.by if request.by is None else request.by)
+        if request.where:
+            apart += request.where.columns
+        if kept.position not in _positions(query, apart) | uses.exposures:
+            named = _named(query.variables, [kept])
+            raise SpecError.at(
+                request.method.place,
+                f"this entry would count people twice: rows with {named} are the sum of the others.",
+                "Give it a where that takes only those rows, or only the others. "
+                "If they are no sum, set total_rows: keep.",
+            )
 
 
-def blanks_add_up(query: Query, scan: Scan) -> bool:
+def detect_total_rows(query: Query, engine: Engine) -> Conventions:
+    """In counted data."""
+    variables, uses = query.variables, _uses(query)
+    judged: dict[Verdict, list[Suspect]] = {verdict: [] for verdict in Verdict}
+    for suspect in find_suspects(variables, [amount.value for amount in query.counts], engine):
+        judged[_verdict(suspect, variables, uses)].append(suspect)
+
+    wanted = judged[Verdict.CHOSEN] + judged[Verdict.KEPT_AS_GROUP]
+    dropped = [one for one in judged[Verdict.TOTAL] if not _has_twin(one, wanted, variables, engine)]
+    # The other columns of a row labelled Total are often blank, which needs no mention.
+    labelled = [one for one in dropped if one.rows.label]
+    totals = [one.rows for one in dropped if one.rows.label or not _has_twin(one, labelled, variables, engine)]
+    for suspect in judged[Verdict.UNCLEAR]:
+        _refuse_unclear(suspect, totals, variables, engine)
+    kept = [one.rows for one in judged[Verdict.KEPT_AS_GROUP]]
+    for rows in kept:
+        _refuse_adding_up(rows, query, uses)
+
+    found = _dropping(variables, totals)
+    if doubted := [one.rows for one in judged[Verdict.DOUBTED]]:
+        found = found.noting(_doubt(variables, doubted, "are named like a total and are not the sum of the others"))
+    if kept:
+        message = (
+            f"Rows with {_named(variables, kept)} equal the sum of the others, and were kept as a group. "
+            "The study’s overall totals therefore count people twice."
+        )
+        found = found.noting(Note("total_rows_kept", message))
+    return found
+
+
+def blanks_add_up(scan: Scan) -> bool:
     """Whether the rows that some column leaves blank have as many cases as the rest. The scan has summed them."""
-    if not query.blank_sums:
+    blanks = [scan.total(cases) for cases in scan.query.watches.cases_in_blanks]
+    if not blanks:
         return False
-    frame = scan.frame([query.step])
-    whole = frame.total(query.counts[0].sum).sum()
-    blanks = [frame.total(one).sum() for one in query.blank_sums]
+    whole = scan.total(scan.query.counts[0].sum)
     return any(blank > 0 and blank == times * (whole - blank) for blank, times in product(blanks, TIERS))
 
 
-def note_unlabelled(query: Query, scan: Scan, engine: Engine) -> None:
+def unlabelled_totals(scan: Scan, conventions: Conventions, engine: Engine) -> list[Note]:
     """Among the eligible rows of a small table, finds a total that goes by a name such as England."""
-    fields, amounts = query.fields, [amount.value for amount in query.counts]
-    is_settled = any(note.code == "total_rows_kept" for note in fields.source.findings)
-    is_small = scan.frame([query.step]).rows.sum() <= _FEW_ROWS
-    if is_settled or not is_small or not query.is_counted or fields.source.reading.total_rows == "keep":
-        return
+    query, variables = scan.query, scan.query.variables
+    if not query.is_counted or variables.source.reading.total_rows == "keep" or scan.total(ROWS) > _FEW_ROWS:
+        return []
+    if any(note.code == "total_rows_kept" for note in conventions.notes):
+        return []
     # The rows of an outcome's one value may well be as many as the rest.
-    outcomes = {fields.identity(one.column) for one in query.spec.outcomes() if one.column}
-    columns = [position for position in fields.label_columns() if position not in outcomes]
-    found = [
-        _Suspect(position, labels[label].spellings, "")
-        for position, labels in tallies(fields, columns, amounts, engine, query.eligible).items()
-        for label in exact_sums(labels, has_cases=len(amounts) == 2)
-    ]
-    _doubt(fields, found[:1], "equal the sum of the others")
+    outcomes = {variables.identity(one.column) for one in query.spec.outcomes() if one.column}
+    columns = [position for position in variables.label_columns() if position not in outcomes]
+    amounts = [amount.value for amount in query.counts]
+    for position, labels in tallies(variables, columns, amounts, engine, query.selection.eligible).items():
+        for label in exact_sums(labels, has_cases=len(amounts) == 2):
+            rows = LabelledRows(position, tuple(labels[label].spellings))
+            return [_doubt(variables, [rows], "equal the sum of the others")]
+    return []
 
 
-def settle(query: Query, engine: Engine) -> None:
-    """For counted data."""
-    fields, spec = query.fields, query.spec
-
-    def positions(names: Sequence[Word]) -> set[str | int]:
-        return {
-            found for name in names for root in spec.roots(name) if (found := fields.source.position(root)) is not None
-        }
-
-    def mentions(expressions: Sequence[Expression]) -> Callable[[_Suspect], bool]:
-        pairs = {
-            (fields.identity(Word(name)), fold(value))
-            for one in expressions
-            for name, values in equalities(one)
-            for value in values
-        }
-        tests = [test for one in expressions for test in one.tree.walk() if test.key == "is"]
-        pairs |= {(fields.identity(Word(test.this.name)), "") for test in tests if test.this.key == "column"}
-        return lambda suspect: (suspect.position, fold(suspect.label)) in pairs
-
-    exposures, groups = positions([one.column for one in spec.exposures()]), positions(spec.by)
-    chosen, compared = mentions(list(spec.eligibility.values())), mentions(expressions_of(spec))
-    dropped, kept, unclear, doubted, wanted = [], [], [], [], []
-    for suspect in _suspects(fields, [amount.value for amount in query.counts], engine):
-        if chosen(suspect):
-            wanted.append(suspect)
-            continue
-        is_named = compared(suspect) or fields.is_named(suspect.position, suspect.label)
-        verdict = not is_named and _is_total(suspect, fields, suspect.position in exposures, suspect.position in groups)
-        if verdict:
-            dropped.append(suspect)
-        elif verdict is None:
-            unclear.append(suspect)
-        elif suspect.adds_up:
-            kept.append(suspect)
-        elif suspect.kind not in ("loose", "blank") and not is_named and (suspect.covers or suspect.kind == "total"):
-            doubted.append(suspect)
-    dropped = [one for one in dropped if not any(_is_twin(fields, one, other, engine) for other in wanted + kept)]
-    # The other columns of a row labelled Total are often blank, which needs no mention.
-    labelled = [one for one in dropped if one.label]
-    dropped = [
-        one for one in dropped if one.label or not any(_is_twin(fields, one, other, engine) for other in labelled)
-    ]
-    for suspect in unclear:
-        _ask(fields, suspect, dropped, engine)
-    for suspect, request in product(kept, spec.requests):
-        apart = [*(spec.by if request.by is None else request.by), *(request.where.columns if request.where else ())]
-        if suspect.position not in positions(apart) | exposures:
-            raise SpecError.at(
-                request.method.place,
-                f"this entry would count people twice: rows with {_named(fields, [suspect])} are the "
-                "sum of the others.",
-                "Give it a where that takes only those rows, or only the others. If they are no sum, set "
-                "total_rows: keep.",
-            )
-    _drop(fields, dropped, "Rows")
-    _doubt(fields, doubted, "are named like a total and are not the sum of the others")
-    if kept:
-        message = f"Rows with {_named(fields, kept)} equal the sum of the others, and were kept as a group."
-        fields.source.findings.append(
-            Note("total_rows_kept", f"{message} The study’s overall totals therefore count people twice.")
-        )
-
-
-def settle_standard(fields: Fields, amounts: Sequence[Word], engine: Engine) -> None:
+def detect_totals_of_standard(variables: Variables, amounts: Sequence[Word], engine: Engine) -> Conventions:
     """`amounts` are the columns that can be added up, the cases first."""
-    if fields.source.reading.total_rows != "keep":
-        suspects = _suspects(fields, [fields.typed(column, NUMBER) for column in amounts], engine)
-        sums = [
-            one
-            for one in suspects
-            if one.kind == "summary" or one.adds_up or (one.kind == "total" and not _is_category(one))
-        ]
-        _drop(fields, sums, "Rows of a standard")
+    if variables.source.reading.total_rows == "keep":
+        return variables.conventions
+    totals = []
+    for suspect in find_suspects(variables, [variables.typed(column, NUMBER) for column in amounts], engine):
+        if suspect.kind == "summary" or suspect.adds_up or (suspect.kind == "total" and not suspect.is_category):
+            totals.append(suspect.rows)
+    return _dropping(variables, totals, "Rows of a standard")
 
 
-def settle_last_row(fields: Fields, engine: Engine) -> None:
-    """For a list of people, in which Total may be a kind of operation: only a lone one, in the last row, is a sum."""
-    source, found = fields.source, []
-    for part in source.parts if source.reading.total_rows != "keep" else ():
-        if part.last and markers.is_closing_total(part.last[1]) and part.columns == source.columns:
-            position, label = next((i, text) for i, text in enumerate(part.last[1]) if text.strip())
-            suspect = _Suspect(position, [label], "total")
-            fields.glanced.add(position)
-            if not fields.is_named(position, label) and first_row(engine, source, fields.rows(), suspect.condition, [])[
-                1
-            ] <= len(source.parts):
-                found.append(suspect)
-    _drop(fields, found, "Rows")
+def detect_closing_total(variables: Variables, engine: Engine) -> Conventions:
+    """In a list of people, Total may be a kind of operation: only a lone one, in the last row, is a sum."""
+    source, totals = variables.source, []
+    if source.reading.total_rows == "keep":
+        return variables.conventions
+    for part in source.parts:
+        if not part.last or not markers.is_closing_total(part.last[1]) or part.columns != source.columns:
+            continue
+        position, label = next((i, text) for i, text in enumerate(part.last[1]) if text.strip())
+        if variables.is_named(position, label):
+            continue
+        rows = LabelledRows(position, (label,))
+        [count] = count_rows(engine, variables.rows(also=[position]), [rows.condition])
+        if count <= len(source.parts):
+            totals.append(rows)
+    return _dropping(variables, totals)

@@ -3,7 +3,7 @@
 import hashlib
 import os
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from decimal import Decimal
 from functools import cache
 from typing import Any, ClassVar
@@ -97,9 +97,9 @@ class Remote(Engine):
     def source(self) -> Source:
         return Source(self._reading, [self._part(*table) for table in self._tables()], identify=self._identify)
 
-    def _identify(self, source: Source) -> list[dict[str, Any]]:
+    def _identify(self, source: Source, columns: Collection[int]) -> list[dict[str, Any]]:
         """With no file to hash, the engine adds up a hash of each row's values in the columns used."""
-        used = sorted(source.used, key=source.columns.__getitem__)
+        used = sorted(columns, key=source.columns.__getitem__)
         text = " || ".join(f"coalesce(length(c{i}) || ':' || c{i}, '-')" for i in used)
         rows = self.dialect.translate(f"SELECT {text} AS written FROM ({source.relation(used)}) AS given")
         total = f"CAST(sum(CAST({self.hash_number.format('written')} AS DECIMAL(38, 0))) AS VARCHAR(60))"

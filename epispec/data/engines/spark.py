@@ -3,7 +3,7 @@
 import logging
 import os
 import uuid
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from typing import Any
 
@@ -11,7 +11,7 @@ from epispec.common.text import quoted
 from epispec.data.engines.dialects import Dialect
 from epispec.data.engines.interface import Resources
 from epispec.data.engines.remote import Remote, address_in, lacking
-from epispec.data.read.source import Source, file_provenance
+from epispec.data.read.source import Source
 from epispec.errors import DataError, EpispecError, SpecError
 from epispec.spec.model import Reading
 from epispec.spec.nodes import Word
@@ -115,9 +115,11 @@ class Spark(Remote):
             types = self._spark.sql(self.dialect.translate(f"SELECT * FROM {table}")).dtypes
         return [(name, _KINDS.get(kind, "")) for name, kind in types]
 
-    def _identify(self, source: Source) -> list[dict[str, Any]]:
+    def _identify(self, source: Source, columns: Collection[int]) -> list[dict[str, Any]]:
         files = [self._reading.folder / file for file in self._reading.files]
-        return file_provenance(source) if files and all(file.is_file() for file in files) else super()._identify(source)
+        if files and all(file.is_file() for file in files):
+            return []  # Files on this machine are hashed like any others.
+        return super()._identify(source, columns)
 
     def version(self) -> dict[str, str]:
         with self._explained():
@@ -125,7 +127,8 @@ class Spark(Remote):
 
     def close(self) -> None:
         with suppress(Exception):
-            for view in self._views if self._given else ():
-                self._spark.catalog.dropTempView(view)
-            if not self._given:
+            if self._given:
+                for view in self._views:
+                    self._spark.catalog.dropTempView(view)
+            else:
                 self._spark.stop()

@@ -3,16 +3,18 @@
 Every column is read as text. What cannot be converted is a fault, never a quiet NULL.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
+from contextlib import contextmanager
 
 from epispec.common.text import as_number, fold, listing, number_label, quoted
 from epispec.core.notes import Note
 from epispec.data import sql
-from epispec.data.query.expressions import DATE, NUMBER
+from epispec.data.conventions import Conventions
 from epispec.data.query.faults import Fault
+from epispec.data.query.naming import Naming
+from epispec.data.query.value_types import DATE, NUMBER
 from epispec.data.read import markers, numerals
 from epispec.data.read.source import DEFAULT_NA, Source
-from epispec.data.tabulate.labels import Naming
 
 _MOST_SEARCHED = 40
 _LARGEST = 1e100
@@ -20,12 +22,11 @@ _TRUE, _FALSE = ("true", "t", "yes", "y", "1", "1.0"), ("false", "f", "no", "n",
 
 
 class Columns:
-    def __init__(self, source: Source) -> None:
-        self.source = source
+    def __init__(self, source: Source, conventions: Conventions) -> None:
+        self.source, self.conventions = source, conventions
         self.projection = sql.Projection()
-        self.define = self.projection.define
         self.used: set[int] = set()
-        self.glanced: set[int] = set()
+        self.searched: set[int] = {rows.position for rows in conventions.total_rows}
         """Columns that are only searched for total rows, and that a second file may lack."""
         self.ages: set[int] = {i for i, name in enumerate(source.columns) if markers.is_age(name)}
         self.counts: set[int] = set()
@@ -34,34 +35,56 @@ class Columns:
         self.doubts: list[str] = []
         """Conditions that a value meets if plain reading may be wrong for it."""
         self.notes: list[Note] = []
-        self.step: int | None = None
-        """The eligibility step being compiled. A fault counts only in the rows that reach it."""
         self.faults: dict[str, tuple[Fault, int | None]] = {}
+        """Each with the step of eligibility from which it counts; None if only in eligible rows."""
         self.dated: dict[str, str] = {}
         """The columns read as points in time, each with its text."""
+        self._step: int | None = None
         self._namings: dict[str | int, Naming] = {}
         self._parsed: set[int] = set()
 
-    def rows(self, *uses: str) -> str:
-        """With follow-up, it gives the pieces only if something in `uses` needs them."""
-        relation = self.source.relation(self.used, self.glanced)
+    def define(self, value: str) -> str:
+        return self.projection.define(value)
+
+    def rows(self, *uses: str, also: Collection[int] = ()) -> str:
+        """A WITH clause that ends in the table `data`, which `also` has these columns.
+
+        With follow-up, it gives the pieces only if some SQL in `uses` needs them.
+        """
+        relation = self.source.relation(self.used, {*self.searched, *also})
         return self.projection.over(relation, any(map(self.projection.needs_pieces, uses)))
 
+    @contextmanager
+    def at_step(self, step: int | None) -> Iterator[None]:
+        """What is compiled inside serves this step of eligibility, so its faults count in all rows that reach it."""
+        outer, self._step = self._step, step
+        try:
+            yield
+        finally:
+            self._step = outer
+
     def fault(self, condition: str, values: Sequence[str], message: Callable[..., str], fix: str) -> None:
-        self.faults.setdefault(condition, (Fault(condition, values, message, fix), self.step))
+        self.faults.setdefault(condition, (Fault(condition, values, message, fix), self._step))
 
     def raw(self, position: int) -> str:
         self.used.add(position)
         return f"c{position}"
 
-    def na(self, position: int) -> set[str]:
+    def _na_given(self, position: int) -> tuple[str, ...] | None:
         reading = self.source.reading
         own = [texts for name, texts in reading.column_na.items() if self.source.position(name) == position]
-        # A value that the spec names, such as NA for Namibia, is not missing.
-        named = set(self._namings.get(position, Naming()).words)
-        usual = {form for text in DEFAULT_NA for form in (text, text.lower(), text.upper())} - named
-        texts = {"", *(usual if (given := own[0] if own else reading.na) is None else given)}
-        return texts | {label for label, code in self.source.codes(position).items() if number_label(code) in texts}
+        return own[0] if own else reading.na
+
+    def na(self, position: int) -> set[str]:
+        """The texts that mean missing in a column."""
+        if (given := self._na_given(position)) is not None:
+            texts = {"", *given}
+        else:
+            usual = {form for text in DEFAULT_NA for form in (text, text.lower(), text.upper())}
+            # A value that the spec names, such as NA for Namibia, is not missing.
+            texts = {""} | (usual - set(self._namings.get(position, Naming()).words))
+        labelled = {label for label, code in self.source.codes(position).items() if number_label(code) in texts}
+        return texts | labelled
 
     def _unknown_ages(self, position: int) -> set[str]:
         """In lower case."""
@@ -100,10 +123,10 @@ class Columns:
     def doubt(self, position: int) -> None:
         """Has the scan watch a column for numbers that plain reading may get wrong."""
         self.numeric.setdefault(position, False)
-        if self.source.numerals is None:
+        if self.conventions.numerals is None:
             raw = self.raw(position)
             plain = self.define(f"TRY_CAST({raw} AS DOUBLE)")
-            self.doubts.append(numerals.doubtful(raw, plain, all(part.point_likely for part in self.source.parts)))
+            self.doubts.append(numerals.doubtful(raw, plain, self.source.point_likely))
 
     def label_columns(self) -> list[int]:
         """Those to search for the label of a total row. Of a wide table, the ones in use and the first few others."""
@@ -124,7 +147,7 @@ class Columns:
         """Text as a number, a date or a truth value."""
         tidy = sql.cleaned(text)
         if wanted == NUMBER:
-            quick, slow = numerals.readings(text, tidy, self.source.numerals)
+            quick, slow = numerals.readings(text, tidy, self.conventions.numerals)
             quick = self.define(quick)
             number = self.define(sql.case([(f"{quick} IS NOT NULL", quick)], slow))
             # DuckDB reads inf, nan and 1_0 as numbers.
@@ -132,9 +155,10 @@ class Columns:
             advice = advice or "To compare with text, use 'quotes'."
             fix = f"Correct it, or, if it means missing, list it under data.na. {advice}"
         elif wanted == DATE:
-            value = self.source.dates.day(text)
+            value = self.conventions.dates.day(text)
             fix = "Correct it, say how dates are written with date_format, or list it under data.na as missing."
-            fix += "\nA number such as 43,831 needs thousands or decimal too." * bool(self.source.dates.epoch)
+            if self.conventions.dates.epoch:
+                fix += "\nA number such as 43,831 needs thousands or decimal too."
         else:
             truths = {"TRUE": _TRUE, "FALSE": _FALSE}.items()
             value = sql.case((sql.one_of(f"lower({tidy})", map(sql.literal, texts)), truth) for truth, texts in truths)

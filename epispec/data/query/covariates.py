@@ -1,14 +1,11 @@
 """A model's covariates, as SQL: each is a number or a category."""
 
-import re
 from dataclasses import dataclass
 
-from epispec.common.text import clean
-from epispec.data.query.expressions import NUMBER
-from epispec.data.query.variables import Fields, Key
+from epispec.data.query.kinds import VariableKind
+from epispec.data.query.value_types import NUMBER
+from epispec.data.query.variables import Key, Variables
 from epispec.spec.nodes import Word
-
-_NUMERAL = re.compile(r"[-+−]?[0-9.,\s'’]*[0-9]\.?([eE][-+]?[0-9]+)?")
 
 
 @dataclass(frozen=True)
@@ -18,24 +15,9 @@ class CovariateSql:
     key: Key | None = None
 
 
-def _is_number(fields: Fields, name: Word) -> bool:
-    found = fields.identity(name)
-    declared = [one.type for one in fields.variables.values() if one.type and fields.identity(one.name) == found]
-    own = fields.variables[name].type if name in fields.variables else None
-    if own or declared:
-        return (own or declared[0]) == "number"
-    if isinstance(found, str):
-        return fields.type_of(name) == NUMBER
-    if fields.source.codes(found):
-        return False
-    # One stray word must not turn a measurement into hundreds of categories: it is a fault instead.
-    values = {clean(text) for text in fields.source.sample(found)} - fields.na(found)
-    return 2 * sum(bool(_NUMERAL.fullmatch(value)) for value in values) > len(values) or not values
-
-
-def compile_covariate(fields: Fields, name: Word) -> CovariateSql:
-    if not _is_number(fields, name):
-        return CovariateSql(fields.is_missing(name), key=fields.key(name))
+def compile_covariate(variables: Variables, name: Word, kind: VariableKind) -> CovariateSql:
+    if not kind.is_number:
+        return CovariateSql(variables.is_missing(name), key=variables.key(name))
     advice = f"If it is a category, declare it: variables: {{{name}: {{type: category}}}}."
-    number = fields.typed(name, NUMBER, advice)
+    number = variables.typed(name, NUMBER, advice)
     return CovariateSql(f"{number} IS NULL", number)

@@ -7,20 +7,17 @@ import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from datetime import date
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 from epispec.common.text import as_number, clean, quoted
 from epispec.data import sql
-from epispec.data.tabulate.labels import Naming
+from epispec.data.query.naming import Naming
+from epispec.data.query.value_types import BOOLEAN, DATE, NUMBER, SQL_TYPES, TEXT, convert
 from epispec.errors import SpecError
 from epispec.spec.expressions import Expression
 from epispec.spec.nodes import Word
 
-if TYPE_CHECKING:
-    from epispec.data.query.variables import Fields
-
 Tree = Any  # A SQLGlot node; the library is imported only where expressions are parsed.
-NUMBER, TEXT, BOOLEAN, DATE = "number", "text", "true-or-false value", "date"
 
 _ORDER = {"gt": ">", "gte": ">=", "lt": "<", "lte": "<="}
 # Key: the result's type, its SQL, and the names and types of its arguments. Outside its domain a function is NULL.
@@ -67,14 +64,18 @@ _CASTS = {
 }
 
 
-def convert(value: str, kind: str, wanted: str) -> str:
-    """A computed value as another type; empty where that has no meaning."""
-    if kind == wanted:
-        return value
-    if wanted == TEXT:
-        text = f"CAST({value} AS VARCHAR)"
-        return f"regexp_replace({text}, '[.]0$', '')" if kind == NUMBER else text
-    return f"CAST(CAST({value} AS INTEGER) AS DOUBLE)" if (kind, wanted) == (BOOLEAN, NUMBER) else ""
+class Scope(Protocol):
+    """What an expression needs of the columns and variables that it names. `Variables` provides it."""
+
+    case_sensitive: bool
+
+    def type_of(self, name: Word) -> str | None: ...
+    def typed(self, name: Word, wanted: str) -> str: ...
+    def is_missing(self, name: Word) -> str: ...
+    def naming(self, name: Word) -> Naming: ...
+    def define(self, value: str) -> str: ...
+    def parsed(self, text: str, wanted: str, what: str, missing: str) -> str: ...
+    def watch(self, name: Word, values: Sequence[str], matches: str, numeric: bool) -> None: ...
 
 
 def _is_text(node: Tree) -> bool:
@@ -110,8 +111,8 @@ def equalities(expression: Expression) -> list[tuple[str, list[str]]]:
 
 
 class Compiler:
-    def __init__(self, fields: "Fields", expression: Expression) -> None:
-        self._fields, self._text = fields, expression.text
+    def __init__(self, scope: Scope, expression: Expression) -> None:
+        self._scope, self._text = scope, expression.text
         self._types: dict[int, str | None] = {}
 
     def _refuse(self, node: Tree, reason: str, fix: str = "") -> SpecError:
@@ -147,9 +148,11 @@ class Compiler:
         return next((kind for kind in (NUMBER, BOOLEAN, TEXT) if kind in kinds), None)
 
     def _ordered_type(self, node: Tree) -> str | None:
-        if _is_text(node):
-            return DATE if _is_date(node.this) else TEXT if as_number(node.this) is None else NUMBER
-        return self.type_of(node)
+        if not _is_text(node):
+            return self.type_of(node)
+        if _is_date(node.this):
+            return DATE
+        return TEXT if as_number(node.this) is None else NUMBER
 
     def type_of(self, node: Tree) -> str | None:
         # Each choice asks its arguments twice, so the time would double with each level of nesting.
@@ -163,7 +166,7 @@ class Compiler:
                 return self.type_of(node.this)
             case "column":
                 with self._following():
-                    return self._fields.type_of(self._name(node))
+                    return self._scope.type_of(self._name(node))
             case "literal":
                 return TEXT if node.is_string else NUMBER
             case "add" | "sub":
@@ -177,29 +180,33 @@ class Compiler:
             case "greatest" | "least":
                 return self._shared_type(self._results(node), ordered=True) or NUMBER
             case key if key in _CHOICES:
-                results = self._results(node)
-                is_text = any(_is_text(result) and not _is_date(result.this) for result in results)
-                return TEXT if is_text else self._shared_type(results)
+                return self._type_of_choice(node)
             case "extract":
                 return NUMBER
             case key if key in _FIXED:
                 return _FIXED[key][0]
         return BOOLEAN if node.key in (*_TESTS, "boolean") else None
 
+    def _type_of_choice(self, node: Tree) -> str | None:
+        results = self._results(node)
+        if any(_is_text(result) and not _is_date(result.this) for result in results):
+            return TEXT
+        return self._shared_type(results)
+
     def compile(self, node: Tree, wanted: str) -> str:
         node = _bare(node)
         if node.key == "null":
-            return f"CAST(NULL AS {({NUMBER: 'DOUBLE', TEXT: 'VARCHAR', DATE: 'DATE', BOOLEAN: 'BOOLEAN'})[wanted]})"
+            return f"CAST(NULL AS {SQL_TYPES[wanted]})"
         if node.key == "column":
             with self._following():
-                return self._fields.typed(self._name(node), wanted)
+                return self._scope.typed(self._name(node), wanted)
         if node.key == "literal":
             return self._literal(node, wanted)
         kind = self.type_of(node) or wanted
         value = self._computed(node, kind)
         if kind == TEXT and wanted != TEXT:
-            value = self._fields.define(value)
-            return self._fields.parsed(value, wanted, quoted(node.sql("duckdb")), f"{value} IS NULL")
+            value = self._scope.define(value)
+            return self._scope.parsed(value, wanted, quoted(node.sql("duckdb")), f"{value} IS NULL")
         if not (converted := convert(value, kind, wanted)):
             fix = "A condition compares, as in age >= 18." if wanted == BOOLEAN else ""
             raise self._refuse(node, f"is a {kind}, but a {wanted} is needed", fix)
@@ -244,10 +251,10 @@ class Compiler:
             if node.args.get(name) is None and name not in _OPTIONAL:
                 raise self._refuse(node, "lacks an argument")
             value = _OPTIONAL[name] if node.args.get(name) is None else self.compile(node.args[name], kind)
-            values.append(self._fields.define(value) if "{0}" in template or "{1}" in template else value)
+            values.append(self._scope.define(value) if "{0}" in template or "{1}" in template else value)
         if node.key not in _MAY_OVERFLOW:
             return template.format(*values)
-        result = self._fields.define(template.format(*values))
+        result = self._scope.define(template.format(*values))
         # NaN would count as greater than every number.
         return sql.case([(f"isfinite({result})", result)])
 
@@ -280,35 +287,48 @@ class Compiler:
     def _test(self, node: Tree) -> str:
         subject = _bare(node.this)
         match node.key:
-            case "eq" | "neq":
-                sides = [subject, _bare(node.expression)]
-                first, second = reversed(sides) if subject.key == "literal" else sides
-                return self._equal(first, [second]) if node.key == "eq" else f"(NOT {self._equal(first, [second])})"
+            case "eq":
+                return self._two_sides_equal(node)
+            case "neq":
+                return f"(NOT {self._two_sides_equal(node)})"
             case "in":
                 if not node.expressions or any(value.key == "null" for value in node.expressions):
                     raise self._refuse(node, "needs a list of values", "Write IN (1, 2), and test IS NULL apart.")
                 return self._equal(subject, node.expressions)
             case "is" if node.expression.key == "null":
-                if subject.key == "column":
-                    return self._fields.is_missing(self._name(subject))
-                return f"({self.compile(subject, self.type_of(subject) or TEXT)} IS NULL)"
+                return self._is_null(subject)
             case "is" if node.expression.key == "boolean":
                 return f"({self.compile(subject, BOOLEAN)} IS {'TRUE' if node.expression.this else 'FALSE'})"
             case "between" if not node.args.get("symmetric"):
                 value, low, high = self._ordered([subject, node.args["low"], node.args["high"]])
                 return f"({value} BETWEEN {low} AND {high})"
             case "like" | "ilike" | "startswith":
-                text, pattern = (self.compile(side, TEXT) for side in (subject, node.expression))
-                if node.key == "ilike" or not self._naming(subject).case_sensitive:
-                    text, pattern = f"lower({text})", f"lower({pattern})"
-                return f"starts_with({text}, {pattern})" if node.key == "startswith" else f"({text} LIKE {pattern})"
+                return self._fits_pattern(node, subject)
             case key if key in _ORDER:
                 left, right = self._ordered([subject, node.expression])
                 return f"({left} {_ORDER[key]} {right})"
         raise self._refuse(node, "is not allowed")
 
+    def _two_sides_equal(self, node: Tree) -> str:
+        left, right = _bare(node.this), _bare(node.expression)
+        if left.key == "literal":
+            return self._equal(right, [left])
+        return self._equal(left, [right])
+
+    def _is_null(self, subject: Tree) -> str:
+        if subject.key == "column":
+            return self._scope.is_missing(self._name(subject))
+        return f"({self.compile(subject, self.type_of(subject) or TEXT)} IS NULL)"
+
+    def _fits_pattern(self, node: Tree, subject: Tree) -> str:
+        text = self.compile(subject, TEXT)
+        pattern = self.compile(node.expression, TEXT)
+        if node.key == "ilike" or not self._naming(subject).case_sensitive:
+            text, pattern = f"lower({text})", f"lower({pattern})"
+        return f"starts_with({text}, {pattern})" if node.key == "startswith" else f"({text} LIKE {pattern})"
+
     def _naming(self, node: Tree) -> Naming:
-        return self._fields.naming(self._name(node)) if node.key == "column" else Naming(self._fields.case_sensitive)
+        return self._scope.naming(self._name(node)) if node.key == "column" else Naming(self._scope.case_sensitive)
 
     def _ordered(self, nodes: Sequence[Tree]) -> list[str]:
         kind = self._shared_type([_bare(node) for node in nodes], ordered=True) or NUMBER
@@ -316,26 +336,32 @@ class Compiler:
         if kind != TEXT:
             return values
         # By character codes, whatever the database's language.
-        return [f"({'' if self._fields.case_sensitive else 'lower'}({value}) COLLATE C)" for value in values]
+        return [f"({'' if self._scope.case_sensitive else 'lower'}({value}) COLLATE C)" for value in values]
+
+    def _compared_as(self, subject: Tree, others: Sequence[Tree]) -> str | None:
+        """In `code IN (1, 'x')` a column is text, as 'x' is no number."""
+        kind = self._shared_type([subject, *others])
+        has_word = any(_is_text(other) and as_number(other.this) is None for other in others)
+        if kind == NUMBER and has_word and self.type_of(subject) != NUMBER:
+            return TEXT
+        return kind
 
     def _equal(self, subject: Tree, others: Sequence[Tree]) -> str:
         subject, others = _bare(subject), [_bare(other) for other in others]
-        kind = self._shared_type([subject, *others])
-        if kind == NUMBER and any(_is_text(other) and as_number(other.this) is None for other in others):
-            kind = TEXT if self.type_of(subject) != NUMBER else kind
+        kind = self._compared_as(subject, others)
         value, naming = self.compile(subject, kind or TEXT), self._naming(subject)
+        are_literals = all(other.key == "literal" for other in others)
+        literals = [clean(other.this) for other in others] if are_literals else []
         if kind not in (TEXT, None):
             test = sql.one_of(value, (self.compile(other, kind) for other in others))
-        elif all(other.key == "literal" for other in others):
-            if any(not clean(other.this) for other in others):
-                raise self._refuse(
-                    subject.parent, "tests for empty text, which is missing", "Use IS NULL or IS NOT NULL."
-                )
-            test = self._fields.among(value, [clean(other.this) for other in others], naming)
+        elif "" in literals:
+            raise self._refuse(subject.parent, "tests for empty text, which is missing", "Use IS NULL or IS NOT NULL.")
+        elif are_literals:
+            test = naming.among(value, literals)
         else:
             test = sql.any_of(self._same(value, self.compile(other, TEXT), naming, kind is None) for other in others)
-        if subject.key == "column" and kind in (TEXT, NUMBER) and all(other.key == "literal" for other in others):
-            self._fields.watch(self._name(subject), [clean(other.this) for other in others], test, kind == NUMBER)
+        if subject.key == "column" and kind in (TEXT, NUMBER) and are_literals:
+            self._scope.watch(self._name(subject), literals, test, kind == NUMBER)
         return test
 
     @staticmethod

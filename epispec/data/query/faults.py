@@ -35,10 +35,16 @@ def first_row(
     return source.parts[part].place(line), count, found
 
 
+def count_rows(engine: Engine, rows: str, conditions: Sequence[str], table: str = "data") -> list[int]:
+    """How many rows meet each condition, in one query."""
+    [counts] = engine.rows(f"{rows} SELECT {sql.select_list(map(sql.count_of, conditions))} FROM {table}")
+    return list(counts)
+
+
 def diagnose(engine: Engine, source: Source, rows: str, faults: Sequence[Fault]) -> DataError:
-    counts = ", ".join(f"{sql.count_of(fault.condition)} AS out{i}" for i, fault in enumerate(faults))
+    counts = count_rows(engine, rows, [fault.condition for fault in faults])
     reports = []
-    for fault in compress(faults, engine.rows(f"{rows} SELECT {counts} FROM data")[0]):
+    for fault in compress(faults, counts):
         place, count, values = first_row(engine, source, rows, fault.condition, fault.values)
         extent = f" This is the first of {plural(count, 'such row')}." if count > 1 else " Only 1 row is affected."
         reports.append(explain(f"{place}: {fault.message(*values)}{extent}", fault.fix))

@@ -11,10 +11,9 @@ from itertools import pairwise
 
 from epispec.common.text import listing, quoted
 from epispec.data import sql
-from epispec.data.detect.date_format import LAST_YEAR
-from epispec.data.query.expressions import NUMBER, TEXT
-from epispec.data.query.variables import Fields
-from epispec.data.read.dates import DAY
+from epispec.data.query.value_types import NUMBER, TEXT
+from epispec.data.query.variables import Variables
+from epispec.data.read.dates import DAY, LAST_YEAR
 from epispec.spec.model import FollowUp, TimeScale
 from epispec.spec.nodes import Word
 
@@ -28,6 +27,12 @@ class Gate:
 
     name: str
     condition: str
+    missing: str | None = None
+    """The column that a row lacks if it fails, for the gates that ask for one."""
+
+
+def _has_an_end(scale: TimeScale) -> bool:
+    return math.isfinite(scale.breaks[0]) or math.isfinite(scale.breaks[-1])
 
 
 def _step(breaks: Sequence[int]) -> int:
@@ -51,69 +56,80 @@ def _limit(band: str, breaks: Sequence[int], upper: bool) -> str:
 
 
 class Lexis:
-    def __init__(self, follow_up: FollowUp, fields: Fields) -> None:
-        self._fields, self._follow_up = fields, follow_up
-        self._are_years = fields.source.dates.are_years
+    def __init__(self, follow_up: FollowUp, variables: Variables) -> None:
+        self._variables, self._follow_up = variables, follow_up
+        self._are_years = variables.conventions.dates.are_years
         self.year = 10**9 if self._are_years else round(365.25 * DAY)
         """In ticks."""
         self._scales = {str(one.name): one.rule for one in follow_up.variables if isinstance(one.rule, TimeScale)}
         self._times = {name: self._time(name) for name in follow_up.columns}
         self.entry, self.exit = self._times[follow_up.entry], self._times[follow_up.exit]
         self._watch()
-        cutting = {name: one for name, one in self._scales.items() if not all(map(math.isinf, self._ends(one)))}
-        limits = [(self._origin(one), self._ticks(one)) for one in cutting.values()]
-        self.start, self.end = (
-            fields.define(f"{pick}({time}, {', '.join(f'{at} + {own[i]}' for at, own in limits)})") if limits else time
-            for pick, time, i in (("greatest", self.entry, 0), ("least", self.exit, -1))
-        )
-        """Of the piece, once it is split."""
-        self.is_first, self._is_cut = "TRUE", fields.define(f"{self.start} > {self.entry} OR {self.end} < {self.exit}")
+        cutting = {name: one for name, one in self._scales.items() if _has_an_end(one)}
+        self.start, self.end = self._within_breaks(list(cutting.values()))
+        """Of a row's follow-up; and once that is split, of the piece."""
+        self.is_first = "TRUE"
+        self._is_cut = variables.define(f"{self.start} > {self.entry} OR {self.end} < {self.exit}")
+        self.gates = self._gates(list(cutting))
 
-        needed = [follow_up.entry, follow_up.exit, *(one.column for one in self._scales.values() if not one.change)]
-        self.gates = [Gate(f"Missing {name}", f"{self._times[name]} IS NOT NULL") for name in dict.fromkeys(needed)]
-        self.gates.append(Gate("No time at risk", f"{self.exit} > {self.entry}"))
-        self.gates.append(Gate(f"Outside the breaks of {listing(cutting, 'or')}", f"{self.end} > {self.start}"))
+    def _within_breaks(self, scales: Sequence[TimeScale]) -> tuple[str, str]:
+        if not scales:
+            return self.entry, self.exit
+        starts, ends = [self.entry], [self.exit]
+        for scale in scales:
+            origin, breaks = self._origin(scale), self._ticks(scale)
+            starts.append(f"{origin} + {breaks[0]}")
+            ends.append(f"{origin} + {breaks[-1]}")
+        define = self._variables.define
+        return define(f"greatest({', '.join(starts)})"), define(f"least({', '.join(ends)})")
 
-    @staticmethod
-    def _ends(scale: TimeScale) -> tuple[float, float]:
-        return scale.breaks[0], scale.breaks[-1]
+    def _gates(self, cutting: Sequence[str]) -> list[Gate]:
+        origins = [scale.column for scale in self._scales.values() if not scale.change]
+        needed = dict.fromkeys([self._follow_up.entry, self._follow_up.exit, *origins])
+        return [
+            *(Gate(f"Missing {name}", f"{self._times[name]} IS NOT NULL", str(name)) for name in needed),
+            Gate("No time at risk", f"{self.exit} > {self.entry}"),
+            Gate(f"Outside the breaks of {listing(cutting, 'or')}", f"{self.end} > {self.start}"),
+        ]
 
     def _time(self, name: Word) -> str:
-        fields = self._fields
+        variables = self._variables
         if not self._are_years:
-            return fields.instant(name)
-        fields.dated[name] = fields.typed(name, TEXT)
-        years = fields.typed(name, NUMBER)
-        fields.fault(
+            return variables.instant(name)
+        variables.dated[name] = variables.typed(name, TEXT)
+        years = variables.typed(name, NUMBER)
+        variables.fault(
             f"abs({years}) >= {LAST_YEAR}",
-            [fields.dated[name]],
+            [variables.dated[name]],
             lambda found: f"{quoted(found)} in column {quoted(name)} is too large for a number of years.",
             "Correct it, or, if it means missing, list it under data.na.",
         )
         ticks = f"CAST(floor({years} * {self.year} + 0.5) AS BIGINT)"
-        return fields.define(sql.case([(f"abs({years}) < {LAST_YEAR}", ticks)]))
+        return variables.define(sql.case([(f"abs({years}) < {LAST_YEAR}", ticks)]))
 
     def _watch(self) -> None:
-        fields, entry, exit = self._fields, self._follow_up.entry, self._follow_up.exit
+        variables, entry, exit = self._variables, self._follow_up.entry, self._follow_up.exit
 
         def shown(*names: Word) -> list[str]:
-            return [fields.dated[name] for name in names]
+            return [variables.dated[name] for name in names]
 
-        fields.fault(
+        variables.fault(
             f"{self.exit} < {self.entry}",
             shown(exit, entry),
             lambda last, first: f"{exit} is {last}, which is before {entry}, {first}.",
             "Correct it, or leave such rows out under eligibility.",
         )
-        fields.fault(
+        variables.fault(
             f"{self.exit} - {self.entry} > {_LONGEST_YEARS * self.year}",
             shown(entry, exit),
             lambda first, last: f"from {entry}, {first}, to {exit}, {last}, is over {_LONGEST_YEARS} years.",
             "If these are days, set date_format: days. If one stands for “not yet”, give the study's end instead.",
         )
-        for scale in self._scales.values() if fields.source.dates.has_short_years else ():
+        if not variables.conventions.dates.has_short_years:
+            return
+        for scale in self._scales.values():
             if not scale.change and not scale.calendar:
-                fields.fault(
+                variables.fault(
                     f"{self._times[scale.column]} > {self.exit}",
                     shown(scale.column),
                     lambda found, name=scale.column: f"{quoted(found)} in column {quoted(name)} is after {exit}.",
@@ -124,7 +140,7 @@ class Lexis:
         if scale.calendar:
             return "0"
         time = self._times[scale.column]
-        return self._fields.define(f"coalesce({time}, {_NEVER // 2})") if scale.change else time
+        return self._variables.define(f"coalesce({time}, {_NEVER // 2})") if scale.change else time
 
     def _ticks(self, scale: TimeScale) -> list[int]:
         def of(years: float) -> int:
@@ -139,29 +155,25 @@ class Lexis:
 
     def split(self, followed: str) -> None:
         """Gives each scale its band. A row that is not `followed` stays one piece, in no band and of no set length."""
-        fields = self._fields
+        variables = self._variables
         # Calendar years differ in length and cost more to find, so they go first, while the pieces are few.
         for name, scale in sorted(self._scales.items(), key=lambda item: not item[1].calendar):
             origin, breaks = self._origin(scale), self._ticks(scale)
             # Follow-up is (start, end], so its last tick is the one that begins at end - 1.
-            first, last = (
-                fields.define(sql.case([(followed, _band(fields.define(f"{time} - {origin}"), breaks))], -1))
-                for time in (self.start, f"{self.end} - 1")
-            )
-            band = fields.projection.spread(first, last)
-            self.start, self.end = (
-                fields.define(f"{pick}({time}, {origin} + {_limit(band, breaks, upper)})")
-                for pick, time, upper in (("greatest", self.start, False), ("least", self.end, True))
-            )
-            fields.bands[name] = fields.define(f"nullif({band}, -1)")
-            self.is_first = fields.define(f"{self.is_first} AND {band} = {first}")
+            since_start = variables.define(f"{self.start} - {origin}")
+            first = variables.define(sql.case([(followed, _band(since_start, breaks))], -1))
+            since_end = variables.define(f"{self.end} - 1 - {origin}")
+            last = variables.define(sql.case([(followed, _band(since_end, breaks))], -1))
+            band = variables.projection.spread(first, last)
+            self.start = variables.define(f"greatest({self.start}, {origin} + {_limit(band, breaks, upper=False)})")
+            self.end = variables.define(f"least({self.end}, {origin} + {_limit(band, breaks, upper=True)})")
+            variables.bands[name] = variables.define(f"nullif({band}, -1)")
+            self.is_first = variables.define(f"{self.is_first} AND {band} = {first}")
 
     def terms(self) -> dict[str, str]:
         """What a piece adds to each sum. `whole` is all of a row's follow-up, with what the breaks cut off."""
-        whole, first = (
-            self._fields.define(f"greatest({self.exit} - {self.entry}, 0)"),
-            f"CAST({self.is_first} AS INTEGER)",
-        )
+        whole = self._variables.define(f"greatest({self.exit} - {self.entry}, 0)")
+        first = f"CAST({self.is_first} AS INTEGER)"
         return {
             "time": f"greatest({self.end} - {self.start}, 0)",
             "whole": f"{first} * {whole}",

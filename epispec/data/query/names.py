@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 
 from epispec.common.text import quoted
 from epispec.data.query.expressions import equalities
-from epispec.data.query.variables import Fields
+from epispec.data.query.variables import Variables
 from epispec.errors import Problem, SpecError
 from epispec.spec.expressions import Expression
 from epispec.spec.model import FROM_DAG, Cut, Recode, Spec
@@ -33,16 +33,16 @@ def expressions_of(spec: Spec) -> list[Expression]:
     return [expression for expression in found if isinstance(expression, Expression)]
 
 
-def check_names(fields: Fields, spec: Spec, columns: Iterable[Word]) -> None:
+def check_names(variables: Variables, spec: Spec, columns: Iterable[Word]) -> None:
     problems: list[Problem] = []
     for name, variable in spec.variables.items():
-        if variable.rule is not None and name in fields.source.columns:
-            message = f"{quoted(name)} is already a column of {fields.source.name}."
+        if variable.rule is not None and name in variables.source.columns:
+            message = f"{quoted(name)} is already a column of {variables.source.name}."
             problems.append(Problem(variable.name.place, message, "Give the variable a name of its own."))
     declared = spec.root.get("variables")
     for column in columns:
         try:
-            fields.resolve(column)
+            variables.resolve(column)
         except SpecError as error:
             # A variable or a time scale with errors of its own has been reported already.
             if spec.is_sound("follow_up") and (spec.is_sound("variables") or (declared and not declared.get(column))):
@@ -51,19 +51,21 @@ def check_names(fields: Fields, spec: Spec, columns: Iterable[Word]) -> None:
         raise SpecError(problems)
 
 
-def name_values(fields: Fields, spec: Spec, named: Sequence[tuple[Word, Sequence[Word]]]) -> None:
+def name_values(variables: Variables, spec: Spec, named: Sequence[tuple[Word, Sequence[Word]]]) -> None:
     for column, words in named:
-        fields.naming(column).add(words)
+        variables.naming(column).add(words)
     for variable in spec.variables.values():
         if isinstance(variable.rule, Recode):
-            fields.naming(variable.rule.column).add([word for words in variable.rule.into.values() for word in words])
-            fields.naming(variable.name).tell_apart(list(variable.rule.into))
+            variables.naming(variable.rule.column).add(
+                [word for words in variable.rule.into.values() for word in words]
+            )
+            variables.naming(variable.name).tell_apart(list(variable.rule.into))
         elif isinstance(variable.rule, Cut):
-            fields.naming(variable.name).tell_apart(variable.rule.labels)
+            variables.naming(variable.name).tell_apart(variable.rule.labels)
     for expression in expressions_of(spec):
         compared: dict[str, list[str]] = {}
         for name, values in equalities(expression):
             # IN ('f', 'F') treats its spellings alike; two separate tests tell them apart.
             compared.setdefault(name, []).extend({value.lower(): value for value in sorted(values)}.values())
         for name, values in compared.items():
-            fields.naming(Word(name, expression.text.place)).tell_apart(values)
+            variables.naming(Word(name, expression.text.place)).tell_apart(values)

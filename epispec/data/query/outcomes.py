@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 
 from epispec.common.text import quoted
 from epispec.data.query import exact_sums
-from epispec.data.query.expressions import NUMBER, TEXT
-from epispec.data.query.variables import Fields, Key
+from epispec.data.query.value_types import NUMBER, TEXT
+from epispec.data.query.variables import Key, Variables
 from epispec.spec.model import Outcome
 from epispec.spec.nodes import Word
 
@@ -17,7 +17,6 @@ class Amount:
 
     value: str
     term: str
-
     sum: str
     missing: str
 
@@ -29,7 +28,6 @@ class OutcomeSql:
     """By role: cases, total, noncases, person_time."""
     value: str = ""
     scale: str = ""
-
     moments: list[str] = field(default_factory=list)
 
     @property
@@ -39,46 +37,46 @@ class OutcomeSql:
 
 
 class OutcomeCompiler:
-    def __init__(self, fields: Fields, add_sum: Callable[[str], str], count: Word | None) -> None:
-        self.fields, self._sum = fields, add_sum
+    def __init__(self, variables: Variables, add_sum: Callable[[str], str], count: Word | None) -> None:
+        self.variables, self._sum = variables, add_sum
         self.count = self._amount(count, whole=True) if count else None
 
     def _amount(self, column: Word, whole: bool, times: Amount | None = None) -> Amount:
-        fields, what = self.fields, f"in column {quoted(column)}"
-        value, shown = fields.typed(column, NUMBER), [fields.typed(column, TEXT)]
+        variables, what = self.variables, f"in column {quoted(column)}"
+        value, shown = variables.typed(column, NUMBER), [variables.typed(column, TEXT)]
         fix = "Correct it, or, if it is a code for missing, list it under data.na."
-        fields.fault(f"{value} < 0", shown, lambda found: f"{quoted(found)} {what} is negative.", fix)
+        variables.fault(f"{value} < 0", shown, lambda found: f"{quoted(found)} {what} is negative.", fix)
         if whole:
             why = "Counts of people are whole; weighted or estimated counts would get intervals that mean nothing."
-            fields.fault(
+            variables.fault(
                 f"{value} <> floor({value})", shown, lambda found: f"{quoted(found)} {what} is not a whole number.", why
             )
-        weighted = fields.define(f"{value} * {times.value}") if times else value
-        fields.fault(
+        weighted = variables.define(f"{value} * {times.value}") if times else value
+        variables.fault(
             f"{weighted} > {exact_sums.LARGEST_AMOUNT}",
             shown,
             lambda found: f"{quoted(found)} {what} is too large.",
             fix,
         )
         total = exact_sums.whole_sum(weighted) if whole else exact_sums.amount_sum(weighted)
-        return Amount(value, weighted, self._sum(total), fields.define(f"{value} IS NULL"))
+        return Amount(value, weighted, self._sum(total), variables.define(f"{value} IS NULL"))
 
     def compile(self, outcome: Outcome) -> OutcomeSql:
-        fields, result = self.fields, OutcomeSql()
+        variables, result = self.variables, OutcomeSql()
         if outcome.column:
-            result.event = fields.key(outcome.column)
+            result.event = variables.key(outcome.column)
         if outcome.value:
-            value, count = fields.typed(outcome.value, NUMBER), self.count.value if self.count else ""
+            value, count = variables.typed(outcome.value, NUMBER), self.count.value if self.count else ""
             result.value = value
-            result.scale, moments = exact_sums.moment_sums(value, count, fields.projection)
+            result.scale, moments = exact_sums.moment_sums(value, count, variables.projection)
             result.moments = [self._sum(moment) for moment in moments]
         for role in ("cases", "total", "noncases", "person_time"):
             if column := getattr(outcome, role):
                 result.amounts[role] = self._amount(column, whole=role != "person_time", times=self.count)
         if outcome.cases and outcome.total:
-            fields.fault(
+            variables.fault(
                 f"{result.amounts['cases'].value} > {result.amounts['total'].value}",
-                [fields.typed(outcome.cases, TEXT), fields.typed(outcome.total, TEXT)],
+                [variables.typed(outcome.cases, TEXT), variables.typed(outcome.total, TEXT)],
                 lambda cases, total: (
                     f"there are {cases} cases ({outcome.cases}) among {total} people ({outcome.total})."
                 ),

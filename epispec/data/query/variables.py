@@ -6,13 +6,15 @@ from typing import Any
 
 from epispec.common.text import as_number, clean, number_label, quoted, suggestion
 from epispec.data import sql
+from epispec.data.conventions import Conventions
 from epispec.data.query.columns import Columns
-from epispec.data.query.expressions import BOOLEAN, DATE, NUMBER, TEXT, Compiler, convert
+from epispec.data.query.expressions import Compiler
 from epispec.data.query.faults import Fault
+from epispec.data.query.naming import Naming, number_of
+from epispec.data.query.value_types import BOOLEAN, DATE, NUMBER, TEXT, convert
 from epispec.data.read import numerals
 from epispec.data.read.dates import DAY, looks_like_date
 from epispec.data.read.source import NAME_THE_COLUMNS, Source, find_name
-from epispec.data.tabulate.labels import Naming, number_of
 from epispec.errors import SpecError
 from epispec.spec.expressions import Expression
 from epispec.spec.model import Cut, Recode, TimeScale, Variable
@@ -29,7 +31,7 @@ class Key:
 
 
 @dataclass(frozen=True)
-class Comparison:
+class ValueTest:
     """A column compared with the values that an expression lists; the scan brings back the spellings that matched."""
 
     column: Word
@@ -38,20 +40,24 @@ class Comparison:
     numeric: bool
 
 
-class Fields(Columns):
-    def __init__(self, source: Source, variables: Mapping[str, Variable], case_sensitive: bool = False) -> None:
-        super().__init__(source)
-        self.variables, self.case_sensitive = variables, case_sensitive
+class Variables(Columns):
+    def __init__(
+        self, source: Source, conventions: Conventions, declared: Mapping[str, Variable], case_sensitive: bool = False
+    ) -> None:
+        super().__init__(source, conventions)
+        self.declared, self.case_sensitive = declared, case_sensitive
         self.derived_in: dict[str, int | None] = {}
+        """The step of eligibility that first needs each variable; None if no step does."""
         self.uncut: dict[str, Fault] = {}
-        self.comparisons: list[Comparison] = []
+        """For each variable that cuts a number, the fault of a value outside its breaks."""
+        self.value_tests: list[ValueTest] = []
         self.bands: dict[str, str] = {}
         """The band of each time scale, once follow-up is split."""
         self._derived: dict[str, tuple[str, str]] = {}
 
     def resolve(self, name: Word) -> Variable | int:
         """A variable, or the position of a column."""
-        derived = [variable for variable in self.variables.values() if variable.rule is not None]
+        derived = [variable for variable in self.declared.values() if variable.rule is not None]
         exact = next((variable for variable in derived if variable.name == name), None)
         if exact is None and (position := self.source.position(name)) is not None:
             return position
@@ -62,12 +68,13 @@ class Fields(Columns):
         raise SpecError.at(name.place, f"{quoted(name)} is not a column of {self.source.name}.", fix)
 
     def identity(self, name: Word) -> str | int:
+        """The position of a column, or the name of a variable that is computed."""
         found = self.resolve(name)
         if isinstance(found, int):
             return found
         # A variable that only renames a column has that column's values.
-        if isinstance(found.rule, Expression) and found.rule.tree.key == "column":
-            return self.identity(found.rule.columns[0])
+        if found.renames:
+            return self.identity(found.sources[0])
         return str(found.name)
 
     def naming(self, name: Word) -> Naming:
@@ -75,7 +82,7 @@ class Fields(Columns):
         if found not in self._namings:
             codes = self.source.codes(found) if isinstance(found, int) else {}
             labels = {number_label(code): label for label, code in codes.items() if number_label(code) not in codes}
-            self._namings[found] = Naming(self.case_sensitive, labels=labels, numerals=self.source.numerals)
+            self._namings[found] = Naming(self.case_sensitive, labels=labels, numerals=self.conventions.numerals)
         return self._namings[found]
 
     def key(self, name: Word) -> Key:
@@ -85,26 +92,25 @@ class Fields(Columns):
 
             def decode(raw: str) -> str | None:
                 text = clean(raw)
-                return (
-                    None
-                    if text in na or (unknown and text.lower() in unknown) or (numbers and as_number(text) in numbers)
-                    else text
-                )
+                if text in na or (unknown and text.lower() in unknown) or (numbers and as_number(text) in numbers):
+                    return None
+                return text
 
             return Key(self.define(self.raw(found)), decode)
-        rule, (alias, kind) = self.variables[found].rule, self._derive(found)
+        rule = self.declared[found].rule
+        alias, kind = self._derive(found)
         if isinstance(rule, Cut | Recode):
             labels = _labels(rule)
             return Key(alias, labels.__getitem__, labels)
         if kind == NUMBER:
             return Key(alias, lambda number: number_label(float(f"{number:.15g}") + 0.0))
-        return Key(self.define(convert(alias, kind, TEXT)), lambda text: clean(text) or None)
+        return Key(self.define(self.typed(name, TEXT)), lambda text: clean(text) or None)
 
     def type_of(self, name: Word) -> str | None:
         """None for a column, which is whatever its use makes it, unless it plainly holds dates."""
         found = self.identity(name)
         if isinstance(found, str):
-            return self._derive(found)[1] if isinstance(self.variables[found].rule, Expression) else None
+            return self._derive(found)[1] if isinstance(self.declared[found].rule, Expression) else None
         values = set(map(clean, self.source.sample(found))) - self.na(found)
         return DATE if values and all(map(looks_like_date, values)) else None
 
@@ -112,19 +118,26 @@ class Fields(Columns):
         """`advice` is for a value that is not of that type."""
         found = self.identity(name)
         if isinstance(found, int):
-            raw, missing = self.raw(found), self._is_missing(found)
-            if wanted == TEXT:
-                return self.define(sql.case([(missing, "NULL")], sql.cleaned(raw)))
-            if wanted in (NUMBER, BOOLEAN) and self.source.codes(found):
-                raw = self._decoded(name, found)
-            if wanted == NUMBER:
-                self._parsed.add(found)
-                self.doubt(found)
-            if wanted == DATE:
-                self.dated[name] = self.typed(name, TEXT)
-            has_codes = bool(self._na_numbers(found) or self.source.codes(found))
-            return self.parsed(raw, wanted, f"column {quoted(name)}", missing, has_codes, advice)
-        rule, (alias, kind) = self.variables[found].rule, self._derive(found)
+            return self._typed_column(name, found, wanted, advice)
+        return self._typed_variable(name, found, wanted, advice)
+
+    def _typed_column(self, name: Word, position: int, wanted: str, advice: str) -> str:
+        raw, missing = self.raw(position), self._is_missing(position)
+        if wanted == TEXT:
+            return self.define(sql.case([(missing, "NULL")], sql.cleaned(raw)))
+        if wanted in (NUMBER, BOOLEAN) and self.source.codes(position):
+            raw = self._decoded(name, position)
+        if wanted == NUMBER:
+            self._parsed.add(position)
+            self.doubt(position)
+        if wanted == DATE:
+            self.dated[name] = self.typed(name, TEXT)
+        has_codes = bool(self._na_numbers(position) or self.source.codes(position))
+        return self.parsed(raw, wanted, f"column {quoted(name)}", missing, has_codes, advice)
+
+    def _typed_variable(self, name: Word, found: str, wanted: str, advice: str) -> str:
+        rule = self.declared[found].rule
+        alias, kind = self._derive(found)
         if isinstance(rule, Cut | Recode):
             branches = [(f"{alias} = {i}", sql.literal(label)) for i, label in enumerate(_labels(rule))]
             alias, kind = self.define(sql.case(branches)), TEXT
@@ -133,7 +146,7 @@ class Fields(Columns):
             raise SpecError.at(name.place, f"{quoted(name)} is in bands, but a {wanted} is needed here.", fix)
         if kind == TEXT and wanted != TEXT:
             return self.parsed(alias, wanted, f"variable {quoted(name)}", f"{alias} IS NULL", advice=advice)
-        if (converted := convert(alias, kind, wanted)) == "":
+        if (converted := convert(alias, kind, wanted)) is None:
             raise SpecError.at(name.place, f"{quoted(name)} is a {kind}, but a {wanted} is needed here.")
         return converted
 
@@ -145,9 +158,8 @@ class Fields(Columns):
         else:
             day, raw = self.parsed(text, DATE, f"variable {quoted(name)}", f"{text} IS NULL"), text
         self.dated[name] = text
-        return self.define(
-            f"CAST(date_diff('day', DATE '1970-01-01', {day}) AS BIGINT) * {DAY} + {self.source.dates.seconds(raw)}"
-        )
+        days = f"CAST(date_diff('day', DATE '1970-01-01', {day}) AS BIGINT)"
+        return self.define(f"{days} * {DAY} + {self.conventions.dates.seconds(raw)}")
 
     def as_count(self, name: Word, whole: bool) -> None:
         """Marks a column of counts, in which "Suppressed" and its like are missing."""
@@ -163,22 +175,23 @@ class Fields(Columns):
         return f"(coalesce({sql.cleaned(alias)}, '') = '')" if self.type_of(name) == TEXT else f"({alias} IS NULL)"
 
     def watch(self, name: Word, values: Sequence[str], matches: str, numeric: bool) -> None:
+        """Has the scan bring back the spellings that a test matched, so that a misspelt value is noticed."""
         key = self.key(name)
         matched = replace(key, alias=self.define(sql.case([(matches, key.alias)])))
-        self.comparisons.append(Comparison(name, tuple(values), matched, numeric))
+        self.value_tests.append(ValueTest(name, tuple(values), matched, numeric))
 
     def condition(self, expression: Expression) -> str:
         return self.define(Compiler(self, expression).compile(expression.tree, BOOLEAN))
 
     def derive_all(self) -> None:
-        for name, variable in self.variables.items():
+        for name, variable in self.declared.items():
             if variable.rule is not None and self.identity(variable.name) == name:
                 self._derive(name)
 
     def _derive(self, name: str) -> tuple[str, str]:
         if name not in self._derived:
-            self.derived_in[name] = self.step
-            variable = self.variables[name]
+            self.derived_in[name] = self._step
+            variable = self.declared[name]
             if isinstance(variable.rule, Expression):
                 compiler = Compiler(self, variable.rule)
                 kind = compiler.type_of(variable.rule.tree) or (NUMBER if variable.type == "number" else TEXT)
@@ -215,23 +228,14 @@ class Fields(Columns):
     def _recode(self, recode: Recode) -> str:
         text, naming = self.typed(recode.column, TEXT), self.naming(recode.column)
         by_text, by_number = [], []
-
         marked = numerals.readings(text, text, naming.numerals)[1]
         figure = f"coalesce({marked if naming.numerals else 'NULL'}, TRY_CAST({text} AS DOUBLE))"
         truth = sql.case([(f"lower({text}) = 'true'", 1), (f"lower({text}) = 'false'", 0)], figure)
         for i, values in enumerate(recode.into.values()):
-            by_text.append((self.among(text, values, naming), i))
+            by_text.append((naming.among(text, values), i))
             if numbers := [number for value in values if (number := number_of(value)) is not None]:
                 by_number.append((sql.one_of(truth, map(sql.literal, numbers)), i))
         return self.define(sql.case(by_text + by_number))
-
-    @staticmethod
-    def among(text: str, values: Sequence[str], naming: Naming) -> str:
-        """Whether text is one of these values, in any case unless the spec tells the cases apart."""
-        values = [naming.labels.get(value, value) for value in values]
-        exact = [sql.literal(value) for value in values if naming.is_exact(value)]
-        loose = [f"lower({sql.literal(value)})" for value in values if not naming.is_exact(value)]
-        return sql.any_of([sql.one_of(text, exact), sql.one_of(f"lower({text})", loose)])
 
 
 def _labels(rule: Cut | Recode) -> list[str]:

@@ -13,6 +13,8 @@ DAY = 86_400
 EPOCHS = {"excel": "1899-12-30", "stata": "1960-01-01", "sas": "1960-01-01", "days": "1970-01-01"}
 # A two-digit year from this one on is of the 1900s, as in Excel.
 PIVOT = 30
+# A number below this is a year. As a Stata date it would be in 1968.
+LAST_YEAR = 3000
 _LONGEST_PATTERN = 100
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _PARTS = {
@@ -48,8 +50,9 @@ class Form:
         year, month, day = (next(i for i, part in enumerate(self.parts, 1) if part in own) for own in ("Yy", "mb", "d"))
         order = sql.literal(f"\\{year}-\\{month}-\\{day}")
         found = f"regexp_replace({text}, {sql.literal(f'^{self.pattern}{_TIME}$')}, {order})"
-        for number, name in enumerate(_MONTHS if "b" in self.parts else (), 1):
-            found = f"replace({found}, '{name}', '{number}')"
+        if "b" in self.parts:
+            for number, name in enumerate(_MONTHS, 1):
+                found = f"replace({found}, '{name}', '{number}')"
         if "y" in self.parts:
             century = sql.case([(f"CAST(left({found}, 2) AS INTEGER) < {PIVOT}", "'20'")], "'19'")
             return f"({century} || {found})"
@@ -116,7 +119,7 @@ class Dates:
     def given(cls, name: Word, numerals: Numerals | None = None) -> "Dates":
         key = name.lower()
         if key in EPOCHS or key == "years":
-            return cls(epoch=key * (key in EPOCHS), are_years=key == "years", numerals=numerals)
+            return cls(epoch=key if key in EPOCHS else "", are_years=key == "years", numerals=numerals)
         if key in SHORT:
             return cls((*PLAIN, *([ORDERED[key]] if key in ORDERED else []), *SHORT[key]))
         form = _pattern(name)

@@ -19,7 +19,7 @@ from epispec.common.text import quoted
 from epispec.core.notes import Note
 from epispec.data import sql
 from epispec.data.engines.embedded import Embedded
-from epispec.data.read.headers import Layout, Record, names_found, usual_width
+from epispec.data.read.headers import Record, TableLayout, names_found, usual_width
 from epispec.data.read.markers import is_closing_total
 from epispec.data.read.part import SAMPLE_ROWS, Part, read_csv, rewritten, text_columns
 from epispec.errors import DataError, SpecError
@@ -156,7 +156,7 @@ class _File:
         text, lines = self.text, self.text.head()
         delimiter = self.reading.delimiter or _delimiter(lines, self.reading.columns or self.wanted)
         head = _head(lines, delimiter) or list(islice(_records(lines, delimiter, text.name, text.offset), 1))
-        layout = replace(Layout.find(text.name, head, self.reading, self.wanted), offset=text.offset)
+        layout = replace(TableLayout.find(text.name, head, self.reading, self.wanted), offset=text.offset)
         if fast and self.path and self._is_regular(layout, head, lines, delimiter):
             part = self._direct(self.path, layout, head, delimiter)
         else:
@@ -168,7 +168,7 @@ class _File:
         part.read_as |= {"encoding": encoding, "delimiter": _DELIMITERS.get(delimiter, delimiter)}
         return part
 
-    def _is_regular(self, layout: Layout, head: list[Record], lines: list[str], delimiter: str) -> bool:
+    def _is_regular(self, layout: TableLayout, head: list[Record], lines: list[str], delimiter: str) -> bool:
         if self.text.encoding != "utf-8-sig" or layout.header_line != 1 or len(layout.columns) < 2:
             return False
         if self.path is None or self.path.stat().st_size < FAST_BYTES:
@@ -184,7 +184,7 @@ class _File:
             return False
         return all(len(row) == len(layout.columns) and any(row) and not layout.is_remark(row, False) for row in rows)
 
-    def _direct(self, path: Path, layout: Layout, head: list[Record], delimiter: str) -> Part:
+    def _direct(self, path: Path, layout: TableLayout, head: list[Record], delimiter: str) -> Part:
         source = read_csv(path, text_columns(len(layout.columns)), delimiter, header=True, gzip=self.zipped)
 
         def locate(row: int) -> str:

@@ -49,8 +49,21 @@ def _header(head: Sequence[Record], wanted: Collection[str]) -> Record:
     return next(record for record in head if not full or filled(record[1]) > max(1, full[0][0] // 2))
 
 
+def _find_header(name: str, head: Sequence[Record], reading: Reading, wanted: Collection[str]) -> Record:
+    """For a file with no header, it is the line before the first row, with that row's fields."""
+    if reading.header_row:
+        for record in head:
+            if record[0] == reading.header_row:
+                return record
+        raise DataError(f"{name}: header_row is {reading.header_row}, but there are no names on that line.")
+    if reading.columns and not any(names_found(fields, reading.columns) > len(fields) / 2 for _, fields in head):
+        line, fields = _header(head, ())
+        return line - 1, fields
+    return _header(head, reading.columns or wanted)
+
+
 @dataclass
-class Layout:
+class TableLayout:
     name: str
     columns: list[str]
     header_line: int
@@ -60,19 +73,11 @@ class Layout:
     """What to add to a line to find it in the file: an inline table begins inside its spec."""
 
     @classmethod
-    def find(cls, name: str, head: Sequence[Record], reading: Reading, wanted: Collection[str]) -> "Layout":
+    def find(cls, name: str, head: Sequence[Record], reading: Reading, wanted: Collection[str]) -> "TableLayout":
         head = [record for record in head if filled(record[1])]
         if not head:
             raise DataError(f"{name}: there is no data in it.")
-        if reading.header_row:
-            header = next((record for record in head if record[0] == reading.header_row), None)
-            if header is None:
-                raise DataError(f"{name}: header_row is {reading.header_row}, but there are no names on that line.")
-        elif reading.columns and not any(names_found(fields, reading.columns) > len(fields) / 2 for _, fields in head):
-            first = _header(head, ())
-            header = (first[0] - 1, first[1])
-        else:
-            header = _header(head, reading.columns or wanted)
+        header = _find_header(name, head, reading, wanted)
         if reading.columns and len(reading.columns) != len(header[1]):
             message = f"{name}: its rows have {len(header[1])} fields, but columns gives {len(reading.columns)} names."
             raise DataError(message, "Name every column, in order.")
@@ -97,6 +102,15 @@ class Layout:
         alone = len(self.columns) > 1 and bool(first) and filled(fields) == 1
         return (alone and (" " in first or after_gap)) or (after_gap and " " in first and not self.fits(fields))
 
+    def _may_be_footnote(self, fields: Sequence[str], after_gap: bool, after_footnote: bool) -> bool:
+        if self.is_remark(fields, after_gap):
+            return True
+        return after_footnote and (filled(fields) == 1 or not self.fits(fields))
+
+    def _repeats_header(self, fields: Sequence[str]) -> bool:
+        columns = self.columns
+        return len(columns) > 1 and fields[-1] == columns[-1] and [clean(text) for text in fields] == columns
+
     def rows(self, records: Iterable[Record]) -> Iterator[Record]:
         """The records that are data, each with a field for every column. Others are counted in `skipped`."""
         width, seen = len(self.columns), set[str]()
@@ -114,11 +128,9 @@ class Layout:
             elif ended or (fields[0] == "---" and filled(fields) == 1):
                 ended = True
                 self._skip("below the data", line)
-            elif fields[0] not in seen and (
-                self.is_remark(fields, after_gap) or (pending and (filled(fields) == 1 or not self.fits(fields)))
-            ):
+            elif fields[0] not in seen and self._may_be_footnote(fields, after_gap, bool(pending)):
                 pending.append((line, fields))
-            elif width > 1 and fields[-1] == self.columns[-1] and [clean(text) for text in fields] == self.columns:
+            elif self._repeats_header(fields):
                 self._skip("repeating the header", line)
             else:
                 # Data follows, so what seemed a footnote was a row.

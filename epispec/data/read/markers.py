@@ -66,7 +66,8 @@ def may_be_total(column: str, name: str) -> str:
             f"regexp_full_match({text}, {sql.literal('|'.join(_KINDS.values()))})",
         ),
     ]
-    return sql.case(tests, sql.one_of(f"rtrim({start})", map(sql.literal, _BOTH_SEXES * bool(_SEX.search(name)))))
+    codes = _BOTH_SEXES if _SEX.search(name) else ()
+    return sql.case(tests, sql.one_of(f"rtrim({start})", map(sql.literal, codes)))
 
 
 def is_blank(column: str) -> str:

@@ -63,13 +63,9 @@ def readings(raw: str, tidy: str, numerals: Numerals | None) -> tuple[str, str]:
 def doubtful(raw: str, plain: str, point_likely: bool) -> str:
     """True where a value may be a number that plain reading misses or mistakes."""
     tidy = sql.cleaned(raw)
-    marked = [
-        (
-            f"{plain} IS NULL",
-            f"regexp_full_match({tidy}, {sql.literal(f'[-+−]?[0-9.,{_GAPS}]*[0-9]([eE][-+]?[0-9]+)?')})",
-        )
-    ]
-    unsure = [
-        (f"abs({plain}) < 1000 AND contains({raw}, '.')", f"regexp_full_match({tidy}, {sql.literal(either_way('.'))})")
-    ]
-    return sql.case(marked + unsure * (not point_likely), "FALSE")
+    has_marks = f"regexp_full_match({tidy}, {sql.literal(f'[-+−]?[0-9.,{_GAPS}]*[0-9]([eE][-+]?[0-9]+)?')})"
+    branches = [(f"{plain} IS NULL", has_marks)]
+    if not point_likely:
+        may_be_thousands = f"regexp_full_match({tidy}, {sql.literal(either_way('.'))})"
+        branches.append((f"abs({plain}) < 1000 AND contains({raw}, '.')", may_be_thousands))
+    return sql.case(branches, "FALSE")

@@ -9,7 +9,7 @@ from epispec import limits
 from epispec.core.notes import Note
 from epispec.data.engines.embedded import Embedded, path_literal
 from epispec.data.engines.scratch import scratch_space
-from epispec.data.read.headers import Layout, Record
+from epispec.data.read.headers import Record, TableLayout
 from epispec.data.sql import literal
 
 SAMPLE_ROWS = 200
@@ -30,7 +30,6 @@ class Part:
     """Turns `line` into a place, where it is not simply the file's line."""
     careful: Callable[[], "Part"] | None = None
     """The same file by the slow and tolerant road, where this is the fast one."""
-
     some: Callable[[int], list[str]] | None = None
     """Fetches some of a column's values, where there is no `sample` because rows may not leave their engine."""
     point_likely: bool = True
@@ -67,7 +66,7 @@ def text_columns(count: int) -> dict[str, str]:
     return {f"c{i}": "VARCHAR" for i in range(count)}
 
 
-def rewritten(layout: Layout, rows: Iterable[Record], engine: Embedded) -> Part:
+def rewritten(layout: TableLayout, rows: Iterable[Record], engine: Embedded) -> Part:
     """Copies rows to a regular CSV file, each with the line that it came from."""
     path, sample, last = engine.scratch_file(), list[list[str]](), None
     longest = 0

@@ -8,11 +8,10 @@ from typing import Any
 
 from epispec.common.text import as_number, closest, fold, listing, quoted
 from epispec.core.notes import Note
+from epispec.data.conventions import Conventions
 from epispec.data.engines.embedded import Embedded
 from epispec.data.read import delimited, parquet_frames, stata_sas_spss, workbook
-from epispec.data.read.dates import Dates
 from epispec.data.read.hashing import Hashing
-from epispec.data.read.numerals import Numerals
 from epispec.data.read.part import Part
 from epispec.errors import DataError, SpecError
 from epispec.spec.model import Reading
@@ -34,23 +33,14 @@ def find_name(name: str, names: Sequence[str]) -> list[int]:
 class Source:
     reading: Reading
     parts: list[Part]
-    identify: Callable[["Source"], list[dict[str, Any]]] | None = None
-    """Gives the provenance of data that is no file."""
-    used: Collection[int] = ()
-    """The columns that the study read."""
+    identify: Callable[["Source", Collection[int]], list[dict[str, Any]]] | None = None
+    """Gives the provenance of data that is no file, from the columns that the study read; nothing if it is files."""
     hashes: Sequence[Hashing] = ()
-    numerals: Numerals | None = None
-    """How its numbers are written; None while they are taken to be plain."""
-    dates: Dates = field(default_factory=Dates)
-    totals: str | None = None
-    """The condition that a total row meets; None until they have been looked for."""
-    total_columns: set[int] = field(default_factory=set)
-    findings: list[Note] = field(default_factory=list)
+    declared: Conventions = field(init=False)
+    """How the spec says that it is to be read."""
 
     def __post_init__(self) -> None:
-        self.numerals = Numerals.given(self.reading.decimal, self.reading.thousands)
-        if self.reading.date_format:
-            self.dates = Dates.given(self.reading.date_format, self.numerals)
+        self.declared = Conventions.declared(self.reading)
 
     @property
     def name(self) -> str:
@@ -64,7 +54,7 @@ class Source:
 
     @property
     def notes(self) -> list[Note]:
-        return [*(note for part in self.parts for note in part.notes), *self.findings]
+        return [note for part in self.parts for note in part.notes]
 
     @property
     def seems_headless(self) -> bool:
@@ -100,21 +90,28 @@ class Source:
             )
         return found[0] if found else None
 
+    @property
+    def point_likely(self) -> bool:
+        return all(part.point_likely for part in self.parts)
+
+    def _column_of(self, part: Part, position: int, is_needed: bool) -> str:
+        """SQL for one of the first file's columns in any file, where it may stand elsewhere."""
+        if part is self.parts[0]:
+            return f"c{position}"
+        name = self.columns[position]
+        if not is_needed and len(find_name(name, part.columns)) != 1:
+            return "CAST(NULL AS VARCHAR)"
+        if (own := self.position(name, part)) is None:
+            message = f"{part.name}: it has no column {quoted(name)}, which {self.parts[0].name} has."
+            raise DataError(message, "Files that are read together need the same columns.")
+        return f"c{own}"
+
     def relation(self, used: Collection[int], optional: Collection[int] = ()) -> str:
         """The columns in use, with `part` and `line` to tell where a row came from."""
         selects = []
         for number, part in enumerate(self.parts):
             columns = [f"{number} AS part", "line"]
-            for i in sorted({*used, *optional}):
-                if i not in used and number and len(find_name(self.columns[i], part.columns)) != 1:
-                    columns.append(f"CAST(NULL AS VARCHAR) AS c{i}")
-                    continue
-                if (own := self.position(self.columns[i], part) if number else i) is None:
-                    message = (
-                        f"{part.name}: it has no column {quoted(self.columns[i])}, which {self.parts[0].name} has."
-                    )
-                    raise DataError(message, "Files that are read together need the same columns.")
-                columns.append(f"c{own} AS c{i}")
+            columns += [f"{self._column_of(part, i, i in used)} AS c{i}" for i in sorted({*used, *optional})]
             selects.append(f"SELECT {', '.join(columns)} FROM ({part.relation}) AS part{number}")
         return " UNION ALL ".join(selects)
 
@@ -124,22 +121,18 @@ class Source:
         self.parts = [part.careful() if part.careful else part for part in self.parts]
         return changed
 
-    def provenance(self) -> list[dict[str, Any]]:
-        if self.identify:
-            return self.identify(self)
+    def provenance(self, conventions: Conventions, used: Collection[int] = ()) -> list[dict[str, Any]]:
+        """`used` are the columns that the study read."""
+        if self.identify and (identified := self.identify(self, used)):
+            return identified
         if self.reading.table is not None:
             return [{"name": "inline table", "sha256": hashlib.sha256(self.reading.table.encode()).hexdigest()}]
-        return file_provenance(self)
-
-
-def file_provenance(source: Source) -> list[dict[str, Any]]:
-    reading = source.reading
-    marks = {"numbers": f"numbers as in {source.numerals.example}"} if source.numerals else {}
-    hashes = source.hashes or [Hashing(_path(reading, file)) for file in reading.files]
-    return [
-        {"name": str(file), "sha256": hashing.result(), "read_as": part.read_as | marks}
-        for file, part, hashing in zip(reading.files, source.parts, hashes, strict=True)
-    ]
+        marks = {"numbers": f"numbers as in {conventions.numerals.example}"} if conventions.numerals else {}
+        hashes = self.hashes or [Hashing(_path(self.reading, file)) for file in self.reading.files]
+        return [
+            {"name": str(file), "sha256": hashing.result(), "read_as": part.read_as | marks}
+            for file, part, hashing in zip(self.reading.files, self.parts, hashes, strict=True)
+        ]
 
 
 def _path(reading: Reading, file: Word) -> Path:
@@ -190,4 +183,4 @@ def frame_source(reading: Reading, frame: object, engine: Embedded) -> Source:
     """A table held in Python, in place of whatever the spec names."""
     part, digest = parquet_frames.read_frame(frame, engine)
     facts = {"name": part.name, "sha256": digest, "read_as": {"hash": "of its rows as text, in any order"}}
-    return Source(replace(reading, files=(), table=None, database=None), [part], lambda _: [facts])
+    return Source(replace(reading, files=(), table=None, database=None), [part], lambda _source, _used: [facts])

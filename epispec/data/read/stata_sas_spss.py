@@ -10,7 +10,7 @@ import numpy as np
 from epispec.common.text import clean, listing
 from epispec.core.notes import Note
 from epispec.data.engines.embedded import Embedded
-from epispec.data.read.headers import Layout
+from epispec.data.read.headers import TableLayout
 from epispec.data.read.parquet_frames import cell_text
 from epispec.data.read.part import Part, rewritten
 from epispec.errors import DataError
@@ -71,7 +71,7 @@ def read_package(path: Path, name: str, kind: str, reading: Reading, engine: Emb
             codes[i] = {
                 label: float(code) for code, label in own.items() if label in present and code.lstrip("-")[:1].isdigit()
             }
-    layout = Layout(name, [clean(column) for column in columns], 0)
+    layout = TableLayout(name, [clean(column) for column in columns], 0)
     part = rewritten(layout, enumerate(map(list, zip(*texts, strict=True)), 1), engine)
     part.codes, part.last, part.locate = codes, None, lambda row: f"{name}, row {row}"
     part.read_as["format"] = _PACKAGES[kind]

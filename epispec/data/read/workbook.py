@@ -2,7 +2,7 @@
 
 import re
 import zipfile
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -10,11 +10,12 @@ from typing import Any
 from epispec import limits
 from epispec.common.text import fold, listing, quoted, suggestion
 from epispec.data.engines.embedded import Embedded
-from epispec.data.read.headers import Layout, Record, filled, names_found
+from epispec.data.read.headers import Record, TableLayout, filled, names_found
 from epispec.data.read.parquet_frames import cell_text
 from epispec.data.read.part import SAMPLE_ROWS, Part, rewritten
 from epispec.errors import DataError, SpecError
 from epispec.spec.model import Reading
+from epispec.spec.nodes import Word
 
 _CELL = re.compile(rb'<(?:\w+:)?c r="([A-Z]{1,3})([0-9]{1,7})"[^>]*(?<!/)>')
 
@@ -56,27 +57,32 @@ def _records(sheet: Any, most: int | None = None) -> Iterator[Record]:
         yield line, [] if row.count("") == len(row) else [cell_text(value) for value in row]
 
 
-def _choose(book: Any, name: str, reading: Reading, wanted: Collection[str]) -> str:
+def _sheet_named(given: Word, names: Sequence[str], file: str) -> str:
+    """By its name, or else by its place from 1."""
+    for name in names:
+        if fold(name) == fold(given):
+            return name
+    for place, name in enumerate(names, 1):
+        if str(place) == given:
+            return name
+    raise SpecError.at(given.place, f"{file} has no sheet {quoted(given)}.", suggestion(given, names, "Its sheets are"))
+
+
+def _choose(book: Any, file: str, reading: Reading, wanted: Collection[str]) -> str:
+    """The sheet that the spec names, or the one with most of its columns."""
     names: list[str] = book.sheet_names
-    if (given := reading.sheet) is not None:
-        found = [one for one in names if fold(one) == fold(given)] or [
-            one for i, one in enumerate(names, 1) if str(i) == given
-        ]
-        if not found:
-            raise SpecError.at(
-                given.place, f"{name} has no sheet {quoted(given)}.", suggestion(given, names, "Its sheets are")
-            )
-        return found[0]
+    if reading.sheet is not None:
+        return _sheet_named(reading.sheet, names, file)
     if len(names) == 1:
         return names[0]
-    heads = {
-        one: [fields for _, fields in _records(book.get_sheet_by_name(one), SAMPLE_ROWS) if filled(fields)]
-        for one in names
-    }
-    merits = {one: max(names_found(fields, wanted) for fields in head) for one, head in heads.items() if head}
-    best = [one for one, merit in merits.items() if merit == max(merits.values())]
+    columns_found = {}
+    for name in names:
+        head = [fields for _, fields in _records(book.get_sheet_by_name(name), SAMPLE_ROWS) if filled(fields)]
+        if head:
+            columns_found[name] = max(names_found(fields, wanted) for fields in head)
+    best = [name for name, count in columns_found.items() if count == max(columns_found.values())]
     if len(best) > 1 and wanted:
-        message = f"{name}: the sheets {listing(map(quoted, best))} could each be the data."
+        message = f"{file}: the sheets {listing(map(quoted, best))} could each be the data."
         raise DataError(message, "Name one with sheet.")
     return (best or names)[0]
 
@@ -98,7 +104,7 @@ def read_workbook(path: Path, name: str, reading: Reading, wanted: Collection[st
         raise DataError(
             f"{name}: the workbook cannot be read: {reason}.", "Open it, remove any password, and save it again."
         ) from None
-    layout = Layout.find(name, list(islice(records, SAMPLE_ROWS)), reading, wanted)
+    layout = TableLayout.find(name, list(islice(records, SAMPLE_ROWS)), reading, wanted)
     part = rewritten(layout, layout.rows(records), engine)
     part.read_as["sheet"] = f"sheet {sheet}"
     part.locate = lambda row: f"{name}, sheet {sheet}, row {row}"

@@ -10,8 +10,8 @@ from epispec.common.text import listing, plural, quoted
 from epispec.core.notes import Note
 from epispec.data import sql
 from epispec.data.engines.interface import Engine
-from epispec.data.query.build import Query
 from epispec.data.query.faults import first_row
+from epispec.data.query.scan_query import Query
 from epispec.data.query.variables import Key
 from epispec.data.tabulate.labels import Labels, gather, has_order
 from epispec.data.tabulate.scan import Frame, Scan
@@ -38,25 +38,25 @@ class Coding:
     def _gather(self, column: Word, key: Key, eligible: bool) -> Labels:
         if (key.alias, eligible) not in self._labels:
             query = self._query
-            frame = self._scan.frame([key.alias, *([query.step] if eligible else [])])
+            frame = self._scan.frame([key.alias, *([query.selection.step] if eligible else [])])
             # Nobody need start in a band of a time scale, and yet pass through it.
-            rows = frame.pieces if query.fields.projection.needs_pieces(key.alias) else frame.rows
-            rows = rows * (frame.numbers(query.step) == query.last_step) if eligible else rows
+            rows = frame.pieces if query.variables.projection.needs_pieces(key.alias) else frame.rows
+            rows = rows * (frame.numbers(query.selection.step) == query.selection.last_step) if eligible else rows
             values = frame.values[key.alias]
             counts = np.bincount(frame.codes[key.alias], rows, len(values)).tolist()
             texts = [None if value is None else key.decode(value) for value in values]
-            self._labels[key.alias, eligible] = gather(column, texts, counts, query.fields.naming(column), key.order)
+            self._labels[key.alias, eligible] = gather(column, texts, counts, query.variables.naming(column), key.order)
         return self._labels[key.alias, eligible]
 
     def labels(self, column: Word, eligible: bool = True) -> Labels:
-        labels = self._gather(column, self._query.fields.key(column), eligible)
+        labels = self._gather(column, self._query.variables.key(column), eligible)
         if eligible:
             self.notes += labels.notes
         return labels
 
     def codes(self, frame: Frame, column: Word, eligible: bool = True) -> Index:
         """The label of each of the frame's rows; -1 where it is missing."""
-        return self.labels(column, eligible).codes[frame.codes[self._query.fields.key(column).alias]]
+        return self.labels(column, eligible).codes[frame.codes[self._query.variables.key(column).alias]]
 
     def _stray(self, key: Key, labels: Labels, strays: Sequence[int], problem: str, fix: str) -> DataError:
         """The error for labels that the spec does not provide for."""
@@ -64,15 +64,15 @@ class Coding:
         values = self._scan.frame([key.alias]).values[key.alias]
         raw = [values[i] for i in np.flatnonzero(labels.codes == strays[0])]
         condition = sql.one_of(key.alias, map(sql.literal, raw))
-        if key not in query.recoded.values():
-            condition += f" AND {query.eligible}"
-        place = first_row(self._engine, query.fields.source, query.fields.rows(condition), condition, [])[0]
+        if key not in query.keys.recoded.values():
+            condition += f" AND {query.selection.eligible}"
+        place = first_row(self._engine, query.variables.source, query.variables.rows(condition), condition, [])[0]
         found = listing(f"{quoted(labels.names[i])} ({plural(labels.rows[i], 'row')})" for i in strays)
         extent = f", {plural(sum(labels.rows[i] for i in strays), 'row')} in all" if len(strays) > 1 else ""
         return DataError(f"{place}: column {quoted(labels.column)} has {found}{extent}, {problem}.", fix)
 
     def check_recodes(self) -> None:
-        for name, key in self._query.recoded.items():
+        for name, key in self._query.keys.recoded.items():
             recode = self._query.spec.variables[name].rule
             assert isinstance(recode, Recode)
             labels = self._gather(recode.column, key, eligible=False)
@@ -83,7 +83,7 @@ class Coding:
             self.notes += labels.notes
 
     def check_comparisons(self) -> None:
-        for comparison in self._query.fields.comparisons:
+        for comparison in self._query.variables.value_tests:
             column, labels = comparison.column, self._gather(comparison.column, comparison.key, eligible=False)
             if comparison.numeric:
                 if any(note.code == "labels_alike" for note in labels.notes):
@@ -122,11 +122,13 @@ class Coding:
             if strays := [i for i in range(len(labels.names)) if i not in order]:
                 fix = "Add each to levels, leave such rows out under eligibility, or list the value under data.na."
                 raise self._stray(
-                    self._query.keys[column], labels, strays, "which the exposure's levels do not list", fix
+                    self._query.keys.labels[column], labels, strays, "which the exposure's levels do not list", fix
                 )
             names = [str(word) for word in exposure.levels]
         else:
-            order = [*sorted(range(len(labels.names)), key=lambda i: not ordered and i != reference)]
+            order = list(range(len(labels.names)))
+            if not ordered:
+                order.sort(key=lambda i: i != reference)
             names = [labels.names[i] for i in order if i is not None]
         of_label = np.array([order.index(i) for i in range(len(labels.names))], dtype=np.intp)
         return Levels(names, order.index(reference), of_label, ordered)
@@ -143,27 +145,31 @@ class Coding:
         # The flow table counts events in rows that are not eligible too, and those may be spelt otherwise.
         return np.where(self.codes(frame, column) >= 0, among(eligible=True), among(eligible=False))
 
-    def check_events(self, outcome: Outcome) -> None:
-        assert outcome.column is not None
-        column, labels, whole = outcome.column, self.labels(outcome.column), self.labels(outcome.column, False)
-        events = {labels.find(word) for word in outcome.event} - {None}
+    def _check_non_events(self, column: Word, outcome: Outcome) -> None:
+        """Every value must be known to mean an event or none."""
+        labels = self.labels(column)
+        events = {labels.find(word) for word in outcome.event}
         others = [i for i in range(len(labels.names)) if i not in events]
-        unseen = [word for word in outcome.event if whole.find(word) is None]
-        if not outcome.non_event and len(whole.names) > 1 and len(unseen) == len(outcome.event):
-            message = f"{quoted(unseen[0])} is not a value of column {quoted(column)}."
-            raise SpecError.at(unseen[0].place, message, whole.inventory())
         if outcome.non_event:
             known = {labels.find(word) for word in outcome.non_event}
             if strays := [i for i in others if i not in known]:
                 fix = "Add each to event or non_event, or to data.na if it means missing."
-                key = self._query.fields.key(column)
+                key = self._query.variables.key(column)
                 raise self._stray(key, labels, strays, "which is neither an event nor a non-event", fix)
         elif len(labels.names) > 2 or len(others) > 1:
-            message = (
-                f"column {quoted(column)} of {self._query.fields.source.name} has more values than event and no event."
-            )
+            source = self._query.variables.source.name
+            message = f"column {quoted(column)} of {source} has more values than event and no event."
             fix = "List those that mean no event under non_event, and any that mean missing under data.na."
             raise SpecError.at(outcome.place, message, f"{labels.inventory()}\n{fix}")
+
+    def check_events(self, outcome: Outcome) -> None:
+        assert outcome.column is not None
+        column, whole = outcome.column, self.labels(outcome.column, eligible=False)
+        unseen = [word for word in outcome.event if whole.find(word) is None]
+        if not outcome.non_event and len(whole.names) > 1 and len(unseen) == len(outcome.event):
+            message = f"{quoted(unseen[0])} is not a value of column {quoted(column)}."
+            raise SpecError.at(unseen[0].place, message, whole.inventory())
+        self._check_non_events(column, outcome)
         if unseen:
             message = f"No row has {column} {listing(map(quoted, unseen), 'or')}, which the spec counts as an event."
             self.notes.append(

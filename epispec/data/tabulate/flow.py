@@ -6,11 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from epispec.common.text import plural, quoted
-from epispec.data.query.build import TOTAL_ROW, Query
+from epispec.data.query.scan_query import Query
+from epispec.data.query.selection import TOTAL_ROW
 from epispec.data.tabulate.scan import Scan
 from epispec.data.tabulate.tabulator import Tabulator
 from epispec.errors import DataError, SpecError
-from epispec.stats.arrays import Mask
+from epispec.stats.arrays import Array, Mask
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,15 @@ class FlowStep:
     person_time: float | None
     undetermined: int = 0
     """How many of the rows removed could not be judged, for a missing value."""
+    missing: str | None = None
+    """The column that the rows removed lack, if that is why they were removed."""
+
+
+def _known_sum(amounts: Array | None, rows: Mask) -> float | None:
+    """None where the data has no such amount, or a count is missing."""
+    if amounts is None or math.isnan(total := float(amounts[rows].sum())):
+        return None
+    return total
 
 
 class Flow:
@@ -32,7 +42,7 @@ class Flow:
         self._query, self._tabulator = query, tabulator
         self._frame = scan.frame(query.keys_of(query.top))
         self._amounts = tabulator.amounts(self._frame, query.top, uncut=True)
-        self._stage = self._frame.numbers(query.step)
+        self._stage = self._frame.numbers(query.selection.step)
         self._keep = np.ones(len(self._stage), dtype=bool)
         self.steps: list[FlowStep] = []
         self._read()
@@ -40,13 +50,15 @@ class Flow:
         self._followed()
         self._complete()
 
-    def _remove(self, name: str, rows: Mask, undetermined: Mask | bool = False) -> None:
+    def _remove(self, name: str, rows: Mask, undetermined: Mask | bool = False, missing: str | None = None) -> None:
         counts, keep = self._frame.rows, self._keep
         removed, unknown = int(counts[keep & rows].sum()), int(counts[keep & undetermined].sum())
         keep[rows] = False
-        totals = [math.nan if part is None else float(part[keep].sum()) for part in vars(self._amounts).values()]
-        people, events, time = (None if math.isnan(total) else total for total in totals)
-        self.steps.append(FlowStep(name, removed, int(counts[keep].sum()), people, events, time, unknown))
+        people, events, time = (
+            _known_sum(amounts, keep)
+            for amounts in (self._amounts.people, self._amounts.events, self._amounts.person_time)
+        )
+        self.steps.append(FlowStep(name, removed, int(counts[keep].sum()), people, events, time, unknown, missing))
 
     def _read(self) -> None:
         self._remove("Rows read", ~self._keep)
@@ -64,17 +76,17 @@ class Flow:
 
     def _followed(self) -> None:
         query, frame = self._query, self._frame
-        if query.lexis is None or query.spec.follow_up is None:
+        if query.selection.lexis is None or query.spec.follow_up is None:
             return
-        for i, gate in enumerate(query.lexis.gates, len(query.spec.eligibility)):
+        for i, gate in enumerate(query.selection.lexis.gates, len(query.spec.eligibility)):
             failing = self._stage // 2 == i
             is_cut = False
-            if gate is query.lexis.gates[-1]:
+            if gate is query.selection.lexis.gates[-1]:
                 # The breaks also cut time and events off people who stay.
                 self._amounts = self._tabulator.amounts(frame, query.top)
                 is_cut = bool(frame.total(query.followed["cut"])[self._keep].any())
             if is_cut or failing.any():
-                self._remove(gate.name, failing)
+                self._remove(gate.name, failing, missing=gate.missing)
             if not self._keep.any():
                 fix = "Check the columns, date_format and the breaks, which are in years."
                 raise SpecError.at(query.spec.follow_up.place, f"nobody is left after the step “{gate.name}”.", fix)
@@ -82,7 +94,7 @@ class Flow:
     def _complete(self) -> None:
         for column, missing in self._tabulator.missing(self._frame, self._query.top):
             if (self._keep & missing).any():
-                self._remove(f"Missing {column}", missing)
+                self._remove(f"Missing {column}", missing, missing=str(column))
             if not self._keep.any():
-                name, fix = self._query.fields.source.name, "Check the column, and the texts under data.na."
+                name, fix = self._query.variables.source.name, "Check the column, and the texts under data.na."
                 raise DataError(f"{name}: {quoted(column)} is missing in every row left.", fix)

@@ -5,61 +5,19 @@ import unicodedata
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
 from epispec.common.text import as_number, listing, natural_key, plural, quoted
 from epispec.core.notes import Note
-from epispec.data.read.numerals import Numerals
-from epispec.spec.nodes import Word
+from epispec.data.query.naming import Naming, number_of
 from epispec.standards.bands import NotBands, read_bands
 from epispec.stats.arrays import Index
 
-_TRUTH = {"true": 1.0, "false": 0.0}
 _MOST_BANDS = 200
 # More labels than this are ids, which nobody reads through: any fixed order will do.
 _MOST_LISTED = 100_000
-
-
-@dataclass
-class Naming:
-    """What the spec says about one column's values."""
-
-    case_sensitive: bool = False
-    words: list[Word] = field(default_factory=list)
-    apart: set[str] = field(default_factory=set)
-    """Lower-case forms of the values that the spec lists in more than one case."""
-
-    labels: dict[str, str] = field(default_factory=dict)
-    """For a column with value labels, the label of each code: the spec may name either."""
-    numerals: Numerals | None = None
-    """How the file writes its numbers, where that is not plainly."""
-
-    def add(self, words: Sequence[Word]) -> None:
-        self.words += [word for word in words if word not in self.labels]
-
-        self.tell_apart(words)
-
-    def tell_apart(self, words: Sequence[str]) -> None:
-        self.apart |= {text for text, count in Counter(word.lower() for word in set(words)).items() if count > 1}
-
-    def is_exact(self, text: str) -> bool:
-        return self.case_sensitive or text.lower() in self.apart
-
-    def number(self, label: str) -> float | None:
-        """Of a label in the data, which may have a decimal comma. The spec's values never do."""
-        marked = self.numerals.read(label) if self.numerals else None
-        return number_of(label) if marked is None else marked
-
-    def key(self, text: str) -> str:
-        text = self.labels.get(text, text)
-        lower = text.lower()
-        return text if self.case_sensitive or lower in self.apart else lower
-
-
-def number_of(text: str) -> float | None:
-    return _TRUTH.get(text.lower(), as_number(text))
 
 
 @dataclass
@@ -178,12 +136,12 @@ def _merged(column: str, variants: dict[str, Counter[str]]) -> list[Note]:
     message = (
         f"In {column}, spellings that differ only in case were read as one label. If they differ, set case_sensitive."
     )
-    more = f"; and {len(merged) - 6:,} more" * (len(merged) > 6)
+    more = f"; and {len(merged) - 6:,} more" if len(merged) > 6 else ""
     return [Note("labels_merged", message, f"Merged: {'; '.join(merged[:6])}{more}.")] if merged else []
 
 
 def _look(label: str) -> float | str:
-    """What a hurried reader would take a label for."""
+    """A label without what is easily overlooked: spaces, the kind of dash, and how a number is written."""
     if (number := as_number(label)) is not None:
         return number
     text = label if label.isascii() else re.sub("[‐-―−]", "-", unicodedata.normalize("NFKC", label))

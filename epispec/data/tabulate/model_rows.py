@@ -13,7 +13,8 @@ from epispec.core.patterns import Covariate, Patterns
 from epispec.data import sql
 from epispec.data.engines.interface import Engine
 from epispec.data.needs import Tabulation
-from epispec.data.query.build import ROWS, Query
+from epispec.data.query.scan_query import Query
+from epispec.data.query.sums import ROWS
 from epispec.data.tabulate.coding import Coding
 from epispec.data.tabulate.scan import Frame, Scan
 from epispec.data.tabulate.tabulator import Tabulator
@@ -53,35 +54,40 @@ def _fixed_order(group: Index, columns: Iterable[NDArray[Any]]) -> Index:
     return order[np.argsort(group[order], kind="stable")] if group.any() else order
 
 
-class Units:
+class ModelRows:
     def __init__(self, query: Query, scan: Scan, coding: Coding, tabulator: Tabulator, engine: Engine) -> None:
         self._query, self._scan, self._coding, self._tabulator, self._engine = query, scan, coding, tabulator, engine
 
     def _is_one_by_one(self, tabulation: Tabulation, rows: int) -> bool:
         """Measurements make nearly every row a pattern of its own, and grouping them would only cost memory."""
         query = self._query
-        is_measured = tabulation.outcome.value or any(query.covariates[name].number for name in tabulation.covariates)
-        return bool(is_measured) and rows <= limits.PATTERNS and self._engine.is_local and not query.lexis
+        is_measured = tabulation.outcome.value or any(
+            query.keys.covariates[name].number for name in tabulation.covariates
+        )
+        return bool(is_measured) and rows <= limits.PATTERNS and self._engine.is_local and not query.selection.lexis
+
+    def _sums(self, tabulation: Tabulation, one_by_one: bool) -> dict[str, str]:
+        """By the scan's name for each sum, the SQL that gives it here."""
+        query = self._query
+        amounts = [*filter(None, [query.count]), *query.outcomes[tabulation.outcome].amounts.values()]
+        if one_by_one:
+            return {one.sum: f"coalesce({one.term}, 0)" for one in amounts} | {ROWS: "CAST(1 AS SMALLINT)"}
+        names = [*(one.sum for one in amounts), ROWS, *query.followed.values()]
+        return {name: query.sums[name] for name in names}
 
     def _fetch(self, tabulation: Tabulation, rows: int) -> tuple[Frame, dict[str, Array]]:
         query, outcome = self._query, self._query.outcomes[tabulation.outcome]
-        own = [query.covariates[name] for name in tabulation.covariates]
+        own = [query.keys.covariates[name] for name in tabulation.covariates]
         aliases = sorted({*query.keys_of(tabulation), *(one.key.alias for one in own if one.key)})
         values = {alias: self._scan.frame([alias]).values[alias] for alias in aliases}
         numbers = list(dict.fromkeys(filter(None, [*(one.number for one in own), outcome.value])))
-        amounts = [*filter(None, [query.count]), *outcome.amounts.values()]
         keys = [*(_coded(alias, values[alias]) for alias in aliases), *numbers]
         one_by_one = self._is_one_by_one(tabulation, rows)
-        sums = {one.sum: f"coalesce({one.term}, 0)" if one_by_one else one.sum for one in amounts}
-        sums |= {
-            ROWS: "CAST(1 AS SMALLINT)" if one_by_one else query.sums[ROWS],
-            **{one: one for one in query.followed.values()},
-        }
-
-        selected = ", ".join(f"{column} AS out{i}" for i, column in enumerate([*keys, *sums.values()]))
-        kept = [query.eligible, *([query.wheres[tabulation.where]] if tabulation.where else [])]
+        sums = self._sums(tabulation, one_by_one)
+        selected = sql.select_list([*keys, *sums.values()])
+        kept = [query.selection.eligible, *([query.keys.wheres[tabulation.where]] if tabulation.where else [])]
         grouping = "" if one_by_one else f" GROUP BY {', '.join([*aliases, *numbers])} LIMIT {limits.PATTERNS + 1}"
-        text = f"{query.fields.rows(selected, *kept)} SELECT {selected} FROM data WHERE {sql.all_of(kept)}{grouping}"
+        text = f"{query.variables.rows(selected, *kept)} SELECT {selected} FROM data WHERE {sql.all_of(kept)}{grouping}"
         columns = self._engine.columns(text)
         if not one_by_one and len(columns[0]) > limits.PATTERNS:
             raise DataError(
@@ -103,16 +109,15 @@ class Units:
             copies, outcome = size[kept], numbers[self._query.outcomes[tabulation.outcome].value][kept]
         else:
             events = amounts.events[kept]
-            copies, outcome = (
-                np.concatenate([size[kept] - events * (not timed), events]),
-                np.repeat([0.0, 1.0], len(kept)),
-            )
+            without_event = size[kept] if timed else size[kept] - events
+            copies = np.concatenate([without_event, events])
+            outcome = np.repeat([0.0, 1.0], len(kept))
         # A missing count is NaN here, and the cells tell the estimators of it.
         unit = np.flatnonzero(copies > 0)
         row = unit % len(kept)
         columns: dict[str, tuple[NDArray[Any], list[str] | None]] = {}
         for name in tabulation.covariates:
-            if alias := self._query.covariates[name].number:
+            if alias := self._query.keys.covariates[name].number:
                 columns[name] = numbers[alias], None
             else:
                 columns[name] = self._coding.codes(frame, name).astype(np.int32), self._coding.labels(name).names

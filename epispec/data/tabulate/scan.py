@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 
 from epispec import limits
 from epispec.data.engines.interface import Engine, IrregularFile
-from epispec.data.query.build import PIECES, ROWS, Query
+from epispec.data.query.scan_query import Query
+from epispec.data.query.sums import PIECES, ROWS
 from epispec.errors import DataError
 from epispec.stats.arrays import Array, Index, Mask, floats
 
@@ -53,7 +54,7 @@ def _factorize(column: NDArray[Any]) -> tuple[Index, list[Any]]:
 
 class Scan:
     def __init__(self, query: Query, engine: Engine) -> None:
-        source = query.fields.source
+        self.query, source = query, query.variables.source
         try:
             which, *columns = engine.columns(query.text(limits.CELLS + 1))
         except IrregularFile:
@@ -65,13 +66,13 @@ class Scan:
             raise DataError(f"{source.name}: the tables pass the limit of {limits.CELLS:,} cells.", fix)
         aliases = query.aliases
         sums = dict(zip(query.sums, columns[len(aliases) :], strict=True))
-        self.is_faulty = bool(sums[query.faulty].any())
+        self.is_faulty = bool(sums[query.watches.faults].any())
         keys = {alias: _factorize(column) for alias, column in zip(aliases, columns, strict=False)}
         # The fast reader lets zero bytes through, which would make labels of their own. The careful one refuses them.
         if any(isinstance(value, str) and "\x00" in value for _, values in keys.values() for value in values):
             source.slow_down()
         self._frames = {}
-        for i, one in enumerate(query.sets):
+        for i, one in enumerate(query.grouping_sets):
             rows = np.flatnonzero(which == i)
             rows = rows[np.lexsort([keys[alias][0][rows] for alias in sorted(one)])]
             self._frames[one] = Frame(
@@ -79,6 +80,10 @@ class Scan:
                 {alias: keys[alias][1] for alias in one},
                 {aggregate: column[rows] for aggregate, column in sums.items()},
             )
+
+    def total(self, aggregate: str) -> float:
+        """Of one of the query's sums, over all rows."""
+        return float(self.frame([self.query.selection.step]).total(aggregate).sum())
 
     def frame(self, keys: Collection[str]) -> Frame:
         return next(frame for one, frame in self._frames.items() if one >= set(keys))

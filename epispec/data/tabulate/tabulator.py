@@ -1,20 +1,20 @@
 """From the scan to the cells of each tabulation."""
 
 import math
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from epispec import limits
-from epispec.common.text import listing, plural, quoted
+from epispec.common.text import as_number, listing, plural, quoted
 from epispec.core.cells import MISSING, Cells, Key, Numbers
 from epispec.core.notes import Note
 from epispec.core.patterns import Patterns
 from epispec.data.needs import Tabulation
 from epispec.data.query import exact_sums
-from epispec.data.query.build import Query
 from epispec.data.query.outcomes import Amount
+from epispec.data.query.scan_query import Query
 from epispec.data.tabulate.coding import Coding
 from epispec.data.tabulate.origin import origin
 from epispec.data.tabulate.profile import split_profile
@@ -32,7 +32,6 @@ class Tabulated:
     """These concern every estimate made from the cells."""
     rows: int
     """How many it holds; with follow-up, how many pieces."""
-
     numbers: Numbers | None = None
     """For the profile of a numeric variable, whose `cells` then tell only the known from the missing."""
     patterns: Patterns | None = None
@@ -62,6 +61,16 @@ class Amounts:
     person_time: Array | None
 
 
+def _divided(strata: Sequence[Key], stratum: Index, meets: Mask, named: int) -> tuple[list[Key], Index]:
+    """Divides each stratum by a condition. After its `named` labels, a stratum has a 0 or 1 for each condition."""
+    halves, index = np.unique(2 * stratum + meets, return_inverse=True)
+    divided = []
+    for half in halves.tolist():
+        whole = strata[half // 2]
+        divided.append((*whole[:named], "".join(whole[named:]) + str(half % 2)))
+    return divided, index
+
+
 class Tabulator:
     def __init__(self, query: Query, scan: Scan, coding: Coding) -> None:
         self._query, self._scan, self._coding = query, scan, coding
@@ -77,8 +86,8 @@ class Tabulator:
             given = {role: known(amount) for role, amount in amounts.items()}
             people = given["cases"] + given["noncases"] if "noncases" in given else given.get("total")
             return Amounts(people, given.get("cases"), given.get("person_time"))
-        if self._query.lexis:
-            return self._followed(frame, outcome, self._query.lexis.year, uncut)
+        if self._query.selection.lexis:
+            return self._followed(frame, outcome, self._query.selection.lexis.year, uncut)
         people = known(self._query.count) if self._query.count else frame.rows
         events = np.where(self._coding.events(frame, outcome), people, 0.0) if outcome.column else None
         time = frame.total(amounts["person_time"].sum) + 0 * people if outcome.person_time else None
@@ -95,22 +104,22 @@ class Tabulator:
     def missing(self, frame: Frame, tabulation: Tabulation) -> Iterator[tuple[Word, Mask]]:
         """The columns whose absence leaves a row out. A missing count does not."""
         outcome, parts = tabulation.outcome, self._query.outcomes[tabulation.outcome]
-        columns = list(tabulation.label_columns)
-        for column in columns[: bool(tabulation.exposure)]:
-            yield column, self._coding.codes(frame, column) < 0
+        if tabulation.exposure:
+            yield tabulation.exposure.column, self._coding.codes(frame, tabulation.exposure.column) < 0
         if outcome.column:
             yield outcome.column, self._coding.codes(frame, outcome.column) < 0
             if outcome.person_time:
                 yield outcome.person_time, frame.flag(parts.amounts["person_time"].missing)
         if outcome.value:
             yield outcome.value, np.isnan(frame.numbers(parts.scale))
-        for column in tabulation.by if tabulation.profile else columns[bool(tabulation.exposure) :]:
+        strata = () if tabulation.profile else tabulation.strata
+        for column in (*strata, *tabulation.by):
             yield column, self._coding.codes(frame, column) < 0
         for i, column in enumerate(tabulation.covariates):
-            yield column, frame.numbers(self._query.incomplete[tabulation.covariates]) == i
+            yield column, frame.numbers(self._query.keys.first_missing[tabulation.covariates]) == i
 
     def _analysed(self, frame: Frame) -> Mask:
-        keep = frame.numbers(self._query.step) == self._query.last_step
+        keep = frame.numbers(self._query.selection.step) == self._query.selection.last_step
         for _, missing in self.missing(frame, self._query.top):
             keep &= ~missing
         return np.asarray(keep)
@@ -131,12 +140,12 @@ class Tabulator:
         keep, notes = self._analysed(frame), []
         if tabulation.where:
             before = frame.rows[keep].sum()
-            keep &= frame.flag(self._query.wheres[tabulation.where])
+            keep &= frame.flag(self._query.keys.wheres[tabulation.where])
             if not keep.any():
                 text = tabulation.where.text
                 raise SpecError.at(text.place, f"no row meets {quoted(text)}.", "Check its values against the data.")
             detail = f"That leaves out {plural(before - frame.rows[keep].sum(), 'row')} of the {before:,.0f} analysed."
-            is_split = self._query.fields.projection.needs_pieces(self._query.wheres[tabulation.where])
+            is_split = self._query.variables.projection.needs_pieces(self._query.keys.wheres[tabulation.where])
             detail = "Of each person's follow-up, only the time that meets it counts." if is_split else detail
             notes.append(Note("subset", f"Only rows where {tabulation.where.text}.", detail))
         columns, lost = [], 0.0
@@ -177,16 +186,13 @@ class Tabulator:
         groups, group = self._crossed(frame, keep, tabulation.by)
         strata, stratum = self._crossed(frame, keep, tabulation.strata)
         for where in tabulation.split:
-            pairs, stratum = np.unique(2 * stratum + frame.flag(self._query.wheres[where])[keep], return_inverse=True)
-            named = len(tabulation.strata)
-            strata = [(*strata[i // 2][:named], "".join(strata[i // 2][named:]) + str(i % 2)) for i in pairs.tolist()]
+            meets = frame.flag(self._query.keys.wheres[where])[keep]
+            strata, stratum = _divided(strata, stratum, meets, len(tabulation.strata))
         levels, reference, level = self._levels(frame, keep, tabulation)
         return Placed(keep, group, stratum, level, groups, strata, levels, reference, notes)
 
-    def tabulate(self, tabulation: Tabulation) -> Tabulated:
-        frame = self._scan.frame(self._query.keys_of(tabulation))
-        placed = self.place(frame, tabulation)
-        keep, notes, shape = placed.keep, placed.notes, (len(placed.groups), len(placed.strata), len(placed.levels))
+    def _cells(self, frame: Frame, placed: Placed, tabulation: Tabulation) -> Cells:
+        keep, shape = placed.keep, (len(placed.groups), len(placed.strata), len(placed.levels))
         if math.prod(shape) > limits.CELLS:
             raise DataError(
                 f"{shape[0]:,} groups, {shape[1]:,} strata and {shape[2]} levels pass the limit of "
@@ -207,31 +213,40 @@ class Tabulator:
             mean, squares = exact_sums.moments(cell, scales, [frame.sums[part][keep] for part in parts.moments], size)
         elif amounts.events is not None and not tabulation.profile:
             cases = add(amounts.events)
-        cells = Cells(
-            tabulation.kind,
-            tuple(map(str, tabulation.by)),
-            placed.groups,
-            tuple(map(str, tabulation.strata)),
-            placed.strata,
-            placed.levels,
-            placed.reference,
-            np.asarray(add(None).reshape(shape).any(axis=2)),
-            size.reshape(shape),
-            cases.reshape(shape),
-            mean.reshape(shape),
-            squares.reshape(shape),
-        )
         columns = (*tabulation.by, *tabulation.strata)
-        cells = replace(cells, origins={str(one): origin(self._coding, one, tabulation.outcome) for one in columns})
-        if tabulation.exposure:
-            cells = replace(cells, ordered=self._coding.levels(tabulation.exposure).ordered)
-        rows = int(frame.pieces[keep].sum())
+        return Cells(
+            kind=tabulation.kind,
+            by=tuple(map(str, tabulation.by)),
+            groups=placed.groups,
+            stratifiers=tuple(map(str, tabulation.strata)),
+            strata=placed.strata,
+            levels=placed.levels,
+            reference=placed.reference,
+            listed=np.asarray(add(None).reshape(shape).any(axis=2)),
+            size=size.reshape(shape),
+            cases=cases.reshape(shape),
+            mean=mean.reshape(shape),
+            squares=squares.reshape(shape),
+            origins={str(one): origin(self._coding, one, tabulation.outcome) for one in columns},
+            ordered=tabulation.exposure is not None and self._coding.levels(tabulation.exposure).ordered,
+        )
+
+    def _number_reader(self, name: Word) -> Callable[[str], float | None]:
+        """A column's numbers are written as the file writes them, and a computed variable's plainly."""
+        variable, numerals = self._query.spec.variables.get(name), self._query.variables.conventions.numerals
+        is_computed = variable is not None and variable.rule is not None
+        return numerals.read if numerals and not is_computed else as_number
+
+    def tabulate(self, tabulation: Tabulation) -> Tabulated:
+        frame = self._scan.frame(self._query.keys_of(tabulation))
+        placed = self.place(frame, tabulation)
+        cells = self._cells(frame, placed, tabulation)
+        rows = int(frame.pieces[placed.keep].sum())
         if tabulation.profile:
-            cells, numbers = split_profile(
-                cells, tabulation.strata[0], self._query.spec, self._query.fields.source.numerals
-            )
-            return Tabulated(cells, notes, rows, numbers)
-        return Tabulated(cells, notes + self._timeless(cells, tabulation), rows)
+            [name] = tabulation.strata
+            cells, numbers = split_profile(cells, name, self._query.kinds[name], self._number_reader(name))
+            return Tabulated(cells, placed.notes, rows, numbers)
+        return Tabulated(cells, placed.notes + self._timeless(cells, tabulation), rows)
 
     def _timeless(self, cells: Cells, tabulation: Tabulation) -> list[Note]:
         """Cases in a cell with no person-time."""
@@ -251,7 +266,7 @@ class Tabulator:
         # Among many groups, one area's empty band should not stop the rest.
         if tabulation.outcome.counted and not cells.by:
             fix = "Cases need time at risk. Correct the row, or merge this stratum with a neighbour."
-            raise DataError(f"{self._query.fields.source.name}: {detail(0)}.", fix)
+            raise DataError(f"{self._query.variables.source.name}: {detail(0)}.", fix)
         message = "A stratum has cases but no person-time. They count in totals, but that stratum has no rate."
         return [
             Note("cases_without_time", message, lambda g: f"Here {detail(g)}.", np.asarray(timeless.any(axis=(1, 2))))

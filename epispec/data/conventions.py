@@ -1,0 +1,55 @@
+"""How a table is to be read: what the spec declares, and then what `detect` finds. The query is built from this."""
+
+from dataclasses import dataclass, field, replace
+
+from epispec.common.text import clean
+from epispec.core.notes import Note
+from epispec.data import sql
+from epispec.data.read.dates import Dates
+from epispec.data.read.numerals import Numerals
+from epispec.spec.model import Reading
+
+
+@dataclass(frozen=True)
+class LabelledRows:
+    """The rows that have one label in one column, however it is spelt. A blank is the empty label."""
+
+    position: int
+    spellings: tuple[str | None, ...]
+
+    @property
+    def label(self) -> str:
+        return clean(self.spellings[0] or "")
+
+    @property
+    def condition(self) -> str:
+        texts = (sql.literal(text or "") for text in self.spellings)
+        return sql.one_of(f"coalesce(c{self.position}, '')", texts)
+
+
+@dataclass(frozen=True)
+class Conventions:
+    """Two records are equal if they read the table alike, whatever their notes."""
+
+    numerals: Numerals | None = None
+    """How its numbers are written; None while they are taken to be plain."""
+    dates: Dates = field(default_factory=Dates)
+    total_rows: tuple[LabelledRows, ...] = ()
+    """The rows that only add up others, and are left out."""
+    notes: tuple[Note, ...] = field(default=(), compare=False)
+    """What was detected, for the report."""
+
+    @classmethod
+    def declared(cls, reading: Reading) -> "Conventions":
+        numerals = Numerals.given(reading.decimal, reading.thousands)
+        if reading.date_format:
+            return cls(numerals, Dates.given(reading.date_format, numerals))
+        return cls(numerals)
+
+    @property
+    def is_total(self) -> str:
+        """SQL that holds for a total row."""
+        return sql.any_of(rows.condition for rows in self.total_rows)
+
+    def noting(self, *notes: Note) -> "Conventions":
+        return replace(self, notes=(*self.notes, *notes))

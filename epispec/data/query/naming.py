@@ -1,0 +1,57 @@
+"""How the values that a spec names are matched with a column's."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from epispec.common.text import as_number
+from epispec.data import sql
+from epispec.data.read.numerals import Numerals
+from epispec.spec.nodes import Word
+
+_TRUTH = {"true": 1.0, "false": 0.0}
+
+
+@dataclass
+class Naming:
+    """What the spec says about one column's values."""
+
+    case_sensitive: bool = False
+    words: list[Word] = field(default_factory=list)
+    apart: set[str] = field(default_factory=set)
+    """Lower-case forms of the values that the spec lists in more than one case."""
+    labels: dict[str, str] = field(default_factory=dict)
+    """For a column with value labels, the label of each code: the spec may name either."""
+    numerals: Numerals | None = None
+    """How the file writes its numbers, where that is not plainly."""
+
+    def add(self, words: Sequence[Word]) -> None:
+        self.words += [word for word in words if word not in self.labels]
+        self.tell_apart(words)
+
+    def tell_apart(self, words: Sequence[str]) -> None:
+        self.apart |= {text for text, count in Counter(word.lower() for word in set(words)).items() if count > 1}
+
+    def is_exact(self, text: str) -> bool:
+        return self.case_sensitive or text.lower() in self.apart
+
+    def number(self, label: str) -> float | None:
+        """Of a label in the data, which may have a decimal comma. The spec's values never do."""
+        marked = self.numerals.read(label) if self.numerals else None
+        return number_of(label) if marked is None else marked
+
+    def key(self, text: str) -> str:
+        text = self.labels.get(text, text)
+        lower = text.lower()
+        return text if self.case_sensitive or lower in self.apart else lower
+
+    def among(self, text: str, values: Sequence[str]) -> str:
+        """SQL for whether text is one of these values, in any case unless the spec tells the cases apart."""
+        values = [self.labels.get(value, value) for value in values]
+        exact = [sql.literal(value) for value in values if self.is_exact(value)]
+        loose = [f"lower({sql.literal(value)})" for value in values if not self.is_exact(value)]
+        return sql.any_of([sql.one_of(text, exact), sql.one_of(f"lower({text})", loose)])
+
+
+def number_of(text: str) -> float | None:
+    return _TRUTH.get(text.lower(), as_number(text))

@@ -1,0 +1,119 @@
+"""The one query that reduces the rows for all of a plan's tabulations. build.py makes it."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+from epispec.data import sql
+from epispec.data.needs import Tabulation
+from epispec.data.query.covariates import CovariateSql
+from epispec.data.query.faults import Fault
+from epispec.data.query.kinds import VariableKind
+from epispec.data.query.outcomes import Amount, OutcomeSql
+from epispec.data.query.selection import Selection
+from epispec.data.query.variables import Key, Variables
+from epispec.spec.expressions import Expression
+from epispec.spec.model import Check, Outcome, Spec
+from epispec.spec.nodes import Word
+
+
+@dataclass(frozen=True)
+class Keys:
+    """What the rows are grouped by, for the tabulations."""
+
+    labels: Mapping[Word, Key]
+    """The exposures, stratifiers and columns of `by`."""
+    wheres: Mapping[Expression, str]
+    covariates: Mapping[Word, CovariateSql]
+    first_missing: Mapping[tuple[Word, ...], str]
+    """For a model's covariates, the index of the first that a row lacks."""
+    recoded: Mapping[str, Key]
+    """For each variable that recodes a column, the values that it must provide for."""
+
+
+@dataclass(frozen=True)
+class Watches:
+    """Sums that count the rows which call for an error, a note or a closer look. Most are 0 in a clean file."""
+
+    faults: str
+    failed_checks: Mapping[Check, str]
+    hidden_missing: Mapping[str, str]
+    """For each expression that can give a value where its sources have none."""
+    odd_numbers: str
+    total_words: str
+    cases_in_blanks: Sequence[str]
+    """For each column of labels, the cases in the rows that leave it blank."""
+
+
+@dataclass(frozen=True, eq=False)
+class Query:
+    spec: Spec
+    tabulations: Sequence[Tabulation]
+    variables: Variables
+    selection: Selection
+    count: Amount | None
+    """The people that a row stands for, where the data has such a column."""
+    outcomes: Mapping[Outcome, OutcomeSql]
+    followed: Mapping[str, str]
+    """The sums of follow-up, by the names of `Lexis.terms`."""
+    kinds: Mapping[Word, VariableKind]
+    """Of each covariate, and each variable to be described."""
+    keys: Keys
+    failing: Mapping[Check, str]
+    """For each check on every row, the condition of failing it."""
+    faults: Sequence[Fault]
+    watches: Watches
+    sums: Mapping[str, str]
+    """Every aggregate, by name."""
+
+    @property
+    def top(self) -> Tabulation:
+        """The study's own, which decides who is analysed at all."""
+        return self.tabulations[0]
+
+    @property
+    def is_counted(self) -> bool:
+        return self.top.outcome.counted or self.count is not None
+
+    @property
+    def counts(self) -> list[Amount]:
+        """Those of the study's own outcome, the cases or the people first."""
+        amounts = list(self.outcomes[self.top.outcome].amounts.values())
+        return [self.count, *amounts] if self.count else amounts
+
+    def keys_of(self, tabulation: Tabulation) -> frozenset[str]:
+        keys = {self.selection.step}
+        if self.count:
+            keys.add(self.count.missing)
+        for one in (self.top, tabulation):
+            keys |= self.outcomes[one.outcome].keys
+            keys |= {self.keys.labels[column].alias for column in one.label_columns}
+        keys |= {self.keys.wheres[where] for where in tabulation.split}
+        if tabulation.where:
+            keys.add(self.keys.wheres[tabulation.where])
+        if tabulation.covariates:
+            keys.add(self.keys.first_missing[tabulation.covariates])
+        return frozenset(keys)
+
+    @cached_property
+    def grouping_sets(self) -> list[frozenset[str]]:
+        """A set of keys inside another needs no grouping of its own: its sums are added up from the other's."""
+        sets = [self.keys_of(one) for one in self.tabulations]
+        sets += [frozenset([key.alias]) for key in self.keys.recoded.values()]
+        sets += [frozenset([test.key.alias]) for test in self.variables.value_tests]
+        sets += [frozenset([self.selection.step, one.key.alias]) for one in self.keys.covariates.values() if one.key]
+        return [one for one in dict.fromkeys(sets) if not any(one < other for other in sets)]
+
+    @property
+    def aliases(self) -> list[str]:
+        return sorted(set().union(*self.grouping_sets))
+
+    def text(self, limit: int) -> str:
+        """Gives the index of the grouping set, the keys, and the sums."""
+        keys, branches = self.aliases, []
+        for index, one in enumerate(self.grouping_sets[1:], 1):
+            branches.append((sql.all_of(f"grouping({key}) = {int(key not in one)}" for key in keys), index))
+        selected = sql.select_list([sql.case(branches, 0), *keys, *self.sums.values()])
+        sets = ", ".join(f"({', '.join(sorted(one))})" for one in self.grouping_sets)
+        rows = self.variables.rows(selected)
+        return f"{rows}\nSELECT {selected} FROM data GROUP BY GROUPING SETS ({sets}) LIMIT {limit}"
