@@ -174,7 +174,8 @@ def plan(spec: Path, out: Path, formats: list[str] | None) -> None:
 @click.option("--exit-code", is_flag=True, help="Exit with status 1 if they differ.")
 def diff(old: Path, new: Path, tolerance: float, exit_code: bool) -> None:
     """Compare two specs by meaning, or two results files."""
-    from epispec.cli.tools.compare import compare_plans, compare_results
+    from epispec.cli.tools.compare.plans import compare_plans
+    from epispec.cli.tools.compare.results import compare_results
     from epispec.results.storage import holds_results, load_results, trusting
     from epispec.study import plan_study
 
@@ -184,12 +185,12 @@ def diff(old: Path, new: Path, tolerance: float, exit_code: bool) -> None:
         )
     if holds_results(old) or holds_results(new):
         with trusting(old, new):
-            found = compare_results(load_results(old), load_results(new), tolerance)
+            verdict = compare_results(load_results(old), load_results(new), tolerance)
     else:
         registry = _registry()
-        found = compare_plans(plan_study(old, registry), plan_study(new, registry))
-    _say(found.lines)
-    sys.exit(int(found.differs and exit_code))
+        verdict = compare_plans(plan_study(old, registry), plan_study(new, registry))
+    _say(verdict.lines)
+    sys.exit(int(verdict.differs and exit_code))
 
 
 @main.command()
@@ -199,16 +200,16 @@ def diff(old: Path, new: Path, tolerance: float, exit_code: bool) -> None:
 @_with_resources
 def verify(spec: Path, against: Path, tolerance: float, resources: "Resources") -> None:
     """Rerun a spec, and exit with status 1 if its results differ from stored ones."""
-    from epispec.cli.tools.compare import compare_results
+    from epispec.cli.tools.compare.results import compare_results
     from epispec.results.storage import load_results, trusting
     from epispec.study import run_study
 
     stored = load_results(against)
     rerun = run_study(spec, _registry(), resources).document
     with trusting(against):
-        found = compare_results(stored, rerun, tolerance)
-    _say(found.lines)
-    sys.exit(int(found.differs))
+        verdict = compare_results(stored, rerun, tolerance)
+    _say(verdict.lines)
+    sys.exit(int(verdict.differs))
 
 
 @main.command()
