@@ -4,9 +4,10 @@ import math
 from collections.abc import Iterable
 from statistics import median
 
-from epispec.results.rows import Stored
+from epispec.results.document import Stored
 
 NONE = "—"
+_LEAST_P, _GREATEST_P = 0.001, 0.99
 
 
 def number(value: Stored) -> float:
@@ -20,8 +21,10 @@ def visible(value: float, decimals: int) -> int:
 
 def fixed(value: float, decimals: int, digits: int | None = None) -> str:
     """What is not zero is never shown as zero. `digits` are the significant ones that are known, if not all are."""
-    if not math.isfinite(value):
-        return NONE if math.isnan(value) else "∞" if value > 0 else "−∞"
+    if math.isnan(value):
+        return NONE
+    if math.isinf(value):
+        return "∞" if value > 0 else "−∞"
     if value and (abs(value) >= 1e13 or abs(value) < min(1e-7, 10.0**-decimals)):
         return f"{value:.1e}".replace("-", "−")
     decimals = visible(value, decimals)
@@ -44,7 +47,17 @@ def ratio(value: float, digits: int | None = None) -> str:
 
 def p_value(value: Stored) -> str:
     p = number(value)
-    return "<0.001" if p < 0.001 else ">0.99" if p > 0.99 else fixed(p, 3 if p < 0.0995 else 2)
+    if p < _LEAST_P:
+        return f"<{_LEAST_P}"
+    if p > _GREATEST_P:
+        return f">{_GREATEST_P}"
+    return fixed(p, 3 if p < 0.0995 else 2)
+
+
+def p_relation(value: Stored) -> str:
+    """What follows "p" in a sentence: "= 0.04" or "<0.001"."""
+    p = number(value)
+    return p_value(value) if p < _LEAST_P or p > _GREATEST_P else f"= {p_value(value)}"
 
 
 def decimals_for(values: Iterable[float], widths: Iterable[float] = (), least: int = 0) -> int:
@@ -59,11 +72,15 @@ def decimals_for(values: Iterable[float], widths: Iterable[float] = (), least: i
 def measured_decimals(values: Iterable[float]) -> int:
     """For means and their like, which as whole numbers would hide how they differ."""
     known = [value for value in values if math.isfinite(value)]
-    return decimals_for(known, least=int(any(abs(value) < 1000 and value != round(value) for value in known)))
+    has_fractions = any(abs(value) < 1000 and value != round(value) for value in known)
+    return decimals_for(known, least=1 if has_fractions else 0)
 
 
 def amount_decimals(values: Iterable[float]) -> int:
-    """As given, so that a reader can redo the sums; but no more than five digits call for."""
+    """As many as the amounts were given with, so that a reader can redo the sums, up to five significant digits."""
     known = [value for value in values if math.isfinite(value)]
     most = max(1, decimals_for(known) + 2)
-    return next((places for places in range(most) if all(abs(v - round(v, places)) < 1e-9 for v in known)), most)
+    for places in range(most):
+        if all(abs(value - round(value, places)) < 1e-9 for value in known):
+            return places
+    return most

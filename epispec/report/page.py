@@ -2,120 +2,156 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import count
-from typing import Any
 
 from epispec.common.text import listing
+from epispec.report.content import Fact, Item, Page, PageSection, bullets, paragraph
 from epispec.report.figures.catalogue import Figures
-from epispec.report.sections import main_results
+from epispec.report.fitting import table_item
 from epispec.report.sections.causal import causal
 from epispec.report.sections.counts import flow_sheet, is_all_withheld, stored_sheet
 from epispec.report.sections.declared_table import layout_sheets
 from epispec.report.sections.details import entry_sheets, is_grid
+from epispec.report.sections.leagues import leading, league_sheet, leagues
+from epispec.report.sections.main_results import overall_sheets
 from epispec.report.sections.margins import margins
 from epispec.report.sections.prose import markdown
 from epispec.report.sections.quotes import resolved_sections
 from epispec.report.sections.sentences import caveat, sentences
 from epispec.report.sections.strobe import strobe
-from epispec.report.sheet import Item, bullets, paragraph
-from epispec.report.view import Info, View, headline
+from epispec.report.view import View, headline
+from epispec.results.document import StoredEntry, StoredFile
 
-Section = dict[str, Any]
-Page = dict[str, Any]
 _MOST_LEAGUES = 6
+_DRAWN_LEAGUES = 2
 
 
-def section(title: str, items: Iterable[Item], subsections: Iterable[Section] = ()) -> Section:
+def section(title: str, items: Iterable[Item], subsections: Iterable[PageSection] = ()) -> PageSection:
     inner = [one for one in subsections if one["content"]]
     return {"title": title, "content": list(items), "subsections": inner}
 
 
 def _main(view: View, figures: Figures) -> Iterator[Item]:
-    yield from (sheet.item() for sheet in main_results.overall_sheets(view))
-    leagues = main_results.leagues(view)
-    if said := [
-        (f"{view.title(entry)}.", text) for entry in view.main_entries() if (text := sentences(view, entry, main=True))
-    ]:
-        yield bullets(said, "sentences")
+    yield from map(table_item, overall_sheets(view))
+    findings = []
+    for entry in view.main_entries():
+        if text := sentences(view, entry, main=True):
+            findings.append((f"{view.title(entry)}.", text))
+    if findings:
+        yield bullets(findings, "sentences")
     if warning := caveat(view):
         yield paragraph(warning)
-    for league in leagues[:2]:
-        yield from figures.of_league(main_results.leading(view, league))
-    yield from (main_results.league_sheet(view, league).item() for league in leagues[:_MOST_LEAGUES])
-    if len(leagues) > _MOST_LEAGUES:
-        yield paragraph(f"{len(leagues) - _MOST_LEAGUES} more comparisons by group are in results.csv.")
+    by_group = leagues(view)
+    for league in by_group[:_DRAWN_LEAGUES]:
+        yield from figures.of_league(leading(view, league))
+    for league in by_group[:_MOST_LEAGUES]:
+        yield table_item(league_sheet(view, league))
+    if len(by_group) > _MOST_LEAGUES:
+        yield paragraph(f"{len(by_group) - _MOST_LEAGUES} more comparisons by group are in results.csv.")
 
 
-def _stored(view: View, entry: Info | None) -> Iterator[Item]:
+def _notes(view: View) -> Iterator[Item]:
+    if notes := view.document["notes"]:
+        yield bullets([("", note["message"]) for note in notes], "notes")
+
+
+def _stored_tables(view: View, entry: StoredEntry | None) -> Iterator[Item]:
+    """An entry's tables of counts and weights, or with None the study's own."""
+    owner = entry["id"] if entry else None
     for table in view.document["tables"]:
-        if table["entry"] == (entry and entry["id"]) and not is_grid(table) and not table["drawn_only"]:
-            title = table["title"]
-            title = f"{view.title(entry)}: {title[:1].lower()}{title[1:]}" if entry else title
-            if is_all_withheld(table):
-                yield paragraph(f"{title}. The whole table is withheld under the small-number rules.")
-            else:
-                yield stored_sheet(view, margins(view, table) or table, title).item()
+        if table["entry"] != owner or is_grid(table) or table["drawn_only"]:
+            continue
+        title = table["title"]
+        if entry:
+            title = f"{view.title(entry)}: {title[:1].lower()}{title[1:]}"
+        if is_all_withheld(table):
+            yield paragraph(f"{title}. The whole table is withheld under the small-number rules.")
+        else:
+            yield table_item(stored_sheet(view, margins(view, table) or table, title))
 
 
-def _entry(view: View, entry: Info, figures: Figures) -> Section:
-    said = sentences(view, entry, main=False)
-    items = [*([paragraph(said)] if said else []), *(sheet.item() for sheet in entry_sheets(view, entry))]
-    return section(view.title(entry), [*items, *_stored(view, entry), *figures.of_entry(entry)])
+def _details(view: View, entry: StoredEntry, figures: Figures) -> Iterator[Item]:
+    if said := sentences(view, entry, main=False):
+        yield paragraph(said)
+    yield from map(table_item, entry_sheets(view, entry))
+    yield from _stored_tables(view, entry)
+    yield from figures.of_entry(entry)
 
 
-def methods(view: View) -> Section:
-    items = [paragraph(text) for text in view.document["study"]["methods"]]
+def methods(view: View) -> PageSection:
+    items: list[Item] = [paragraph(text) for text in view.document["study"]["methods"]]
     if checks := view.document["checks"]:
         rules = "; ".join(f"{check['label']} ({check['rule']})" for check in checks)
         items.append(paragraph(f"The data {'passed' if view.document['flow'] else 'must pass'} these checks: {rules}."))
-    entries = [(f"{view.title(entry)}.", entry["methods"]) for entry in view.entries.values()]
-    return section("Methods", items + ([bullets(entries, "sentences")] if entries else []))
+    if entries := [(f"{view.title(entry)}.", entry["methods"]) for entry in view.entries.values()]:
+        items.append(bullets(entries, "sentences"))
+    return section("Methods", items)
 
 
-def provenance(view: View) -> Section:
-    facts = view.document["provenance"]
-    lines = [("Plan", "Its fingerprint, which comments, key order and prose do not change", facts["fingerprint"])]
-    lines.append(("Spec", facts["spec"]["name"], f"SHA-256 {facts['spec']['sha256']}"))
-    for role, files in (("Data", facts["data"]), ("Standard", facts["standards"])):
-        for file in files:
-            read_as = f" ({', '.join(file['read_as'].values())})" if file.get("read_as") else ""
-            lines.append((role, file["name"] + read_as, f"SHA-256 {file['sha256']}" if file.get("sha256") else ""))
-    lines.append(("Software", ", ".join(f"{name} {version}" for name, version in facts["software"].items()), ""))
-    entries = [{"name": name, "text": text, "code": code} for name, text, code in lines]
-    return section("Provenance", [{"kind": "facts", "entries": entries}])
+def _fact(name: str, text: str, code: str = "") -> Fact:
+    return {"name": name, "text": text, "code": code}
 
 
-def own_sections(view: View, blank: bool = False) -> dict[str, list[Section]]:
-    """The author's, by their place."""
+def _file_fact(role: str, file: StoredFile) -> Fact:
+    text = file["name"]
+    if read_as := file.get("read_as"):
+        text += f" ({', '.join(read_as.values())})"
+    return _fact(role, text, f"SHA-256 {file['sha256']}" if file["sha256"] else "")
+
+
+def provenance(view: View) -> PageSection:
+    stored = view.document["provenance"]
+    facts = [
+        _fact("Plan", "Its fingerprint, which comments, key order and prose do not change", stored["fingerprint"]),
+        _fact("Spec", stored["spec"]["name"], f"SHA-256 {stored['spec']['sha256']}"),
+        *(_file_fact("Data", file) for file in stored["data"]),
+        *(_file_fact("Standard", file) for file in stored["standards"]),
+        _fact("Software", ", ".join(f"{name} {version}" for name, version in stored["software"].items())),
+    ]
+    return section("Provenance", [{"kind": "facts", "entries": facts}])
+
+
+def own_sections(view: View, blank: bool = False) -> dict[str, list[PageSection]]:
+    """The author's sections, by their place."""
     prose = resolved_sections(view, blank)
-    return {
-        place: [section(one["title"], [markdown(one["text"])]) for one in prose if one["place"] == place]
-        for place in ("start", "middle", "end")
-    }
+    sections = {}
+    for place in ("start", "middle", "end"):
+        sections[place] = [section(one["title"], [markdown(one["text"])]) for one in prose if one["place"] == place]
+    return sections
 
 
 def _population(view: View, figures: Figures) -> Iterator[Item]:
     if view.document["flow"]:
-        yield flow_sheet(view).item()
+        yield table_item(flow_sheet(view))
         yield from figures.of_flow()
     for entry in view.entries.values():
         if entry["layout"]:
-            yield from (sheet.item() for sheet in layout_sheets(view, entry))
-    yield from _stored(view, None)
+            yield from map(table_item, layout_sheets(view, entry, entry["layout"]))
+    yield from _stored_tables(view, None)
 
 
-def numbered(view: View, sections: dict[str, list[Section]], kind: str, headline: str) -> Page:
-    """`sections` are in order, each list under the name of the template's block that shows it."""
-    counters = {"table": count(1), "figure": count(1)}
-    sections = {
-        name: [one for one in listed if one["content"] or one["subsections"]] for name, listed in sections.items()
-    }
-    contents: Sequence[Section] = [one for listed in sections.values() for one in listed]
+def _number(contents: Sequence[PageSection]) -> None:
+    items: list[Item] = []
     for i, outer in enumerate(contents, 1):
-        for j, one in enumerate([outer, *outer["subsections"]]):
-            one["number"] = f"{i}.{j}" if j else str(i)
-            for item in one["content"]:
-                if item["kind"] in counters:
-                    item["number"] = next(counters[item["kind"]])
+        outer["number"] = str(i)
+        items += outer["content"]
+        for j, inner in enumerate(outer["subsections"], 1):
+            inner["number"] = f"{i}.{j}"
+            items += inner["content"]
+    tables, figures = count(1), count(1)
+    for item in items:
+        if item["kind"] == "table":
+            item["number"] = next(tables)
+        elif item["kind"] == "figure":
+            item["number"] = next(figures)
+
+
+def numbered(view: View, sections: dict[str, list[PageSection]], kind: str, headline: str) -> Page:
+    """`sections` are in order, each list under the name of the template's block that shows it. Empty ones go."""
+    filled = {}
+    for name, listed in sections.items():
+        filled[name] = [one for one in listed if one["content"] or one["subsections"]]
+    contents = [one for listed in filled.values() for one in listed]
+    _number(contents)
     document = view.document
     return {
         "kind": kind,
@@ -124,26 +160,30 @@ def numbered(view: View, sections: dict[str, list[Section]], kind: str, headline
         "headline": headline,
         "description": markdown(document["description"])["html"] if document["description"] else "",
         "contents": contents,
-        "sections": sections,
+        "sections": filled,
     }
 
 
+def _entry_sections(view: View, figures: Figures) -> Iterator[PageSection]:
+    for entry in view.entries.values():
+        if not entry["layout"]:
+            yield section(view.title(entry), _details(view, entry, figures))
+
+
 def report_page(view: View) -> Page:
-    figures, notes, prose = Figures(view), view.document["notes"], own_sections(view)
-    details = [entry for entry in view.entries.values() if not entry["layout"]]
+    figures = Figures(view)
+    prose = own_sections(view)
     sections = {
         "opening": prose["start"],
         "main_results": [section("Main results", _main(view, figures))],
-        "notes": [
-            section("Notes on the data", [bullets([("", note["message"]) for note in notes], "notes")] if notes else [])
-        ],
+        "notes": [section("Notes on the data", _notes(view))],
         "commentary": prose["middle"],
         "diagram": [section("Causal diagram", causal(view, figures))],
         "population": [section("Study population", _population(view, figures))],
-        "details": [section("Results in detail", [], [_entry(view, entry, figures) for entry in details])],
+        "details": [section("Results in detail", [], _entry_sections(view, figures))],
         "closing": prose["end"],
         "methods": [methods(view)],
         "provenance": [provenance(view)],
-        "appendix": [section("Appendix: STROBE", strobe(view) if view.document["report"]["strobe"] else [])],
+        "appendix": [section("Appendix: STROBE", [strobe(view)] if view.document["report"]["strobe"] else [])],
     }
     return numbered(view, sections, "Study report", headline(view))

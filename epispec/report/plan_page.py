@@ -3,16 +3,19 @@
 from collections.abc import Iterator, Sequence
 
 from epispec.common.text import capital
+from epispec.report.content import Item, Page, paragraph
 from epispec.report.figures.catalogue import Figures
-from epispec.report.page import Page, methods, numbered, own_sections, provenance, section
+from epispec.report.fitting import table_item
+from epispec.report.page import methods, numbered, own_sections, provenance, section
 from epispec.report.sections.causal import causal
-from epispec.report.sheet import Cell, Head, Item, Sheet, paragraph, with_confidence
-from epispec.report.view import Info, View
+from epispec.report.sheet import Cell, Head, Sheet, with_confidence
+from epispec.report.view import View
+from epispec.results.document import StoredEntry, StoredLayout
 
 _GAP = "…"
 
 
-def _levels(view: View, entry: Info, compared: bool) -> list[str]:
+def _levels(entry: StoredEntry, compared: bool) -> list[str]:
     exposure = entry["exposure"]
     if not exposure:
         return [""]
@@ -20,92 +23,95 @@ def _levels(view: View, entry: Info, compared: bool) -> list[str]:
     return [f"{level} vs {exposure['reference']}" for level in others] if compared else [exposure["reference"], *others]
 
 
-def _described(view: View, entry: Info) -> Sheet:
-    layout, levels = entry["layout"], _levels(view, entry, compared=False)
-    heads = [Head(level or "All", capital(view.exposure_label(entry))) for level in levels]
-    heads += [
-        Head(capital(entry["measures"][name]["label"]))
-        for name in layout["columns"]
-        if name in entry["measures"] and entry["exposure"]
-    ]
+def _level_heads(view: View, entry: StoredEntry) -> list[Head]:
+    return [Head(level or "All", capital(view.exposure_label(entry))) for level in _levels(entry, compared=False)]
+
+
+def _layout_shell(view: View, entry: StoredEntry, layout: StoredLayout) -> Sheet:
+    heads = _level_heads(view, entry)
+    if entry["exposure"]:
+        measures = entry["measures"]
+        heads += [Head(capital(measures[name]["label"])) for name in layout["columns"] if name in measures]
     sheet = Sheet(view.title(entry), [Head("Characteristic", kind="key"), *heads], layout["caption"])
     for term in layout["terms"]:
-        sheet.add([capital(view.label(term)) + view.unit_of_column(term), *[_GAP] * len(heads)])
+        sheet.add([view.label_with_unit(term), *[_GAP] * len(heads)])
     return sheet
 
 
-def _known_labels(view: View, columns: Sequence[str]) -> list[list[str]]:
-    """A line for each label, where one variable's labels are all in the spec."""
-    variable = view.document["provenance"]["plan"].get("variables", {}).get(columns[0], {}) if len(columns) == 1 else {}
-    return [[label] for label in variable.get("labels") or variable.get("into") or ()] or [
-        ["Each"] * len(columns) or ["All"]
-    ]
-
-
-def _estimates(view: View, entry: Info) -> Sheet:
-    keys = [*entry["by"], *(entry["strata"] if entry["per_stratum"] else ())]
-    heads = [
-        Head("Measure", kind="key"),
-        *([Head(capital(view.exposure_label(entry)), kind="key")] if entry["exposure"] else []),
-    ]
+def _estimates_shell(view: View, entry: StoredEntry) -> Sheet:
+    keys = entry["by"] + entry["strata"] if entry["per_stratum"] else entry["by"]
     has_limits = any(measure["interval"] for measure in entry["measures"].values())
-    heads += [Head("For", kind="text")] * bool(keys) + [
-        Head(with_confidence("Result", view.confidence_of(entry) * has_limits))
-    ]
+    heads = [Head("Measure", kind="key")]
+    if entry["exposure"]:
+        heads.append(Head(capital(view.exposure_label(entry)), kind="key"))
+    if keys:
+        heads.append(Head("For", kind="text"))
+    heads.append(Head(with_confidence("Result", view.confidence_of(entry) if has_limits else "")))
     sheet = Sheet(f"{view.title(entry)}: {entry['outcome']}", heads, view.scope(entry))
-    for measure in (one for one in entry["measures"].values() if not one["beside"]):
-        levels = ["All"] if measure["rows"] == "once" else _levels(view, entry, measure["rows"] == "comparison")
+    for measure in entry["measures"].values():
+        if measure["beside"]:
+            continue
+        levels = ["All"] if measure["rows"] == "once" else _levels(entry, measure["rows"] == "comparison")
         for i, level in enumerate(levels):
-            gap = Cell(_GAP, f"{_GAP} to {_GAP}" if measure["interval"] else "")
-            sheet.add(
-                [
-                    view.heading(measure) * (i == 0),
-                    *[level] * bool(entry["exposure"]),
-                    *[f"Each {view.labels(keys)}"] * bool(keys),
-                    gap,
-                ]
-            )
+            labels = [view.heading(measure) if i == 0 else ""]
+            if entry["exposure"]:
+                labels.append(level)
+            if keys:
+                labels.append(f"Each {view.labels(keys)}")
+            sheet.add([*labels, Cell(_GAP, f"{_GAP} to {_GAP}" if measure["interval"] else "")])
     return sheet
 
 
-def _population(view: View) -> Iterator[Item]:
-    if not view.entries:
-        return
-    sheet = Sheet(
-        "From the rows read to the rows analysed",
-        [Head("Step", kind="key"), Head("Rows removed"), Head("Rows remaining")],
-    )
+def _flow_shell(view: View) -> Sheet:
+    heads = [Head("Step", kind="key"), Head("Rows removed"), Head("Rows remaining")]
+    sheet = Sheet("From the rows read to the rows analysed", heads)
     sheet.add(["Rows read", "", _GAP])
     for step in (*view.document["study"]["eligibility"], "Missing exposure, outcome, stratum or group"):
         sheet.add([step, _GAP, _GAP])
     sheet.add(["Analysed", "", _GAP], "total")
-    yield sheet.item()
-    first = next(iter(view.entries.values()))
-    keys = [view.label(name) for name in (*first["by"], *first["strata"])]
-    levels = _levels(view, first, compared=False)
-    heads = [Head(capital(key), kind="key") for key in keys] or [Head("People", kind="key")]
-    sheet = Sheet(
-        f"Counts for {first['outcome']}",
-        heads + [Head(level or "All", capital(view.exposure_label(first))) for level in levels],
-    )
-    for labels in _known_labels(view, [*first["by"], *first["strata"]]):
+    return sheet
+
+
+def _line_labels(view: View, columns: Sequence[str]) -> list[list[str]]:
+    """A line for each label, where there is one variable and the spec lists its labels. Otherwise one line."""
+    if not columns:
+        return [["All"]]
+    if len(columns) == 1:
+        variable = view.document["provenance"]["plan"].get("variables", {}).get(columns[0], {})
+        if labels := variable.get("labels") or variable.get("into"):
+            return [[label] for label in labels]
+    return [["Each"] * len(columns)]
+
+
+def _counts_shell(view: View, entry: StoredEntry) -> Sheet:
+    columns = entry["by"] + entry["strata"]
+    keys = [Head(capital(view.label(name)), kind="key") for name in columns] or [Head("People", kind="key")]
+    levels = _level_heads(view, entry)
+    sheet = Sheet(f"Counts for {entry['outcome']}", keys + levels)
+    for labels in _line_labels(view, columns):
         sheet.add([*labels, *[_GAP] * len(levels)])
-    yield sheet.item()
+    return sheet
+
+
+def _shells(view: View) -> Iterator[Item]:
+    entries = list(view.entries.values())
+    if not entries:
+        return
+    yield paragraph("The report will fill in these tables. No data was read to make them.")
+    yield table_item(_flow_shell(view))
+    yield table_item(_counts_shell(view, entries[0]))
+    for entry in entries:
+        layout = entry["layout"]
+        yield table_item(_layout_shell(view, entry, layout) if layout else _estimates_shell(view, entry))
 
 
 def plan_page(view: View) -> Page:
-    shells = [
-        *_population(view),
-        *((_described if entry["layout"] else _estimates)(view, entry).item() for entry in view.entries.values()),
-    ]
-    lead = paragraph("The report will fill in these tables. No data was read to make them.")
     sections = {
         "opening": own_sections(view, blank=True)["start"],
         "main_results": [methods(view)],
         "diagram": [section("Causal diagram", causal(view, Figures(view)))],
-        "details": [section("Table shells", [lead, *shells] if shells else [])],
+        "details": [section("Table shells", _shells(view))],
         "provenance": [provenance(view)],
     }
-    return numbered(
-        view, sections, "Statistical analysis plan", f"Fingerprint {view.document['provenance']['fingerprint']}"
-    )
+    fingerprint = view.document["provenance"]["fingerprint"]
+    return numbered(view, sections, "Statistical analysis plan", f"Fingerprint {fingerprint}")

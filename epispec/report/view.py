@@ -1,8 +1,8 @@
 """The results document, indexed for the report, with its numbers and names put into words."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Iterable, Sequence
+from typing import TypeVar
 
 import numpy as np
 
@@ -10,18 +10,46 @@ from epispec.common.text import capital, listing
 from epispec.core.notes import ESTIMATE_DIGITS, FEW_DIGITS
 from epispec.report import numbers
 from epispec.report.numbers import number
-from epispec.results.outline import Document
+from epispec.results.document import Bound, Document, Row, StoredEntry, StoredKey, StoredMeasure, StoredTable
 
-Row = dict[str, Any]
-Info = Mapping[str, Any]  # An item of the document's `entries`, or of one entry's `measures`.
 WITHHELD = "withheld"
 _SAMPLE = 2000
 _LONG_LABEL = 40
 _MORE_DECIMALS = 2
 
+_T = TypeVar("_T")
+_K = TypeVar("_K")
+
+
+def distinct(items: Iterable[_T]) -> list[_T]:
+    """In the order of their first appearance."""
+    return list(dict.fromkeys(items))
+
+
+def grouped(items: Iterable[_T], key: Callable[[_T], _K]) -> dict[_K, list[_T]]:
+    """In the order of each key's first appearance."""
+    groups: dict[_K, list[_T]] = {}
+    for item in items:
+        groups.setdefault(key(item), []).append(item)
+    return groups
+
+
+def joined(*parts: str | None, by: str = ", ") -> str:
+    """Leaves out the parts that are empty."""
+    return by.join(part for part in parts if part)
+
+
+def has_note(row: Row, code: str) -> bool:
+    return any(note["code"] == code for note in row["notes"])
+
 
 def is_withheld(row: Row) -> bool:
-    return any(note["code"] == "suppressed" for note in row["notes"])
+    return has_note(row, "suppressed")
+
+
+def is_cut(row: Row) -> bool:
+    """Whether disclosure has kept only the first digits of its figures."""
+    return has_note(row, FEW_DIGITS)
 
 
 def is_test(row: Row) -> bool:
@@ -29,171 +57,216 @@ def is_test(row: Row) -> bool:
     return bool(row["test"]) and row["estimate"] is None and row["interval"] is None
 
 
-def is_cut(row: Row) -> bool:
-    return any(note["code"] == FEW_DIGITS for note in row["notes"])
+def is_ratio(measure: StoredMeasure) -> bool:
+    return measure["null"] == 1
 
 
-def name_of(key: Mapping[str, str] | None) -> str:
-    return ", ".join((key or {}).values())
+def is_difference(measure: StoredMeasure) -> bool:
+    return measure["null"] == 0
 
 
-def distinct(rows: Iterable[Row], field: str) -> list[Any]:
-    return list(dict.fromkeys(row[field] for row in rows))
+def name_of(key: StoredKey | None) -> str:
+    return ", ".join(labels_of(key))
+
+
+def labels_of(key: StoredKey | None) -> tuple[str, ...]:
+    return tuple(key.values()) if key else ()
+
+
+def levels_of(rows: Iterable[Row]) -> list[str | None]:
+    return distinct(row["level"] for row in rows)
+
+
+def bounds(row: Row, factor: float = 1.0) -> tuple[float, float, float]:
+    """The estimate, the lower limit and the upper limit. NaN stands for one that is missing."""
+    return number(row["estimate"]) * factor, number(row["lower"]) * factor, number(row["upper"]) * factor
+
+
+def _place(row: Row) -> object:
+    return row["level"], row["stratum"], row["by"], row["term"]
+
+
+def _titles(entries: Sequence[StoredEntry]) -> dict[str, str]:
+    """By id. Entries that share a title are told apart by the ids that the author gave them."""
+    given = [entry["title"] for entry in entries]
+    titles = {}
+    for entry in entries:
+        needs_id = given.count(entry["title"]) > 1 and entry["id"] != entry["method"]
+        titles[entry["id"]] = f"{entry['title']}: {entry['id']}" if needs_id else entry["title"]
+    return titles
 
 
 class View:
     def __init__(self, document: Document) -> None:
-        self.document: Mapping[str, Any] = document
-        self.entries: dict[str, Info] = {entry["id"]: entry for entry in document["entries"]}
+        self.document = document
+        self.entries = {entry["id"]: entry for entry in document["entries"]}
+        self._titles = _titles(list(self.entries.values()))
         self._rows: dict[str, list[Row]] = {name: [] for name in self.entries}
-        self._by_measure: dict[tuple[str, str], list[Row]] = {}
-        rows: list[Any] = document["results"]
-        for row in rows:
+        for row in document["results"]:
             self._rows[row["id"]].append(row)
-            self._by_measure.setdefault((row["id"], row["measure"]), []).append(row)
-        levels = {name: {row["level"] for row in rows} - {None} for name, rows in self._rows.items()}
-        self._single = {
-            key
-            for key, rows in self._by_measure.items()
-            if len(levels[key[0]]) == 1 and any(row["level"] for row in rows)
-        }
+        self._by_measure = grouped(document["results"], lambda row: (row["id"], row["measure"]))
+        self._with_one_level = self._measures_with_one_level()
         self._decimals: dict[object, int] = {}
-        titles = [entry["title"] for entry in self.entries.values()]
-        self._titles = {
-            name: entry["title"]
-            if titles.count(entry["title"]) == 1 or name == entry["method"]
-            else f"{entry['title']}: {name}"
-            for name, entry in self.entries.items()
+
+    def _measures_with_one_level(self) -> set[tuple[str, str]]:
+        """The entries and measures that have a row for the entry's only level."""
+        levels = {name: {row["level"] for row in rows} - {None} for name, rows in self._rows.items()}
+        return {
+            (name, measure)
+            for (name, measure), rows in self._by_measure.items()
+            if len(levels[name]) == 1 and any(row["level"] for row in rows)
         }
 
-    def rows(self, entry: Info, measure: str | None = None) -> list[Row]:
+    def rows(self, entry: StoredEntry, measure: str | None = None) -> list[Row]:
         return self._rows[entry["id"]] if measure is None else self._by_measure.get((entry["id"], measure), [])
 
-    def main_entries(self) -> list[Info]:
+    def entry(self, row: Row) -> StoredEntry:
+        return self.entries[row["id"]]
+
+    def measure(self, row: Row) -> StoredMeasure:
+        return self.entry(row)["measures"][row["measure"]]
+
+    def table(self, entry: StoredEntry, name: str) -> StoredTable | None:
+        """One of an entry's tables. None if it is missing or empty."""
+        for table in self.document["tables"]:
+            if table["entry"] == entry["id"] and table["name"] == name and table["rows"]:
+                return table
+        return None
+
+    def main_entries(self) -> list[StoredEntry]:
         """Unadjusted ones first, so that crude stands beside adjusted."""
         main = [entry for entry in self.entries.values() if any(one["main"] for one in entry["measures"].values())]
         return sorted(main, key=lambda entry: bool(entry["adjusted_for"]))
 
+    def is_screened(self) -> bool:
+        """Whether the study has small-number rules."""
+        return "disclosure" in self.document["provenance"]["plan"]
+
     def companion(self, row: Row) -> Row | None:
         """The row that is shown beside this one, such as a risk difference's number needed to treat."""
-        entry = self.entries[row["id"]]
-        derived = (
-            one
-            for name, measure in entry["measures"].items()
-            if measure["beside"] == row["measure"]
-            for one in self.rows(entry, name)
-        )
-        return next(
-            (one for one in derived if all(one[key] == row[key] for key in ("level", "stratum", "by", "term"))), None
-        )
+        entry = self.entry(row)
+        for name, measure in entry["measures"].items():
+            if measure["beside"] == row["measure"]:
+                for other in self.rows(entry, name):
+                    if _place(other) == _place(row):
+                        return other
+        return None
 
     def per_case(self, row: Row) -> str:
         """A difference in risk, as one case in so many people."""
         needed = self.companion(row)
         if needed is None or not math.isfinite(number(needed["estimate"])):
             return ""
-        people = [numbers.fixed(np.ceil(number(needed[field]) - 1e-9), 0) for field in ("estimate", "lower", "upper")]
+        people = [numbers.fixed(np.ceil(value - 1e-9), 0) for value in bounds(needed)]
         limits = f" ({people[1]} to {people[2]})" if needed["lower"] is not None else ""
         return f"NNT {people[0]}{limits} for one case {'more' if number(row['estimate']) > 0 else 'fewer'}"
 
     def is_repeat(self, row: Row) -> bool:
         """Whether it is for all levels together, where there is only one to compare and that has its own row."""
-        return row["level"] is None and (row["id"], row["measure"]) in self._single
+        return row["level"] is None and (row["id"], row["measure"]) in self._with_one_level
 
     def is_main(self, row: Row) -> bool:
-        return bool(self.measure(row)["main"]) and row["stratum"] is None
+        return self.measure(row)["main"] and row["stratum"] is None
 
-    def title(self, entry: Info) -> str:
-        return str(self._titles[entry["id"]])
+    def title(self, entry: StoredEntry) -> str:
+        return self._titles[entry["id"]]
 
     def label(self, column: str) -> str:
         return str(self.document["study"]["labels"].get(column, column.replace("_", " ")))
 
-    def unit_of_column(self, column: str) -> str:
+    def label_with_unit(self, column: str) -> str:
         unit = self.document["study"]["units"].get(column)
-        return f", {unit}" if unit else ""
+        return capital(self.label(column)) + (f", {unit}" if unit else "")
 
     def labels(self, columns: Iterable[str]) -> str:
         return listing(map(self.label, columns))
 
-    def measure(self, row: Row) -> Info:
-        measure: Info = self.entries[row["id"]]["measures"][row["measure"]]
-        return measure
-
-    def unit(self, measure: Info) -> str:
+    def unit(self, measure: StoredMeasure) -> str:
         if measure["scale"] == "proportion":
             return "%" if measure["null"] is None else "percentage points"
-        return str(measure["unit"] or "")
+        return measure["unit"] or ""
 
-    def heading(self, measure: Info) -> str:
-        unit = self.unit(measure)
-        return capital(measure["label"]) + (f" {unit}" if unit.startswith("per ") else f", {unit}" if unit else "")
+    def heading(self, measure: StoredMeasure) -> str:
+        label, unit = capital(measure["label"]), self.unit(measure)
+        if not unit:
+            return label
+        if measure["scale"] == "rate":
+            return f"{label} {unit}"
+        # This unit is free text, and "Mean per litre" reads better without a comma.
+        return f"{label} {unit}" if unit.startswith("per ") else f"{label}, {unit}"
 
-    def factor(self, measure: Info) -> float:
+    def factor(self, measure: StoredMeasure) -> float:
         return 100.0 if measure["scale"] == "proportion" else 1.0
 
-    def _family(self, entry: Info, name: str) -> object:
+    def _family(self, entry: StoredEntry, name: str) -> object:
         """Measures in one unit share their rounding: a rate and a difference of rates, crude and adjusted."""
         measure = entry["measures"][name]
         return (measure["scale"], measure["unit"], entry["outcome"]) if measure["scale"] != "number" else name
 
-    def _places(self, row: Row) -> int:
-        family = self._family(self.entries[row["id"]], row["measure"])
+    def _sample(self, family: object) -> list[Row]:
+        """Evenly spaced rows of a family that have an estimate."""
+        sample = []
+        for (name, measure), rows in self._by_measure.items():
+            if self._family(self.entries[name], measure) == family:
+                sample += [row for row in rows[:: len(rows) // _SAMPLE + 1] if row["estimate"] is not None]
+        return sample
+
+    def _family_decimals(self, row: Row) -> int:
+        family = self._family(self.entry(row), row["measure"])
         if family not in self._decimals:
-            kin = [
-                rows
-                for (name, measure), rows in self._by_measure.items()
-                if self._family(self.entries[name], measure) == family
-            ]
-            sample = [one for rows in kin for one in rows[:: len(rows) // _SAMPLE + 1] if one["estimate"] is not None]
+            sample = self._sample(family)
             main = [one for one in sample if self.is_main(one)] or sample
-            levels = [one for one in main if self.measure(one)["null"] is None] or main
+            occurrences = [one for one in main if self.measure(one)["null"] is None] or main
             factor = self.factor(self.measure(row))
             widths = [(number(one["upper"]) - number(one["lower"])) * factor for one in main]
-            values = [number(one["estimate"]) * factor for one in levels]
-            self._decimals[family] = min(numbers.decimals_for(values, widths, least=int(factor > 1)), 12)
+            values = [number(one["estimate"]) * factor for one in occurrences]
+            least = 1 if self.measure(row)["scale"] == "proportion" else 0
+            self._decimals[family] = numbers.decimals_for(values, widths, least)
         return self._decimals[family]
 
-    def _own_places(self, row: Row) -> int:
+    def _own_decimals(self, row: Row) -> int:
         """One number of decimals for an estimate and its limits: its family's, or more if those hide too much."""
-        measure, usual = self.measure(row), self._places(row)
-        value, lower, upper = (number(row[field]) * self.factor(measure) for field in ("estimate", "lower", "upper"))
-        # A limit must show on which side of zero it lies.
-        figures = [(upper - lower) / 4, lower, upper, *[value] * (measure["null"] != 0 or row["lower"] is None)]
+        measure, usual = self.measure(row), self._family_decimals(row)
+        value, lower, upper = bounds(row, self.factor(measure))
+        # A limit must show on which side of zero it lies. A difference between such limits may round to zero.
+        figures = [(upper - lower) / 4, lower, upper]
+        if not is_difference(measure) or row["lower"] is None:
+            figures.append(value)
         return min(max(numbers.visible(one, usual) for one in figures), usual + _MORE_DECIMALS)
 
-    def value(self, row: Row, field: str = "estimate") -> str:
+    def value(self, row: Row, field: Bound = "estimate") -> str:
         measure, value = self.measure(row), number(row[field])
         if is_withheld(row):
             return WITHHELD
         digits = ESTIMATE_DIGITS if is_cut(row) else None
-        if measure["null"] == 1:
+        if is_ratio(measure):
             return numbers.ratio(value, digits)
         if measure["scale"] == "count":
             return numbers.fixed(value, 0 if field == "estimate" else 1)
-        show = numbers.difference if measure["null"] == 0 and field == "estimate" else numbers.fixed
-        return show(value * self.factor(measure), self._own_places(row), digits)
+        show = numbers.difference if is_difference(measure) and field == "estimate" else numbers.fixed
+        return show(value * self.factor(measure), self._own_decimals(row), digits)
 
     def limits(self, row: Row, suffix: str = "") -> str:
-        return (
-            "" if row["lower"] is None else f"{self.value(row, 'lower')}{suffix} to {self.value(row, 'upper')}{suffix}"
-        )
+        if row["lower"] is None:
+            return ""
+        return f"{self.value(row, 'lower')}{suffix} to {self.value(row, 'upper')}{suffix}"
 
     def confidence(self, row: Row) -> str:
-        entry = self.entries[row["id"]]
-        return self.confidence_of(entry)
+        return self.confidence_of(self.entry(row))
 
-    def confidence_of(self, entry: Info) -> str:
-        return f"{'one-sided ' * (entry['alternative'] != 'two_sided')}{entry['confidence'] * 100:.10g}% CI"
+    def confidence_of(self, entry: StoredEntry) -> str:
+        level = f"{entry['confidence'] * 100:.10g}% CI"
+        return level if entry["alternative"] == "two_sided" else f"one-sided {level}"
 
     def common_confidence(self, rows: Sequence[Row]) -> str:
         """The commonest among the rows that have limits, for a column's heading."""
         found = [self.confidence(row) for row in rows if row["interval"]]
-        return max(dict.fromkeys(found), key=found.count) if found else ""
+        return max(distinct(found), key=found.count, default="")
 
     def with_unit(self, row: Row) -> str:
         unit = self.unit(self.measure(row)) if math.isfinite(number(row["estimate"])) else ""
-        return f"{self.value(row)}{unit if unit == '%' else f' {unit}'}".strip()
+        space = "" if unit == "%" else " "
+        return f"{self.value(row)}{space}{unit}".strip()
 
     def interval(self, row: Row) -> str:
         limits = self.limits(row, "%" if self.unit(self.measure(row)) == "%" else "")
@@ -206,25 +279,35 @@ class View:
         """The row's level, against its reference if it has one."""
         level = row["level"] or ""
         if not level or row["reference"] is None:
-            return str(level)
+            return level
         return f"{level} vs {row['reference'] if len(row['reference']) <= _LONG_LABEL else 'the reference'}"
 
-    def exposure_label(self, entry: Info) -> str:
+    def exposure_label(self, entry: StoredEntry) -> str:
         return str(entry["exposure"]["label"]) if entry["exposure"] else ""
 
-    def scope(self, entry: Info) -> str:
+    def scope(self, entry: StoredEntry) -> str:
         """What an entry adjusts for and whom it takes, in a few words."""
-        parts = [f"adjusted for {self.labels(entry['adjusted_for'])}"] if entry["adjusted_for"] else []
-        parts += [f"describes {entry['population']}"] if entry["population"] else []
-        return capital("; ".join(parts + ([f"where {entry['where']}"] if entry["where"] else [])))
+        parts = []
+        if entry["adjusted_for"]:
+            parts.append(f"adjusted for {self.labels(entry['adjusted_for'])}")
+        if entry["population"]:
+            parts.append(f"describes {entry['population']}")
+        if entry["where"]:
+            parts.append(f"where {entry['where']}")
+        return capital("; ".join(parts))
 
 
 def headline(view: View) -> str:
     """The design and the size of the study."""
-    study = view.document["study"]
-    parts = [f"{capital(study['design'])} study"] if study["design"] else []
-    for step in view.document["flow"][-1:]:
-        sizes = [("people", "people"), ("events", "cases"), ("person_time", f"person-{study['time_unit']}")]
-        known = [f"{numbers.fixed(step[field], 0)} {noun}" for field, noun in sizes if step[field] is not None]
-        parts += [listing(known)] if known else []
-    return " · ".join(parts)
+    study, flow = view.document["study"], view.document["flow"]
+    design = f"{capital(study['design'])} study" if study["design"] else ""
+    if not flow:
+        return design
+    analysed = flow[-1]
+    sizes = {
+        "people": analysed["people"],
+        "cases": analysed["events"],
+        f"person-{study['time_unit']}": analysed["person_time"],
+    }
+    known = [f"{numbers.fixed(size, 0)} {noun}" for noun, size in sizes.items() if size is not None]
+    return joined(design, listing(known), by=" · ")

@@ -11,6 +11,8 @@ FORMAT = 1
 Stored = float | int | str | None
 # Each variable of a group or a stratum, with its label.
 StoredKey = dict[str, str]
+# The keys of a row that hold such labels.
+KeyField = Literal["by", "stratum"]
 # The keys of a row that hold an estimate and its limits.
 Bound = Literal["estimate", "lower", "upper"]
 ColumnKind = Literal["key", "text", "count", "amount", "number", "difference", "proportion", "result"]

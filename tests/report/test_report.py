@@ -10,7 +10,7 @@ from markdown_it import MarkdownIt
 from studies import MEANS, RATES, REGISTRY, RISKS, ROOT, epispec, example, near, strata
 
 from epispec.report import numbers
-from epispec.report.figures.canvas import shortened
+from epispec.report.figures.labels import shortened
 from epispec.report.writers.files import Rendering
 
 TABLE = strata((12, 50, 6, 50), (9, 30, 5, 40))

@@ -1,15 +1,14 @@
 """What all figures share: their style, their axes, and the way to SVG."""
 
 import io
+import math
 import re
 import warnings
-from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from html import escape
-from itertools import groupby
-from typing import Any
+from typing import Any, Literal
 
 import matplotlib
 from matplotlib.axes import Axes
@@ -17,19 +16,19 @@ from matplotlib.backends.backend_svg import FigureCanvasSVG
 from matplotlib.figure import Figure
 from matplotlib.ticker import FixedFormatter, FixedLocator, NullLocator
 
-from epispec.common.text import printable
-from epispec.report.numbers import number
+from epispec.report.figures.labels import room_for, short
 from epispec.report.scale import Scale, tick_label
-from epispec.report.view import Row
+from epispec.report.view import bounds
+from epispec.results.document import Row
 
 WIDTH = 6.6  # Inches: the text's width on A4 and Letter.
 INK, GREY, PALE = "#1c2530", "#5b6672", "#dde2e7"
-CHARACTER = 0.066  # Inches, on average, at the size used.
 # Okabe and Ito's colours, dark and light by turns.
 _COLOURS = ("#0072b2", "#e69f00", "#1c2530", "#56b4e9", "#d55e00", "#009e73")
 _MARKERS = ("o", "s", "^", "D", "v", "X")
 _DASHES = ("-", "--", ":", "-.", (0, (5, 1, 1, 1, 1, 1)), (0, (8, 3)))
 MOST_SERIES = len(_MARKERS)
+MOST_LINES = 36
 
 _STYLE: dict[Any, Any] = {
     "svg.fonttype": "none",
@@ -75,48 +74,18 @@ def dashes(index: int) -> Any:
     return _DASHES[index]
 
 
-def short(label: str, most: int = 34) -> str:
-    label = printable(label).replace("\ufffe", "").replace("\uffff", "")
-    return label if len(label) <= most else f"{label[: most // 2]}…{label[1 - most // 2 :]}"
+def offsets(count: int) -> list[float]:
+    """How far each of several series stands from their common line."""
+    return [(i - (count - 1) / 2) * 0.62 / max(count, 2) for i in range(count)]
 
 
-def _telling(words: Sequence[str], frequency: Counter[str], most: int) -> str:
-    """The words that set a label apart from the others, then their neighbours, then its opening."""
-    rarest = [i for i, word in enumerate(words) if frequency[word] < max(map(frequency.__getitem__, words))]
-
-    def joined(kept: Sequence[int]) -> str:
-        marked = [word if i in kept else "…" for i, word in enumerate(words)]
-        return " ".join(word for word, _ in groupby(marked)).replace(" …", "…").replace("… ", "…")
-
-    kept: list[int] = []
-    for i in sorted(range(len(words)), key=lambda i: (frequency[words[i]], i + 1 not in rarest, i)):
-        if len(joined([*kept, i])) <= most:
-            kept.append(i)
-        elif i not in rarest and i + 1 not in rarest:
-            break
-    return joined(kept) if kept else short(" ".join(words), most)
+def tick_room(scale: Scale) -> float:
+    """The margin that a vertical axis needs, in inches."""
+    return 0.3 + room_for([tick_label(tick) for tick in scale.ticks(7)])
 
 
-def shortened(labels: Iterable[str], most: int = 40) -> list[str]:
-    """Labels that are shown together. Those that differ still do."""
-    given = [short(label, 2000) for label in labels]
-    distinct = list(dict.fromkeys(given))
-    found = {label: short(label, most) for label in distinct}
-    long = [label for label in distinct if len(label) > most]
-    if len(long) > 1:
-        frequency = Counter(word for label in long for word in set(label.split()))
-        found |= {label: _telling(label.split(), frequency, most) for label in long}
-    for text, count in Counter(found.values()).items():
-        for i, label in enumerate([label for label in distinct if found[label] == text] if count > 1 else (), 1):
-            found[label] = f"{text} ({i})"
-    return [found[label] for label in given]
-
-
-def room_for(labels: Sequence[str]) -> float:
-    """In inches. Characters of East Asian scripts are twice as wide."""
-    return 0.2 + CHARACTER * 1.08 * max(
-        (sum(1 + (ord(mark) > 0x2E7F) for mark in label) for label in labels), default=0
-    )
+def first_drawn_note(shown: int, total: int, where: str = "results.csv") -> str:
+    return f" The first {shown:,} of {total:,} are drawn; {where} has them all." if shown < total else ""
 
 
 def canvas(
@@ -134,14 +103,16 @@ def set_ticks(axis: Any, places: Sequence[float], labels: Sequence[str]) -> None
     axis.set_minor_locator(NullLocator())
 
 
-def set_scale(axes: Axes, direction: str, scale: Scale, label: str, most: int = 7) -> None:
+def set_scale(axes: Axes, direction: Literal["x", "y"], scale: Scale, label: str, most: int = 7) -> None:
     axes.set(**{f"{direction}scale": "log" if scale.log else "linear", f"{direction}lim": (scale.low, scale.high)})
-    axis, ticks = axes.xaxis if direction == "x" else axes.yaxis, scale.ticks(most)
+    axis = axes.xaxis if direction == "x" else axes.yaxis
+    ticks = scale.ticks(most)
     set_ticks(axis, ticks, [tick_label(tick) for tick in ticks])
-    axis.set_label_text(short(label, 64) + " (log scale)" * (scale.log and bool(label)))
+    axis.set_label_text(f"{short(label, 64)} (log scale)" if scale.log and label else short(label, 64))
     axis.grid(True)
     if scale.null is not None:
-        (axes.axvline if direction == "x" else axes.axhline)(scale.null, color=GREY, linewidth=0.8, linestyle="--")
+        draw_line = axes.axvline if direction == "x" else axes.axhline
+        draw_line(scale.null, color=GREY, linewidth=0.8, linestyle="--")
 
 
 def set_lines(axes: Axes, labels: Sequence[str]) -> None:
@@ -161,19 +132,24 @@ def legend(axes: Axes, title: str = "") -> None:
 
 def whiskers(axes: Axes, rows: Sequence[Row], lines: Sequence[float], scale: Scale, **style: Any) -> None:
     """Each row's estimate and limits on its line, with an arrow where a limit lies off the axis."""
-    points, lower, upper = (
-        [number(row[field]) * scale.factor for row in rows] for field in ("estimate", "lower", "upper")
-    )
-    gap, colour = float("nan"), style["color"]
-    xs = [x for ends in zip(lower, upper, strict=True) for x in (*map(scale.clipped, ends), gap)]
-    axes.plot(xs, [y for line in lines for y in (line, line, gap)], color=colour, linewidth=1)
-    for limits, edge, arrow in ((lower, scale.low, "<"), (upper, scale.high, ">")):
-        if off := [
-            line for line, limit in zip(lines, limits, strict=True) if (limit < edge if arrow == "<" else limit > edge)
-        ]:
+    xs, ys, points = [], [], []
+    off_left, off_right = [], []
+    for row, line in zip(rows, lines, strict=True):
+        point, lower, upper = bounds(row, scale.factor)
+        # One line draws all the intervals, broken by a NaN after each.
+        xs += [scale.clipped(lower), scale.clipped(upper), math.nan]
+        ys += [line, line, math.nan]
+        points.append(point if scale.low <= point <= scale.high else math.nan)
+        if lower < scale.low:
+            off_left.append(line)
+        if upper > scale.high:
+            off_right.append(line)
+    colour = style["color"]
+    axes.plot(xs, ys, color=colour, linewidth=1)
+    for off, edge, arrow in ((off_left, scale.low, "<"), (off_right, scale.high, ">")):
+        if off:
             axes.plot([edge] * len(off), off, linestyle="", marker=arrow, markersize=3.5, color=colour, clip_on=False)
-    inside = [point if scale.low <= point <= scale.high else gap for point in points]
-    axes.plot(inside, lines, linestyle="", clip_on=False, **style)
+    axes.plot(points, lines, linestyle="", clip_on=False, **style)
 
 
 def to_svg(drawing: Drawing, name: str) -> str:
@@ -181,9 +157,8 @@ def to_svg(drawing: Drawing, name: str) -> str:
     FigureCanvasSVG(drawing.figure).print_svg(text, metadata=dict.fromkeys(["Date", "Creator", "Format", "Type"]))  # type: ignore[no-untyped-call]
     svg = text.getvalue()
     box = re.findall(r'viewBox="([^"]+)"', svg)[0]
-    body = re.sub(
-        r"<style.*?</style>|<metadata>.*?</metadata>", "", svg[svg.index(">", svg.index("<svg")) + 1 :], flags=re.DOTALL
-    )
+    after_opening_tag = svg.index(">", svg.index("<svg")) + 1
+    body = re.sub(r"<style.*?</style>|<metadata>.*?</metadata>", "", svg[after_opening_tag:], flags=re.DOTALL)
 
     def tidy(tag: re.Match[str]) -> str:
         # Several figures share a page, so their ids must differ.

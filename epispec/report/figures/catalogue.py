@@ -1,52 +1,54 @@
 """The kinds of figure that an estimator can declare, and those that the report adds of itself."""
 
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 
 from markupsafe import Markup
 
-from epispec.report.figures import diagram, flow, groups, strata, weights
+from epispec.report.content import FigureItem
+from epispec.report.figures import diagram, flow, forest, funnel, groups, strata, weights
 from epispec.report.figures.canvas import Drawing, styled, to_svg
-from epispec.report.sheet import Item
-from epispec.report.view import Info, Row, View
+from epispec.report.view import View
+from epispec.results.document import DagFacts, Row, StoredEntry, StoredFigure
 
-_KINDS: dict[str, Callable[[View, Info, Info], Drawing | None]] = {
-    "forest": strata.forest,
+_KINDS: dict[str, Callable[[View, StoredEntry, StoredFigure], Drawing | None]] = {
+    "forest": forest.forest,
     "strata": strata.occurrence,
-    "shares": strata.shares,
-    "funnel": groups.funnel,
-    "levels": strata.levels,
+    "shares": weights.shares,
+    "funnel": funnel.funnel,
+    "levels": strata.dose_response,
     "balance": weights.balance,
     "overlap": weights.overlap,
 }
 
 
 class Figures:
-    def __init__(self, view: View) -> None:
-        self._view, self._count = view, 0
+    """Draws one page's figures. It counts them, since each needs ids of its own."""
 
-    def _item(self, draw: Callable[..., Drawing | None], *arguments: object) -> Iterator[Item]:
+    def __init__(self, view: View) -> None:
+        self._view = view
+        self._count = 0
+
+    def _item(self, draw: Callable[[], Drawing | None], title: str = "") -> Iterator[FigureItem]:
         with styled():
-            if (drawing := draw(self._view, *arguments)) is None:
+            if (drawing := draw()) is None:
                 return
             self._count += 1
             # Matplotlib has escaped the text.
             svg = Markup(to_svg(drawing, f"svg{self._count}"))
-        yield {"kind": "figure", "title": drawing.title, "caption": drawing.caption, "svg": svg}
+        yield {"kind": "figure", "title": title or drawing.title, "caption": drawing.caption, "svg": svg}
 
-    def of_entry(self, entry: Info) -> Iterator[Item]:
+    def of_entry(self, entry: StoredEntry) -> Iterator[FigureItem]:
         for figure in entry["figures"]:
-            if figure["kind"] in _KINDS:
-                yield from (
-                    item | {"title": figure["title"] or item["title"]}
-                    for item in self._item(_KINDS[figure["kind"]], entry, figure)
-                )
+            if draw := _KINDS.get(figure["kind"]):
+                yield from self._item(partial(draw, self._view, entry, figure), figure["title"])
 
-    def of_league(self, rows: Sequence[Row]) -> Iterator[Item]:
-        yield from self._item(groups.caterpillar, rows)
-        yield from self._item(groups.over_years, rows)
+    def of_league(self, rows: Sequence[Row]) -> Iterator[FigureItem]:
+        yield from self._item(lambda: groups.caterpillar(self._view, rows))
+        yield from self._item(lambda: groups.over_years(self._view, rows))
 
-    def of_flow(self) -> Iterator[Item]:
-        return self._item(flow.flow_diagram)
+    def of_flow(self) -> Iterator[FigureItem]:
+        return self._item(lambda: flow.flow_diagram(self._view))
 
-    def of_diagram(self) -> Iterator[Item]:
-        return self._item(diagram.causal_diagram)
+    def of_diagram(self, dag: DagFacts) -> Iterator[FigureItem]:
+        return self._item(lambda: diagram.causal_diagram(dag))

@@ -3,78 +3,85 @@
 from matplotlib.figure import Figure
 from matplotlib.patches import FancyArrow, Rectangle
 
-from epispec.report.figures.canvas import GREY, WIDTH, Drawing, short
+from epispec.report.figures.canvas import GREY, WIDTH, Drawing
+from epispec.report.figures.labels import short
 from epispec.report.sections.counts import flow_figure
-from epispec.report.view import Info, View
+from epispec.report.view import View
+from epispec.results.document import FlowLine
 
-_BOX, _GAP, _MOST_STEPS = 0.44, 0.1, 10
-_LEFT, _SIDE = (0.5, 2.3), (3.2, 3.1)  # Where each column of boxes begins, and its width, in inches.
+_MOST_STEPS = 10
+# In inches.
+_BOX_HEIGHT, _GAP = 0.44, 0.1
+_PITCH = 1.55 * _BOX_HEIGHT + 2 * _GAP
+_MAIN_LEFT, _MAIN_WIDTH = 0.5, 2.3
+_SIDE_LEFT, _SIDE_WIDTH = 3.2, 3.1
 
 
-def _size(view: View, step: Info) -> str:
-    rows = f"{flow_figure(step, 'remaining')} rows"
-    has_people = view.document["study"]["counted"] and step["people"] is not None
-    return f"{rows}, {flow_figure(step, 'people')} people" if has_people else rows
+def _size(view: View, line: FlowLine) -> str:
+    rows = f"{flow_figure(line, 'remaining')} rows"
+    has_people = view.document["study"]["counted"] and line["people"] is not None
+    return f"{rows}, {flow_figure(line, 'people')} people" if has_people else rows
 
 
-def _reason(view: View, step: Info) -> str:
-    return (
-        f"Not meeting “{step['step']}”" if step["step"] in view.document["study"]["eligibility"] else str(step["step"])
+def _reason(view: View, line: FlowLine) -> str:
+    is_eligibility = line["step"] in view.document["study"]["eligibility"]
+    return f"Not meeting “{line['step']}”" if is_eligibility else line["step"]
+
+
+def _loss(line: FlowLine, before: FlowLine) -> str:
+    if line["removed"] == 0 and line["person_time"] != before["person_time"]:
+        return "Time is left out, but no whole row"
+    return f"Rows left out: {flow_figure(line, 'removed')}"
+
+
+def _box(picture: Figure, left: float, width: float, top: float, text: str, fill: str) -> None:
+    inches = picture.dpi_scale_trans
+    corner = (left, top - _BOX_HEIGHT)
+    picture.add_artist(
+        Rectangle(corner, width, _BOX_HEIGHT, facecolor=fill, edgecolor=GREY, linewidth=0.7, transform=inches)
     )
+    x, y = left + width / 2, top - _BOX_HEIGHT / 2
+    picture.text(x, y, text, ha="center", va="center", linespacing=1.35, transform=inches)
+
+
+def _arrow(picture: Figure, x: float, y: float, across: float, up: float) -> None:
+    arrow = FancyArrow(
+        x,
+        y,
+        across,
+        up,
+        width=0.008,
+        head_width=0.06,
+        head_length=0.08,
+        length_includes_head=True,
+        linewidth=0,
+        color=GREY,
+        transform=picture.dpi_scale_trans,
+    )
+    picture.add_artist(arrow)
+
+
+def _branch(picture: Figure, top: float, text: str) -> None:
+    """The arrow down to the box at `top`, and the box beside it for what is left out on the way."""
+    spine = _MAIN_LEFT + _MAIN_WIDTH / 2
+    middle = top + (_PITCH - _BOX_HEIGHT) / 2
+    _arrow(picture, spine, top + _PITCH - _BOX_HEIGHT, 0, _BOX_HEIGHT - _PITCH)
+    _arrow(picture, spine, middle, _SIDE_LEFT - spine, 0)
+    _box(picture, _SIDE_LEFT, _SIDE_WIDTH, middle + _BOX_HEIGHT / 2, text, "white")
 
 
 def flow_diagram(view: View) -> Drawing | None:
     flow = view.document["flow"]
     if not 1 < len(flow) <= _MOST_STEPS:
         return None
-    pitch = 1.55 * _BOX + 2 * _GAP
-    height = pitch * (len(flow) - 1) + _BOX + 0.04
+    height = _PITCH * (len(flow) - 1) + _BOX_HEIGHT + 0.04
     picture = Figure((WIDTH, height))
-
-    def box(column: tuple[float, float], top: float, text: str, fill: str) -> None:
-        inches = picture.dpi_scale_trans
-        picture.add_artist(
-            Rectangle(
-                (column[0], top - _BOX),
-                column[1],
-                _BOX,
-                facecolor=fill,
-                edgecolor=GREY,
-                linewidth=0.7,
-                transform=inches,
-            )
-        )
-        picture.text(
-            column[0] + column[1] / 2,
-            top - _BOX / 2,
-            text,
-            ha="center",
-            va="center",
-            linespacing=1.35,
-            transform=inches,
-        )
-
-    def arrow(x: float, y: float, across: float, up: float) -> None:
-        shape = {"width": 0.008, "head_width": 0.06, "head_length": 0.08, "length_includes_head": True, "linewidth": 0}
-        picture.add_artist(FancyArrow(x, y, across, up, color=GREY, transform=picture.dpi_scale_trans, **shape))  # type: ignore[arg-type]
-
-    spine, said = _LEFT[0] + _LEFT[1] / 2, [f"Read: {_size(view, flow[0])}"]
-    for i, step in enumerate(flow):
-        top = height - 0.02 - i * pitch
-        name = "Read" if i == 0 else "Analysed" if i == len(flow) - 1 else "Remaining"
-        box(_LEFT, top, f"{name}\n{_size(view, step)}", "#eaf2f8")
-        if i:
-            middle = top + (pitch - _BOX) / 2
-            arrow(spine, top + pitch - _BOX, 0, _BOX - pitch)
-            arrow(spine, middle, _SIDE[0] - spine, 0)
-            reason = short(_reason(view, step), 46)
-            lost = f"Rows left out: {flow_figure(step, 'removed')}"
-            if step["removed"] == 0 and step["person_time"] != flow[i - 1]["person_time"]:
-                lost = "Time is left out, but no whole row"
-            box(_SIDE, middle + _BOX / 2, f"{reason}\n{lost}", "white")
-            said.append(f"{_reason(view, step)}: {flow_figure(step, 'removed')} left out")
-    return Drawing(
-        picture,
-        "Flow of rows through the study",
-        f"Flow diagram. {'. '.join(said)}. Analysed: {_size(view, flow[-1])}.",
-    )
+    names = ["Read", *["Remaining"] * (len(flow) - 2), "Analysed"]
+    for i, (name, line) in enumerate(zip(names, flow, strict=True)):
+        top = height - 0.02 - i * _PITCH
+        _box(picture, _MAIN_LEFT, _MAIN_WIDTH, top, f"{name}\n{_size(view, line)}", "#eaf2f8")
+        if i > 0:
+            _branch(picture, top, f"{short(_reason(view, line), 46)}\n{_loss(line, flow[i - 1])}")
+    losses = ". ".join(f"{_reason(view, line)}: {flow_figure(line, 'removed')} left out" for line in flow[1:])
+    alt = f"Flow diagram. Read: {_size(view, flow[0])}. {losses}. Analysed: {_size(view, flow[-1])}."
+    return Drawing(picture, "Flow of rows through the study", alt)

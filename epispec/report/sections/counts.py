@@ -2,91 +2,137 @@
 
 import math
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Literal
 
 from epispec.common.text import capital
 from epispec.core.notes import ESTIMATE_DIGITS
 from epispec.report import numbers
 from epispec.report.numbers import number
 from epispec.report.sheet import SHOWN_ROWS, Head, Sheet
-from epispec.report.view import WITHHELD, Info, View
+from epispec.report.view import WITHHELD, View
+from epispec.results.document import ColumnKind, FlowLine, Stored, StoredColumn, StoredTable, TableLine
 from epispec.results.tables import HIDDEN, STORED_ROWS
 
+FlowFigure = Literal["removed", "remaining", "people", "events", "person_time"]
+_Formatter = Callable[[Stored], str]
+# A table that cannot be shown whole is only there to show what it looks like.
+_SAMPLE_ROWS = SHOWN_ROWS * 2 // 5
 
-def _formatter(kind: str, values: Sequence[Any], is_screened: bool) -> Callable[[Any], str]:
-    if kind in ("key", "text"):
-        return lambda value: WITHHELD if value == HIDDEN and kind == "text" else str(value)
+
+def key_count(table: StoredTable) -> int:
+    """How many columns name the lines. They come first."""
+    return sum(column["kind"] == "key" for column in table["columns"])
+
+
+def is_all_withheld(table: StoredTable) -> bool:
+    figures = len(table["columns"]) - key_count(table)
+    lines = table["rows"] + table["totals"]
+    return bool(figures and lines) and all(value == HIDDEN for line in lines for value in line[-figures:])
+
+
+def _decimals(kind: ColumnKind, values: Sequence[float]) -> int:
+    if kind == "count":
+        return 0
+    if kind == "amount":
+        return numbers.amount_decimals(values)
+    if kind == "proportion":
+        return numbers.decimals_for(values, least=1)
+    return numbers.measured_decimals(values)
+
+
+def _have_few_digits(values: Sequence[float]) -> bool:
+    return all(math.isclose(one, float(f"{one:.{ESTIMATE_DIGITS}g}")) for one in values if not math.isnan(one))
+
+
+def _formatter(kind: ColumnKind, values: Sequence[Stored], is_screened: bool) -> _Formatter:
+    """For one column, whose figures share their rounding."""
+    if kind == "key":
+        return str
+    if kind == "text":
+        return lambda value: WITHHELD if value == HIDDEN else str(value)
     if kind == "difference":
         return lambda value: WITHHELD if value == HIDDEN else numbers.difference(number(value), 2)
     factor = 100 if kind == "proportion" else 1
     known = [number(value) * factor for value in values if value != HIDDEN]
-    own = {"count": 0, "amount": numbers.amount_decimals(known), "proportion": numbers.decimals_for(known, least=1)}
-    places = own.get(kind, numbers.measured_decimals(known))
+    places = _decimals(kind, known)
     # Disclosure may have cut the figures short, and zeros after them would be false.
-    is_cut = is_screened and all(math.isclose(one, float(f"{one:.{ESTIMATE_DIGITS}g}")) for one in known if one == one)
-    digits = ESTIMATE_DIGITS if is_cut else None
+    digits = ESTIMATE_DIGITS if is_screened and _have_few_digits(known) else None
     return lambda value: WITHHELD if value == HIDDEN else numbers.fixed(number(value) * factor, places, digits)
 
 
-def is_all_withheld(table: Info) -> bool:
-    count = sum(column["kind"] != "key" for column in table["columns"])
-    lines = (*table["rows"], *table["totals"])
-    return bool(count and lines) and all(value == HIDDEN for line in lines for value in line[-count:])
+def _head(view: View, column: StoredColumn) -> Head:
+    label, heading = column["label"], column["heading"]
+    if column["kind"] == "key":
+        return Head(capital(view.label(label)), kind="key")
+    if column["kind"] == "text":
+        return Head(label, heading, "text")
+    if column["kind"] == "proportion":
+        return Head(label, f"{heading}, %") if heading else Head(f"{label}, %")
+    return Head(label, heading)
 
 
-def stored_sheet(view: View, table: Info, title: str) -> Sheet:
-    # A table that cannot be shown whole is only there to show what it looks like.
-    columns, rows = (
-        table["columns"],
-        table["rows"][: SHOWN_ROWS if table["row_count"] <= SHOWN_ROWS else SHOWN_ROWS * 2 // 5],
-    )
-    keys = sum(column["kind"] == "key" for column in columns)
-    is_screened = "disclosure" in view.document["provenance"]["plan"]
-    formats = [_formatter(column["kind"], [row[i] for row in rows], is_screened) for i, column in enumerate(columns)]
-    heads = [
-        Head(capital(view.label(column["label"])), kind="key")
-        if column["kind"] == "key"
-        else Head(
-            column["label"] + ", %" * (column["kind"] == "proportion" and not column["heading"]),
-            column["heading"] + ", %" * (column["kind"] == "proportion" and bool(column["heading"])),
-            "text" if column["kind"] == "text" else "number",
-        )
-        for column in columns
-    ]
-    sheet = Sheet(title, heads, table["caption"])
-    groups = len(table["totals"][0]) - (len(columns) - keys) if table["totals"] else 0
-    totals = {tuple(row[:groups]): row[groups:] for row in table["totals"][:SHOWN_ROWS]}
-    for row, following in zip(rows, [*table["rows"][1 : SHOWN_ROWS + 1], None], strict=False):
-        sheet.add([show(value) for show, value in zip(formats, row, strict=True)])
-        if totals and (following is None or following[:groups] != row[:groups]):
-            figures = [show(value) for show, value in zip(formats[keys:], totals[tuple(row[:groups])], strict=True)]
-            sheet.add([*row[:groups], "Total", *[""] * (keys - groups - 1), *figures], "total")
+def _formatted(formats: Sequence[_Formatter], values: TableLine) -> list[str]:
+    return [show(value) for show, value in zip(formats, values, strict=True)]
+
+
+def _add_lines(sheet: Sheet, table: StoredTable, shown: int, formats: Sequence[_Formatter]) -> None:
+    """The first lines of the table, with each group's total after its last."""
+    rows, keys = table["rows"], key_count(table)
+    # A line of totals holds its group's labels and then the figures.
+    group_keys = len(table["totals"][0]) - len(formats[keys:]) if table["totals"] else 0
+    totals = {tuple(line[:group_keys]): line[group_keys:] for line in table["totals"][:SHOWN_ROWS]}
+    for i, row in enumerate(rows[:shown]):
+        sheet.add(_formatted(formats, row))
+        group = row[:group_keys]
+        ends_group = i + 1 == len(rows) or rows[i + 1][:group_keys] != group
+        if totals and ends_group:
+            blanks = [""] * (keys - group_keys - 1)
+            sheet.add([*group, "Total", *blanks, *_formatted(formats[keys:], totals[tuple(group)])], "total")
+
+
+def stored_sheet(view: View, table: StoredTable, title: str) -> Sheet:
+    columns = table["columns"]
+    rows = table["rows"][: SHOWN_ROWS if table["row_count"] <= SHOWN_ROWS else _SAMPLE_ROWS]
+    formats = []
+    for i, column in enumerate(columns):
+        formats.append(_formatter(column["kind"], [row[i] for row in rows], view.is_screened()))
+    sheet = Sheet(title, [_head(view, column) for column in columns], table["caption"])
+    _add_lines(sheet, table, len(rows), formats)
     where = "results.json" if table["row_count"] <= STORED_ROWS else f"results.json, up to {STORED_ROWS:,} rows,"
     sheet.cut_short(len(rows), table["row_count"], where)
-    if any(value is None for row in rows for value in row):
+    if any(None in row for row in rows):
         sheet.caption = f"{sheet.caption} A dash marks a figure that is missing or undefined.".strip()
     return sheet
 
 
-def flow_figure(step: Info, field: str, places: int = 0) -> str:
-    return WITHHELD if field in step.get("suppressed", ()) else numbers.fixed(number(step[field]), places)
+def flow_figure(line: FlowLine, field: FlowFigure, places: int = 0) -> str:
+    return WITHHELD if field in line.get("suppressed", ()) else numbers.fixed(number(line[field]), places)
+
+
+def _remaining_columns(view: View) -> dict[FlowFigure, str]:
+    """The figures of what remains that the study has, with their labels."""
+    flow, study = view.document["flow"], view.document["study"]
+    columns: dict[FlowFigure, str] = {"remaining": "Rows"}
+    if study["counted"] and any(line["people"] is not None for line in flow):
+        columns["people"] = "People"
+    if any(line["events"] is not None for line in flow):
+        columns["events"] = "Cases"
+    if any(line["person_time"] is not None for line in flow):
+        columns["person_time"] = f"Person-{study['time_unit']}"
+    return columns
 
 
 def flow_sheet(view: View) -> Sheet:
-    flow, study = view.document["flow"], view.document["study"]
-    labels = {"people": "People", "events": "Cases", "person_time": f"Person-{study['time_unit']}"}
-    fields = [field for field in labels if any(step[field] is not None for step in flow)]
-    fields = [field for field in fields if field != "people" or study["counted"]]
-    heads = [Head("Step", kind="key"), Head("Rows removed"), Head("Rows", "Remaining")]
-    sheet = Sheet(
-        "From the rows read to the rows analysed", heads + [Head(labels[field], "Remaining") for field in fields]
-    )
-    places = numbers.amount_decimals(number(step["person_time"]) for step in flow)
+    flow = view.document["flow"]
+    columns = _remaining_columns(view)
+    heads = [Head("Step", kind="key"), Head("Rows removed"), *(Head(label, "Remaining") for label in columns.values())]
+    sheet = Sheet("From the rows read to the rows analysed", heads)
+    time_places = numbers.amount_decimals(number(line["person_time"]) for line in flow)
 
-    def remaining(step: Info) -> list[str]:
-        return [flow_figure(step, field, places * (field == "person_time")) for field in ("remaining", *fields)]
+    def remaining(line: FlowLine) -> list[str]:
+        return [flow_figure(line, field, time_places if field == "person_time" else 0) for field in columns]
 
-    for i, step in enumerate(flow):
-        sheet.add([step["step"], flow_figure(step, "removed") if i else "", *remaining(step)])
+    for i, line in enumerate(flow):
+        sheet.add([line["step"], flow_figure(line, "removed") if i else "", *remaining(line)])
     sheet.add(["Analysed", "", *remaining(flow[-1])], "total")
     return sheet

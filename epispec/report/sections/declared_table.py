@@ -7,80 +7,100 @@ from epispec.common.text import capital
 from epispec.report import numbers
 from epispec.report.numbers import number
 from epispec.report.sheet import SHOWN_ROWS, Cell, Head, Sheet
-from epispec.report.view import WITHHELD, Info, Row, View, distinct, is_withheld, name_of
+from epispec.report.view import WITHHELD, View, distinct, grouped, is_difference, is_withheld, levels_of, name_of
+from epispec.results.document import Row, StoredEntry, StoredLayout
 
 _FIELD = re.compile(r"\{(\w+)\}")
 _MOST_GROUPS = 4
-Found = Mapping[tuple[str, str | None], Row]  # By measure and level.
+_MOST_LINES = 3 * SHOWN_ROWS
+_MeasureAtLevel = tuple[str, str | None]
 
 
-def _cell(view: View, sheet: Sheet, template: str, found: Found, level: str | None, places: int) -> Cell:
+def _figure(view: View, row: Row, places: int) -> str:
+    measure = view.measure(row)
+    if measure["scale"] != "number" or is_withheld(row):
+        return view.value(row)
+    show = numbers.difference if is_difference(measure) else numbers.fixed
+    return show(number(row["estimate"]), places)
+
+
+def _cell(
+    view: View, sheet: Sheet, template: str, found: Mapping[_MeasureAtLevel, Row], level: str | None, places: int
+) -> Cell:
+    """Fills a template such as "{mean} ({sd})" from the rows of one level."""
     rows = [found[name, level] for name in _FIELD.findall(template) if (name, level) in found]
     if not rows:
         return Cell()
-
-    def show(field: re.Match[str]) -> str:
-        row = found[field[1], level]
-        is_plain = view.measure(row)["scale"] == "number" and not is_withheld(row)
-        plain = numbers.difference if view.measure(row)["null"] == 0 else numbers.fixed
-        return plain(number(row["estimate"]), places) if is_plain else view.value(row)
-
     marks = sheet.marks([note for row in rows for note in row["notes"]])
     if rows[0]["estimate"] is None:
         return Cell(view.value(rows[0]), marks=marks)
-    return Cell(
-        _FIELD.sub(show, template).replace(f"{WITHHELD}%", WITHHELD).replace(f"{numbers.NONE}%", numbers.NONE),
-        marks=marks,
-    )
+    text = _FIELD.sub(lambda field: _figure(view, found[field[1], level], places), template)
+    # The template's percent sign belongs only after a figure.
+    for gap in (WITHHELD, numbers.NONE):
+        text = text.replace(f"{gap}%", gap)
+    return Cell(text, marks=marks)
 
 
-def _term(
+def _add_term(
     view: View,
     sheet: Sheet,
-    layout: Info,
+    layout: StoredLayout,
     rows: Sequence[Row],
-    columns: Sequence[tuple[str, str | None]],
+    comparisons: Sequence[_MeasureAtLevel],
     levels: Sequence[str | None],
 ) -> None:
-    term, strata = rows[0]["term"], dict[str, dict[tuple[str, str | None], Row]]()
+    """A line that names the term and holds its comparisons, then the layout's lines for each of its strata."""
+    term = rows[0]["term"]
+    strata: dict[str, dict[_MeasureAtLevel, Row]] = {}
     for row in rows:
         strata.setdefault(name_of(row["stratum"]), {})[row["measure"], row["level"]] = row
     if term is not None:
-        compared = [_cell(view, sheet, f"{{{name}}}", strata.get("", {}), level, 2) for name, level in columns]
-        sheet.add([capital(view.label(term)) + view.unit_of_column(term), *[""] * len(levels), *compared], "term")
-    plain = [
-        number(row["estimate"]) for row in rows if view.measure(row)["scale"] == "number" and row["reference"] is None
-    ]
-    places = numbers.measured_decimals(plain)
+        compared = [_cell(view, sheet, f"{{{name}}}", strata.get("", {}), level, 2) for name, level in comparisons]
+        sheet.add([view.label_with_unit(term), *[""] * len(levels), *compared], "term")
+    measured = [row for row in rows if view.measure(row)["scale"] == "number" and row["reference"] is None]
+    places = numbers.measured_decimals(number(row["estimate"]) for row in measured)
     for label, template in layout["lines"]:
         for stratum, found in strata.items():
-            if all(any((name, level) in found for level in levels) for name in _FIELD.findall(template)):
+            if set(_FIELD.findall(template)) <= {measure for measure, _ in found}:
                 cells = [_cell(view, sheet, template, found, level, places) for level in levels]
-                sheet.add([label or stratum, *cells, *[""] * len(columns)], "indented" if term is not None else "")
+                sheet.add([label or stratum, *cells, *[""] * len(comparisons)], "indented" if term is not None else "")
 
 
-def layout_sheets(view: View, entry: Info) -> Iterator[Sheet]:
-    layout, groups = entry["layout"], dict[str, list[Row]]()
-    for row in view.rows(entry):
-        groups.setdefault(name_of(row["by"]), []).append(row)
+def _heads(
+    view: View, entry: StoredEntry, comparisons: Sequence[_MeasureAtLevel], levels: Sequence[str | None]
+) -> list[Head]:
+    heads = [Head("Characteristic", kind="key")]
+    heads += [Head(level or "All", capital(view.exposure_label(entry))) for level in levels]
+    for name, level in comparisons:
+        label = capital(entry["measures"][name]["label"])
+        if entry["exposure"] and len(levels) > 2:
+            heads.append(Head(f"{level} vs {entry['exposure']['reference']}", label))
+        else:
+            heads.append(Head(label))
+    return heads
+
+
+def _group_sheet(view: View, entry: StoredEntry, layout: StoredLayout, group: str, rows: Sequence[Row]) -> Sheet:
+    levels = levels_of(rows)
+    comparisons = distinct((row["measure"], row["level"]) for row in rows if row["measure"] in layout["columns"])
+    title = view.title(entry)
+    if exposure := view.exposure_label(entry):
+        title += f", by {exposure}"
+    if group:
+        title += f": {group}"
+    sheet = Sheet(title, _heads(view, entry, comparisons, levels), layout["caption"])
+    for of_term in grouped(rows, lambda row: row["term"]).values():
+        if len(sheet.lines) >= _MOST_LINES:
+            sheet.caption = f"{layout['caption']} results.csv has the remaining variables."
+            break
+        _add_term(view, sheet, layout, of_term, comparisons, levels)
+    return sheet
+
+
+def layout_sheets(view: View, entry: StoredEntry, layout: StoredLayout) -> Iterator[Sheet]:
+    groups = grouped(view.rows(entry), lambda row: name_of(row["by"]))
     for group, rows in list(groups.items())[:_MOST_GROUPS]:
-        levels, exposure = distinct(rows, "level"), view.exposure_label(entry)
-        columns = list(
-            dict.fromkeys((row["measure"], row["level"]) for row in rows if row["measure"] in layout["columns"])
-        )
-        heads = [Head("Characteristic", kind="key"), *(Head(level or "All", capital(exposure)) for level in levels)]
-        for name, level in columns:
-            label = capital(entry["measures"][name]["label"])
-            heads.append(
-                Head(f"{level} vs {entry['exposure']['reference']}", label) if len(levels) > 2 else Head(label)
-            )
-        title = view.title(entry) + (f", by {exposure}" if exposure else "") + (f": {group}" if group else "")
-        sheet = Sheet(title, heads, layout["caption"])
-        for term in distinct(rows, "term"):
-            if len(sheet.lines) < 3 * SHOWN_ROWS:
-                _term(view, sheet, layout, [row for row in rows if row["term"] == term], columns, levels)
-            else:
-                sheet.caption = f"{layout['caption']} results.csv has the remaining variables."
+        sheet = _group_sheet(view, entry, layout, group, rows)
         if len(groups) > _MOST_GROUPS:
             sheet.caption += f" The first {_MOST_GROUPS} of {len(groups):,} groups are shown; results.csv has them all."
         yield sheet

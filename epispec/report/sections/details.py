@@ -1,14 +1,15 @@
 """Tables for whatever rows an entry gives, laid out from the rows alone."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from epispec.common.text import capital
 from epispec.core.notes import TEST_DIGITS
 from epispec.report import numbers
 from epispec.report.numbers import number
 from epispec.report.sections.sentences import lead_measure
-from epispec.report.sheet import SHOWN_ROWS, Cell, Head, Sheet, p_cell, with_confidence
-from epispec.report.view import WITHHELD, Info, Row, View, distinct, is_cut, is_test, is_withheld, name_of
+from epispec.report.sheet import P_VALUE_HEAD, SHOWN_ROWS, Cell, Head, Sheet, p_cell, with_confidence
+from epispec.report.view import WITHHELD, View, distinct, grouped, is_cut, is_test, is_withheld, levels_of, name_of
+from epispec.results.document import KeyField, Row, RowKey, StoredEntry, StoredTable
 
 _TESTS = {
     "breslow_day": "Breslow-Day",
@@ -21,164 +22,209 @@ _GRID_GROUPS = 3
 
 
 def test_name(name: str | None) -> str:
-    return _TESTS.get(name or "", capital((name or "").replace("_", " ")))
+    name = name or ""
+    return _TESTS.get(name, capital(name.replace("_", " ")))
 
 
-class _Keys:
-    """The columns that tell rows apart: their group, stratum, level and term, where they have them."""
+def _key_variables(rows: Iterable[Row]) -> Iterator[tuple[KeyField, str]]:
+    for row in rows:
+        yield from (("by", name) for name in row["by"] or ())
+        yield from (("stratum", name) for name in row["stratum"] or ())
 
-    def __init__(self, view: View, entry: Info, rows: Sequence[Row], with_level: bool = True) -> None:
+
+class _KeyColumns:
+    """The columns that tell rows apart: their group, stratum and level, and then their term, where they have them."""
+
+    def __init__(self, view: View, entry: StoredEntry, rows: Sequence[Row], with_level: bool = True) -> None:
         self._view = view
-        self._variables = list(
-            dict.fromkeys((field, name) for row in rows for field in ("by", "stratum") for name in row[field] or ())
-        )
-        self._level = with_level and any(row["level"] is not None for row in rows)
-        self._term = any(row["term"] is not None for row in rows)
+        self._variables = distinct(_key_variables(rows))
+        self._has_level = with_level and any(row["level"] is not None for row in rows)
         labels = [view.label(name) for _, name in self._variables]
-        labels += [view.exposure_label(entry)] * self._level + ["For"] * self._term
-        self.heads = [Head(capital(label), kind="key") for label in labels]
+        if self._has_level:
+            labels.append(view.exposure_label(entry))
+        self.place_heads = [Head(capital(label), kind="key") for label in labels]
+        self.term_heads = [Head("For", kind="key")] if any(row["term"] is not None for row in rows) else []
+        self.heads = self.place_heads + self.term_heads
+
+    def place(self, row: Row) -> list[str]:
+        labels = [(row[field] or {}).get(name, "All") for field, name in self._variables]
+        if self._has_level:
+            labels.append(self._view.comparison(row) or "All")
+        return labels
+
+    def term(self, row: Row) -> list[str]:
+        if not self.term_heads:
+            return []
+        return [self._view.label(row["term"]) if row["term"] else ""]
 
     def of(self, row: Row) -> tuple[str, ...]:
-        labels = [(row[field] or {}).get(name, "All") for field, name in self._variables]
-        labels += [self._view.comparison(row) or "All"] * self._level
-        return (*labels, *[self._view.label(row["term"]) if row["term"] else ""] * self._term)
+        return (*self.place(row), *self.term(row))
 
 
-def _without_repeats(key: Sequence[str], before: Sequence[str]) -> list[str]:
-    """Leading labels that repeat the row above are left blank, but never the last."""
-    same = next((i for i, (one, other) in enumerate(zip(key[:-1], before, strict=False)) if one != other), None)
-    blank = min(len(key) - 1, len(before)) if same is None else same
-    return [""] * max(blank, 0) + list(key[max(blank, 0) :])
+def _without_repeats(key: Sequence[str], above: Sequence[str]) -> list[str]:
+    """Leading labels that repeat the line above are left blank, but never the last."""
+    shown = list(key)
+    for i, (label, label_above) in enumerate(zip(key[:-1], above, strict=False)):
+        if label != label_above:
+            break
+        shown[i] = ""
+    return shown
 
 
-def _statistic(row: Row) -> list[Cell]:
-    df = [
-        numbers.fixed(number(value), 0 if float(value).is_integer() else 1)
-        for value in (row["df"], row["df2"])
-        if value is not None
-    ]
-    return [Cell(numbers.fixed(number(row["statistic"]), 2, TEST_DIGITS if is_cut(row) else None)), Cell(", ".join(df))]
+def _statistic(row: Row) -> str:
+    return numbers.fixed(number(row["statistic"]), 2, TEST_DIGITS if is_cut(row) else None)
 
 
-def _tests(view: View, entry: Info, rows: Sequence[Row]) -> Sheet:
-    keys = _Keys(view, entry, rows)
+def _degrees_of_freedom(row: Row) -> str:
+    known = [number(value) for value in (row["df"], row["df2"]) if value is not None]
+    return ", ".join(numbers.fixed(value, 0 if value.is_integer() else 1) for value in known)
+
+
+def _tests(view: View, entry: StoredEntry, rows: Sequence[Row]) -> Sheet:
+    keys = _KeyColumns(view, entry, rows)
     statistic = "F" if any(row["df2"] is not None for row in rows) else "χ²"
-    heads = [
-        *keys.heads,
-        Head("Measure", kind="key"),
-        Head("Test", kind="text"),
-        Head(statistic),
-        Head("df"),
-        Head("p"),
-    ]
-    sheet, before = Sheet(f"{view.title(entry)}: tests", heads), tuple[str, ...]()
+    heads = [*keys.heads, Head("Measure", kind="key"), Head("Test", kind="text")]
+    heads += [Head(statistic), Head("df"), P_VALUE_HEAD]
+    sheet = Sheet(f"{view.title(entry)}: tests", heads)
+    above: Sequence[str] = ()
     for row in rows[:SHOWN_ROWS]:
         key = (*keys.of(row), capital(view.measure(row)["label"]))
         p = Cell(WITHHELD if is_withheld(row) else numbers.p_value(row["p_value"]), marks=sheet.marks(row["notes"]))
-        sheet.add([*_without_repeats(key, before), test_name(row["test"]), *_statistic(row), p])
-        before = key
-    sheet.cut_short(min(len(rows), SHOWN_ROWS), len(rows))
+        sheet.add([*_without_repeats(key, above), test_name(row["test"]), _statistic(row), _degrees_of_freedom(row), p])
+        above = key
+    sheet.cut_short(SHOWN_ROWS, len(rows))
     return sheet
 
 
-def _long(view: View, entry: Info, rows: Sequence[Row]) -> Sheet:
+def _long(view: View, entry: StoredEntry, rows: Sequence[Row]) -> Sheet:
     """A line for each row."""
-    keys, confidence = _Keys(view, entry, rows), view.common_confidence(rows)
+    keys = _KeyColumns(view, entry, rows)
+    confidence = view.common_confidence(rows)
     tested = any(row["p_value"] is not None for row in rows)
-    term = keys.heads[-1:] if any(row["term"] is not None for row in rows) else []
-    split = len(keys.heads) - len(term)
-    heads = [*keys.heads[:split], Head("Measure", kind="key"), *term, Head(with_confidence("Estimate", confidence))]
-    sheet, before = Sheet(view.title(entry), heads + [Head("p")] * tested), tuple[str, ...]()
+    heads = [*keys.place_heads, Head("Measure", kind="key"), *keys.term_heads]
+    heads.append(Head(with_confidence("Estimate", confidence)))
+    if tested:
+        heads.append(P_VALUE_HEAD)
+    sheet = Sheet(view.title(entry), heads)
+    above: Sequence[str] = ()
     for row in rows[:SHOWN_ROWS]:
-        own = keys.of(row)
-        key = (*own[:split], view.heading(view.measure(row)))
-        sheet.add(
-            [
-                *_without_repeats(key, before),
-                *own[split:],
-                sheet.estimate(view, row, confidence),
-                *[p_cell(row)] * tested,
-            ]
-        )
-        before = key
-    sheet.cut_short(min(len(rows), SHOWN_ROWS), len(rows))
+        key = (*keys.place(row), view.heading(view.measure(row)))
+        cells = [sheet.estimate(view, row, confidence)]
+        if tested:
+            cells.append(p_cell(row))
+        sheet.add([*_without_repeats(key, above), *keys.term(row), *cells])
+        above = key
+    sheet.cut_short(SHOWN_ROWS, len(rows))
     return sheet
 
 
-def _wide(view: View, entry: Info, rows: Sequence[Row], title: str) -> Sheet:
-    """A column for each measure, or for each level where there is one measure."""
-    measures, levels = distinct(rows, "measure"), distinct(rows, "level")
-    across = len(measures) == 1 and 1 < len(levels) <= _LEVEL_COLUMNS and rows[0]["reference"] is None
-    field, keys = "level" if across else "measure", _Keys(view, entry, rows, with_level=not across and len(levels) > 1)
+def _share_a_test(lines: Iterable[Mapping[str | None, Row]]) -> bool:
+    """Whether there are p-values, and one column will do for them because no line has two."""
+    counts = [len({row["p_value"] for row in line.values() if row["test"]}) for line in lines]
+    return max(counts) == 1
+
+
+def _wide(
+    view: View, title: str, rows: Sequence[Row], keys: _KeyColumns, columns: Mapping[str | None, Head], by_level: bool
+) -> Sheet:
+    """A line for each key. `columns` has the head of each level if `by_level`, or else of each measure."""
     confidence = view.common_confidence(rows[:1000])
-    lines: dict[tuple[str, ...], dict[str, Row]] = {}
+    lines: dict[tuple[str, ...], dict[str | None, Row]] = {}
     for row in rows:
-        lines.setdefault(keys.of(row), {})[row[field]] = row
-    if across:
-        heads = [Head(level, capital(view.exposure_label(entry))) for level in levels]
-        title = f"{title}. {with_confidence(view.heading(view.measure(rows[0])), confidence)}"
-    else:
-        heads = [Head(view.heading(entry["measures"][name])) for name in measures]
-        subject = "comparisons" if rows[0]["reference"] is not None else "estimates"
-        if len(levels) == 1 and levels[0] is not None:
-            subject = f"{view.exposure_label(entry)} {view.comparison(rows[0])}"
-        title = f"{title}: {with_confidence(subject, confidence)}"
-    # One column of p-values will do only if a line's measures share their test.
-    found = [{row["p_value"] for row in line.values() if row["test"]} for line in lines.values()]
-    tested = any(found) and all(len(p_values) <= 1 for p_values in found)
-    sheet, before = Sheet(title, [*keys.heads, *heads, *[Head("p")] * tested]), tuple[str, ...]()
+        lines.setdefault(keys.of(row), {})[row["level"] if by_level else row["measure"]] = row
+    tested = _share_a_test(lines.values())
+    heads = [*keys.heads, *columns.values()]
+    if tested:
+        heads.append(P_VALUE_HEAD)
+    sheet = Sheet(with_confidence(title, confidence), heads)
+    above: Sequence[str] = ()
     for key, line in list(lines.items())[:SHOWN_ROWS]:
-        cells = [sheet.estimate(view, line.get(name), confidence) for name in (levels if across else measures)]
-        p = p_cell(next((row for row in line.values() if row["test"]), None))
-        sheet.add([*_without_repeats(key, before), *cells, *[p] * tested])
-        before = key
-    sheet.cut_short(min(len(lines), SHOWN_ROWS), len(lines))
+        cells = [sheet.estimate(view, line.get(name), confidence) for name in columns]
+        if tested:
+            cells.append(p_cell(next((row for row in line.values() if row["test"]), None)))
+        sheet.add([*_without_repeats(key, above), *cells])
+        above = key
+    sheet.cut_short(SHOWN_ROWS, len(lines))
     return sheet
 
 
-def is_grid(table: Info) -> bool:
+def _repeated(view: View, entry: StoredEntry, rows: Sequence[Row]) -> Sheet:
+    """For rows by group or stratum: a column for each measure, or for each level where there is one measure."""
+    measures = distinct(row["measure"] for row in rows)
+    levels = levels_of(rows)
+    first, exposure = rows[0], view.exposure_label(entry)
+    by_level = len(measures) == 1 and 1 < len(levels) <= _LEVEL_COLUMNS and first["reference"] is None
+    keys = _KeyColumns(view, entry, rows, with_level=not by_level and len(levels) > 1)
+    columns: dict[str | None, Head]
+    if by_level:
+        columns = {level: Head(level or "All", capital(exposure)) for level in levels}
+        title = f"{view.title(entry)}. {view.heading(view.measure(first))}"
+    else:
+        columns = {name: Head(view.heading(entry["measures"][name])) for name in measures}
+        subject = "comparisons" if first["reference"] is not None else "estimates"
+        if len(levels) == 1 and levels[0] is not None:
+            subject = f"{exposure} {view.comparison(first)}"
+        title = f"{view.title(entry)}: {subject}"
+    return _wide(view, title, rows, keys, columns, by_level)
+
+
+def is_grid(table: StoredTable) -> bool:
     return any(column["kind"] == "result" for column in table["columns"])
 
 
-def _grid(view: View, entry: Info, table: Info) -> Iterator[Sheet]:
-    groups: dict[str, dict[object, Row]] = {}
-    for row in view.rows(entry):
-        groups.setdefault(name_of(row["by"]), {})[row["measure"], row["level"], row["term"]] = row
+def _grid_key(named: Row | RowKey) -> tuple[str, str | None, str | None]:
+    return named["measure"], named["level"], named["term"]
+
+
+def _grid(view: View, entry: StoredEntry, table: StoredTable) -> Iterator[Sheet]:
     confidence = view.confidence_of(entry)
     heads = [
         Head(one["label"], one["heading"], "key" if one["kind"] == "key" else "number") for one in table["columns"]
     ]
-    for group, found in list(groups.items())[:_GRID_GROUPS]:
-        sheet = Sheet(with_confidence(table["title"] + f": {group}" * bool(group), confidence), heads, table["caption"])
+    groups = grouped(view.rows(entry), lambda row: name_of(row["by"]))
+    for group, rows in list(groups.items())[:_GRID_GROUPS]:
+        found = {_grid_key(row): row for row in rows}
+        title = f"{table['title']}: {group}" if group else table["title"]
+        sheet = Sheet(with_confidence(title, confidence), heads, table["caption"])
         for line in table["rows"]:
-            rows = [
-                cell if isinstance(cell, str) else found.get((cell["measure"], cell["level"], cell["term"]))
+            cells = [
+                cell if isinstance(cell, str) else sheet.estimate(view, found.get(_grid_key(cell)), confidence)
                 for cell in line
             ]
-            sheet.add([one if isinstance(one, str) else sheet.estimate(view, one, confidence) for one in rows])
+            sheet.add(cells)
         yield sheet
 
 
-def entry_sheets(view: View, entry: Info) -> Iterator[Sheet]:
-    """For the rows that the main results have not shown already."""
+def _not_yet_shown(view: View, entry: StoredEntry, grids: Sequence[StoredTable]) -> list[Row]:
+    """The entry's rows that neither the main results nor its grids show."""
     rows = [row for row in view.rows(entry) if not view.measure(row)["beside"] and not view.is_repeat(row)]
+    if entry["by"]:
+        # The main results rank the groups by the lead measure alone. If there is more, all is shown together.
+        lead = lead_measure(entry)
+        if any(row["measure"] != lead or row["term"] is not None for row in rows):
+            return rows
+    else:
+        placed = set()
+        for table in grids:
+            for line in table["rows"]:
+                placed |= {_grid_key(cell) for cell in line if not isinstance(cell, str)}
+        rows = [row for row in rows if _grid_key(row) not in placed]
+    return [row for row in rows if not view.is_main(row)]
+
+
+def entry_sheets(view: View, entry: StoredEntry) -> Iterator[Sheet]:
+    """For the rows that the main results have not shown already."""
     grids = [table for table in view.document["tables"] if table["entry"] == entry["id"] and is_grid(table)]
     for table in grids:
         yield from _grid(view, entry, table)
-    if not entry["by"]:
-        placed = [cell for table in grids for line in table["rows"] for cell in line]
-        rows = [row for row in rows if {key: row[key] for key in ("measure", "level", "term")} not in placed]
-
-    if not entry["by"] or all(row["measure"] == lead_measure(entry) and row["term"] is None for row in rows):
-        rows = [row for row in rows if not view.is_main(row)]
-    tests = [row for row in rows if is_test(row)]
-    apart = set(map(id, tests))
-    rows = [row for row in rows if id(row) not in apart]
-    if single := [row for row in rows if row["by"] is None and row["stratum"] is None]:
+    rows = _not_yet_shown(view, entry, grids)
+    estimates = [row for row in rows if not is_test(row)]
+    if single := [row for row in estimates if row["by"] is None and row["stratum"] is None]:
         yield _long(view, entry, single)
-    repeated = [row for row in rows if row["by"] is not None or row["stratum"] is not None]
-    for is_comparison in (False, True):
-        if same := [row for row in repeated if (row["reference"] is not None) == is_comparison]:
-            yield _wide(view, entry, same, view.title(entry))
-    if tests:
+    repeated = [row for row in estimates if row["by"] is not None or row["stratum"] is not None]
+    if occurrences := [row for row in repeated if row["reference"] is None]:
+        yield _repeated(view, entry, occurrences)
+    if comparisons := [row for row in repeated if row["reference"] is not None]:
+        yield _repeated(view, entry, comparisons)
+    if tests := [row for row in rows if is_test(row)]:
         yield _tests(view, entry, tests)

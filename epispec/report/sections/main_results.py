@@ -1,179 +1,159 @@
 """The tables that open the report: every main estimate, crude beside adjusted."""
 
-import math
 from collections.abc import Iterator, Sequence
 
 from epispec.common.text import capital, listing
-from epispec.report.numbers import number
 from epispec.report.scale import Scale
-from epispec.report.sections.sentences import lacking_groups, lead_measure
-from epispec.report.sheet import SHOWN_ROWS, Cell, Head, Sheet, p_cell, with_confidence
-from epispec.report.view import Info, Row, View, distinct
+from epispec.report.sheet import P_VALUE_HEAD, SHOWN_ROWS, Cell, Head, Sheet, p_cell, with_confidence
+from epispec.report.view import View, distinct, grouped, is_ratio, joined, levels_of
+from epispec.results.document import Row, StoredEntry
 
-_LEAGUE_END = 15
 _LEVEL_COLUMNS = 4
 
 
-def _overall(view: View) -> list[Row]:
-    return [row for entry in view.main_entries() if not entry["by"] for row in view.rows(entry) if view.is_main(row)]
+def _outcome(view: View, row: Row) -> str:
+    return view.entry(row)["outcome"]
 
 
-def _subject(view: View, row: Row) -> tuple[str, str]:
-    entry = view.entries[row["id"]]
-    return entry["outcome"], view.exposure_label(entry)
+def _exposure(view: View, row: Row) -> str:
+    return view.exposure_label(view.entry(row))
 
 
-def _analysis(view: View, row: Row) -> Cell:
-    entry = view.entries[row["id"]]
-    return Cell(
-        view.title(entry) + (f", {row['term'].replace('_', ' ')}" if row["term"] else ""), below=view.scope(entry)
-    )
+def _analysis(view: View, entry: StoredEntry, term: str | None) -> Cell:
+    text = view.title(entry)
+    if term:
+        text += f", {term.replace('_', ' ')}"
+    return Cell(text, below=view.scope(entry))
 
 
-def _forest_blocks(view: View, rows: Sequence[Row]) -> Iterator[tuple[Scale, list[tuple[str, list[Row]]]]]:
+def _forest_blocks(view: View, rows: Sequence[Row]) -> Iterator[tuple[Scale, dict[str, list[Row]]]]:
     """For each measure, its axis, and its rows under a heading for each level."""
-    outcomes = {_subject(view, row)[0] for row in rows}
-    for kind in dict.fromkeys((row["measure"], row["unit"], _subject(view, row)) for row in rows):
-        same = [row for row in rows if (row["measure"], row["unit"], _subject(view, row)) == kind]
-        measure, (outcome, exposure) = view.measure(same[0]), kind[2]
-        title = view.heading(measure) + (f" ({outcome})" if len(outcomes) > 1 else "")
-        levels: dict[str, list[Row]] = {}
-        for row in same:
-            levels.setdefault(
-                f"{title}: {exposure} {view.comparison(row)}" if row["level"] is not None else title, []
-            ).append(row)
-        yield Scale.of(same, measure, view.factor(measure)), list(levels.items())
+    has_several_outcomes = len({_outcome(view, row) for row in rows}) > 1
+
+    def heading(row: Row) -> str:
+        text = view.heading(view.measure(row))
+        if has_several_outcomes:
+            text += f" ({_outcome(view, row)})"
+        if row["level"] is not None:
+            text += f": {_exposure(view, row)} {view.comparison(row)}"
+        return text
+
+    blocks = grouped(rows, lambda row: (row["measure"], row["unit"], _outcome(view, row), _exposure(view, row)))
+    for block in blocks.values():
+        measure = view.measure(block[0])
+        yield Scale.of(block, measure, view.factor(measure)), grouped(block, heading)
 
 
-def _forest_sheet(view: View, title: str, rows: Sequence[Row]) -> Sheet:
-    confidence, tested = view.common_confidence(rows), any(row["p_value"] is not None for row in rows)
-    heads = [Head("Analysis", kind="key")]
-    heads += [Head(with_confidence("Estimate", confidence)), Head("", kind="forest"), *([Head("p")] if tested else [])]
-    sheet, shown = Sheet(title, heads), 0
-    for scale, levels in _forest_blocks(view, rows):
+def _forest_cells(view: View, sheet: Sheet, row: Row, scale: Scale | None, confidence: str) -> list[Cell]:
+    entry = view.entry(row)
+    estimate = sheet.estimate(view, row, confidence)
+    estimate.below = joined(estimate.below, view.per_case(row), by="; ")
+    mark = scale.mark(row, hollow=not entry["adjusted_for"]) if scale else None
+    return [_analysis(view, entry, row["term"]), estimate, Cell(forest=mark)]
+
+
+def _forest_caption(view: View, rows: Sequence[Row]) -> str:
+    caption = "Hollow marks are unadjusted, and filled ones adjusted."
+    if any(is_ratio(view.measure(row)) for row in rows):
+        caption += " Ratios are on a log axis."
+    if any(map(view.per_case, rows[:SHOWN_ROWS])):
+        caption += " NNT is the number needed to treat, or to expose, if the difference is causal."
+    return caption
+
+
+def _forest_sheet(view: View, rows: Sequence[Row]) -> Sheet:
+    confidence = view.common_confidence(rows)
+    tested = any(row["p_value"] is not None for row in rows)
+    heads = [Head("Analysis", kind="key"), Head(with_confidence("Estimate", confidence)), Head("", kind="forest")]
+    if tested:
+        heads.append(P_VALUE_HEAD)
+    outcomes = listing(distinct(_outcome(view, row) for row in rows))
+    sheet = Sheet(f"Main estimates: {outcomes}", heads, _forest_caption(view, rows))
+    shown = 0
+    for scale, by_heading in _forest_blocks(view, rows):
         if shown >= 2 * SHOWN_ROWS:
             break
-        is_drawn = any(row["estimate"] is not None for _, same in levels for row in same)
-        for heading, same in levels[: max(1, SHOWN_ROWS // len(levels[0][1]))]:
+        levels = list(by_heading.values())
+        is_drawn = any(row["estimate"] is not None for level in levels for row in level)
+        most_levels = max(1, SHOWN_ROWS // len(levels[0]))
+        for heading, level in list(by_heading.items())[:most_levels]:
             sheet.add([heading], "heading")
-            for row in same:
-                entry = view.entries[row["id"]]
-                mark = Cell(forest=scale.mark(row) | {"hollow": not entry["adjusted_for"]} if is_drawn else None)
-                estimate = sheet.estimate(view, row, confidence)
-                estimate.below = "; ".join(filter(None, [estimate.below, view.per_case(row)]))
-                sheet.add([_analysis(view, row), estimate, mark, *[p_cell(row)] * tested])
-            shown += len(same)
+            for row in level:
+                cells = _forest_cells(view, sheet, row, scale if is_drawn else None, confidence)
+                sheet.add([*cells, p_cell(row)] if tested else cells)
+            shown += len(level)
         if is_drawn:
             sheet.add([Cell(forest=scale.axis()) if head.kind == "forest" else "" for head in heads], "axis")
-    logs = " Ratios are on a log axis." * any(view.measure(row)["null"] == 1 for row in rows)
-    needed = " NNT is the number needed to treat, or to expose, if the difference is causal." * any(
-        map(view.per_case, rows[:SHOWN_ROWS])
-    )
-    sheet.caption = f"Hollow marks are unadjusted, and filled ones adjusted.{logs}{needed}"
     sheet.cut_short(shown, len(rows))
     return sheet
 
 
 def _levels_down(view: View, rows: Sequence[Row], title: str, confidence: str) -> Sheet:
-    """For many levels: a row for each. The reference, under one level's own weights, stands beside that level."""
-    heads, columns = [Head(capital(_subject(view, rows[0])[1]), kind="key")], []
-    for name in distinct(rows, "id"):
-        own, analysis = [row for row in rows if row["id"] == name], view.title(view.entries[name])
-        beside = {row["term"]: row for row in own if row["term"] is not None}
-        heads += [Head("This level", analysis), Head("The reference", analysis)] if beside else [Head(analysis)]
-        columns += [{row["level"]: row for row in own if row["term"] is None}, *[beside] * bool(beside)]
-    scopes = [(view.title(entry), view.scope(entry)) for entry in map(view.entries.__getitem__, distinct(rows, "id"))]
-    sheet = Sheet(title, heads, " ".join(f"{name}: {scope[:1].lower()}{scope[1:]}." for name, scope in scopes if scope))
-    levels = distinct(rows, "level")
+    """Occurrence at many levels: a line for each level, and a column for each analysis.
+
+    Where the reference is standardized to each level's own weights, that row's term is the level, and it stands in
+    a second column on the level's line.
+    """
+    heads = [Head(capital(_exposure(view, rows[0])), kind="key")]
+    columns: list[dict[str | None, Row]] = []
+    scopes = []
+    for name, own in grouped(rows, lambda row: row["id"]).items():
+        analysis = view.title(view.entries[name])
+        columns.append({row["level"]: row for row in own if row["term"] is None})
+        if references := [row for row in own if row["term"] is not None]:
+            columns.append({row["term"]: row for row in references})
+            heads += [Head("This level", analysis), Head("The reference", analysis)]
+        else:
+            heads.append(Head(analysis))
+        if scope := view.scope(view.entries[name]):
+            scopes.append(f"{analysis}: {scope[:1].lower()}{scope[1:]}.")
+    sheet = Sheet(title, heads, " ".join(scopes))
+    levels = levels_of(rows)
     for level in levels[:SHOWN_ROWS]:
-        sheet.add([level, *(sheet.estimate(view, column.get(level), confidence) for column in columns)])
-    sheet.cut_short(min(len(levels), SHOWN_ROWS), len(levels))
+        sheet.add([level or "", *(sheet.estimate(view, column.get(level), confidence) for column in columns)])
+    sheet.cut_short(SHOWN_ROWS, len(levels))
     return sheet
 
 
-def _by_level(view: View, rows: Sequence[Row]) -> Sheet:
-    """Occurrence, with a row for each analysis and a column for each level."""
-    confidence, levels = view.common_confidence(rows), distinct(rows, "level")
-    outcome, exposure = _subject(view, rows[0])
-    title = with_confidence(view.heading(view.measure(rows[0])), confidence)
-    title = f"{title}: {outcome}, by {exposure}"
-    if len(levels) > _LEVEL_COLUMNS - any(row["term"] for row in rows):
+def _under_weights_of(level: str | None, rows: Sequence[Row]) -> dict[str | None, Row]:
+    """By level. Under one level's own weights, only that level and the reference have a figure."""
+    if level is None:
+        return {row["level"]: row for row in rows}
+    return {row["level"]: row for row in rows if row["term"] == level or (row["level"], row["term"]) == (level, None)}
+
+
+def _levels_across(view: View, rows: Sequence[Row], title: str, confidence: str) -> Sheet:
+    """Occurrence at a few levels: a line for each analysis, and a column for each level."""
+    levels = levels_of(rows)
+    exposure = capital(_exposure(view, rows[0]))
+    sheet = Sheet(title, [Head("Analysis", kind="key"), *(Head(level or "All", exposure) for level in levels)])
+    for name, own in grouped(rows, lambda row: row["id"]).items():
+        terms: list[str | None] = distinct(row["term"] for row in own if row["term"] is not None)
+        for term in terms or [None]:
+            found = _under_weights_of(term, own)
+            cells = [sheet.estimate(view, found.get(level), confidence) for level in levels]
+            sheet.add([_analysis(view, view.entries[name], term), *cells])
+    return sheet
+
+
+def _occurrence_sheet(view: View, rows: Sequence[Row]) -> Sheet:
+    first, confidence = rows[0], view.common_confidence(rows)
+    measure = with_confidence(view.heading(view.measure(first)), confidence)
+    title = f"{measure}: {_outcome(view, first)}, by {_exposure(view, first)}"
+    most_across = _LEVEL_COLUMNS - 1 if any(row["term"] for row in rows) else _LEVEL_COLUMNS
+    if len(levels_of(rows)) > most_across:
         return _levels_down(view, rows, title, confidence)
-    heads = [Head("Analysis", kind="key"), *(Head(level or "All", capital(exposure)) for level in levels)]
-    sheet = Sheet(title, heads)
-    for name in distinct(rows, "id"):
-        own = [row for row in rows if row["id"] == name]
-        for term in [term for term in distinct(own, "term") if term is not None] or [None]:
-            # Under one level's own weights, only it and the reference have a figure.
-            found = {
-                row["level"]: row
-                for row in own
-                if term in (row["term"], None) or (row["level"], row["term"]) == (term, None)
-            }
-            label = _analysis(view, own[0] | {"term": term})
-            sheet.add([label, *(sheet.estimate(view, found.get(level), confidence) for level in levels)])
-    return sheet
+    return _levels_across(view, rows, title, confidence)
 
 
 def overall_sheets(view: View) -> Iterator[Sheet]:
-    rows = _overall(view)
-    marked = [row for row in rows if view.measure(row)["null"] is not None or row["level"] is None]
-    if marked:
-        outcomes = listing(dict.fromkeys(_subject(view, row)[0] for row in marked))
-        yield _forest_sheet(view, f"Main estimates: {outcomes}", marked)
-    levelled = [row for row in rows if view.measure(row)["null"] is None and row["level"] is not None]
-    for kind in dict.fromkeys((row["measure"], _subject(view, row)) for row in levelled):
-        yield _by_level(view, [row for row in levelled if (row["measure"], _subject(view, row)) == kind])
-
-
-def leagues(view: View) -> list[list[list[Row]]]:
-    """The lead results of entries with `by`: for each table, each entry's rows of one measure and level."""
-    found: dict[object, dict[str, list[Row]]] = {}
+    """For the entries with no `by`."""
+    rows = []
     for entry in view.main_entries():
-        for row in view.rows(entry, lead_measure(entry)) if entry["by"] else ():
-            if row["stratum"] is None and row["term"] is None:
-                kind = (tuple(entry["by"]), row["measure"], row["level"], _subject(view, row))
-                found.setdefault(kind, {}).setdefault(entry["id"], []).append(row)
-    return [list(columns.values()) for columns in found.values()]
-
-
-def leading(view: View, league: Sequence[list[Row]]) -> list[Row]:
-    """The rows that a league is ranked by: the first adjusted entry's."""
-    return next((rows for rows in league if view.entries[rows[0]["id"]]["adjusted_for"]), league[0])
-
-
-def ranked(rows: Sequence[Row]) -> list[Row]:
-    return sorted(rows, key=lambda row: math.inf if row["estimate"] is None else -number(row["estimate"]))
-
-
-def subject_of(view: View, row: Row) -> str:
-    entry: Info = view.entries[row["id"]]
-    level = f", {view.exposure_label(entry)} {view.comparison(row)}" if row["level"] is not None else ""
-    return f"{view.heading(view.measure(row))}: {entry['outcome']}{level}"
-
-
-def league_sheet(view: View, league: Sequence[list[Row]]) -> Sheet:
-    order = ranked(leading(view, league))
-    entry, confidence = view.entries[order[0]["id"]], view.common_confidence([rows[0] for rows in league])
-    heads = [Head("Rank", kind="key"), *(Head(capital(view.label(name)), kind="key") for name in entry["by"])]
-    heads += [Head(with_confidence(view.title(view.entries[rows[0]["id"]]), confidence)) for rows in league]
-    caption = f"Ranked by “{view.title(entry)}”. Ranks are uncertain wherever intervals overlap."
-    sheet = Sheet(f"{subject_of(view, order[0])}, by {view.labels(entry['by'])}", heads, caption)
-    columns = [{tuple(row["by"].values()): row for row in rows} for rows in league]
-    known = sum(row["estimate"] is not None for row in order)
-    places = list(range(len(order)))
-    if len(order) > SHOWN_ROWS:
-        ends = {*places[: min(known, _LEAGUE_END)], *places[max(0, known - _LEAGUE_END) : known + 5]}
-        places = sorted(ends)
-    rank = 0
-    for before, place in zip([-1, *places], places, strict=False):
-        if place > before + 1:
-            sheet.add([f"{place - before - 1:,} groups between"], "heading")
-        is_tie = place == before + 1 and place > 0 and order[place]["estimate"] == order[before]["estimate"]
-        rank, key = rank if is_tie else place + 1, tuple(order[place]["by"].values())
-        cells = [sheet.estimate(view, column.get(key), confidence) for column in columns]
-        sheet.add([f"{rank:,}" if place < known else "", *key, *cells])
-    if known < len(order):
-        sheet.caption += f" {lacking_groups(order)}."
-    sheet.cut_short(len(places), len(order))
-    return sheet
+        if not entry["by"]:
+            rows += [row for row in view.rows(entry) if view.is_main(row)]
+    if marked := [row for row in rows if view.measure(row)["null"] is not None or row["level"] is None]:
+        yield _forest_sheet(view, marked)
+    occurrences = [row for row in rows if view.measure(row)["null"] is None and row["level"] is not None]
+    for alike in grouped(occurrences, lambda row: (row["measure"], _outcome(view, row), _exposure(view, row))).values():
+        yield _occurrence_sheet(view, alike)

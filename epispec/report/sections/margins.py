@@ -3,51 +3,62 @@
 import math
 from collections.abc import Sequence
 from itertools import pairwise
-from typing import Any
 
 from epispec.common.text import capital, natural_key
 from epispec.report.sheet import SHOWN_ROWS
-from epispec.report.view import Info, View
+from epispec.report.view import View
+from epispec.results.document import StoredColumn, StoredTable, TableLine
 
 
-def _sums(rows: Sequence[Sequence[Any]], places: Sequence[int]) -> list[float | None]:
-    columns = ([row[i] for row in rows] for i in places)
-    return [math.fsum(own) if all(isinstance(value, int | float) for value in own) else None for own in columns]
+def _sum(rows: Sequence[TableLine], column: int) -> float | None:
+    values = [row[column] for row in rows]
+    return math.fsum(values) if all(isinstance(value, int | float) for value in values) else None
 
 
-def _in_order(rows: Sequence[Sequence[Any]], i: int) -> list[str]:
-    """Rows are sorted by the first key, then the second: a later key's order shows only within the earlier ones."""
-    ranks = dict.fromkeys(sorted({row[i] for row in rows}, key=natural_key), 0)
-    pairs = {(one[i], two[i]) for one, two in pairwise(rows) if one[:i] == two[:i] and one[i] != two[i]}
+def _labels_in_order(rows: Sequence[TableLine], column: int) -> list[str]:
+    """Recovers the order of one key column's labels.
+
+    Rows are sorted by the first key, then the second, and so on. So where neighbours agree on all earlier keys, they
+    show which of two labels comes first. Labels that are never seen together keep their natural order.
+    """
+    pairs = set()
+    for row, following in pairwise(rows):
+        if row[:column] == following[:column] and row[column] != following[column]:
+            pairs.add((row[column], following[column]))
+    ranks = dict.fromkeys(sorted({row[column] for row in rows}, key=natural_key), 0)
     for _ in ranks:
         for before, after in pairs:
             ranks[after] = max(ranks[after], ranks[before] + 1)
     return sorted(ranks, key=ranks.__getitem__)
 
 
-def margins(view: View, table: Info) -> Info | None:
+def _helps(view: View, table: StoredTable, keys: Sequence[str]) -> bool:
+    """Whether the table is of strata alone, is stored whole, and is too long where its margins are not."""
+    rows = table["rows"]
+    is_grouped = any(name in entry["by"] for entry in view.document["entries"] for name in keys)
+    margin_lines = sum(len({row[i] for row in rows}) for i in range(len(keys)))
+    return not is_grouped and len(rows) == table["row_count"] and margin_lines < SHOWN_ROWS < len(rows)
+
+
+def margins(view: View, table: StoredTable) -> StoredTable | None:
     """None where that would not help, or might tell what the small-number rules withhold."""
-    columns, rows, document = table["columns"], table["rows"], view.document
+    columns, rows = table["columns"], table["rows"]
     keys = [column["label"] for column in columns if column["kind"] == "key"]
-    places = [i for i, column in enumerate(columns) if column.get("adds_up")]
-    is_grouped = any(name in entry["by"] for entry in document["entries"] for name in keys)
-    if is_grouped or not places or "disclosure" in document["provenance"]["plan"]:
+    summed = [i for i, column in enumerate(columns) if column.get("adds_up")]
+    if not summed or view.is_screened() or not _helps(view, table, keys):
         return None
-    if len(rows) != table["row_count"] or not sum(
-        len({row[i] for row in rows}) for i in range(len(keys))
-    ) < SHOWN_ROWS < len(rows):
-        return None
-    lines = [
-        [capital(view.label(name)) * (not n), label, *_sums([row for row in rows if row[i] == label], places)]
-        for i, name in enumerate(keys)
-        for n, label in enumerate(_in_order(rows, i))
-    ]
-    heads = [{"label": label, "kind": "key", "heading": ""} for label in ("Added up by", "Stratum")]
+    lines: list[TableLine] = []
+    for key, name in enumerate(keys):
+        for place, label in enumerate(_labels_in_order(rows, key)):
+            own = [row for row in rows if row[key] == label]
+            variable = capital(view.label(name)) if place == 0 else ""
+            lines.append([variable, label, *(_sum(own, i) for i in summed)])
+    heads: list[StoredColumn] = [{"label": label, "kind": "key", "heading": ""} for label in ("Added up by", "Stratum")]
     return {
         **table,
-        "columns": heads + [columns[i] for i in places],
+        "columns": heads + [columns[i] for i in summed],
         "rows": lines,
         "row_count": len(lines),
-        "totals": [_sums(rows, places)],
+        "totals": [[_sum(rows, i) for i in summed]],
         "caption": f"{table['caption']} The {len(rows):,} crossed strata are in results.json.".strip(),
     }

@@ -4,14 +4,14 @@ from typing import Any
 
 from markupsafe import Markup, escape
 
-from epispec.report.sheet import Item
+from epispec.report.content import HtmlItem
 
 
 def _as_written(picture: Any) -> str:
     return str(escape(f"![{picture.content}]({picture.attrs['src']})"))
 
 
-def markdown(text: str) -> Item:
+def markdown(text: str) -> HtmlItem:
     from markdown_it import MarkdownIt
 
     parser = MarkdownIt("commonmark", {"html": False}).enable("table")

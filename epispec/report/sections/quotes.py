@@ -1,18 +1,25 @@
 """Fills the references in the author's prose with the results that they name."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Literal, cast
 
 from epispec.common.text import listing
 from epispec.errors import Problem, SpecError
 from epispec.report import numbers
-from epispec.report.view import WITHHELD, Row, View, is_test, is_withheld
+from epispec.report.view import WITHHELD, View, is_test, is_withheld
+from epispec.results.document import Bound, Row, StoredProse
 from epispec.spec.references import BadReference, Reference, parse_reference, substitute
+
+_Quotable = Bound | Literal["interval", "p_value"]
 
 
 def _labels(row: Row) -> dict[str, str]:
-    own = {field: row[field] for field in ("level", "term", "test") if row[field] is not None}
-    return (row["by"] or {}) | (row["stratum"] or {}) | own
+    """All that a reference can choose a row by."""
+    labels = (row["by"] or {}) | (row["stratum"] or {})
+    for name, label in (("level", row["level"]), ("term", row["term"]), ("test", row["test"])):
+        if label is not None:
+            labels[name] = label
+    return labels
 
 
 def _selector(row: Row) -> str:
@@ -20,16 +27,21 @@ def _selector(row: Row) -> str:
     return ", ".join(f"{key}={label}" for key, label in needed.items())
 
 
+def _is_asked_for(row: Row, which: Mapping[str, str]) -> bool:
+    """Whether the reference names the row's stratum and term, if it has them."""
+    if row["term"] and "term" not in which:
+        return False
+    return all(name in which for name in row["stratum"] or ())
+
+
 def _row(view: View, reference: Reference) -> Row:
     entry = view.entries[reference.id]
-    column = entry["exposure"] and entry["exposure"]["column"]
-    which = {"level" if key == column else key: label for key, label in reference.which.items()}
+    exposure = entry["exposure"]["column"] if entry["exposure"] else None
+    which = {"level" if key == exposure else key: label for key, label in reference.which.items()}
     rows = view.rows(entry, reference.measure)
     found = [row for row in rows if which.items() <= _labels(row).items()]
     # A row with no term or stratum is meant, unless one is asked for.
-    found = [
-        row for row in found if all(key in which for key in (*(row["stratum"] or ()), *["term"] * bool(row["term"])))
-    ] or found
+    found = [row for row in found if _is_asked_for(row, which)] or found
     if len(found) == 1:
         return found[0]
     choices = (f"[{_selector(row)}]" for row in found or rows)
@@ -37,18 +49,28 @@ def _row(view: View, reference: Reference) -> Row:
     raise BadReference(problem, f"After the measure, write one of: {listing(choices, 'or', most=6)}.")
 
 
+def _require(row: Row, field: _Quotable) -> None:
+    value = row["lower"] if field == "interval" else row[field]
+    if value is None:
+        raise BadReference(f"has no {field} to quote", " ".join(note["message"] for note in row["notes"]))
+
+
 def _quote(view: View, text: str) -> str:
     reference = parse_reference(text, {name: entry["measures"] for name, entry in view.entries.items()})
-    row, field = _row(view, reference), reference.field
-    field = field or ("p_value" if is_test(row) else None)
+    row = _row(view, reference)
     if is_withheld(row):
         return f"({WITHHELD})"
-    if row["lower" if field == "interval" else field or "estimate"] is None:
-        reasons = " ".join(note["message"] for note in row["notes"])
-        raise BadReference(f"has no {field or 'estimate'} to quote", reasons)
-    if field in (None, "interval"):
-        return view.interval(row) if field else view.in_full(row)
-    return numbers.p_value(row[field]) if field == "p_value" else view.value(row, str(field))
+    field = cast(_Quotable | None, reference.field)
+    if field is None and is_test(row):
+        field = "p_value"
+    _require(row, field or "estimate")
+    if field is None:
+        return view.in_full(row)
+    if field == "interval":
+        return view.interval(row)
+    if field == "p_value":
+        return numbers.p_value(row["p_value"])
+    return view.value(row, field)
 
 
 def _escaped(text: str) -> str:
@@ -56,15 +78,15 @@ def _escaped(text: str) -> str:
     return "".join(f"\\{mark}" if mark in "\\`*_[]<>&|!" else mark for mark in text)
 
 
-def resolved_sections(view: View, blank: bool = False) -> list[Mapping[str, Any]]:
+def resolved_sections(view: View, blank: bool = False) -> list[StoredProse]:
     """With `blank`, for a plan, each reference is left as a gap."""
     problems: list[Problem] = []
 
     def resolve(text: str) -> str:
         return _escaped(f"[{text.strip()}]" if blank else _quote(view, text))
 
-    sections = [
-        one | {"text": substitute(one["text"], resolve, problems)} for one in view.document["report"]["sections"]
+    sections: list[StoredProse] = [
+        {**one, "text": substitute(one["text"], resolve, problems)} for one in view.document["report"]["sections"]
     ]
     if problems:
         raise SpecError(problems)

@@ -5,168 +5,223 @@ import re
 from collections.abc import Iterator, Sequence
 
 from epispec.common.text import capital, listing, plural
-from epispec.report.numbers import number, p_value
-from epispec.report.view import Info, Row, View, distinct, is_withheld, name_of
+from epispec.report.numbers import number, p_relation
+from epispec.report.view import View, grouped, has_note, is_ratio, is_withheld, joined, labels_of, levels_of, name_of
+from epispec.results.document import Row, StoredEntry, StoredMeasure
 
 _MOST_LEVELS = 6
+_MOST_OWN_SENTENCES = 12
 _PREMISE = re.compile(r"If [^,{]+,")
+_PLACEHOLDER = re.compile(r"\{\{|\{(\w+)\}")
 
 
 def _level(view: View, row: Row) -> str:
-    return f"{view.exposure_label(view.entries[row['id']])} “{row['level']}”" if row["level"] is not None else ""
+    return f"{view.exposure_label(view.entry(row))} “{row['level']}”" if row["level"] is not None else ""
+
+
+def _with_level(view: View, row: Row) -> str:
+    return f" with {_level(view, row)}" if row["level"] is not None else ""
 
 
 def _lacking(view: View, row: Row) -> str:
     return f"the {view.measure(row)['label']} {'is withheld' if is_withheld(row) else 'could not be estimated'}"
 
 
-def _own(view: View, row: Row) -> str:
-    """From the estimator's own sentence."""
-    entry, level = view.entries[row["id"]], _level(view, row)
-    is_test = row["estimate"] is None and row["p_value"] is not None
-    if row["estimate"] is None and not is_test:
-        return capital(_lacking(view, row) + (f" for {level}." if level else "."))
-    if math.isinf(number(row["estimate"])):
-        limits = f" ({view.interval(row)})" * (row["lower"] is not None)
-        return f"The {view.measure(row)['label']}{f' for {level}' * bool(level)} has no finite estimate{limits}."
-    words = {
+def _placeholders(view: View, row: Row) -> dict[str, str]:
+    entry = view.entry(row)
+    term = (row["term"] or "").replace("_", " ")
+    return {
         "estimate": view.with_unit(row),
         "interval": view.interval(row),
-        "p_value": p if (p := p_value(row["p_value"]))[0] in "<>" else f"= {p}",
-        "level": level or "all levels together",
-        "at_level": f" with {level}" if level else "",
+        "p_value": p_relation(row["p_value"]),
+        "level": _level(view, row) or "all levels together",
+        "at_level": _with_level(view, row),
         "reference": f"“{row['reference']}”",
         "outcome": entry["outcome"],
-        "term": (row["term"] or "").replace("_", " "),
-        "for_term": f" ({row['term'].replace('_', ' ')})" if row["term"] else "",
+        "term": term,
+        "for_term": f" ({term})" if term else "",
         "adjustment": entry["adjustment"],
     }
-    sentence = view.measure(row)["sentence"]
-    return capital(
-        re.sub(r"\{\{|\{(\w+)\}", lambda found: str(words.get(found[1], found[0])) if found[1] else "{", sentence)
-    )
+
+
+def _own_sentence(view: View, row: Row) -> str:
+    """The sentence that the estimator gives for this measure, filled in."""
+    measure = view.measure(row)
+    for_level = f" for {_level(view, row)}" if row["level"] is not None else ""
+    if row["estimate"] is None and row["p_value"] is None:
+        return capital(f"{_lacking(view, row)}{for_level}.")
+    if math.isinf(number(row["estimate"])):
+        limits = f" ({view.interval(row)})" if row["lower"] is not None else ""
+        return f"The {measure['label']}{for_level} has no finite estimate{limits}."
+    words = _placeholders(view, row)
+
+    def filled(found: re.Match[str]) -> str:
+        return words.get(found[1], found[0]) if found[1] else "{"
+
+    return capital(_PLACEHOLDER.sub(filled, measure["sentence"] or ""))
+
+
+def _quantity_compared(measure: StoredMeasure) -> str:
+    """Such as "risk", for the risk ratio. Empty for a measure that cannot be put as "so many times the risk"."""
+    quantity, _, last_word = measure["label"].rpartition(" ")
+    return quantity if is_ratio(measure) and last_word == "ratio" else ""
+
+
+def _measure_was(view: View, row: Row) -> str:
+    if row["estimate"] is None:
+        return _lacking(view, row)
+    return f"the {view.measure(row)['label']} was {view.in_full(row)}"
 
 
 def _comparison(view: View, rows: Sequence[Row]) -> str:
     """One level against the reference, by all its measures."""
-    first, outcome = rows[0], view.entries[rows[0]["id"]]["outcome"]
-    clauses = [
-        f"the {view.measure(row)['label']} was {view.in_full(row)}"
-        if row["estimate"] is not None
-        else _lacking(view, row)
-        for row in rows
-    ]
-    stem, _, kind = view.measure(first)["label"].rpartition(" ")
-    if kind == "ratio" and 0 < number(first["estimate"]) < math.inf:
-        verb, those = ("were", "those") if stem == "odds" else ("was", "that")
-        clauses[0] = (
-            f"the {stem} of {outcome} with {_level(view, first)} {verb} {view.value(first)} times {those} "
-            f"with “{first['reference']}” ({view.interval(first)})"
-        )
+    first = rows[0]
+    subject = f"{view.entry(first)['outcome']} with {_level(view, first)}"
+    reference = f"“{first['reference']}”"
+    quantity = _quantity_compared(view.measure(first))
+    if quantity and 0 < number(first["estimate"]) < math.inf:
+        verb, those = ("were", "those") if quantity == "odds" else ("was", "that")
+        times = f"{view.value(first)} times {those} with {reference}"
+        opening = f"the {quantity} of {subject} {verb} {times} ({view.interval(first)})"
     else:
-        clauses[0] = f"for {outcome} with {_level(view, first)} against “{first['reference']}”, {clauses[0]}"
-    return "; ".join(clauses)
+        opening = f"for {subject} against {reference}, {_measure_was(view, first)}"
+    return "; ".join([opening, *(_measure_was(view, row) for row in rows[1:])])
+
+
+def _figure(view: View, row: Row) -> str:
+    if row["estimate"] is not None:
+        return view.in_full(row)
+    return "withheld" if is_withheld(row) else "not estimable"
 
 
 def _occurrence(view: View, rows: Sequence[Row]) -> str:
-    figures = [
-        f"{view.in_full(row) if row['estimate'] is not None else 'withheld' if is_withheld(row) else 'not estimable'}"
-        + (f" with {_level(view, row)}" if row["level"] is not None else "")
-        for row in rows
-    ]
-    return f"the {view.measure(rows[0])['label']} of {view.entries[rows[0]['id']]['outcome']} was {listing(figures)}"
+    figures = [_figure(view, row) + _with_level(view, row) for row in rows]
+    return f"the {view.measure(rows[0])['label']} of {view.entry(rows[0])['outcome']} was {listing(figures)}"
 
 
 def lacking_groups(rows: Sequence[Row]) -> str:
     """How many of these groups' rows have no estimate, and why."""
     withheld = sum(map(is_withheld, rows))
     undefined = sum(row["estimate"] is None for row in rows) - withheld
-    counts = [(withheld, "is withheld", "are withheld"), (undefined, "has no figure", "have no figure")]
-    said = [(count, one if count == 1 else many) for count, one, many in counts if count]
-    whole = f" of the {len(rows):,} groups"
-    return " and ".join(f"{count:,}{whole * (i == 0)} {words}" for i, (count, words) in enumerate(said))
+    are_withheld = "is withheld" if withheld == 1 else "are withheld"
+    have_none = "has no figure" if undefined == 1 else "have no figure"
+    of_all = f"of the {len(rows):,} groups"
+    if withheld and undefined:
+        return f"{withheld:,} {of_all} {are_withheld} and {undefined:,} {have_none}"
+    if withheld:
+        return f"{withheld:,} {of_all} {are_withheld}"
+    if undefined:
+        return f"{undefined:,} {of_all} {have_none}"
+    return ""
+
+
+def _range_subject(view: View, row: Row) -> str:
+    measure = view.measure(row)
+    link = "for" if measure["sentence"] else "of"
+    subject = f"the {measure['label']} {link} {view.entry(row)['outcome']}{_with_level(view, row)}"
+    if row["reference"] is None:
+        return subject
+    if row["level"] is None:
+        subject += " for all levels"
+    return f"{subject} against “{row['reference']}”"
 
 
 def _range(view: View, rows: Sequence[Row], groups: int = 0) -> str:
     """`groups` is how many the entry has, if these rows may be for only some."""
-    known = sorted((row for row in rows if row["estimate"] is not None), key=lambda row: number(row["estimate"]))
-    entry, first = view.entries[rows[0]["id"]], rows[0]
-    level = f" with {_level(view, first)}" if first["level"] is not None else ""
-    versus = f" against “{first['reference']}”" if first["reference"] is not None else ""
-    together = " for all levels" * bool(versus and not level)
-    link = "for" if view.measure(first)["sentence"] else "of"
-    subject = f"the {view.measure(first)['label']} {link} {entry['outcome']}{level or together}{versus}"
+    subject = _range_subject(view, rows[0])
     if len(rows) < groups:
         subject = f"in {len(rows):,} of the {groups:,} groups, {subject}"
+    known = sorted((row for row in rows if row["estimate"] is not None), key=lambda row: number(row["estimate"]))
     if not known:
         return f"{subject} is {'withheld for every' if all(map(is_withheld, rows)) else 'given for no'} group"
-    low, high = (f"{view.in_full(row)} for {name_of(row['by'])}" for row in (known[0], known[-1]))
+    low, high = figure_for_group(view, known[0]), figure_for_group(view, known[-1])
     figures = f"ranged from {low} to {high}" if len(known) > 1 else f"was {low}"
-    return "; ".join(filter(None, [f"{subject} {figures}", lacking_groups(rows)]))
+    return joined(f"{subject} {figures}", lacking_groups(rows), by="; ")
 
 
-def _more(count: int, noun: str) -> list[str]:
-    return [f"the tables and results.csv have {plural(count, f'more {noun}')}"] if count > 0 else []
+def figure_for_group(view: View, row: Row) -> str:
+    return f"{view.in_full(row)} for {name_of(row['by'])}"
 
 
-def lead_measure(entry: Info) -> str | None:
+def _more(count: int, noun: str) -> str:
+    return f"the tables and results.csv have {plural(count, f'more {noun}')}"
+
+
+def lead_measure(entry: StoredEntry) -> str | None:
     """The one main measure to show where there is room for only one: a comparison, if there is any."""
     main = [name for name, measure in entry["measures"].items() if measure["main"]]
-    return next((name for name in main if entry["measures"][name]["null"] is not None), main[0] if main else None)
+    comparisons = [name for name in main if entry["measures"][name]["null"] is not None]
+    return next(iter(comparisons + main), None)
 
 
-def _clauses(view: View, entry: Info, rows: Sequence[Row]) -> Iterator[str]:
+def _main_clauses(view: View, entry: StoredEntry, rows: Sequence[Row]) -> Iterator[str]:
     if entry["by"]:
-        lead = [row for row in rows if row["measure"] == lead_measure(entry) and row["term"] is None]
-        levels = distinct(lead, "level")
-        yield from (_range(view, [row for row in lead if row["level"] == level]) for level in levels[:_MOST_LEVELS])
+        lead = lead_measure(entry)
+        rows = [row for row in rows if row["measure"] == lead and row["term"] is None]
     else:
         rows = [row for row in rows if not view.measure(row)["sentence"]]
-        compared = [row for row in rows if row["reference"] is not None]
-        levels = distinct(compared or rows, "level")
-        for level in levels[:_MOST_LEVELS] if compared else ():
-            yield _comparison(view, [row for row in compared if row["level"] == level])
-        for measure in () if compared else distinct(rows, "measure"):
-            same = [row for row in rows if row["measure"] == measure and row["level"] in levels[:_MOST_LEVELS]]
-            yield _occurrence(view, same)
-    yield from _more(len(levels) - _MOST_LEVELS, "level")
+        rows = [row for row in rows if row["reference"] is not None] or rows
+    levels = levels_of(rows)
+    shown = [row for row in rows if row["level"] in levels[:_MOST_LEVELS]]
+    by_level = grouped(shown, lambda row: row["level"]).values()
+    if entry["by"]:
+        yield from (_range(view, alike) for alike in by_level)
+    elif any(row["reference"] is not None for row in shown):
+        yield from (_comparison(view, alike) for alike in by_level)
+    else:
+        yield from (_occurrence(view, alike) for alike in grouped(shown, lambda row: row["measure"]).values())
+    if len(levels) > _MOST_LEVELS:
+        yield _more(len(levels) - _MOST_LEVELS, "level")
 
 
-def _over_groups(view: View, rows: Sequence[Row], groups: int) -> Iterator[str]:
+def _main_sentences(view: View, entry: StoredEntry, rows: Sequence[Row]) -> list[str]:
+    """In the report's words. The first opens with whom the entry takes and how it adjusts."""
+    clauses = list(_main_clauses(view, entry, rows))
+    if clauses:
+        where = f"where {entry['where']}" if entry["where"] else ""
+        clauses[0] = joined(where, entry["adjustment"], clauses[0])
+    return [capital(f"{clause}.") for clause in clauses]
+
+
+def _over_groups(view: View, entry: StoredEntry, rows: Sequence[Row], groups: int) -> Iterator[str]:
     """A range for each measure and level. It keeps the condition that the estimator's own sentences open with."""
-    kinds: dict[tuple[str, str | None], list[Row]] = {}
-    for row in rows:
-        if row["term"] is None and row["interval"]:
-            kinds.setdefault((row["measure"], row["level"]), []).append(row)
-    measures = view.entries[rows[0]["id"]]["measures"] if kinds else {}
-    premises = [found[0] for one in measures.values() if (found := _PREMISE.match(one["sentence"] or ""))]
-    yield from (f"{premise} the following holds." for premise in premises[:1])
-    for kind in sorted(kinds, key=lambda kind: list(measures).index(kind[0])):
-        yield capital(f"{_range(view, kinds[kind], groups)}.")
+    rows = [row for row in rows if row["term"] is None and row["interval"]]
+    if not rows:
+        return
+    for measure in entry["measures"].values():
+        if premise := _PREMISE.match(measure["sentence"] or ""):
+            yield f"{premise[0]} the following holds."
+            break
+    for name in entry["measures"]:
+        of_measure = [row for row in rows if row["measure"] == name]
+        for alike in grouped(of_measure, lambda row: row["level"]).values():
+            yield capital(f"{_range(view, alike, groups)}.")
 
 
-def sentences(view: View, entry: Info, main: bool) -> str:
+def _has_own_sentence(view: View, row: Row) -> bool:
+    return bool(view.measure(row)["sentence"]) and not view.is_repeat(row) and not has_note(row, "see_other_measure")
+
+
+def _own_sentences(view: View, entry: StoredEntry, rows: Sequence[Row], main: bool) -> list[str]:
+    """In the estimator's words."""
+    spoken = [row for row in rows if _has_own_sentence(view, row)]
+    if entry["by"]:
+        groups = len({labels_of(row["by"]) for row in rows})
+        return [] if main else list(_over_groups(view, entry, spoken, groups))
+    # A measure's terms get sentences only if it has no row for the whole.
+    whole = {row["measure"] for row in spoken if row["term"] is None}
+    return [_own_sentence(view, row) for row in spoken if row["term"] is None or row["measure"] not in whole]
+
+
+def sentences(view: View, entry: StoredEntry, main: bool) -> str:
     """About the entry's main results, or about its others, which only its estimator can put into words."""
     rows = [row for row in view.rows(entry) if row["stratum"] is None and view.is_main(row) == main]
-    opening = "".join(
-        f"{words}, " for words in (entry["where"] and f"where {entry['where']}", entry["adjustment"]) if words
-    )
-    clauses = list(_clauses(view, entry, rows)) if main else []
-    said = [capital(f"{opening * (i == 0)}{clause}.") for i, clause in enumerate(clauses)]
-    spoken = [
-        row
-        for row in rows
-        if view.measure(row)["sentence"]
-        and not view.is_repeat(row)
-        and not any(note["code"] == "see_other_measure" for note in row["notes"])
-    ]
-    if entry["by"]:
-        own = [] if main else list(_over_groups(view, spoken, len({tuple(row["by"].values()) for row in rows})))
-    else:
-        plain = {row["measure"] for row in spoken if row["term"] is None}
-        own = [_own(view, row) for row in spoken if row["term"] is None or row["measure"] not in plain]
-    rest = [capital(f"{words}.") for words in _more(len(own) - 2 * _MOST_LEVELS, "result")]
-    return " ".join([*said, *own[: 2 * _MOST_LEVELS], *rest])
+    said = _main_sentences(view, entry, rows) if main else []
+    own = _own_sentences(view, entry, rows, main)
+    said += own[:_MOST_OWN_SENTENCES]
+    if len(own) > _MOST_OWN_SENTENCES:
+        said.append(capital(f"{_more(len(own) - _MOST_OWN_SENTENCES, 'result')}."))
+    return " ".join(said)
 
 
 def caveat(view: View) -> str:

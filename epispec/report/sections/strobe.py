@@ -1,85 +1,104 @@
 """The appendix on STROBE items 12 to 17: what this report holds for each, and what is left to the author."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 from epispec.common.text import listing
-from epispec.report.sheet import Head, Item, Sheet
+from epispec.report.content import TableItem
+from epispec.report.fitting import table_item
+from epispec.report.sheet import Head, Sheet
 from epispec.report.view import View
+from epispec.results.document import StoredEntry
 
-_AUTHOR = "Left to the author"
+_METHODS, _POPULATION, _MAIN, _DETAILS = "Methods", "Study population", "Main results", "Results in detail"
+_SPECIAL_TO_DESIGN = {
+    "case-control": "How cases and controls were matched",
+    "cross-sectional": "How the sampling was allowed for",
+}
 
 
-def _items(view: View) -> Iterator[tuple[str, str, str, str]]:
-    """The item, its subject, where the report meets it, and what remains."""
-    entries, flow = list(view.entries.values()), view.document["flow"]
+@dataclass(frozen=True)
+class _StrobeItem:
+    number: str
+    subject: str
+    section: str = ""
+    """Where the report meets it, if it does."""
+    met: bool = True
+    left: str = ""
+    """What is left to the author in any case."""
+    if_unmet: str = ""
+    """What is left to the author if the report does not meet it."""
+
+    def cells(self) -> list[str]:
+        if self.met:
+            return [self.number, self.subject, self.section, self.left]
+        return [self.number, self.subject, "Not met", self.left or self.if_unmet]
+
+
+def _has_subgroups(view: View, entry: StoredEntry) -> bool:
+    if entry["by"] or entry["where"]:
+        return True
+    return not entry["layout"] and any(row["stratum"] for row in view.rows(entry))
+
+
+def _methods_items(view: View) -> Iterator[_StrobeItem]:
+    subgroups = any(_has_subgroups(view, entry) for entry in view.entries.values())
+    special = _SPECIAL_TO_DESIGN.get(view.document["study"]["design"] or "", "How loss to follow-up was handled")
+    yield _StrobeItem("12a", "Statistical methods and control of confounding", _METHODS)
+    yield _StrobeItem(
+        "12b", "Methods for subgroups and interactions", _METHODS, subgroups, if_unmet="Any that were used"
+    )
+    yield _StrobeItem("12c", "Missing data", _METHODS, left="Why leaving rows out is reasonable")
+    yield _StrobeItem("12d", "Methods special to the design", met=False, left=special)
+    yield _StrobeItem("12e", "Sensitivity analyses", met=False, left="Which entries serve as such, if any")
+
+
+def _population_items(view: View) -> Iterator[_StrobeItem]:
+    flow = view.document["flow"]
+    has_steps = len(flow) > 1
+    described = any(entry["layout"] for entry in view.entries.values())
+    add_baseline = "Add the method baseline"
+    yield _StrobeItem("13a", "Numbers at each stage", _POPULATION, bool(flow), "Stages before the data file")
+    yield _StrobeItem("13b", "Reasons for not taking part", _POPULATION, has_steps, "Reasons before the data file")
+    yield _StrobeItem("13c", "Flow diagram", _POPULATION, has_steps, if_unmet="No row was left out")
+    yield _StrobeItem("14a", "Participants’ characteristics", _POPULATION, described, if_unmet=add_baseline)
+    yield _StrobeItem("14b", "Missing values of each variable", _POPULATION, described, if_unmet=add_baseline)
+    if view.document["study"]["design"] in (None, "cohort"):
+        timed = any(line["person_time"] is not None for line in flow)
+        yield _StrobeItem("14c", "Follow-up time", f"{_POPULATION} (the total)", timed, "Its average and range")
+    yield _StrobeItem("15", "Outcome data", _POPULATION, bool(flow))
+
+
+def _left_of_estimates(main: list[StoredEntry]) -> str:
+    lacking = []
+    if all(entry["adjusted_for"] for entry in main):
+        lacking.append("unadjusted estimates")
+    if not any(entry["adjusted_for"] for entry in main):
+        lacking.append("adjusted estimates")
+    return listing([*lacking, "why these confounders"]).capitalize()
+
+
+def _results_items(view: View) -> Iterator[_StrobeItem]:
     main = view.main_entries()
-    described = any(entry["layout"] for entry in entries)
-    subgroups = [
-        entry
-        for entry in entries
-        if entry["by"] or entry["where"] or (any(row["stratum"] for row in view.rows(entry)) and not entry["layout"])
-    ]
-    others = [entry for entry in entries if entry not in main and not entry["layout"]]
-    crude, adjusted = (any(bool(entry["adjusted_for"]) == wanted for entry in main) for wanted in (False, True))
-    absolute = any(
-        measure["scale"] in ("rate", "proportion") for entry in main for measure in entry["measures"].values()
-    )
-    banded = any("cut" in variable for variable in view.document["provenance"]["plan"].get("variables", {}).values())
-    timed = any(step["person_time"] is not None for step in flow)
-    design = view.document["study"]["design"]
-    sampling = {
-        "case-control": "How cases and controls were matched",
-        "cross-sectional": "How the sampling was allowed for",
-    }
-    yield "12a", "Statistical methods and control of confounding", "Methods", ""
-    yield (
-        "12b",
-        "Methods for subgroups and interactions",
-        "Methods" * bool(subgroups),
-        "" if subgroups else "Any that were used",
-    )
-    yield "12c", "Missing data", "Methods", "Why leaving rows out is reasonable"
-    yield "12d", "Methods special to the design", "", sampling.get(design, "How loss to follow-up was handled")
-    yield "12e", "Sensitivity analyses", "", "Which entries serve as such, if any"
-    yield "13a", "Numbers at each stage", "Study population" * bool(flow), "Stages before the data file"
-    yield "13b", "Reasons for not taking part", "Study population" * (len(flow) > 1), "Reasons before the data file"
-    yield "13c", "Flow diagram", "Study population" * (len(flow) > 1), "" if len(flow) > 1 else "No row was left out"
-    yield (
-        "14a",
-        "Participants’ characteristics",
-        "Study population" * described,
-        "" if described else "Add the method baseline",
-    )
-    yield (
-        "14b",
-        "Missing values of each variable",
-        "Study population" * described,
-        "" if described else "Add the method baseline",
-    )
-    if design in (None, "cohort"):
-        yield "14c", "Follow-up time", "Study population (the total)" * timed, "Its average and range"
-    yield "15", "Outcome data", "Study population" * bool(flow), ""
-    lacking = [name for name, given in (("Unadjusted estimates", crude), ("adjusted estimates", adjusted)) if not given]
-    yield (
-        "16a",
-        "Unadjusted and adjusted estimates",
-        "Main results" * bool(main),
-        listing([*lacking, "why these confounders"]).capitalize(),
-    )
-    yield "16b", "Boundaries of categories", "Methods" * banded, "Those of categories made before the data file"
-    yield "16c", "Absolute risk", "Main results" * absolute, "" if absolute else "If relevant, from other sources"
-    yield (
-        "17",
-        "Other analyses",
-        "Results in detail" * bool(others),
-        "" if others else "Any that were done",
-    )
+    variables = view.document["provenance"]["plan"].get("variables", {})
+    banded = any("cut" in variable for variable in variables.values())
+    measures = [measure for entry in main for measure in entry["measures"].values()]
+    absolute = any(measure["scale"] in ("rate", "proportion") for measure in measures)
+    others = any(entry not in main and not entry["layout"] for entry in view.entries.values())
+    earlier_bands = "Those of categories made before the data file"
+    yield _StrobeItem("16a", "Unadjusted and adjusted estimates", _MAIN, bool(main), _left_of_estimates(main))
+    yield _StrobeItem("16b", "Boundaries of categories", _METHODS, banded, earlier_bands)
+    yield _StrobeItem("16c", "Absolute risk", _MAIN, absolute, if_unmet="If relevant, from other sources")
+    yield _StrobeItem("17", "Other analyses", _DETAILS, others, if_unmet="Any that were done")
 
 
-def strobe(view: View) -> list[Item]:
-    heads = [Head("Item", kind="key"), *(Head(label, kind="text") for label in ("Subject", "In this report", _AUTHOR))]
-    sheet = Sheet("STROBE items 12 to 17", heads)
-    for item, subject, where, remains in _items(view):
-        sheet.add([item, subject, where or "Not met", remains])
-    sheet.caption = "Items 1 to 11 and 18 to 22 concern the study’s setting and interpretation, and are the author’s."
-    return [sheet.item() | {"short": False}]
+def strobe(view: View) -> TableItem:
+    heads = [Head("Item", kind="key")]
+    heads += [Head(label, kind="text") for label in ("Subject", "In this report", "Left to the author")]
+    caption = "Items 1 to 11 and 18 to 22 concern the study’s setting and interpretation, and are the author’s."
+    sheet = Sheet("STROBE items 12 to 17", heads, caption)
+    for item in (*_methods_items(view), *_population_items(view), *_results_items(view)):
+        sheet.add(item.cells())
+    table = table_item(sheet)
+    table["short"] = False
+    return table

@@ -12,7 +12,7 @@ from epispec.report.writers.ownership import is_input, is_ours, refuse_to_replac
 from epispec.report.writers.pdf import NoPango, to_pdf
 from epispec.report.writers.summary import summary
 from epispec.report.writers.whole_files import write_whole
-from epispec.results.outline import Document
+from epispec.results.document import Document
 from epispec.results.storage import to_csv, to_json
 
 FILES = {"html": "report.html", "pdf": "report.pdf", "json": "results.json", "csv": "results.csv", "md": "summary.md"}
@@ -29,7 +29,8 @@ class Rendering:
 
     def __init__(self, document: Document, inputs: Collection[Path] = ()) -> None:
         """`inputs` are the files that the study read, which are never replaced or removed."""
-        self.document, self.inputs = document, inputs
+        self.document = document
+        self.inputs = inputs
 
     @cached_property
     def json(self) -> bytes:
@@ -53,11 +54,15 @@ class Rendering:
         return View(self.document)
 
     def content(self, kind: str) -> bytes:
-        if kind in ("json", "csv"):
-            return self.json if kind == "json" else to_csv(self.document)
+        if kind == "json":
+            return self.json
+        if kind == "csv":
+            return to_csv(self.document)
         if kind == "md":
             return summary(self.view, self.digest).encode()
-        return to_pdf(self.html, self.digest) if kind == "pdf" else self.html.encode()
+        if kind == "pdf":
+            return to_pdf(self.html, self.digest)
+        return self.html.encode()
 
     def _is_current(self, kind: str, path: Path) -> bool:
         """Whether a file is of these very results."""
@@ -91,7 +96,8 @@ class Rendering:
         """
         kept = self._kinds_kept(folder, source)
         names = {kind: name for kind, name in self.files.items() if kind not in kept}
-        written, files = Written(), {}
+        written = Written()
+        files = {}
         for kind, name in names.items():
             if formats is not None and kind not in formats:
                 continue

@@ -14,7 +14,7 @@ from markupsafe import Markup
 from epispec.common.shipped import shipped
 from epispec.common.text import quoted, suggestion
 from epispec.errors import Place, Problem, SpecError
-from epispec.report.page import Page
+from epispec.report.content import Page
 from epispec.report.view import View
 from epispec.spec.nodes import Word
 
@@ -22,15 +22,25 @@ _OURS = "report.html"
 _LONGEST = 1_000_000
 
 
+def _size(operand: Any) -> Any:
+    return len(operand) if isinstance(operand, Sized) else abs(operand)
+
+
+def _too_large(operator: str, limit: str) -> SecurityError:
+    return SecurityError(f"the result of {operator} would be too large: the limit is {limit}")
+
+
 class _Sandbox(ImmutableSandboxedEnvironment):
+    """Jinja's own sandbox would let one short expression fill the memory."""
+
     intercepted_binops = frozenset(["*", "**"])
 
     def call_binop(self, context: Context, operator: str, left: Any, right: Any) -> Any:
-        sizes = [len(side) if isinstance(side, Sized) else abs(side) for side in (left, right)]
+        if operator == "**" and (_size(right) > 100 or _size(left) > 1e100):
+            raise _too_large(operator, "a power of 100")
         repeats = isinstance(left, Sized) or isinstance(right, Sized)
-        if (operator == "**" and (sizes[1] > 100 or sizes[0] > 1e100)) or (repeats and sizes[0] * sizes[1] > _LONGEST):
-            most = "a power of 100" if operator == "**" else f"{_LONGEST:,} characters"
-            raise SecurityError(f"the result of {operator} would be too large: the limit is {most}")
+        if operator == "*" and repeats and _size(left) * _size(right) > _LONGEST:
+            raise _too_large(operator, f"{_LONGEST:,} characters")
         return super().call_binop(context, operator, left, right)
 
 
@@ -51,7 +61,7 @@ def _extending(template: str) -> str:
 
 
 def check_template(template: str) -> Iterator[Problem]:
-    """Jinja ignores a block that the parent lacks, and text outside blocks, without a word."""
+    """Finds faults of syntax, and what Jinja would ignore in silence: unknown blocks, and text outside blocks."""
     jinja = environment()
     try:
         tree = jinja.parse(_extending(template))
@@ -77,12 +87,13 @@ def check_template(template: str) -> Iterator[Problem]:
 
 
 def to_html(page: Page, view: View, digest: str) -> str:
-    options, jinja = view.document["report"], environment()
-    # Escaped as CSS, a "<" cannot end the style element.
+    options = view.document["report"]
+    jinja = environment()
     values = {
         "page": page,
         "digest": digest,
         "paper": options["paper"],
+        # Escaped as CSS, a "<" cannot end the style element.
         "css": Markup(options["css"].replace("<", "\\3c ")),
     }
     if not (template := options["template"]):

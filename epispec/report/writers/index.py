@@ -6,8 +6,8 @@ from urllib.parse import quote
 
 from epispec.report.sections.sentences import sentences
 from epispec.report.view import View
-from epispec.report.writers.summary import escaped
-from epispec.results.outline import Document
+from epispec.report.writers.summary import escaped, table_line
+from epispec.results.document import Document
 
 
 @dataclass(frozen=True)
@@ -22,8 +22,9 @@ class Listed:
     def of(cls, name: str, document: Document, files: Sequence[str]) -> "Listed":
         view = View(document)
         main = view.main_entries()
-        entry = next((one for one in main if one["adjusted_for"]), main[0] if main else None)
-        return cls(name, document["title"], sentences(view, entry, main=True) if entry else "", files)
+        candidates = [entry for entry in main if entry["adjusted_for"]] or main
+        finding = sentences(view, candidates[0], main=True) if candidates else ""
+        return cls(name, document["title"], finding, files)
 
     def link(self, file: str) -> str:
         return f"./{quote(self.name)}/{file}"
@@ -32,7 +33,10 @@ class Listed:
 def index_html(studies: Sequence[Listed]) -> bytes:
     from epispec.report.writers.html import environment
 
-    plain = [vars(one) | {"links": [{"name": file, "href": one.link(file)} for file in one.files]} for one in studies]
+    plain = []
+    for study in studies:
+        links = [{"name": file, "href": study.link(file)} for file in study.files]
+        plain.append(vars(study) | {"links": links})
     return environment().get_template("index.html").render(studies=plain).encode()
 
 
@@ -40,7 +44,6 @@ def index_markdown(studies: Sequence[Listed]) -> bytes:
     lines = ["## Studies", "", "| Spec | Study | Finding |", "|---|---|---|"]
     for one in studies:
         name = f"[{escaped(one.name)}]({one.link(one.files[0])})" if one.files else escaped(one.name)
-        lines.append(
-            f"| {name} | {escaped(one.title)} | {f'**{one.failure}**' if one.failure else escaped(one.finding)} |"
-        )
+        finding = f"**{one.failure}**" if one.failure else escaped(one.finding)
+        lines.append(table_line([name, escaped(one.title), finding]))
     return "\n".join([*lines, ""]).encode()

@@ -1,16 +1,19 @@
 """summary.md: the main results in Markdown, short enough for a pull request or a job summary."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from epispec.common.text import printable
-from epispec.report.sections import main_results
 from epispec.report.sections.details import entry_sheets
+from epispec.report.sections.leagues import league_sheet, leagues
+from epispec.report.sections.main_results import overall_sheets
 from epispec.report.sections.sentences import caveat, sentences
 from epispec.report.sheet import Cell, Sheet
-from epispec.report.view import View, headline
+from epispec.report.view import View, headline, joined
+from epispec.results.document import Document
 
 _MOST_TABLES = 6
+_MOST_LEAGUES = 2
 _MOST_LINES = 40
 
 
@@ -23,55 +26,69 @@ def escaped(text: str) -> str:
     return re.sub(r"^(\d*)([-+.)=])(?=\s|[-=]|$)", r"\1\\\2", text)
 
 
+def table_line(texts: Iterable[str]) -> str:
+    return f"| {' | '.join(texts)} |"
+
+
 def _cell(cell: Cell) -> str:
-    parts = [escaped(cell.text), f"({cell.limits})" * bool(cell.limits), f"[{','.join(cell.marks)}]" * bool(cell.marks)]
-    return " · ".join(filter(None, [" ".join(filter(None, parts)), escaped(cell.below)]))
+    limits = f"({cell.limits})" if cell.limits else ""
+    marks = f"[{','.join(cell.marks)}]" if cell.marks else ""
+    return joined(joined(escaped(cell.text), limits, marks, by=" "), escaped(cell.below), by=" · ")
 
 
 def _table(sheet: Sheet) -> Iterator[str]:
     columns = [i for i, head in enumerate(sheet.heads) if head.kind != "forest"]
     heads = [sheet.heads[i] for i in columns]
     yield f"**{escaped(sheet.title)}**\n"
-    yield "| " + " | ".join(escaped(": ".join(filter(None, [head.heading, head.label]))) for head in heads) + " |"
+    yield table_line(escaped(joined(head.heading, head.label, by=": ")) for head in heads)
     yield "|" + "|".join("---:" if head.kind == "number" else "---" for head in heads) + "|"
-    lines = [line for line in sheet.lines if line[0] != "axis"]
-    for style, cells in lines[:_MOST_LINES]:
-        texts = (
-            [f"**{escaped(cells[0].text)}**", *[""] * (len(columns) - 1)]
-            if style == "heading"
-            else [_cell(cells[i]) for i in columns]
-        )
-        yield "| " + " | ".join(texts) + " |"
+    lines = [line for line in sheet.lines if line.style != "axis"]
+    for line in lines[:_MOST_LINES]:
+        if line.style == "heading":
+            yield table_line([f"**{escaped(line.cells[0].text)}**", *[""] * (len(columns) - 1)])
+        else:
+            yield table_line(_cell(line.cells[i]) for i in columns)
     yield ""
     if len(lines) > _MOST_LINES or sheet.is_cut:
         yield "results.csv has the rows that are not shown.\n"
     yield from (f"\\[{mark}\\] {escaped(text)}\n" for text, mark in sheet.notes.items())
 
 
-def summary(view: View, digest: str) -> str:
-    document = view.document
-    sheets = [
-        *main_results.overall_sheets(view),
-        *(main_results.league_sheet(view, one) for one in main_results.leagues(view)[:2]),
-    ]
-    lines = [f"## {escaped(document['title'])}\n", f"{escaped(headline(view))}\n"]
-    # An entry with no main result still has its say, briefly.
-    others = [entry for entry in view.entries.values() if entry not in view.main_entries() and not entry["layout"]]
-    for sheet in (sheets or [sheet for entry in others for sheet in entry_sheets(view, entry)])[:_MOST_TABLES]:
-        lines += _table(sheet)
-    for entry in (*view.main_entries(), *others):
-        if said := sentences(view, entry, main=entry not in others):
-            lines.append(f"- **{escaped(view.title(entry))}.** {escaped(said)}")
-    lines += ["", *(f"{escaped(text)}\n" for text in [caveat(view)] if text)]
-    lines += [f"{escaped(document['dag']['verdict'])}\n"] if document["dag"] else []
-    lines += [f"> {escaped(note['message'])}\n" for note in document["notes"]]
-    if rest := [*(entry for entry in view.entries.values() if entry["layout"]), *(others if sheets else [])]:
-        lines.append(f"The report also has: {escaped(', '.join(map(view.title, rest)))}.\n")
+def _cautions(view: View) -> Iterator[str]:
+    if warning := caveat(view):
+        yield f"{escaped(warning)}\n"
+    if dag := view.document["dag"]:
+        yield f"{escaped(dag['verdict'])}\n"
+    for note in view.document["notes"]:
+        yield f"> {escaped(note['message'])}\n"
+
+
+def _footer(document: Document, digest: str) -> Iterator[str]:
     if document["checks"]:
-        lines.append(f"Checks passed: {escaped(', '.join(check['label'] for check in document['checks']))}.\n")
-    provenance = document["provenance"]
-    lines.append(
-        f"Plan `{escaped(provenance['fingerprint'])}` · results `{digest}` · epispec "
-        f"{escaped(provenance['software']['epispec'])}"
-    )
+        yield f"Checks passed: {escaped(', '.join(check['label'] for check in document['checks']))}.\n"
+    fingerprint = document["provenance"]["fingerprint"]
+    version = document["provenance"]["software"]["epispec"]
+    yield f"Plan `{escaped(fingerprint)}` · results `{digest}` · epispec {escaped(version)}"
+
+
+def summary(view: View, digest: str) -> str:
+    main = view.main_entries()
+    others = [entry for entry in view.entries.values() if entry not in main and not entry["layout"]]
+    left_to_report = [entry for entry in view.entries.values() if entry["layout"]]
+    sheets = [*overall_sheets(view), *(league_sheet(view, league) for league in leagues(view)[:_MOST_LEAGUES])]
+    if sheets:
+        left_to_report += others
+    else:
+        sheets = [sheet for entry in others for sheet in entry_sheets(view, entry)]
+
+    lines = [f"## {escaped(view.document['title'])}\n", f"{escaped(headline(view))}\n"]
+    for sheet in sheets[:_MOST_TABLES]:
+        lines += _table(sheet)
+    for entry in main + others:
+        if said := sentences(view, entry, main=entry in main):
+            lines.append(f"- **{escaped(view.title(entry))}.** {escaped(said)}")
+    lines += ["", *_cautions(view)]
+    if left_to_report:
+        lines.append(f"The report also has: {escaped(', '.join(map(view.title, left_to_report)))}.\n")
+    lines += _footer(view.document, digest)
     return re.sub(r"\n{3,}", "\n\n", "\n".join(lines)) + "\n"

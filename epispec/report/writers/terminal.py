@@ -1,5 +1,7 @@
 """The short table of main estimates that a run prints."""
 
+from collections.abc import Sequence
+
 from rich import box
 from rich.console import Console
 from rich.table import Table
@@ -7,15 +9,17 @@ from rich.text import Text
 
 from epispec.common.text import plural, printable
 from epispec.report.sections.sentences import lead_measure
-from epispec.report.view import Row, View, name_of
-from epispec.results.outline import Document
+from epispec.report.view import View, joined, name_of
+from epispec.results.document import Document, Row
 
 _MOST_ROWS = 14
 _MOST_NOTES = 6
 
 
 def _lead_rows(view: View) -> list[Row]:
-    rows = [row for entry in view.main_entries() for row in view.rows(entry, lead_measure(entry)) if view.is_main(row)]
+    rows = []
+    for entry in view.main_entries():
+        rows += [row for row in view.rows(entry, lead_measure(entry)) if view.is_main(row)]
     return rows or [row for row in view.document["results"] if row["estimate"] is not None]
 
 
@@ -23,39 +27,52 @@ def _plain(text: str, style: str = "") -> Text:
     return Text(printable(text), style=style)
 
 
+def _limits(view: View, row: Row, confidence: str) -> str:
+    """`confidence` is what the column's head says; a row that differs says so itself."""
+    limits = view.limits(row)
+    return f"{limits} ({view.confidence(row)})" if limits and view.confidence(row) != confidence else limits
+
+
+def _messages(rows: Sequence[Row]) -> dict[str, str]:
+    """For each note's code, its message in the first row that has it."""
+    messages: dict[str, str] = {}
+    for row in rows:
+        messages |= {note["code"]: note["message"] for note in row["notes"] if note["code"] not in messages}
+    return messages
+
+
+def _note_numbers(row: Row, codes: list[str]) -> str:
+    return ",".join(str(codes.index(note["code"]) + 1) for note in row["notes"])
+
+
+def _table(view: View, rows: Sequence[Row], codes: list[str]) -> Table:
+    confidence = view.common_confidence(rows)
+    columns = {
+        "Analysis": [view.title(view.entry(row)) for row in rows],
+        "For": [joined(name_of(row["by"]), name_of(row["stratum"]), view.comparison(row)) for row in rows],
+        "Measure": [view.heading(view.measure(row)) for row in rows],
+        "Estimate": [view.value(row) for row in rows],
+        confidence: [_limits(view, row, confidence) for row in rows],
+        "Notes": [_note_numbers(row, codes) for row in rows],
+    }
+    columns = {name: texts for name, texts in columns.items() if any(texts)}
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    for name in columns:
+        table.add_column(name, justify="right" if name == "Estimate" else "left", overflow="fold")
+    for texts in zip(*columns.values(), strict=True):
+        table.add_row(*map(_plain, texts))
+    return table
+
+
 def show(document: Document, console: Console) -> None:
     view = View(document)
-    rows = _lead_rows(view)
     console.print(_plain(document["title"], "bold"))
-    shown = rows[:_MOST_ROWS]
-    if shown:
-        confidence = view.common_confidence(shown)
-        codes = list(dict.fromkeys(note["code"] for row in shown for note in row["notes"]))
-        columns = {
-            "Analysis": [view.title(view.entries[row["id"]]) for row in shown],
-            "For": [
-                ", ".join(filter(None, [name_of(row["by"]), name_of(row["stratum"]), view.comparison(row)]))
-                for row in shown
-            ],
-            "Measure": [view.heading(view.measure(row)) for row in shown],
-            "Estimate": [view.value(row) for row in shown],
-            confidence: [
-                view.limits(row)
-                + f" ({view.confidence(row)})" * (view.confidence(row) != confidence and row["lower"] is not None)
-                for row in shown
-            ],
-            "Notes": [",".join(str(codes.index(note["code"]) + 1) for note in row["notes"]) for row in shown],
-        }
-        columns = {name: texts for name, texts in columns.items() if any(texts)}
-        table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
-        for name in columns:
-            table.add_column(name, justify="right" if name == "Estimate" else "left", overflow="fold")
-        for texts in zip(*columns.values(), strict=True):
-            table.add_row(*map(_plain, texts))
-        console.print(table)
-        messages = {note["code"]: note["message"] for row in reversed(shown) for note in row["notes"]}
-        for i, code in enumerate(codes, 1):
-            console.print(_plain(f"{i}. {messages[code]}", "dim"), soft_wrap=True)
+    rows = _lead_rows(view)
+    if shown := rows[:_MOST_ROWS]:
+        messages = _messages(shown)
+        console.print(_table(view, shown, list(messages)))
+        for i, message in enumerate(messages.values(), 1):
+            console.print(_plain(f"{i}. {message}", "dim"), soft_wrap=True)
     if len(rows) > len(shown):
         console.print(_plain(f"... and {plural(len(rows) - len(shown), 'more row')}."))
     if document["dag"]:

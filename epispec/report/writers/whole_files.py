@@ -33,7 +33,8 @@ def _locked(folder: Path) -> Iterator[bool]:
         return
     import fcntl
 
-    handle, held = os.open(folder, os.O_RDONLY), False
+    handle = os.open(folder, os.O_RDONLY)
+    held = False
     try:
         with suppress(OSError):  # Some network file systems have no locks.
             fcntl.flock(handle, fcntl.LOCK_EX)
@@ -79,28 +80,41 @@ def _stand_in(folder: Path, fresh: Path, twin: Path, replaced: Collection[str]) 
     return _exchange(twin, folder)
 
 
+def _try_opening(folder: Path, names: Collection[str]) -> None:
+    """Fails before any change, on a folder in the way or a PDF that a viewer holds open."""
+    for name in names:
+        if (folder / name).exists():
+            (folder / name).open("ab").close()
+
+
+def _can_swap(folder: Path) -> bool:
+    # A folder with folders in it may be a whole project, too large to link.
+    return (
+        os.access(folder.parent, os.W_OK)
+        and os.access(folder, os.W_OK)
+        and not os.path.ismount(folder)
+        and not any(map(Path.is_dir, folder.iterdir()))
+    )
+
+
+def _remove_leftovers(beside: Path, prefix: str) -> None:
+    """Removes the scratch folders of runs that were killed. Their names end in tempfile's eight random characters."""
+    for leftover in beside.iterdir():
+        if leftover.name.startswith(prefix) and len(leftover.name) == len(prefix) + 8:
+            shutil.rmtree(leftover, ignore_errors=True)
+
+
 def write_whole(folder: Path, files: Mapping[str, bytes], stale: Collection[str] = ()) -> None:
     """Replaces `files` and removes `stale`. Other files in the folder stay."""
     try:
         folder = folder.resolve()
         folder.mkdir(parents=True, exist_ok=True)
-        for name in files:
-            if (folder / name).exists():
-                # Fail before any change, on a folder in the way or a PDF that a viewer holds open.
-                (folder / name).open("ab").close()
-        # A folder with folders in it may be a whole project, too large to link.
-        can_swap = (
-            os.access(folder.parent, os.W_OK)
-            and os.access(folder, os.W_OK)
-            and not os.path.ismount(folder)
-            and not any(map(Path.is_dir, folder.iterdir()))
-        )
-        beside = folder.parent if can_swap else folder
+        _try_opening(folder, files)
+        beside = folder.parent if _can_swap(folder) else folder
         prefix = f".epispec-writing-{folder.name[:100]}-"
         with _locked(beside) as alone:
-            for leftover in beside.iterdir() if alone else ():
-                if leftover.name.startswith(prefix) and len(leftover.name) == len(prefix) + 8:
-                    shutil.rmtree(leftover, ignore_errors=True)
+            if alone:
+                _remove_leftovers(beside, prefix)
             with tempfile.TemporaryDirectory(prefix=prefix, dir=beside) as scratch:
                 fresh, twin = Path(scratch, "fresh"), Path(scratch, "twin")
                 fresh.mkdir()

@@ -1,0 +1,58 @@
+"""Shortens labels to fit a figure, and tells how much room they need."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from itertools import groupby
+
+from epispec.common.text import printable
+from epispec.report.view import distinct, grouped
+
+CHARACTER = 0.066  # Inches, on average, at the size used.
+# Characters after this one are of East Asian scripts, and twice as wide.
+_LAST_NARROW = 0x2E7F
+
+
+def short(label: str, most: int = 34) -> str:
+    label = printable(label).replace("\ufffe", "").replace("\uffff", "")
+    return label if len(label) <= most else f"{label[: most // 2]}…{label[1 - most // 2 :]}"
+
+
+def _elided(words: Sequence[str], kept: Sequence[int]) -> str:
+    marked = [word if i in kept else "…" for i, word in enumerate(words)]
+    return " ".join(word for word, _ in groupby(marked)).replace(" …", "…").replace("… ", "…")
+
+
+def _telling_words(words: Sequence[str], frequency: Counter[str], most: int) -> str:
+    """Keeps what fits: first the words that set a label apart, then the word before each, then the label's opening."""
+    commonest = max((frequency[word] for word in words), default=0)
+    rare = [i for i, word in enumerate(words) if frequency[word] < commonest]
+    kept: list[int] = []
+    for i in sorted(range(len(words)), key=lambda i: (frequency[words[i]], i + 1 not in rare, i)):
+        if len(_elided(words, [*kept, i])) <= most:
+            kept.append(i)
+        elif i not in rare and i + 1 not in rare:
+            break
+    return _elided(words, kept) if kept else short(" ".join(words), most)
+
+
+def shortened(labels: Iterable[str], most: int = 40) -> list[str]:
+    """Shortens labels that are shown together, so that those that differ still do."""
+    given = [short(label, 2000) for label in labels]
+    found = {label: short(label, most) for label in distinct(given)}
+    long = [label for label in found if len(label) > most]
+    if len(long) > 1:
+        frequency = Counter(word for label in long for word in set(label.split()))
+        found |= {label: _telling_words(label.split(), frequency, most) for label in long}
+    for text, alike in grouped(found, found.__getitem__).items():
+        if len(alike) > 1:
+            found |= {label: f"{text} ({i})" for i, label in enumerate(alike, 1)}
+    return [found[label] for label in given]
+
+
+def _width(label: str) -> int:
+    return sum(2 if ord(mark) > _LAST_NARROW else 1 for mark in label)
+
+
+def room_for(labels: Sequence[str]) -> float:
+    """In inches."""
+    return 0.2 + CHARACTER * 1.08 * max(map(_width, labels), default=0)

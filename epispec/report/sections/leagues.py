@@ -1,0 +1,85 @@
+"""League tables: the main results of entries with `by`, with the groups ranked."""
+
+import math
+from collections.abc import Sequence
+
+from epispec.common.text import capital
+from epispec.report.numbers import number
+from epispec.report.sections.sentences import lacking_groups, lead_measure
+from epispec.report.sheet import SHOWN_ROWS, Head, Sheet, with_confidence
+from epispec.report.view import View, labels_of
+from epispec.results.document import Row
+
+# The rows of one measure and level. Each entry that has them gives a column, with a row for each group.
+League = Sequence[list[Row]]
+# A long table shows so many groups at each end, and so many of those with no figure.
+_AT_EACH_END = 15
+_UNRANKED = 5
+
+
+def leagues(view: View) -> list[League]:
+    found: dict[object, dict[str, list[Row]]] = {}
+    for entry in view.main_entries():
+        if not entry["by"]:
+            continue
+        subject = (tuple(entry["by"]), entry["outcome"], view.exposure_label(entry))
+        for row in view.rows(entry, lead_measure(entry)):
+            if row["stratum"] is None and row["term"] is None:
+                columns = found.setdefault((subject, row["measure"], row["level"]), {})
+                columns.setdefault(entry["id"], []).append(row)
+    return [list(columns.values()) for columns in found.values()]
+
+
+def leading(view: View, league: League) -> list[Row]:
+    """The rows that a league is ranked by: the first adjusted entry's."""
+    return next((rows for rows in league if view.entry(rows[0])["adjusted_for"]), league[0])
+
+
+def ranked(rows: Sequence[Row]) -> list[Row]:
+    """From the highest estimate down, and then the rows with none."""
+    return sorted(rows, key=lambda row: math.inf if row["estimate"] is None else -number(row["estimate"]))
+
+
+def subject_of(view: View, row: Row) -> str:
+    entry = view.entry(row)
+    level = f", {view.exposure_label(entry)} {view.comparison(row)}" if row["level"] is not None else ""
+    return f"{view.heading(view.measure(row))}: {entry['outcome']}{level}"
+
+
+def _shown_places(total: int, known: int) -> list[int]:
+    """Of `total` ranked groups, of which the first `known` have an estimate."""
+    places = list(range(total))
+    if total <= SHOWN_ROWS:
+        return places
+    top = places[: min(known, _AT_EACH_END)]
+    bottom = places[max(0, known - _AT_EACH_END) : known + _UNRANKED]
+    return sorted({*top, *bottom})
+
+
+def league_sheet(view: View, league: League) -> Sheet:
+    order = ranked(leading(view, league))
+    entry = view.entry(order[0])
+    confidence = view.common_confidence([rows[0] for rows in league])
+    heads = [Head("Rank", kind="key"), *(Head(capital(view.label(name)), kind="key") for name in entry["by"])]
+    heads += [Head(with_confidence(view.title(view.entry(rows[0])), confidence)) for rows in league]
+    caption = f"Ranked by “{view.title(entry)}”. Ranks are uncertain wherever intervals overlap."
+    sheet = Sheet(f"{subject_of(view, order[0])}, by {view.labels(entry['by'])}", heads, caption)
+    columns = [{labels_of(row["by"]): row for row in rows} for rows in league]
+    known = sum(row["estimate"] is not None for row in order)
+    places = _shown_places(len(order), known)
+    rank, before = 0, -1
+    for place in places:
+        skipped = place - before - 1
+        if skipped:
+            sheet.add([f"{skipped:,} groups between"], "heading")
+        is_tie = not skipped and place > 0 and order[place]["estimate"] == order[before]["estimate"]
+        if not is_tie:
+            rank = place + 1
+        group = labels_of(order[place]["by"])
+        cells = [sheet.estimate(view, column.get(group), confidence) for column in columns]
+        sheet.add([f"{rank:,}" if place < known else "", *group, *cells])
+        before = place
+    if known < len(order):
+        sheet.caption += f" {lacking_groups(order)}."
+    sheet.cut_short(len(places), len(order))
+    return sheet
