@@ -19,7 +19,7 @@ class Origin:
     """What the whole file tells of a stratifier or a column of `by`, for joining it to a standard."""
 
     labels: Sequence[str] = ()
-    """Those of the rows left out too, as they show where a band ends. Empty where they are too many to be bands."""
+    """All its labels, even of rows left out, as they show where a band ends. Empty if too many to be bands."""
     is_exact: Callable[[str], bool] = lambda label: False
     """Whether a label's letter case matters."""
     counted: bool = True
@@ -91,9 +91,9 @@ class Cells:
         """In new strata: `index` gives the new place of each present one. A place that none goes to is empty."""
 
         def add(values: Array) -> Array:
-            sums = np.zeros((len(values), len(strata), *values.shape[2:]))
             if len(strata) == 1:
                 return floats(values.sum(axis=1, keepdims=True))
+            sums = np.zeros((len(values), len(strata), *values.shape[2:]))
             np.add.at(sums.swapaxes(0, 1), index, values.swapaxes(0, 1))
             return sums
 

@@ -104,7 +104,7 @@ class Lines:
 
 @dataclass(frozen=True, eq=False)
 class Summaries:
-    """For disclosure, of a table whose lines sum up variables, as a table of balance does."""
+    """What disclosure must know of a table whose lines each sum up a variable, as in a table of balance."""
 
     variables: Sequence[str]
     """The one that each line is about."""

@@ -64,6 +64,7 @@ INTERVALS = {
 
 
 def occurrence_of(kind: Kind, design: str) -> str | None:
+    """The measure at one level. Sampled non-cases give none."""
     if kind == "odds":
         return None
     return "prevalence" if kind == "risk" and design == "cross-sectional" else kind
@@ -76,4 +77,5 @@ def effects_of(kind: Kind, design: str) -> tuple[str, ...]:
     if kind == "mean":
         return ("mean_difference",)
     stem = occurrence_of(kind, design)
-    return (f"{stem}_ratio", f"{stem}_difference", *(["odds_ratio"] if kind == "risk" else []))
+    effects = (f"{stem}_ratio", f"{stem}_difference")
+    return (*effects, "odds_ratio") if kind == "risk" else effects

@@ -17,7 +17,7 @@ class Covariate:
     """For a category, whose values are then places in this list."""
 
     def has_at_most(self, count: int) -> bool:
-        """Whether it has so few values. For a measurement, a glance is enough."""
+        """Whether it has no more distinct values than this. Tries the first 2,000 values before all of them."""
         return all(len(np.unique(some)) <= count for some in (self.values[:2000], self.values))
 
 
@@ -44,37 +44,42 @@ class Patterns:
         return self.copies * self.base
 
     def take(self, rows: slice | Mask | Index) -> "Patterns":
-        arrays = {
-            name: getattr(self, name)[rows] for name in ("group", "stratum", "level", "copies", "outcome", "base")
-        }
-        return replace(
-            self,
+        return Patterns(
+            group=self.group[rows],
+            stratum=self.stratum[rows],
+            level=self.level[rows],
+            copies=self.copies[rows],
+            outcome=self.outcome[rows],
+            base=self.base[rows],
+            timed=self.timed,
             covariates={name: replace(one, values=one.values[rows]) for name, one in self.covariates.items()},
-            **arrays,
         )
 
     def groups(self, count: int) -> Iterator["Patterns"]:
-        return (
-            self.take(slice(*ends)) for ends in pairwise(np.searchsorted(self.group, np.arange(count + 1)).tolist())
-        )
+        """The patterns of each of `count` groups in turn. A group may have none."""
+        starts = np.searchsorted(self.group, np.arange(count + 1)).tolist()
+        for start, end in pairwise(starts):
+            yield self.take(slice(start, end))
 
     def variance(self, influence: Array) -> Array:
-        """Of an estimate, from each unit's influence on it; or the covariance of several, from a column for each."""
+        """An estimate's variance, from each unit's influence on it. With a column for each, estimates' covariance."""
         weight = self.copies * self.outcome if self.timed else self.copies
         return (influence.T * weight) @ influence
 
     @classmethod
     def of(cls, cells: Cells) -> "Patterns":
         """Two patterns for each cell. For means they lie a deviation above and below, to keep its variance."""
+        timed = cells.kind == "rate"
         if cells.kind == "mean":
             spread = np.sqrt(cells.squares / cells.size)
-            copies, outcome = (
-                np.stack([cells.size / 2] * 2, axis=3),
-                np.stack([cells.mean - spread, cells.mean + spread], axis=3),
-            )
+            copies = np.stack([cells.size / 2, cells.size / 2], axis=3)
+            outcome = np.stack([cells.mean - spread, cells.mean + spread], axis=3)
         else:
-            copies = np.stack([cells.size - cells.cases * (cells.kind != "rate"), cells.cases], axis=3)
+            others = cells.size if timed else cells.size - cells.cases
+            # A cell whose cases are missing gives no pattern, not even one of person-time.
+            copies = np.stack([np.where(np.isnan(cells.cases), np.nan, others), cells.cases], axis=3)
             outcome = np.broadcast_to([0.0, 1.0], copies.shape)
-        group, stratum, level, _ = found = np.nonzero(copies > 0)
-        base = 1 - outcome[found] if cells.kind == "rate" else np.ones(len(group))
-        return cls(group, stratum, level, copies[found], outcome[found], base, cells.kind == "rate")
+        found = np.nonzero(copies > 0)
+        group, stratum, level, _ = found
+        base = 1 - outcome[found] if timed else np.ones(len(group))
+        return cls(group, stratum, level, copies[found], outcome[found], base, timed)

@@ -1,14 +1,15 @@
 from epispec.estimators.interface import Entry
 from epispec.estimators.methods.g_formula import outcome_model
 from epispec.estimators.shared import model_terms
-from epispec.estimators.shared.marginal_means import OPTIONS, Group
-from epispec.estimators.shared.propensity_weights import Weighting
+from epispec.estimators.shared.group_models import GroupModels
+from epispec.estimators.shared.marginal_means import OPTIONS
+from epispec.estimators.shared.propensity_weights import WeightedMarginal
 from epispec.spec.terms import Term
 from epispec.stats import causal
 from epispec.stats.arrays import Array
 
 
-class Aipw(Weighting):
+class Aipw(WeightedMarginal):
     name = "aipw"
     title = "Augmented weighting"
     summary = "The g-formula corrected by weighted residuals: right if either of its two models is."
@@ -35,16 +36,17 @@ class Aipw(Weighting):
                 entry, own, "exposure_covariates", "These terms predict the exposure. Remove it."
             )
         shared = model_terms.given(entry)
-        return shared and [term for term in shared if model_terms.exposure_of(entry) not in term.names]
+        if shared is None:
+            return None
+        return [term for term in shared if model_terms.exposure_of(entry) not in term.names]
 
-    def mean(self, group: Group, level: int, target: int | None) -> tuple[float, Array] | None:
+    def mean(self, group: GroupModels, level: int, target: int | None) -> tuple[float, Array] | None:
         weights, model = self.weights(group, target), group.outcome_model
         if weights is None or model is None or group.propensity is None:
             return None
         self.check_weights(group, level, target)
-        return causal.augmented(
-            group.units, level, weights, group.propensity, model, group.entry.options["variance"] == "m_estimation"
-        )
+        m_estimation = group.entry.options["variance"] == "m_estimation"
+        return causal.augmented(group.units, level, weights, group.propensity, model, m_estimation)
 
     def methods(self, entry: Entry) -> str:
         variance = {
@@ -52,10 +54,9 @@ class Aipw(Weighting):
             "robust": "that of the influence function, with both models taken as known",
         }[entry.options["variance"]]
         return (
-            f"{outcome_model(entry)} {self.exposure_model(entry)} The mean prediction at each level is "
-            "corrected by the "
-            "residuals, weighted by inverse probability, so that one right model is enough. The "
-            f"variance is {variance}."
+            f"{outcome_model(entry)} {self.exposure_model(entry)} "
+            "The mean prediction at each level is corrected by the residuals, weighted by inverse probability, "
+            f"so that one right model is enough. The variance is {variance}."
         )
 
 

@@ -1,17 +1,22 @@
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from epispec.core.cells import Cells
 from epispec.core.estimates import Column, Lines
 from epispec.core.patterns import Patterns
 from epispec.estimators.interface import Description, Entry, Estimate, Estimator, Inputs, Needs, Offers, Table
 from epispec.estimators.shared import fourfold_effects, model_fitting, model_terms
+from epispec.estimators.shared.covariate_lines import covariate_lines, labelled, summaries
 from epispec.estimators.shared.interval_choice import z_test
 from epispec.spec.terms import Term
 from epispec.stats import fourfold
-from epispec.stats.arrays import Array, Index, floats
+from epispec.stats.arrays import Array, Index, Mask, flags, floats
 from epispec.stats.describe import quantile
+
+# A group's units, less any that are trimmed, and the stratum of the score that each is in.
+_Scored = tuple[Patterns, Index]
 
 
 class ConfounderScore(Estimator):
@@ -50,85 +55,43 @@ class ConfounderScore(Estimator):
         return Needs(covariates=model_terms.variables(entry, _score_terms(entry), crossed=False))
 
     def estimate(self, entry: Entry, data: Inputs) -> Iterator[Estimate | Table]:
-        cells, patterns, count = data.cells, model_fitting.patterns_of(data), int(entry.options["groups"])
-        remarks, terms = model_fitting.Remarks(len(cells.groups)), _score_terms(entry)
-        names = [name for name, _, _ in model_fitting.described(entry, terms, patterns, cells)]
-        cases, size = np.zeros((2, len(cells.groups), count, len(cells.levels)))
-        means = np.full((count, 2, len(cells.groups), len(names)), np.nan)
-        placed = [(patterns.take(slice(0)), patterns.stratum[:0])] * len(cells.groups)
-        for group, units in enumerate(patterns.groups(len(cells.groups))):
-            if (stratum := _strata(entry, data, units, remarks, group)) is None:
-                continue
-            units, stratum = placed[group] = units.take(stratum >= 0), stratum[stratum >= 0]
-            events, others = units.copies * units.outcome, units.copies * (1 - units.outcome)
-            np.add.at(cases[group], (stratum, units.level), events)
-            np.add.at(size[group], (stratum, units.level), units.size)
-            for line, (_, values, code) in enumerate(model_fitting.described(entry, terms, units, cells)):
-                for side, weights in enumerate((events, others)):
-                    sums = [
-                        np.bincount(stratum, weights * own, count)
-                        for own in (values if code is None else values == code, 1)
-                    ]
-                    means[:, side, group, line] = sums[0] / sums[1]
-        scored = Lines(("Stratum of the score",), [(str(k),) for k in range(1, count + 1)], size=size, cases=cases)
+        cells, patterns = data.cells, model_fitting.patterns_of(data)
+        remarks = model_fitting.Remarks(len(cells.groups))
+        groups = [
+            _scored(entry, cells, units, remarks, group)
+            for group, units in enumerate(patterns.groups(len(cells.groups)))
+        ]
+        cases, size = _sums(entry, cells, groups)
+        notes = [*remarks.notes(), *model_terms.codes_note(_score_terms(entry), patterns)]
+        reference, timed = cells.reference, entry.kind == "rate"
         for level in cells.index_levels:
             t = fourfold.Fourfold(
-                cases[..., level],
-                size[..., level],
-                cases[..., cells.reference],
-                size[..., cells.reference],
-                entry.kind == "rate",
+                cases[..., level], size[..., level], cases[..., reference], size[..., reference], timed
             )
-            for estimate in fourfold_effects.effects(
-                entry, t, level, z_test("mantel_haenszel", fourfold.score_z(t), entry)
-            ):
-                yield replace(
-                    estimate,
-                    notes=[
-                        *estimate.notes,
-                        fourfold_effects.lopsided(t),
-                        *remarks.notes(),
-                        *model_terms.codes_note(terms, patterns),
-                    ],
-                )
-        whole = ("Person-time", "amount") if entry.kind == "rate" else ("People", "count")
-        counts = [
-            Column(label, values[..., i], kind, str(level), level=i)  # type: ignore[arg-type]
-            for i, level in enumerate(cells.levels)
-            for values, (label, kind) in ((cases, ("Cases", "count")), (size, whole))
-        ]
-        yield Table("score", "Counts in the strata of the score, from the lowest", scored, counts)
-        sides = ("Cases", "Time" if entry.kind == "rate" else "Others")
-        columns = [
-            Column(side, means[k, i], heading=f"Stratum {k + 1}") for k in range(count) for i, side in enumerate(sides)
-        ]
-        caption = (
-            "Means, or for a category its share. If the score has done its work, cases and others are alike "
-            "within a stratum."
-        )
-        yield Table(
-            "balance",
-            "Balance within the strata",
-            Lines(("Covariate",), [(name,) for name in names]),
-            columns,
-            caption,
-            summaries=model_fitting.summaries(entry, terms, cells, placed, cases=True),
-        )
+            test = z_test("mantel_haenszel", fourfold.score_z(t), entry)
+            for estimate in fourfold_effects.effects(entry, t, level, test):
+                yield replace(estimate, notes=[*estimate.notes, fourfold_effects.lopsided(t), *notes])
+        yield _table_of_counts(cells, cases, size)
+        yield _table_of_balance(entry, cells, patterns, groups)
 
     def describe(self, entry: Entry) -> Description:
         terms, trim = _score_terms(entry), entry.options["trim"]
-        trimmed = (
-            " Scores beyond the range that cases and non-cases share are left out."
-            if trim is True
-            else f" Scores beyond the cases’ quantiles {trim:g} and {1 - trim:g} are left out." * bool(trim)
+        model = model_fitting.MODEL_NAME[model_fitting.FAMILY[entry.kind]]
+        methods = (
+            f"A {model} model of the outcome is fitted, with the exposure and {model_terms.in_words(entry, terms)}. "
+            "Each person’s score (Miettinen) is their linear predictor as if unexposed. "
+        )
+        if trim is True:
+            methods += "Scores beyond the range that cases and non-cases share are left out. "
+        elif trim:
+            methods += f"Scores beyond the cases’ quantiles {trim:g} and {1 - trim:g} are left out. "
+        methods += (
+            f"The score is cut into {entry.options['groups']} strata at the cases’ quantiles, "
+            "and comparisons are pooled over them with Mantel-Haenszel weights, variances and test. "
+            "These take the strata as given, and some confounding may remain within them."
         )
         return Description(
-            f"A {model_fitting.MODEL_NAME[model_fitting.FAMILY[entry.kind]]} model of the outcome is fitted, with the "
-            f"exposure and {model_terms.in_words(entry, terms)}. Each "
-            f"person’s score (Miettinen) is their linear predictor as if unexposed.{trimmed} The score is cut "
-            f"into {entry.options['groups']} strata at the "
-            "cases’ quantiles, and comparisons are pooled over them with Mantel-Haenszel weights, variances and test. "
-            "These take the strata as given, and some confounding may remain within them.",
+            methods,
             main=list(entry.measures),
             adjustment=f"pooled over strata of a score for {model_terms.adjustment(entry, terms)}",
             adjusted_for=model_terms.variables(entry, terms),
@@ -146,41 +109,94 @@ def _quantiles(scores: Array, weights: Array, shares: Array) -> Array:
     return floats([quantile(distinct, floats(np.bincount(index, weights)), p) for p in shares])
 
 
-def _strata(entry: Entry, data: Inputs, units: Patterns, remarks: model_fitting.Remarks, group: int) -> Index | None:
-    """Each unit's stratum of the score; -1 if it is trimmed."""
-    cells, terms, trim, count = data.cells, _score_terms(entry), entry.options["trim"], int(entry.options["groups"])
-    if not (is_case := units.outcome > 0).any() or is_case.all():
-        return None
-    parts = [model_terms.exposure_builder(entry, cells), *model_terms.builders(entry, terms, units, cells)]
-    response = model_fitting.outcome_response(units, model_fitting.FAMILY[entry.kind])
-    if (
-        model := model_fitting.fit_terms(entry, terms, parts, units, response, remarks, group, "the score’s model")
-    ) is None:
-        return None
+def _scored(entry: Entry, cells: Cells, units: Patterns, remarks: model_fitting.Remarks, group: int) -> _Scored:
+    """A group for which there is no score is left with no units."""
+    nobody = units.take(slice(0)), units.stratum[:0]
+    is_case = units.outcome > 0
+    if not is_case.any() or is_case.all():
+        return nobody
+    model = model_fitting.fit_outcome(entry, _score_terms(entry), units, cells, remarks, group, "the score’s model")
+    if model is None:
+        return nobody
     # People with the same covariates must get the same score, whatever the last bit of the arithmetic.
     scores = np.round(model.design.times(model.coefficients, cells.reference)[:, 0], 9)
-    events, kept = units.copies * is_case, np.ones(len(scores), dtype=bool)
-    if trim:
-        shared = [
-            max(scores[is_case].min(), scores[~is_case].min()),
-            min(scores[is_case].max(), scores[~is_case].max()),
-        ]
-        low, high = shared if trim is True else _quantiles(scores, events, floats([trim, 1 - trim]))
-        kept = (low <= scores) & (scores <= high)
-        if not kept.all():
-            remarks.add(
-                group,
-                "rows_left_out",
-                "People with the most extreme scores are trimmed from this estimate; its table of counts "
-                "has those left.",
-            )
-    if not (events * kept).any():
-        return None
-    breaks = _quantiles(scores, events * kept, np.arange(1, count) / count)
-    stratum = np.where(kept, np.searchsorted(breaks, scores), -1)
-    if len(np.unique(stratum[kept])) < count:
+    kept = _untrimmed(scores, units, entry.options["trim"])
+    if not kept.all():
+        message = (
+            "People with the most extreme scores are trimmed from this estimate; its table of counts has those left."
+        )
+        remarks.add(group, "rows_left_out", message)
+    events = units.copies * is_case * kept
+    if not events.any():
+        return nobody
+    count = int(entry.options["groups"])
+    stratum = np.searchsorted(_quantiles(scores, events, np.arange(1, count) / count), scores[kept])
+    if len(np.unique(stratum)) < count:
         remarks.add(group, "tied_scores", "Many people share a score, so some of the strata are empty.")
-    return stratum
+    return units.take(kept), stratum
+
+
+def _untrimmed(scores: Array, units: Patterns, trim: bool | float) -> Mask:
+    if not trim:
+        return np.ones(len(scores), dtype=bool)
+    is_case = units.outcome > 0
+    if trim is True:
+        low = max(scores[is_case].min(), scores[~is_case].min())
+        high = min(scores[is_case].max(), scores[~is_case].max())
+    else:
+        low, high = _quantiles(scores, units.copies * is_case, floats([trim, 1 - trim]))
+    return flags((low <= scores) & (scores <= high))
+
+
+def _sums(entry: Entry, cells: Cells, groups: Sequence[_Scored]) -> tuple[Array, Array]:
+    """The cases, and the people or person-time: [group, stratum of the score, level]."""
+    cases = np.zeros((len(groups), int(entry.options["groups"]), len(cells.levels)))
+    size = np.zeros_like(cases)
+    for group, (units, stratum) in enumerate(groups):
+        np.add.at(cases[group], (stratum, units.level), units.copies * units.outcome)
+        np.add.at(size[group], (stratum, units.level), units.size)
+    return cases, size
+
+
+def _table_of_counts(cells: Cells, cases: Array, size: Array) -> Table:
+    columns = []
+    for i, level in enumerate(cells.levels):
+        columns.append(Column("Cases", cases[..., i], "count", str(level), level=i))
+        if cells.kind == "rate":
+            columns.append(Column("Person-time", size[..., i], "amount", str(level), level=i))
+        else:
+            columns.append(Column("People", size[..., i], "count", str(level), level=i))
+    labels = [(str(k + 1),) for k in range(size.shape[1])]
+    lines = Lines(("Stratum of the score",), labels, size=size, cases=cases)
+    return Table("score", "Counts in the strata of the score, from the lowest", lines, columns)
+
+
+def _table_of_balance(entry: Entry, cells: Cells, patterns: Patterns, groups: Sequence[_Scored]) -> Table:
+    count = int(entry.options["groups"])
+    lines = covariate_lines(entry, _score_terms(entry), patterns, cells)
+    # [stratum of the score, group, line]
+    of_cases = np.full((count, len(groups), len(lines)), np.nan)
+    of_others = of_cases.copy()
+    for group, (units, stratum) in enumerate(groups):
+        for i, line in enumerate(lines):
+            values = line.values(units, cells)
+            of_cases[:, group, i] = _means(values, units.copies * units.outcome, stratum, count)
+            of_others[:, group, i] = _means(values, units.copies * (1 - units.outcome), stratum, count)
+    columns = []
+    for k in range(count):
+        heading = f"Stratum {k + 1}"
+        columns.append(Column("Cases", of_cases[k], heading=heading))
+        columns.append(Column("Time" if entry.kind == "rate" else "Others", of_others[k], heading=heading))
+    caption = (
+        "Means, or for a category its share. "
+        "If the score has done its work, cases and others are alike within a stratum."
+    )
+    by_stratum = summaries(lines, cells, groups, by_cases=True)
+    return Table("balance", "Balance within the strata", labelled(lines), columns, caption, summaries=by_stratum)
+
+
+def _means(values: Array, weights: Array, stratum: Index, count: int) -> Array:
+    return floats(np.bincount(stratum, weights * values, count) / np.bincount(stratum, weights, count))
 
 
 ESTIMATOR = ConfounderScore

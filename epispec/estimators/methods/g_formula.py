@@ -1,11 +1,13 @@
 from epispec.estimators.interface import Entry
 from epispec.estimators.shared import model_fitting, model_terms, small_samples
-from epispec.estimators.shared.marginal_means import Group, Marginal
+from epispec.estimators.shared.group_models import GroupModels
+from epispec.estimators.shared.marginal_means import Marginal
 from epispec.stats import causal
 from epispec.stats.arrays import Array
 
 
 def outcome_model(entry: Entry) -> str:
+    """A sentence for the methods section."""
     if (terms := model_terms.given(entry)) is None:
         return f"The model of the outcome is saturated: each level has its own {entry.occurrence} in each stratum."
     family = model_fitting.MODEL_NAME[model_fitting.FAMILY[entry.kind]]
@@ -25,19 +27,13 @@ class GFormula(Marginal):
     weighted = False
     modelled = True
 
-    def mean(self, group: Group, level: int, target: int | None) -> tuple[float, Array] | None:
-        model, full = group.outcome_model, group.entry.options["variance"] == "m_estimation"
+    def mean(self, group: GroupModels, level: int, target: int | None) -> tuple[float, Array] | None:
+        model = group.outcome_model
+        if model is None:
+            return None
         if group.outcome_terms is None:
-            # The saturated model weights people just as ipw does, and suffers as it does.
-            units = group.units
-            weights = causal.Weights.of(units, causal.StratumShares(units, len(group.cells.levels)), target).values
-            if small_samples.is_top_heavy(units, weights * (units.level == level), group.entry.kind == "mean"):
-                message = (
-                    "Some strata with much weight hold few people or cases, so this interval may be too narrow. Merge "
-                    "strata, or give covariates for a smoother model."
-                )
-                group.remarks.add(group.index, "sparse_strata", message, (level, target))
-        return causal.g_formula(group.units, level, target, model, full) if model else None
+            _check_saturated(group, level, target)
+        return causal.g_formula(group.units, level, target, model, group.entry.options["variance"] == "m_estimation")
 
     def methods(self, entry: Entry) -> str:
         variance = {
@@ -45,6 +41,18 @@ class GFormula(Marginal):
             "robust": "from the coefficients’ robust covariance (HC0), with the covariates taken as fixed",
         }[entry.options["variance"]]
         return f"{outcome_model(entry)} Its predictions at each level are averaged. The variance is {variance}."
+
+
+def _check_saturated(group: GroupModels, level: int, target: int | None) -> None:
+    """The saturated model weights people just as ipw does, so a few of them can carry much of the weight."""
+    units = group.units
+    weights = causal.Weights.of(units, causal.StratumShares(units, len(group.cells.levels)), target).values
+    if small_samples.is_top_heavy(units, weights * (units.level == level), group.entry.kind == "mean"):
+        message = (
+            "Some strata with much weight hold few people or cases, so this interval may be too narrow. "
+            "Merge strata, or give covariates for a smoother model."
+        )
+        group.remark("sparse_strata", message, level, target)
 
 
 ESTIMATOR = GFormula

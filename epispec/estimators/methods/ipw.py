@@ -1,13 +1,14 @@
 from epispec.estimators.interface import Entry
 from epispec.estimators.shared import model_terms
-from epispec.estimators.shared.marginal_means import OPTIONS, Group
-from epispec.estimators.shared.propensity_weights import Weighting, truncation
+from epispec.estimators.shared.group_models import GroupModels
+from epispec.estimators.shared.marginal_means import OPTIONS
+from epispec.estimators.shared.propensity_weights import WeightedMarginal, truncation
 from epispec.spec.terms import Term
 from epispec.stats import causal
 from epispec.stats.arrays import Array
 
 
-class Ipw(Weighting):
+class Ipw(WeightedMarginal):
     name = "ipw"
     title = "Inverse probability weighting"
     summary = "Occurrence and comparisons with each person weighted by the inverse of the probability of their level."
@@ -43,38 +44,36 @@ class Ipw(Weighting):
 
     def exposure_terms(self, entry: Entry) -> list[Term] | None:
         terms = model_terms.given(entry)
-        return terms and model_terms.without_exposure(
-            entry, terms, "covariates", "These terms predict the exposure. Remove it."
-        )
+        if not terms:
+            return terms
+        return model_terms.without_exposure(entry, terms, "covariates", "These terms predict the exposure. Remove it.")
 
-    def mean(self, group: Group, level: int, target: int | None) -> tuple[float, Array] | None:
+    def mean(self, group: GroupModels, level: int, target: int | None) -> tuple[float, Array] | None:
         weights = self.weights(group, target)
         if weights is None or group.propensity is None:
             return None
         self.check_weights(group, level, target)
-        return causal.weighted_mean(
-            group.units, level, weights, group.propensity, group.entry.options["variance"] == "m_estimation"
-        )
+        m_estimation = group.entry.options["variance"] == "m_estimation"
+        return causal.weighted_mean(group.units, level, weights, group.propensity, m_estimation)
 
     def methods(self, entry: Entry) -> str:
-        bounds = truncation(entry)
-        truncated = (
-            f" They are truncated at their quantiles {bounds[0]:g} and {bounds[1]:g}, which trades some "
-            "bias for precision."
-            if bounds
-            else ""
-        )
+        sentences = [
+            self.exposure_model(entry),
+            "Each person is weighted by the inverse of that of their own level, times that of being in the standard.",
+        ]
+        if entry.options["stabilized"]:
+            sentences.append("The weights are stabilized.")
+        if bounds := truncation(entry):
+            low, high = bounds
+            sentences.append(
+                f"They are truncated at their quantiles {low:g} and {high:g}, which trades some bias for precision."
+            )
         variance = {
             "m_estimation": "by M-estimation, which allows for the weights having been estimated",
             "robust": "the robust one (HC0), with the weights taken as known",
         }[entry.options["variance"]]
-        return (
-            f"{self.exposure_model(entry)} Each person is weighted by the inverse of that of their own "
-            "level, times that of "
-            "being in the "
-            f"standard.{' The weights are stabilized.' * entry.options['stabilized']}{truncated} Each level’s "
-            f"{entry.occurrence} is a weighted mean, and the variance is {variance}."
-        )
+        sentences.append(f"Each level’s {entry.occurrence} is a weighted mean, and the variance is {variance}.")
+        return " ".join(sentences)
 
 
 ESTIMATOR = Ipw

@@ -39,7 +39,8 @@ class Matched(Estimator):
 
     def estimate(self, entry: Entry, data: Inputs) -> Iterator[Estimate | Table]:
         cells = data.cells
-        if ((cells.size > 0).sum(axis=2) < 2).all() and (cells.size.sum(axis=2) <= 1).all() and entry.kind != "rate":
+        is_alone = ((cells.size > 0).sum(axis=2) < 2) & (cells.size.sum(axis=2) <= 1)
+        if entry.kind != "rate" and is_alone.all():
             fix = "Name the column that a case and its controls share, not each person's own id."
             raise entry.refusal(f"no two people share a value of {entry.word('set')}.", fix, "set")
         for level in cells.index_levels:
@@ -47,9 +48,8 @@ class Matched(Estimator):
             test = z_test("mantel_haenszel", fourfold.score_z(t), entry)
             for measure in entry.measures:
                 if entry.kind == "risk" and measure != "odds_ratio":
-                    [estimate] = fourfold_effects.effects(
-                        replace(entry, measures={measure: entry.measures[measure]}), t, level, test
-                    )
+                    narrowed = replace(entry, measures={measure: entry.measures[measure]})
+                    [estimate] = fourfold_effects.effects(narrowed, t, level, test)
                 else:
                     estimate = fourfold_effects.conditional_estimate(entry, t, level, measure, test)
                 yield replace(estimate, notes=[*estimate.notes, *_incomplete(entry, cells)])
@@ -57,17 +57,26 @@ class Matched(Estimator):
             yield _table_of_sets(cells, "Controls" if entry.kind == "odds" else "Non-cases")
 
     def describe(self, entry: Entry) -> Description:
-        sets, ratio = entry.label_of(entry.word("set")), "rate" if entry.kind == "rate" else "odds"
-        sampled = " With a sample of the whole cohort, it estimates the risk ratio." * (entry.design == "case-base")
-        cohort = (
-            " The ratio of risks is Mantel and Haenszel’s over the sets, with the variance of Greenland and Robins."
+        sets = entry.label_of(entry.word("set"))
+        ratio = "rate" if entry.kind == "rate" else "odds"
+        methods = (
+            f"Each matched set ({sets}) is a stratum, "
+            "and each level is compared with the reference among the members who have one of the two. "
+            f"The {ratio} ratio is by conditional maximum likelihood, "
+            "with the inverse of the information as its variance. "
+        )
+        if entry.kind == "risk":
+            methods += (
+                "The ratio of risks is Mantel and Haenszel’s over the sets, with the variance of Greenland and Robins. "
+            )
+        if entry.design == "case-base":
+            methods += "With a sample of the whole cohort, it estimates the risk ratio. "
+        methods += (
+            "The test is Mantel and Haenszel’s, which for pairs is McNemar’s, with no continuity correction. "
+            "Other strata are not used."
         )
         return Description(
-            f"Each matched set ({sets}) is a stratum, and each level is compared with the reference among the members "
-            f"who have one of the two. The {ratio} ratio is by conditional maximum likelihood, with the inverse of "
-            f"the information as its variance.{cohort * (entry.kind == 'risk')}{sampled} "
-            "The test is Mantel and Haenszel’s, "
-            "which for pairs is McNemar’s, with no continuity correction. Other strata are not used.",
+            methods,
             main=list(entry.measures),
             adjustment="within matched sets",
             adjusted_for=[entry.word("set")],
@@ -80,38 +89,38 @@ def _incomplete(entry: Entry, cells: Cells) -> list[Note]:
     if entry.kind != "odds":
         return []
     cases, people = cells.cases.sum(axis=2), cells.size.sum(axis=2)
-    no_case, no_control = (((people > 0) & (cases == count)).sum(axis=1) for count in (0, people))
-    return [
-        Note(
-            "incomplete_sets",
-            "Sets with no case, or with no control, offer no comparison and add nothing.",
-            lambda g: (
-                f"There {'is' if no_case[g] == 1 else 'are'} {plural(no_case[g], 'set')} with no case, and "
-                f"{no_control[g]:,} with no control."
-            ),
-            where=no_case + no_control > 0,
-        )
-    ]
+    no_case = ((people > 0) & (cases == 0)).sum(axis=1)
+    no_control = ((people > 0) & (cases == people)).sum(axis=1)
+
+    def detail(group: int) -> str:
+        verb = "is" if no_case[group] == 1 else "are"
+        return f"There {verb} {plural(no_case[group], 'set')} with no case, and {no_control[group]:,} with no control."
+
+    message = "Sets with no case, or with no control, offer no comparison and add nothing."
+    return [Note("incomplete_sets", message, detail, where=no_case + no_control > 0)]
 
 
 def _table_of_sets(cells: Cells, noncases: str) -> Table:
     """How many sets have each mix of cases and non-cases at a level and at the reference."""
-    found = []
+    groups, levels, mixes = [], [], []
     for level in cells.index_levels:
         t = cells.fourfold(level)
-        group, member = np.nonzero((t.n > 0) & ~np.isnan(t.cases))
-        found.append(
-            [group, np.full(len(group), level), *(part[group, member] for part in (t.cases, t.n - t.cases, -t.a, -t.c))]
-        )
-    group, levels, *pattern = (np.concatenate(parts) for parts in zip(*found, strict=True))
-    patterns, index = distinct_rows(*pattern)
-    sets = np.zeros((len(cells.groups), len(patterns[0]), len(cells.levels)))
-    np.add.at(sets, (group, index, levels), 1)
-    strata = [(f"{abs(a):.0f} of {m:.0f}", f"{abs(c):.0f} of {n:.0f}") for m, n, a, c in zip(*patterns, strict=True)]
-    over = Lines(("Cases exposed", f"{noncases} exposed"), strata, size=sets, listed=np.asarray(sets.any(axis=2)))
+        there = (t.n > 0) & ~np.isnan(t.cases)
+        groups.append(np.nonzero(there)[0])
+        levels.append(np.full(there.sum(), level))
+        # The exposed are negated so that, among sets of one size, those with most of them come first.
+        mixes.append([t.cases[there], (t.n - t.cases)[there], -t.a[there], -t.c[there]])
+    distinct, line = distinct_rows(*np.concatenate(mixes, axis=1))
+    labels = [
+        (f"{abs(exposed_cases):.0f} of {cases:.0f}", f"{abs(exposed_others):.0f} of {others:.0f}")
+        for cases, others, exposed_cases, exposed_others in zip(*distinct, strict=True)
+    ]
+    sets = np.zeros((len(cells.groups), len(labels), len(cells.levels)))
+    np.add.at(sets, (np.concatenate(groups), line, np.concatenate(levels)), 1)
+    lines = Lines(("Cases exposed", f"{noncases} exposed"), labels, size=sets, listed=np.asarray(sets.any(axis=2)))
     reference = cells.levels[cells.reference or 0]
     columns = [Column(f"{cells.levels[i]} vs {reference}", sets[..., i], "count", "Sets") for i in cells.index_levels]
-    return Table("sets", "Matched sets, by how many of their members were exposed", over, columns, labels_count=True)
+    return Table("sets", "Matched sets, by how many of their members were exposed", lines, columns, labels_count=True)
 
 
 ESTIMATOR = Matched

@@ -7,146 +7,18 @@ import numpy as np
 from epispec.core.cells import Cells
 from epispec.core.estimates import Column, Lines
 from epispec.estimators.interface import Entry, Table
-from epispec.estimators.shared import model_fitting
-from epispec.estimators.shared.marginal_means import Group, targets
+from epispec.estimators.shared.covariate_lines import covariate_lines, labelled, summaries
+from epispec.estimators.shared.group_models import GroupModels, targets
 from epispec.spec.terms import Term
 from epispec.stats.arrays import Array, floats
 
 _BINS = 20
-WeightsOf = Callable[[Group, int | None], Array | None]
-
-
-def _unit_weights(entry: Entry, group: Group, weights_of: WeightsOf) -> Iterator[tuple[int, Array, Array]]:
-    """For each index level: its own weights and the reference's, times the units' sizes."""
-    for target, levels in targets(entry, group.cells):
-        if len(group.units.copies) and (weights := weights_of(group, target)) is not None:
-            yield from (
-                (level, weights, weights * group.units.size) for level in levels if level != group.cells.reference
-            )
-
-
-def _summary(entry: Entry, cells: Cells, groups: Sequence[Group], weights_of: WeightsOf) -> Table:
-    figures = np.full((5, len(groups), len(cells.levels)), np.nan)
-    for group in groups:
-        units = group.units
-        for level, weights, sized in _unit_weights(entry, group, weights_of):
-            # With several targets, the reference has several sets of weights, and no one line.
-            for i in {level, *([cells.reference or 0] if len(targets(entry, cells)) == 1 else [])}:
-                if (own := (units.level == i) & (units.size > 0)).any():
-                    size, whole = units.size[own].sum(), sized[own].sum()
-                    figures[:, group.index, i] = (
-                        whole / size,
-                        weights[own].min(),
-                        weights[own].max(),
-                        whole,
-                        whole**2 / (sized * weights)[own].sum(),
-                    )
-    labels = ("Mean", "Least", "Greatest", "Sum", "Effective size")
-    columns = [
-        Column(label, figure, heading="Weights" if i < 4 else "", personal=i in (1, 2))
-        for i, (label, figure) in enumerate(zip(labels, figures, strict=True))
-    ]
-    caption = "The effective size is that of an unweighted sample as precise."
-    return Table(
-        "weights",
-        "Weights",
-        Lines(("Level",), [(str(level),) for level in cells.levels]),
-        columns,
-        caption,
-    )
-
-
-def _overlap(cells: Cells, groups: Sequence[Group]) -> Table:
-    level, sizes = cells.index_levels[-1], np.zeros((len(groups), _BINS, len(cells.levels)))
-    for group in groups:
-        if len(group.units.copies) and group.propensity:
-            bins = np.minimum((group.propensity.probabilities[:, level] * _BINS + 1e-9).astype(np.intp), _BINS - 1)
-            np.add.at(sizes[group.index], (bins, group.units.level), group.units.size)
-    labels = [(f"{i / _BINS:.2f} to {(i + 1) / _BINS:.2f}",) for i in range(_BINS)]
-    columns = [
-        Column(str(name), sizes[..., i] / sizes[..., i].sum(axis=1, keepdims=True), "proportion", "Share", level=i)
-        for i, name in enumerate(cells.levels)
-    ]
-    return Table(
-        "overlap",
-        "Overlap",
-        Lines((f"Fitted probability of “{cells.levels[level]}”",), labels, size=sizes),
-        columns,
-        drawn_only=True,
-    )
-
-
-def _balance(
-    entry: Entry, cells: Cells, groups: Sequence[Group], weights_of: WeightsOf, terms: Sequence[Term]
-) -> Table:
-    names = [name for name, _, _ in model_fitting.described(entry, terms, groups[0].units, cells)]
-    differences = np.full((len(cells.levels), 2, len(groups), len(names)), np.nan)
-    for group in groups:
-        units, variables = group.units, model_fitting.described(entry, terms, group.units, cells)
-        for level, _, sized in _unit_weights(entry, group, weights_of):
-            shares = np.array(
-                [own * (units.level == i) for own in (units.size, sized) for i in (level, cells.reference)]
-            )
-            shares /= shares.sum(axis=1, keepdims=True)
-            for line, (_, values, code) in enumerate(variables):
-                column = floats(values - values[0] if code is None else values == code)
-                means = shares @ column
-                # Both differences are over the unweighted spread, so that only the means can change.
-                spread = np.sqrt((shares[:2] @ column**2 - means[:2] ** 2).mean())
-                differences[level, :, group.index, line] = np.round((means[::2] - means[1::2]) / spread, 10)
-    columns = [
-        Column(
-            label,
-            differences[level, i],
-            "difference",
-            heading=f"{cells.levels[level]} vs {cells.levels[cells.reference or 0]}",
-        )
-        for level in cells.index_levels
-        for i, label in enumerate(("Before", "Weighted"))
-    ]
-    return Table(
-        "balance",
-        "Standardized differences",
-        Lines(("Covariate",), [(name,) for name in names]),
-        columns,
-        summaries=model_fitting.summaries(entry, terms, cells, [(group.units, group.units.level) for group in groups]),
-    )
-
-
-def _pseudo_population(entry: Entry, cells: Cells, groups: Sequence[Group], weights_of: WeightsOf) -> Table:
-    columns = []
-    for target, levels in targets(entry, cells):
-        weights = np.full(cells.size.shape, np.nan)
-        for group in groups:
-            if len(group.units.copies) and (own := weights_of(group, target)) is not None:
-                weights[group.index, group.units.stratum, group.units.level] = own
-        for i in levels:
-            heading = (
-                str(cells.levels[i])
-                + f", to {cells.levels[target]}" * (target is not None and len(levels) < len(cells.levels))
-                if target is not None
-                else str(cells.levels[i])
-            )
-            columns += [Column("Weight", weights[..., i], heading=heading)]
-            columns += [Column("Cases", weights[..., i] * cells.cases[..., i], "amount", heading)] * (
-                entry.kind != "mean"
-            )
-            columns += [
-                Column(
-                    "Time" if entry.kind == "rate" else "People",
-                    weights[..., i] * cells.size[..., i],
-                    "amount",
-                    heading,
-                )
-            ]
-    caption = "Each cell’s counts times its weight. In it, the exposure no longer depends on the strata."
-    return Table(
-        "pseudo_population", "The pseudo-population", cells, columns, caption, pooled="truncate" in entry.options
-    )
+# Gives each unit's weight for a target; None if the model of the exposure failed.
+WeightsOf = Callable[[GroupModels, int | None], Array | None]
 
 
 def diagnostics(
-    entry: Entry, cells: Cells, groups: Sequence[Group], weights_of: WeightsOf, terms: Sequence[Term]
+    entry: Entry, cells: Cells, groups: Sequence[GroupModels], weights_of: WeightsOf, terms: Sequence[Term]
 ) -> Iterator[Table]:
     yield _summary(entry, cells, groups, weights_of)
     if groups[0].exposure_terms is None and cells.stratifiers:
@@ -154,3 +26,128 @@ def diagnostics(
     if terms:
         yield _overlap(cells, groups)
         yield _balance(entry, cells, groups, weights_of, terms)
+
+
+def _comparisons(group: GroupModels, weights_of: WeightsOf) -> Iterator[tuple[int, Array]]:
+    """Each index level, with the units' weights for comparing it with the reference."""
+    if group.is_empty:
+        return
+    for target, levels in targets(group.entry, group.cells):
+        weights = weights_of(group, target)
+        if weights is not None:
+            yield from ((level, weights) for level in levels if level != group.cells.reference)
+
+
+def _summary(entry: Entry, cells: Cells, groups: Sequence[GroupModels], weights_of: WeightsOf) -> Table:
+    figures = np.full((5, len(groups), len(cells.levels)), np.nan)
+    # With several targets, the reference has several sets of weights, and no one line.
+    reference = [cells.reference or 0] if len(targets(entry, cells)) == 1 else []
+    for group in groups:
+        units = group.units
+        for index_level, weights in _comparisons(group, weights_of):
+            for level in (index_level, *reference):
+                own = (units.level == level) & (units.size > 0)
+                if own.any():
+                    figures[:, group.index, level] = _figures_of(weights[own], units.size[own])
+    mean, least, greatest, total, effective_size = figures
+    columns = [
+        Column("Mean", mean, heading="Weights"),
+        Column("Least", least, heading="Weights", personal=True),
+        Column("Greatest", greatest, heading="Weights", personal=True),
+        Column("Sum", total, heading="Weights"),
+        Column("Effective size", effective_size),
+    ]
+    lines = Lines(("Level",), [(str(level),) for level in cells.levels])
+    caption = "The effective size is that of an unweighted sample as precise."
+    return Table("weights", "Weights", lines, columns, caption)
+
+
+def _figures_of(weights: Array, sizes: Array) -> Array:
+    """The mean, least, greatest and sum of some weights, and Kish's effective size."""
+    total = (weights * sizes).sum()
+    effective_size = total**2 / (weights * sizes * weights).sum()
+    return floats([total / sizes.sum(), weights.min(), weights.max(), total, effective_size])
+
+
+def _overlap(cells: Cells, groups: Sequence[GroupModels]) -> Table:
+    """A histogram, at each level, of the fitted probability of the last index level."""
+    level = cells.index_levels[-1]
+    sizes = np.zeros((len(groups), _BINS, len(cells.levels)))
+    for group in groups:
+        if not group.is_empty and group.propensity:
+            bins = np.minimum((group.propensity.probabilities[:, level] * _BINS + 1e-9).astype(np.intp), _BINS - 1)
+            np.add.at(sizes[group.index], (bins, group.units.level), group.units.size)
+    labels = [(f"{i / _BINS:.2f} to {(i + 1) / _BINS:.2f}",) for i in range(_BINS)]
+    lines = Lines((f"Fitted probability of “{cells.levels[level]}”",), labels, size=sizes)
+    columns = [
+        Column(str(name), sizes[..., i] / sizes[..., i].sum(axis=1, keepdims=True), "proportion", "Share", level=i)
+        for i, name in enumerate(cells.levels)
+    ]
+    return Table("overlap", "Overlap", lines, columns, drawn_only=True)
+
+
+def _balance(
+    entry: Entry, cells: Cells, groups: Sequence[GroupModels], weights_of: WeightsOf, terms: Sequence[Term]
+) -> Table:
+    lines = covariate_lines(entry, terms, groups[0].units, cells)
+    # [level, before or weighted, group, line]
+    differences = np.full((len(cells.levels), 2, len(groups), len(lines)), np.nan)
+    for group in groups:
+        for level, weights in _comparisons(group, weights_of):
+            shares = _shares(group, level, weights)
+            for i, line in enumerate(lines):
+                values = line.values(group.units, cells)
+                if line.code is None:
+                    # Numbers far from zero would lose their variance to rounding.
+                    values = values - values[0]
+                differences[level, :, group.index, i] = _standardized_differences(values, shares)
+    columns = []
+    for level in cells.index_levels:
+        heading = f"{cells.levels[level]} vs {cells.levels[cells.reference or 0]}"
+        before, weighted = differences[level]
+        columns += [
+            Column("Before", before, "difference", heading),
+            Column("Weighted", weighted, "difference", heading),
+        ]
+    by_level = summaries(lines, cells, [(group.units, group.units.level) for group in groups])
+    return Table("balance", "Standardized differences", labelled(lines), columns, summaries=by_level)
+
+
+def _shares(group: GroupModels, level: int, weights: Array) -> Array:
+    """Each unit's share of the level and of the reference, and then of the two once weighted: [4, unit]."""
+    units = group.units
+    at_level, at_reference = units.level == level, units.level == group.cells.reference
+    weighted = weights * units.size
+    sizes = np.array([units.size * at_level, units.size * at_reference, weighted * at_level, weighted * at_reference])
+    return floats(sizes / sizes.sum(axis=1, keepdims=True))
+
+
+def _standardized_differences(values: Array, shares: Array) -> Array:
+    """Before weighting and after. Both are over the unweighted spread, so that only the means can change."""
+    means = shares @ values
+    spread = np.sqrt((shares[:2] @ values**2 - means[:2] ** 2).mean())
+    return floats(np.round((means[::2] - means[1::2]) / spread, 10))
+
+
+def _pseudo_population(entry: Entry, cells: Cells, groups: Sequence[GroupModels], weights_of: WeightsOf) -> Table:
+    columns: list[Column] = []
+    for target, levels in targets(entry, cells):
+        weights = np.full(cells.size.shape, np.nan)
+        for group in groups:
+            if not group.is_empty and (own := weights_of(group, target)) is not None:
+                weights[group.index, group.units.stratum, group.units.level] = own
+        for level in levels:
+            heading = str(cells.levels[level])
+            if target is not None and len(levels) < len(cells.levels):
+                heading += f", to {cells.levels[target]}"
+            columns += _weighted_columns(cells, level, weights[..., level], heading)
+    caption = "Each cell’s counts times its weight. In it, the exposure no longer depends on the strata."
+    pooled = "truncate" in entry.options
+    return Table("pseudo_population", "The pseudo-population", cells, columns, caption, pooled=pooled)
+
+
+def _weighted_columns(cells: Cells, level: int, weights: Array, heading: str) -> Iterator[Column]:
+    yield Column("Weight", weights, heading=heading)
+    if cells.kind != "mean":
+        yield Column("Cases", weights * cells.cases[..., level], "amount", heading)
+    yield Column("Time" if cells.kind == "rate" else "People", weights * cells.size[..., level], "amount", heading)

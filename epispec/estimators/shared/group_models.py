@@ -1,0 +1,159 @@
+"""The models of the exposure and the outcome in one group, and whether they can stand in for a target population."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from epispec.common.text import listing
+from epispec.core.cells import Cells
+from epispec.core.patterns import Patterns
+from epispec.estimators.interface import Entry
+from epispec.estimators.shared import model_fitting, model_terms
+from epispec.spec.terms import Term
+from epispec.stats import causal, glm
+from epispec.stats.arrays import Index, Mask, distinct_rows, flags
+
+_FEW_VALUES = 10
+
+
+@dataclass(eq=False)
+class GroupModels:
+    """Each model is fitted when it is first asked for. Terms of None mean the saturated model of the strata.
+
+    A `target` is the level whose people the estimates describe, or None for everyone.
+    """
+
+    entry: Entry
+    cells: Cells
+    index: int
+    units: Patterns
+    remarks: model_fitting.Remarks
+    exposure_terms: Sequence[Term] | None
+    outcome_terms: Sequence[Term] | None
+
+    @property
+    def is_empty(self) -> bool:
+        return not len(self.units.copies)
+
+    def remark(self, code: str, message: str, level: int, target: int | None) -> None:
+        """Adds a note to the estimates that use this level's mean in this target."""
+        self.remarks.add(self.index, code, message, (level, target))
+
+    @cached_property
+    def _exposure_fit(self) -> glm.Fit | None:
+        terms, units = self.exposure_terms, self.units
+        if terms is None:
+            return None
+        at_level = np.eye(len(self.cells.levels))[units.level, 1:] * units.base[:, None]
+        response = glm.Response("binomial", at_level, units.copies, units.base)
+        parts = model_terms.builders(self.entry, terms, units, self.cells)
+        what = "the model of the exposure"
+        return model_fitting.fit_terms(self.entry, terms, parts, units, response, self.remarks, self.index, what)
+
+    @cached_property
+    def _outcome_fit(self) -> glm.Fit | None:
+        terms, what = self.outcome_terms, "the model of the outcome"
+        if terms is None:
+            return None
+        return model_fitting.fit_outcome(self.entry, terms, self.units, self.cells, self.remarks, self.index, what)
+
+    @cached_property
+    def propensity(self) -> causal.Propensity | None:
+        """None if its model could not be fitted."""
+        if self.exposure_terms is None:
+            return causal.StratumShares(self.units, len(self.cells.levels))
+        return causal.FittedShares(self._exposure_fit) if self._exposure_fit else None
+
+    @cached_property
+    def outcome_model(self) -> causal.OutcomeModel | None:
+        """None if it could not be fitted."""
+        if self.outcome_terms is None:
+            return causal.CellMeans(self.units)
+        fit = self._outcome_fit
+        if fit is None:
+            return None
+        exposure = model_terms.exposure_of(self.entry)
+        # With the exposure's own coefficient infinite, a risk of 0 would come with a variance of 0.
+        if not all(model_fitting.estimable(fit, i) for i, name in enumerate(fit.design.names) if name == exposure):
+            return None
+        return causal.FittedMeans(fit)
+
+    def is_positive(self, level: int, target: int | None, weighted: bool, modelled: bool) -> bool:
+        """Whether every kind of person in the target has a counterpart at this level. If not, a remark says so.
+
+        `weighted` and `modelled` say whether the method uses the model of the exposure, and that of the outcome.
+        """
+        in_target = self.units.size > 0
+        if target is not None:
+            in_target &= self.units.level == target
+        if not in_target.any():
+            return False
+        name = self.cells.levels[level]
+        if who := self._without_counterpart(level, in_target, weighted, modelled):
+            self.remark("positivity", f"{who} nobody at the level “{name}”, so there is no estimate.", level, target)
+            return False
+        terms: list[Term] = []
+        if weighted:
+            terms += self.exposure_terms or ()
+        if modelled:
+            terms += self.outcome_terms or ()
+        if who := self._extrapolated(level, in_target, terms):
+            message = (
+                f"Some {who} have nobody at the level “{name}”. For those people the estimate rests on the model alone."
+            )
+            self.remark("positivity", message, level, target)
+        return True
+
+    def _without_counterpart(self, level: int, in_target: Mask, weighted: bool, modelled: bool) -> str | None:
+        """If no estimate is possible, the words that go before "nobody at the level"."""
+        units = self.units
+        if not units.size[units.level == level].any():
+            return "There is"
+        is_saturated = (weighted and self.exposure_terms is None) or (modelled and self.outcome_terms is None)
+        if is_saturated and self._lacks(units.stratum, level, in_target):
+            return "A stratum has"
+        if weighted and self.propensity and (fit := self._exposure_fit):
+            never = self.propensity.probabilities[:, level] < 1e-4
+            if (in_target & fit.separated() & never).any():
+                return f"Some values of {listing(fit.runaway_terms()) or 'the covariates'} have"
+        fit = self._outcome_fit if modelled and self.outcome_model else None
+        if fit and not fit.design.reaches(level, in_target):
+            return "The model of the outcome cannot predict for some people, as their covariates have"
+        return None
+
+    def _extrapolated(self, level: int, in_target: Mask, terms: Sequence[Term]) -> str | None:
+        """The kinds of people that the target has and this level lacks, if any. Measurements are not looked at."""
+        names = model_terms.variables(self.entry, terms, crossed=False)
+        codes: dict[str, Index] = {}
+        alone = []
+        for name in names:
+            covariate = self.units.covariates[name]
+            if covariate.labels is None and not covariate.has_at_most(_FEW_VALUES):
+                continue
+            codes[name] = np.unique(covariate.values, return_inverse=True)[1]
+            is_category = covariate.labels or codes[name].max() < 2
+            if is_category and self._lacks(codes[name], level, in_target):
+                alone.append(name)
+        if alone:
+            return f"values of {listing(alone)}"
+        all_discrete = codes and codes.keys() == set(names)
+        if all_discrete and self._lacks(distinct_rows(*codes.values())[1], level, in_target):
+            return f"combinations of {listing(codes)}"
+        return None
+
+    def _lacks(self, codes: Index, level: int, in_target: Mask) -> bool:
+        """Whether the target has some code that nobody at this level has."""
+        units = self.units
+        wanted = np.bincount(codes, units.size * in_target) > 0
+        absent = flags(np.bincount(codes, units.size * (units.level == level)) == 0)
+        return bool((wanted & absent).any())
+
+
+def targets(entry: Entry, cells: Cells) -> list[tuple[int | None, list[int]]]:
+    """Each target population, with the levels that are wanted for it."""
+    reference, standard = cells.reference or 0, entry.options["standard"]
+    if standard == "exposed":
+        return [(level, sorted([reference, level])) for level in cells.index_levels]
+    return [(None if standard == "total" else reference, list(range(len(cells.levels))))]

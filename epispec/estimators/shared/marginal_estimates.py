@@ -1,0 +1,109 @@
+"""From each level's mean outcome in a target population, to estimates of occurrence and comparisons."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from epispec.core.cells import Cells
+from epispec.core.notes import Note
+from epispec.estimators.interface import Entry, Estimate
+from epispec.estimators.shared import fourfold_effects, standard_weights
+from epispec.estimators.shared.cell_occurrence import NORMAL_LIMITS, RATIO_LIMITS, Normal
+from epispec.estimators.shared.interval_choice import with_limits
+from epispec.estimators.shared.model_fitting import Remarks
+from epispec.stats import intervals
+from epispec.stats.arrays import Array, Mask, flags
+
+_LIMITS = {
+    "logit_wald": lambda n, tail: intervals.logit_wald(n.value, n.se, tail),
+    "log_wald": lambda n, tail: intervals.log_wald(n.value, n.se / n.value, tail),
+    "wald": NORMAL_LIMITS["wald"],
+}
+_FEW_CASES = 10
+_FEW_PEOPLE = 30
+_SPARSE = "A level has few people or cases, so this interval may be too narrow."
+
+
+@dataclass(frozen=True)
+class TargetMeans:
+    """The mean outcome that one target population would have at each level."""
+
+    target: int | None
+    levels: Sequence[int]
+    """Those that are wanted for this target."""
+    values: Array
+    """[group, level]"""
+    covariance: Array
+    """[group, level, level]"""
+
+
+def marginal_estimates(
+    entry: Entry, cells: Cells, means: TargetMeans, remarks: Remarks, shared: Sequence[Note]
+) -> Iterator[Estimate]:
+    values = np.where(np.abs(means.values) < 1e-300, 0.0, means.values)
+    values[flags(cells.missing.any(axis=(1, 2)))] = np.nan
+    means = replace(means, values=values)
+    reference = cells.reference or 0
+    sparse = _sparse_levels(entry, cells)
+
+    def notes(*levels: int) -> list[Note]:
+        own = remarks.notes(*((level, means.target) for level in levels))
+        is_sparse = sparse[:, levels].any(axis=1) & ~np.isnan(values[:, levels]).any(axis=1)
+        return [*shared, *own, Note("sparse_strata", _SPARSE, where=flags(is_sparse))]
+
+    for level in means.levels:
+        yield _occurrence(entry, cells, means, level, notes(level))
+    for level in means.levels:
+        if level != reference:
+            for measure in entry.effects:
+                yield _comparison(entry, measure, means, level, reference, notes(level, reference))
+
+
+def _sparse_levels(entry: Entry, cells: Cells) -> Mask:
+    """[group, level]"""
+    cases, size = cells.cases.sum(axis=1), cells.size.sum(axis=1)
+    if entry.kind == "mean":
+        return flags(size < _FEW_PEOPLE)
+    if entry.kind == "rate":
+        return flags(cases < _FEW_CASES)
+    return flags(np.minimum(cases, size - cases) < _FEW_CASES)
+
+
+def _occurrence(entry: Entry, cells: Cells, means: TargetMeans, level: int, notes: Sequence[Note]) -> Estimate:
+    standard = standard_weights.name_of(entry)
+    normal = Normal(means.values[:, level], np.sqrt(means.covariance[:, level, level]))
+    # With several exposed levels, the reference has a mean for each of them, and the term tells these apart.
+    has_several = level == (cells.reference or 0) and standard == "exposed" and len(cells.levels) > 2
+    term = cells.levels[means.target] if has_several and means.target is not None else None
+    measure = str(entry.occurrence)
+    estimate = Estimate(measure, normal.value, level, se=normal.se, term=term, standard=standard, notes=notes)
+    return with_limits(entry, estimate, normal, _LIMITS)
+
+
+def _comparison(
+    entry: Entry, measure: str, means: TargetMeans, level: int, reference: int, notes: Sequence[Note]
+) -> Estimate:
+    """Its variance is by the delta method: `slopes` are those of a log ratio, or a difference, in the two means."""
+    both = [level, reference]
+    pair, signs = means.values[:, both], np.array([1, -1])
+    is_ratio = fourfold_effects.is_ratio(measure)
+    if measure == "odds_ratio":
+        value = _ratio(pair / (1 - pair))
+        slopes = signs / (pair * (1 - pair))
+    elif is_ratio:
+        value = _ratio(pair)
+        slopes = signs / pair
+    else:
+        value = pair[:, 0] - pair[:, 1]
+        slopes = signs / np.ones_like(pair)
+    variance = np.einsum("gi,gij,gj->g", slopes, means.covariance[:, both][:, :, both], slopes)
+    normal = Normal(value, np.sqrt(variance))
+    standard = standard_weights.name_of(entry)
+    estimate = Estimate(measure, value, level, versus_reference=True, se=normal.se, standard=standard, notes=notes)
+    return with_limits(entry, estimate, normal, RATIO_LIMITS if is_ratio else NORMAL_LIMITS)
+
+
+def _ratio(pair: Array) -> Array:
+    """An augmented mean can be below zero, and then has no ratio."""
+    return np.where((pair < 0).any(axis=1), np.nan, pair[:, 0] / pair[:, 1])
