@@ -51,7 +51,9 @@ def run_all(
     _refuse_shared_folders(specs, out)
     index = [out / "index.html", out / "index.md"] if len(specs) > 1 else []
     refuse_to_replace(index)
-    studies, inputs, status = [], [], 0
+    studies: list[Listed] = []
+    inputs: list[Path] = []
+    status = 0
     for spec in specs:
         try:
             finished = run_study(spec, registry, resources)
@@ -69,12 +71,15 @@ def run_all(
         if len(specs) > 1:
             click.echo()
             studies.append(Listed.of(spec.stem, document, [path.name for path in written.files]))
-    failed = sum(bool(study.failure) for study in studies)
-    if len(specs) > 1 and failed < len(specs):
+    if index and not all(study.failure for study in studies):
         refuse_to_replace(index, inputs)
-        write_files(out, {"index.html": index_html(studies), "index.md": index_markdown(studies)})
-        click.echo(
-            f"Wrote {out / 'index.html'}, for {plural(len(specs), 'study', 'studies')}"
-            + f", of which {failed} failed" * bool(failed)
-        )
+        _write_index(out, studies)
     return status
+
+
+def _write_index(out: Path, studies: Sequence[Listed]) -> None:
+    write_files(out, {"index.html": index_html(studies), "index.md": index_markdown(studies)})
+    message = f"Wrote {out / 'index.html'}, for {plural(len(studies), 'study', 'studies')}"
+    if failed := sum(1 for study in studies if study.failure):
+        message += f", of which {failed} failed"
+    click.echo(message)

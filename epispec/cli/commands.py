@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from epispec.estimators.registry import Registry
 
 _PATH = click.Path(path_type=Path)
+_BYTES_IN = {"m": 10**6, "g": 10**9, "t": 10**12}
 
 
 class _Commands(click.Group):
@@ -60,7 +61,10 @@ class _Size(click.ParamType):  # type: ignore[type-arg]
     def convert(self, value: str, param: click.Parameter | None, ctx: click.Context | None) -> int:
         if not (found := re.fullmatch(r"([0-9]{1,6}(?:[.][0-9]+)?) ?([mgt])(?:i?b)?", value.strip().lower())):
             self.fail(f"{quoted(value)} is not a size. Write it as 500MB or 4GB.", param, ctx)
-        return int(float(found[1]) * 1000 ** (2 + "mgt".index(found[2]))) or self.fail("It cannot be 0.", param, ctx)
+        size = int(float(found[1]) * _BYTES_IN[found[2]])
+        if size == 0:
+            self.fail("It cannot be 0.", param, ctx)
+        return size
 
 
 def _with_resources(command: Callable[..., None]) -> Callable[..., None]:
@@ -136,11 +140,16 @@ def check(specs: Sequence[Path], no_data: bool, resources: "Resources") -> None:
     """Check specs, and their data, without writing anything."""
     from epispec.study import plan_study, run_study
 
-    registry, status = _registry(), 0
+    registry = _registry()
+    status = 0
     for spec in specs:
         try:
-            plan_study(spec, registry) if no_data else run_study(spec, registry, resources)
-            click.echo(f"{spec}: valid" + (". The data was not read." if no_data else ", and it fits its data."))
+            if no_data:
+                plan_study(spec, registry)
+                click.echo(f"{spec}: valid. The data was not read.")
+            else:
+                run_study(spec, registry, resources)
+                click.echo(f"{spec}: valid, and it fits its data.")
         except EpispecError as error:
             click.echo(str(error), err=True)
             status = max(status, error.exit_status)

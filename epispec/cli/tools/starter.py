@@ -4,6 +4,7 @@ import json
 import math
 import re
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from pathlib import PurePath
 
 from epispec.cli.tools.survey import MOST_VALUES, Column
@@ -29,16 +30,17 @@ _REFERENCES = ("0", "no", "n", "false", "never", "none", "unexposed", "control",
 
 def _yaml(text: str) -> str:
     is_plain = re.fullmatch(r"\w[\w .+/-]*", text) and parse_yaml(text, "", []).value is not None
-    return text if is_plain else json.dumps(text, ensure_ascii=text.isprintable() is False)
+    return text if is_plain else json.dumps(text, ensure_ascii=not text.isprintable())
 
 
-class _Columns:
-    """Hands out each column once."""
+class _Unassigned:
+    """The columns that have no role yet. `take` gives a column its role, so that it gets no second one."""
 
     def __init__(self, columns: Sequence[Column]) -> None:
         self.left = list(columns)
 
     def named(self, role: str, among: Sequence[Column]) -> Column | None:
+        """The first unassigned column of `among` whose name suggests the role."""
         return next((one for one in among if one in self.left and re.fullmatch(_NAMES[role], one.name.lower())), None)
 
     def take(self, column: Column | None) -> Column | None:
@@ -49,7 +51,8 @@ class _Columns:
     def numeric(self) -> list[Column]:
         return [one for one in self.left if one.span]
 
-    def few(self, most: int) -> list[Column]:
+    def varying(self, most: float = math.inf) -> list[Column]:
+        """Those with at least two different values, and at most `most`."""
         return [one for one in self.left if 2 <= one.distinct <= most]
 
 
@@ -58,25 +61,63 @@ def _value(column: Column, likely: Sequence[str], otherwise: int) -> str:
     return _yaml(next((label for label in labels if label.lower() in likely), labels[otherwise]))
 
 
-def _outcome(columns: _Columns) -> tuple[str, str, bool]:
-    """The outcome's line, the design that it suggests, and whether the rows are people."""
+@dataclass(frozen=True)
+class _GuessedOutcome:
+    text: str
+    design: str = "cohort"
+    is_counted: bool = False
+    """Whether a row holds counts, not a person."""
+    is_numeric: bool = False
+
+
+def _counted_outcome(columns: _Unassigned) -> _GuessedOutcome | None:
     cases = columns.named("cases", [one for one in columns.numeric if one.span and one.span[1] > 1 and one.whole])
+    if cases is None:
+        return None
     for role in ("person_time", "noncases", "total"):
-        if cases and (size := columns.take(columns.named(role, columns.numeric))):
+        if size := columns.take(columns.named(role, columns.numeric)):
             columns.take(cases)
-            return (
-                f"{{cases: {_yaml(cases.name)}, {role}: {_yaml(size.name)}}}",
-                "case-control" if role == "noncases" else "cohort",
-                False,
+            design = "case-control" if role == "noncases" else "cohort"
+            return _GuessedOutcome(
+                f"{{cases: {_yaml(cases.name)}, {role}: {_yaml(size.name)}}}", design, is_counted=True
             )
-    binary = columns.few(2)
+    return None
+
+
+def _outcome(columns: _Unassigned) -> _GuessedOutcome:
+    """Tries counts, then a yes-or-no column, then the last numeric column."""
+    if counted := _counted_outcome(columns):
+        return counted
+    binary = columns.varying(2)
     others = [one for one in binary if not columns.named("trait", [one])]
     if event := columns.take(columns.named("outcome", binary) or next(reversed(others), None)):
-        time = columns.take(columns.named("person_time", columns.numeric))
-        timed = f", person_time: {_yaml(time.name)}" if time else ""
-        return f"{{column: {_yaml(event.name)}, event: {_value(event, _EVENTS, -1)}{timed}}}", "cohort", True
-    value = columns.take(next(reversed(columns.numeric), None))
-    return f"{{value: {_yaml(value.name)}}}" if value else "{column: COLUMN, event: VALUE}", "cohort", True
+        keys = f"column: {_yaml(event.name)}, event: {_value(event, _EVENTS, -1)}"
+        if time := columns.take(columns.named("person_time", columns.numeric)):
+            keys += f", person_time: {_yaml(time.name)}"
+        return _GuessedOutcome(f"{{{keys}}}")
+    if value := columns.take(next(reversed(columns.numeric), None)):
+        return _GuessedOutcome(f"{{value: {_yaml(value.name)}}}", is_numeric=True)
+    return _GuessedOutcome("{column: COLUMN, event: VALUE}")
+
+
+def _count(columns: _Unassigned) -> Column | None:
+    return columns.take(columns.named("count", [one for one in columns.numeric if one.whole]))
+
+
+def _by(columns: _Unassigned) -> list[Column]:
+    found = [one for one in columns.varying() if columns.named("by", [one])]
+    for column in found:
+        columns.take(column)
+    return found
+
+
+def _exposure(columns: _Unassigned) -> Column | None:
+    candidates = []
+    for column in columns.varying(6):
+        if not columns.named("age", [column]) and not column.name.lower().endswith(" code"):
+            candidates.append(column)
+    first_binary = next((one for one in candidates if one.distinct == 2), None)
+    return columns.take(columns.named("exposure", candidates) or first_binary)
 
 
 def _described(column: Column) -> str:
@@ -89,22 +130,21 @@ def _described(column: Column) -> str:
         holds = f"{column.distinct:,} different values"
     else:
         holds = listing((f"{label[:30]} ({rows:,})" for label, rows in column.values), most=8) or "nothing"
-    return (
-        printable(f"#   {column.name}: {holds}" + f"; {column.missing:,} missing" * bool(column.missing))
-        .replace("\u2028", " ")
-        .replace("\u2029", " ")
-    )
+    if column.missing:
+        holds += f"; {column.missing:,} missing"
+    # YAML takes these two for line breaks, which would end the comment.
+    return printable(f"#   {column.name}: {holds}").replace("\u2028", " ").replace("\u2029", " ")
 
 
-def _strata(columns: _Columns) -> Iterator[str]:
-    age = columns.take(columns.named("age", columns.few(10**9)))
+def _strata(columns: _Unassigned) -> Iterator[str]:
+    age = columns.take(columns.named("age", columns.varying()))
     if age and age.span and age.distinct > 20:
         step = max(5, 5 * math.ceil((age.span[1] - age.span[0]) / 25))
         breaks = range(step * math.floor(age.span[0] / step), math.ceil(age.span[1]), step)
         name = "age_band" if all(one.name != "age_band" for one in columns.left) else "banded_age"
         yield f"variables:\n  {name}: {{cut: {_yaml(age.name)}, breaks: [{', '.join(map(str, breaks))}, .inf]}}"
         yield f"strata: [{name}]  # CHECK: the confounders to adjust for"
-    elif chosen := age or columns.take(next(iter(columns.few(12)), None)):
+    elif chosen := age or columns.take(next(iter(columns.varying(12)), None)):
         yield f"strata: [{_yaml(chosen.name)}]  # CHECK: the confounders to adjust for"
 
 
@@ -115,14 +155,32 @@ def _follow_up(columns: Sequence[Column]) -> Iterator[str]:
         yield "# follow_up: {entry: COLUMN, exit: COLUMN}"
 
 
+def _exposure_line(exposure: Column | None) -> str:
+    if exposure is None:
+        return "# exposure: {column: COLUMN, reference: VALUE}"
+    keys = f"column: {_yaml(exposure.name)}, reference: {_value(exposure, _REFERENCES, 0)}"
+    return f"exposure: {{{keys}}}  # CHECK: the column, and the level to compare with"
+
+
+def _measures(outcome: _GuessedOutcome, has_strata: bool, has_exposure: bool) -> Iterator[str]:
+    yield "measures:  # `epispec list` shows all the methods"
+    yield "  - crude"
+    if has_strata:
+        yield "  - stratum_specific"
+    if has_strata and has_exposure:
+        if not outcome.is_numeric:
+            yield "  - mantel_haenszel"
+        if outcome.design == "cohort":
+            yield "  - {method: standardized, standard: total}"
+
+
 def starter(columns: Sequence[Column], data_path: str) -> str:
-    free = _Columns(columns)
-    outcome, design, is_people = _outcome(free)
-    count = free.take(free.named("count", [one for one in free.numeric if one.whole])) if is_people else None
-    by = [one for one in free.few(10**9) if not is_people and free.named("by", [one])]
-    free.left = [one for one in free.left if one not in by]
-    levelled = [one for one in free.few(6) if not free.named("age", [one]) and not one.name.lower().endswith(" code")]
-    exposure = free.take(free.named("exposure", levelled) or next((one for one in levelled if one.distinct == 2), None))
+    # Each guess takes its columns from those that the guesses before it have left.
+    free = _Unassigned(columns)
+    outcome = _outcome(free)
+    count = None if outcome.is_counted else _count(free)
+    by = _by(free) if outcome.is_counted else []
+    exposure = _exposure(free)
     strata = list(_strata(free))
     lines = [
         f"# yaml-language-server: $schema={SCHEMA_FILE}",
@@ -131,26 +189,17 @@ def starter(columns: Sequence[Column], data_path: str) -> str:
         "",
         "epispec: 1",
         f"title: {_yaml(f'Analysis of {PurePath(data_path).stem}')}",
-        f"design: {design}  # CHECK: cohort, cross-sectional, case-control or case-base",
+        f"design: {outcome.design}  # CHECK: cohort, cross-sectional, case-control or case-base",
         f"data:\n  file: {_yaml(data_path)}",
-        *([f"  count: {_yaml(count.name)}  # CHECK: how many people each row stands for"] if count else []),
-        "# eligibility:\n#   Adults: age >= 18",
-        f"exposure: {{column: {_yaml(exposure.name)}, reference: {_value(exposure, _REFERENCES, 0)}}}  # CHECK: "
-        "the column, and the level to compare with"
-        if exposure
-        else "# exposure: {column: COLUMN, reference: VALUE}",
-        f"outcome: {outcome}  # CHECK",
-        *_follow_up(columns),
-        *(strata or ["# strata: [COLUMN]"]),
-        *(
-            [f"by: [{', '.join(_yaml(one.name) for one in by)}]  # CHECK: the analysis is repeated for each"]
-            if by
-            else []
-        ),
-        "measures:  # `epispec list` shows all the methods",
-        "  - crude",
-        *(["  - stratum_specific"] if strata else []),
-        *(["  - mantel_haenszel"] if strata and exposure and "value:" not in outcome else []),
-        *(["  - {method: standardized, standard: total}"] if strata and exposure and design == "cohort" else []),
     ]
+    if count:
+        lines.append(f"  count: {_yaml(count.name)}  # CHECK: how many people each row stands for")
+    lines.append("# eligibility:\n#   Adults: age >= 18")
+    lines.append(_exposure_line(exposure))
+    lines.append(f"outcome: {outcome.text}  # CHECK")
+    lines += _follow_up(columns)
+    lines += strata or ["# strata: [COLUMN]"]
+    if by:
+        lines.append(f"by: [{', '.join(_yaml(one.name) for one in by)}]  # CHECK: the analysis is repeated for each")
+    lines += _measures(outcome, has_strata=bool(strata), has_exposure=exposure is not None)
     return "\n".join(lines) + "\n"
