@@ -8,28 +8,29 @@ from epispec.common.text import listing, quoted
 from epispec.core.measures import Kind
 from epispec.data.needs import Tabulation
 from epispec.errors import Place, SpecError
-from epispec.estimators.interface import Entry, Estimator, own_ratios
+from epispec.estimators.interface import Description, Entry, Estimator, Needs, own_ratios
 from epispec.plan.intervals import choose_intervals
 from epispec.plan.steps import Step
-from epispec.spec.model import FROM_DAG, Cut, Exposure, Outcome, Request, Spec
+from epispec.spec.model import FROM_DAG, Cut, Exposure, Outcome, Request, Spec, TimeScale
 from epispec.spec.nodes import Word
 from epispec.standards.bands import Band
 
 # What an entry takes from the one that it follows.
 FOLLOWED = ("outcome", "exposure", "strata", "by", "where", "confidence", "alternative")
-
+_SAMPLED_DESIGNS = ("case-control", "case-base")
 
 FromDag = Callable[[Place, Exposure | None, Outcome | None], tuple[Word, ...]]
 
 
-def _kind(spec: Spec, outcome: Outcome) -> Kind:
-    sampled = spec.design in ("case-control", "case-base")
+def _refuse_misfit(spec: Spec, outcome: Outcome) -> None:
+    """An outcome must fit the design, the data's count column and the follow-up."""
+    sampled = spec.design in _SAMPLED_DESIGNS
     if outcome.person_time and spec.design != "cohort":
+        instead = "noncases" if sampled else "total"
         raise SpecError.at(
             outcome.person_time.place,
             f"a {spec.design} study has no person-time, so it gives no rates.",
-            f"Give {'noncases' if sampled else 'total'} in its place, or, for rates in a population, write "
-            "design: cohort.",
+            f"Give {instead} in its place, or, for rates in a population, write design: cohort.",
         )
     if outcome.value and sampled:
         message = f"a {spec.design} study samples on a yes-or-no outcome, so it gives no means."
@@ -42,43 +43,58 @@ def _kind(spec: Spec, outcome: Outcome) -> Kind:
         raise SpecError.at(
             outcome.place, "follow_up makes person-time from one row a person, and that does not fit here.", fix
         )
-    return (
-        "mean" if outcome.value else "rate" if outcome.person_time or spec.follow_up else "odds" if sampled else "risk"
-    )
+
+
+def _kind(spec: Spec, outcome: Outcome) -> Kind:
+    if outcome.value:
+        return "mean"
+    if outcome.person_time or spec.follow_up:
+        return "rate"
+    return "odds" if spec.design in _SAMPLED_DESIGNS else "risk"
 
 
 def tabulation_of(
     spec: Spec, outcome: Outcome, exposure: Exposure | None, strata: tuple[Word, ...], by: tuple[Word, ...]
 ) -> Tabulation:
     roles: dict[str, str] = {}
-    columns = [("the exposure", [exposure.column] if exposure else []), ("the outcome", outcome.columns)]
-    for role, names in (*columns, ("a stratifier", strata), ("in by", by)):
+    columns = {
+        "the exposure": (exposure.column,) if exposure else (),
+        "the outcome": outcome.columns,
+        "a stratifier": strata,
+        "in by": by,
+    }
+    for role, names in columns.items():
         for name in names:
             if roles.setdefault(name, role) != role:
                 fix = "A column can have one role. An entry may set its own strata and by."
                 raise SpecError.at(name.place, f"{quoted(name)} is {roles[name]}, so it cannot also be {role}.", fix)
+    _refuse_misfit(spec, outcome)
     return Tabulation(_kind(spec, outcome), outcome, exposure, strata, by)
 
 
+def _bands_of(cut: Cut) -> dict[str, Band]:
+    # Closed on the right, 35 to 50 holds the completed years 36 to 50.
+    shift = 1 if cut.closed == "right" else 0
+    bands = {}
+    for label, (low, high) in zip(cut.labels, pairwise(cut.breaks), strict=True):
+        bands[label] = Band(max(low + shift, 0.0), high + shift)
+    return bands
+
+
 def _bands(spec: Spec) -> dict[str, dict[str, Band]]:
-    def band(low: float, high: float, closed: str) -> Band:
-        # Closed on the right, 35 to 50 holds the completed years 36 to 50.
-        shift = closed == "right"
-        return Band(max(low + shift, 0.0), high + shift)
-
-    cuts = {
-        name: variable.rule
-        for name, variable in spec.variables.items()
-        if isinstance(variable.rule, Cut) and not getattr(variable.rule, "change", False)
-    }
-    return {
-        name: {label: band(*ends, cut.closed) for label, ends in zip(cut.labels, pairwise(cut.breaks), strict=True)}
-        for name, cut in cuts.items()
-    }
+    """The limits of each variable that the spec cuts. An exposure that changes has labels, but no bands."""
+    bands = {}
+    for name, variable in spec.variables.items():
+        rule = variable.rule
+        if isinstance(rule, Cut) and not (isinstance(rule, TimeScale) and rule.change):
+            bands[name] = _bands_of(rule)
+    return bands
 
 
-def make_step(spec: Spec, request: Request, estimator: Estimator, from_dag: FromDag, followed: Step | None) -> Step:
-    node, outcome = request.node, request.outcome or spec.outcome
+def _resolved(spec: Spec, request: Request, estimator: Estimator, from_dag: FromDag) -> tuple[Entry, Tabulation]:
+    """The entry with the spec's defaults filled in, and the tabulation of its own strata and groups."""
+    node = request.node
+    outcome = request.outcome or spec.outcome
     assert outcome is not None
     exposure = request.exposure or spec.exposure
 
@@ -112,18 +128,10 @@ def make_step(spec: Spec, request: Request, estimator: Estimator, from_dag: From
         strata_from_dag=written == (FROM_DAG,),
         own_ratios=own_ratios(estimator),
     )
-    if followed:
-        shared = {name: getattr(followed.entry, name) for name in ("kind", *FOLLOWED)}
-        entry, tabulation = replace(entry, followed=followed.entry, **shared), followed.tabulation
-    offers = estimator.offers(entry)
-    measures, unapplied = choose_intervals(entry, offers)
-    entry = replace(entry, measures=measures)
-    needs = replace(estimator.needs(entry), cases=followed.needs.cases) if followed else estimator.needs(entry)
-    if needs.strata is not None:
-        own = tabulation_of(spec, outcome, entry.exposure, tuple(needs.strata), by)
-        tabulation = replace(own, where=request.where, private=needs.matching is not None)
-    if needs.covariates:
-        tabulation = replace(tabulation, covariates=tuple(needs.covariates))
+    return entry, tabulation
+
+
+def _refuse_unmet_needs(spec: Spec, entry: Entry, outcome: Outcome, needs: Needs) -> None:
     if needs.cases and outcome.counted and not outcome.cases:
         fix = "Add cases to the outcome. With only a total of cases, use smr with observed."
         raise entry.refusal(f"{entry.method} needs cases, but the outcome gives only person-time.", fix)
@@ -131,13 +139,37 @@ def make_step(spec: Spec, request: Request, estimator: Estimator, from_dag: From
         raise entry.refusal(
             "disclosure rounds the data's counts, and cannot round one given in the spec.", "Put the cases in the data."
         )
+
+
+def _description(entry: Entry, estimator: Estimator, needs: Needs) -> Description:
+    """The estimator's own, with a sentence added where the diagram chose what to adjust for."""
     description = estimator.describe(entry)
-    if any(entry.options.get(key) == FROM_DAG for key in estimator.options) or (
-        entry.strata_from_dag and not needs.covariates and description.adjusted_for
-    ):
-        said = (
-            f" What it adjusts for, {listing(description.adjusted_for or ['nothing'])}, is the smallest sufficient "
-            "set of the causal diagram."
-        )
-        description = replace(description, methods=description.methods + said)
-    return Step(entry, estimator, needs, tabulation, offers, unapplied, description)
+    is_option_chosen = any(entry.options.get(key) == FROM_DAG for key in estimator.options)
+    are_strata_chosen = entry.strata_from_dag and not needs.covariates and description.adjusted_for
+    if not (is_option_chosen or are_strata_chosen):
+        return description
+    chosen = listing(description.adjusted_for or ["nothing"])
+    sentence = f" What it adjusts for, {chosen}, is the smallest sufficient set of the causal diagram."
+    return replace(description, methods=description.methods + sentence)
+
+
+def make_step(spec: Spec, request: Request, estimator: Estimator, from_dag: FromDag, followed: Step | None) -> Step:
+    own, tabulation = _resolved(spec, request, estimator, from_dag)
+    entry = own
+    if followed:
+        shared = {name: getattr(followed.entry, name) for name in ("kind", *FOLLOWED)}
+        entry = replace(own, followed=followed.entry, **shared)
+        tabulation = followed.tabulation
+    offers = estimator.offers(entry)
+    measures, unapplied = choose_intervals(entry, offers)
+    entry = replace(entry, measures=measures)
+    needs = estimator.needs(entry)
+    if followed:
+        needs = replace(needs, cases=followed.needs.cases)
+    if needs.strata is not None:
+        tabulation = tabulation_of(spec, own.outcome, entry.exposure, tuple(needs.strata), own.by)
+        tabulation = replace(tabulation, where=request.where, private=needs.matching is not None)
+    if needs.covariates:
+        tabulation = replace(tabulation, covariates=tuple(needs.covariates))
+    _refuse_unmet_needs(spec, entry, own.outcome, needs)
+    return Step(entry, estimator, needs, tabulation, offers, unapplied, _description(entry, estimator, needs))

@@ -1,5 +1,7 @@
 """Settles which measures an entry gives, and with which intervals."""
 
+from collections.abc import Collection, Iterator
+
 from epispec.common.text import closest, listing, quoted, suggestion
 from epispec.core.measures import INTERVALS, MEASURES, effects_of, occurrence_of
 from epispec.errors import Problem, SpecError
@@ -8,6 +10,7 @@ from epispec.spec.nodes import Word
 
 
 def _why_not(entry: Entry, measure: str, offers: Offers) -> tuple[str, str]:
+    """The message and the fix for a measure that the entry does not offer."""
     possible = f"Here {entry.method} gives: {listing(offers)}."
     if measure not in MEASURES:
         near = closest(measure, [*offers, *MEASURES])
@@ -18,8 +21,8 @@ def _why_not(entry: Entry, measure: str, offers: Offers) -> tuple[str, str]:
         return f"{entry.method} does not give {measure}.", possible
     reasons = {
         "odds": (
-            f"a {entry.design} study: the investigator chose how many non-cases to sample, so risks and "
-            "rates are unknown"
+            f"a {entry.design} study: the investigator chose how many non-cases to sample, "
+            "so risks and rates are unknown"
         ),
         "rate": "an outcome with person-time, which gives rates",
         "mean": "a numeric outcome, which gives means",
@@ -28,36 +31,57 @@ def _why_not(entry: Entry, measure: str, offers: Offers) -> tuple[str, str]:
     return f"{measure} cannot be had from {reasons[entry.kind]}.", possible
 
 
+def _asked(entry: Entry) -> tuple[Word | None, dict[Word, Word]]:
+    """The entry's `interval`, in its two forms: one for all its measures, or one for each that it lists."""
+    node = entry.node.get("interval")
+    if node is None:
+        return None, {}
+    if isinstance(node.value, dict):
+        return None, {measure: interval.word() for measure, interval in node.pairs()}
+    return node.word(), {}
+
+
+def _unknown_interval(entry: Entry, offers: Offers) -> Iterator[Problem]:
+    node = entry.node.at("interval")
+    known = list(dict.fromkeys(name for choices in offers.values() for name in choices))
+    if node.word() not in (*known, *INTERVALS):
+        fix = suggestion(node.text, known, "This method's intervals are")
+        yield Problem(node.place, f"there is no interval {quoted(node.text)}.", fix)
+
+
+def _unwanted_measures(listed: Collection[Word], offers: Offers, wanted: Collection[str]) -> Iterator[Problem]:
+    for measure in listed:
+        if measure in offers and measure not in wanted:
+            yield Problem(measure.place, f"{measure} is not among this entry's measures.", "Add it, or remove this.")
+
+
 def choose_intervals(entry: Entry, offers: Offers) -> tuple[dict[str, str | None], dict[str, str]]:
-    """The measures wanted with their intervals, and those that lack the interval asked for."""
-    named, asked = entry.node.words_at("measure"), entry.node.get("interval")
-    per_measure = asked is not None and isinstance(asked.value, dict)
-    keyed = {measure: node.word() for measure, node in asked.pairs()} if asked and per_measure else {}
-    problems = [Problem(word.place, *_why_not(entry, word, offers)) for word in (*named, *keyed) if word not in offers]
+    """The measures wanted with their intervals, and those that lack the interval asked for.
+
+    Lacking it is an error for a measure that the entry names. Any other keeps its default interval.
+    """
+    named = entry.node.words_at("measure")
+    for_all, for_each = _asked(entry)
+    unoffered = [word for word in (*named, *for_each) if word not in offers]
+    problems = [Problem(word.place, *_why_not(entry, word, offers)) for word in unoffered]
+    wanted = [str(name) for name in named or offers if name in offers]
     measures: dict[str, str | None] = {}
     unapplied = {}
-    for measure in (str(name) for name in named or offers if name in offers):
+    for measure in wanted:
         choices = offers[measure]
-        wanted = keyed.get(Word(measure)) if per_measure else asked.word() if asked else None
-        measures[measure] = str(wanted) if wanted in choices else next(iter(choices), None)
-        if wanted is None or wanted in choices:
+        interval = for_each.get(Word(measure), for_all)
+        measures[measure] = str(interval) if interval in choices else next(iter(choices), None)
+        if interval is None or interval in choices:
             continue
-        if named or per_measure:
-            fix = suggestion(wanted, choices, "Its intervals are") or "It has no interval."
-            problems.append(
-                Problem(wanted.place, f"{entry.method} has no {quoted(wanted)} interval for {measure}.", fix)
-            )
+        if named or for_each:
+            message = f"{entry.method} has no {quoted(interval)} interval for {measure}."
+            fix = suggestion(interval, choices, "Its intervals are") or "It has no interval."
+            problems.append(Problem(interval.place, message, fix))
         elif choices:
-            unapplied[measure] = str(wanted)
-    known = list(dict.fromkeys(name for choices in offers.values() for name in choices))
-    if asked and not per_measure and not named and asked.word() not in (*known, *INTERVALS):
-        fix = suggestion(asked.text, known, "This method's intervals are")
-        problems.append(Problem(asked.place, f"there is no interval {quoted(asked.text)}.", fix))
-    for word in keyed:
-        if word in offers and word not in measures:
-            problems.append(
-                Problem(word.place, f"{word} is not among this entry's measures.", "Add it, or remove this.")
-            )
+            unapplied[measure] = str(interval)
+    if for_all is not None and not named:
+        problems += _unknown_interval(entry, offers)
+    problems += _unwanted_measures(for_each, offers, wanted)
     if problems:
         raise SpecError(problems)
     return measures, unapplied

@@ -30,10 +30,11 @@ class Step:
 
     @property
     def measures(self) -> dict[str, str | None]:
-        """The entry's, and those derived from them."""
+        """The entry's measures with their intervals, and the number needed where there is a risk difference."""
         own = dict(self.entry.measures)
-        is_derived = own.get("risk_difference") and not self.description.per_stratum
-        return own | ({NUMBER_NEEDED: own["risk_difference"]} if is_derived else {})
+        if own.get("risk_difference") and not self.description.per_stratum:
+            own[NUMBER_NEEDED] = own["risk_difference"]
+        return own
 
     @property
     def title(self) -> str:
@@ -58,15 +59,21 @@ class Plan:
 
     @property
     def tabulations(self) -> list[Tabulation]:
-        own = [one for step in self.steps for one in (step.tabulation, *step.profiles)]
-        return list(dict.fromkeys([*([self.top] if self.top else []), *own]))
+        found = [self.top] if self.top else []
+        for step in self.steps:
+            found += [step.tabulation, *step.profiles]
+        return list(dict.fromkeys(found))
 
     @property
     def wanted(self) -> Wanted:
         ages = [column for step in self.steps for column in step.needs.ages]
-        wheres, rules = tuple(dict.fromkeys(one.where for one in self.tabulations if one.where)), self.spec.disclosure
-        pieces = [replace(self.top, split=wheres)] if self.top and wheres and rules and rules.threshold else []
-        return Wanted([*self.tabulations, *pieces], list(self._named_values()), ages)
+        tabulations = self.tabulations
+        wheres = tuple(dict.fromkeys(one.where for one in tabulations if one.where))
+        rules = self.spec.disclosure
+        if self.top and wheres and rules and rules.threshold:
+            # Subtracting one entry's counts from another's could reveal a small one, so disclosure needs the pieces.
+            tabulations.append(replace(self.top, split=wheres))
+        return Wanted(tabulations, list(self._named_values()), ages)
 
     def unfound(self, columns: Sequence[str]) -> Iterator[Note]:
         """The diagram's variables that are not in the data. One misspelt changes what the diagram implies."""

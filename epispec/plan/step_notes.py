@@ -1,0 +1,63 @@
+"""Notes on a step that only the whole plan can give: unused strata, ignored matching, and the diagram's audit."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+from epispec.common.text import listing
+from epispec.core.notes import Note
+from epispec.plan.steps import Step
+from epispec.spec.model import Spec
+
+if TYPE_CHECKING:
+    from epispec.dag.binding import Binding
+
+
+def with_notes(steps: Sequence[Step], spec: Spec, binding: "Binding | None") -> list[Step]:
+    matched_on = {step.needs.matching for step in steps if step.needs.matching is not None}
+    noted = []
+    for step in steps:
+        audit = _audit(step, spec, binding) if binding else None
+        notes = [*step.notes, *_unused_strata(step, spec), *_ignored_matching(step, matched_on), *(audit or ())]
+        noted.append(replace(step, notes=notes, audit=audit))
+    return noted
+
+
+def _held_fixed(step: Step) -> Sequence[str]:
+    adjusted = step.description.adjusted_for
+    return step.tabulation.strata if adjusted is None else adjusted
+
+
+def _unused_strata(step: Step, spec: Spec) -> list[Note]:
+    """An entry may list strata of its own, and yet be adjusted for its covariates or its matched sets instead."""
+    held = frozenset[str]().union(*map(spec.roots, _held_fixed(step)))
+    unused = [name for name in step.entry.strata if not spec.roots(name) & held]
+    if not (unused and held and step.entry.node.get("strata")):
+        return []
+    message = f"This is not adjusted for {listing(unused)}, the entry’s strata."
+    if step.needs.covariates:
+        message += " To adjust a model for them, list them among its covariates."
+    return [Note("strata_not_used", message)]
+
+
+def _ignored_matching(step: Step, matched_on: Collection[str]) -> list[Note]:
+    """`matched_on` are the columns that hold the matched sets of the plan's entries."""
+    if not matched_on or step.profiles or any(name in matched_on for name in _held_fixed(step)):
+        return []
+    return [Note("matching_ignored", f"This ignores the matching on {listing(sorted(matched_on))}, which can bias it.")]
+
+
+def _audit(step: Step, spec: Spec, binding: "Binding") -> list[Note] | None:
+    """None for a step that estimates no effect."""
+    entry = step.entry
+    adjusted = step.description.adjusted_for
+    if adjusted is None or entry.exposure is None:
+        return None
+    selected = [name for condition in spec.eligibility.values() for name in condition.columns]
+    if entry.where:
+        selected += entry.where.columns
+    audit = list(binding.audit(entry.exposure, entry.outcome, [*adjusted, *entry.by], selected))
+    if unknown := [name for name in adjusted if binding.node_of(name) is None]:
+        message = f"The diagram lacks {listing(unknown)}, so it cannot tell whether adjusting for that does harm."
+        audit.append(Note("dag_not_audited", message))
+    return audit
