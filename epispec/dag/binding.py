@@ -18,18 +18,18 @@ def _column(outcome: Outcome | None) -> Word | None:
 
 class Binding:
     def __init__(self, spec: Spec, dag: Dag) -> None:
-        self._spec, self._dag = spec, dag
+        self._spec = spec
+        self._dag = dag
         self._nodes = {fold(node): node for node in dag.nodes} | {node: node for node in dag.nodes}
-        own = {"exposure": spec.exposure.column if spec.exposure else None, "outcome": _column(spec.outcome)}
-        exposure, outcome = (self._end(role, getattr(dag, role), column) for role, column in own.items())
+        exposure_column = spec.exposure.column if spec.exposure else None
+        outcome_column = _column(spec.outcome)
+        exposure = self._end("exposure", dag.exposure, exposure_column)
+        outcome = self._end("outcome", dag.outcome, outcome_column)
         if exposure == outcome:
             raise SpecError.at(dag.place, f"{quoted(exposure)} is both the diagram's exposure and its outcome.")
         # The diagram may call the study's exposure and outcome by names of its own.
-        self._nodes |= {
-            column: node
-            for column, node in zip(own.values(), (exposure, outcome), strict=True)
-            if column and not self.node_of(column)
-        }
+        ends = {exposure_column: exposure, outcome_column: outcome}
+        self._nodes |= {column: node for column, node in ends.items() if column and not self.node_of(column)}
         self._diagrams: dict[tuple[str, str], Diagram] = {}
         self.diagram = self._between(exposure, outcome)
 
@@ -63,15 +63,19 @@ class Binding:
         return None if rule is None or isinstance(rule, TimeScale) else rule.column
 
     def node_of(self, name: str) -> str | None:
-        found = self._nodes.get(name) or self._nodes.get(fold(name))
-        return found or (self.node_of(source) if (source := self._source(name)) else None)
+        """The diagram's variable for a column, or for the column that a variable stands for."""
+        if found := self._nodes.get(name) or self._nodes.get(fold(name)):
+            return found
+        source = self._source(name)
+        return self.node_of(source) if source else None
 
     def _diagram_for(self, exposure: Exposure | None, outcome: Outcome | None) -> Diagram | None:
         if exposure is None:
             return self.diagram
         column = _column(outcome)
-        ends = self.node_of(exposure.column), self.node_of(column) if column else self.diagram.outcome
-        return self._between(ends[0], ends[1]) if ends[0] and ends[1] and ends[0] != ends[1] else None
+        cause = self.node_of(exposure.column)
+        effect = self.node_of(column) if column else self.diagram.outcome
+        return self._between(cause, effect) if cause and effect and cause != effect else None
 
     def chosen(self, place: Place, exposure: Exposure | None, outcome: Outcome | None) -> tuple[Word, ...]:
         """The smallest minimal set, each variable as the spec bands or recodes it."""
@@ -84,18 +88,21 @@ class Binding:
                 f"from_dag has no set to give. {_verdict(diagram)}",
                 "Choose the variables yourself, and the report will say what is left open.",
             )
-        derived = {
-            self.node_of(name): name
-            for name, one in reversed(list(self._spec.variables.items()))
-            if one.rule and not isinstance(one.rule, Expression)
-        }
-        return tuple(
-            Word(
-                node if node in self._spec.variables and self._spec.variables[node].rule else derived.get(node, node),
-                place,
-            )
-            for node in min(diagram.minimal_sets, key=len)
-        )
+        return tuple(Word(self._variable_for(node), place) for node in min(diagram.minimal_sets, key=len))
+
+    def _variable_for(self, node: str) -> str:
+        """The spec's variable of that name, or else the first that bands or recodes it, or else the column itself."""
+        variables = self._spec.variables
+        if node in variables and variables[node].rule:
+            return node
+        for name, variable in variables.items():
+            if variable.rule and not isinstance(variable.rule, Expression) and self.node_of(name) == node:
+                return name
+        return node
+
+    def _nodes_of(self, names: Sequence[str], diagram: Diagram) -> set[str]:
+        """Other than the exposure and the outcome."""
+        return {node for name in names if (node := self.node_of(name))} - {diagram.exposure, diagram.outcome}
 
     def audit(
         self, exposure: Exposure, outcome: Outcome, adjusted: Sequence[str], selected: Sequence[str]
@@ -107,35 +114,13 @@ class Binding:
                 "dag_not_audited", "The diagram lacks this exposure or outcome, so it cannot check this estimate."
             )
             return
-        ends = {diagram.exposure, diagram.outcome, None}
-        fixed, restricted = (
-            {node for name in names if (node := self.node_of(name)) and node not in ends}
-            for names in (adjusted, selected)
-        )
-        for node in sorted((fixed | restricted) & diagram.forbidden):
-            how = f"By the diagram, {'adjusting for' if node in fixed else 'selecting on'} {node}"
-            if node in diagram.after_outcome:
-                yield Note("dag_collider", f"{how} biases this, as the outcome affects it: {diagram.through(node)}.")
-            else:
-                yield Note("dag_mediator", f"{how} takes away part of the effect: {diagram.through(node)}.")
-        if path := diagram.open_path(fixed, colliders=False):
-            if diagram.graph.has_edge(path[0], path[1]):
-                yield Note(
-                    "dag_mediator", f"By the diagram, this is not the direct effect: {diagram.written(path)} is open."
-                )
-            else:
-                yield Note("dag_backdoor_open", f"By the diagram, this is confounded: {diagram.written(path)} is open.")
-        held = fixed | (restricted - _ordinary(diagram))
-        if not diagram.is_blocked(held) and not held & diagram.forbidden:
-            if opened := diagram.open_path(held, colliders=True):
-                yield Note(
-                    "dag_collider",
-                    f"By the diagram, holding a collider fixed biases this: {diagram.written(opened)} is open.",
-                )
-                if not path and diagram.graph.has_edge(opened[1], opened[0]):
-                    yield Note("dag_backdoor_open", "That path enters the exposure by a back door.")
-            elif not path:
-                yield Note("dag_collider", "By the diagram, holding a collider fixed opens a path that biases this.")
+        fixed = self._nodes_of(adjusted, diagram)
+        restricted = self._nodes_of(selected, diagram)
+        yield from _forbidden_notes(diagram, fixed, restricted)
+        path = diagram.open_path(fixed, colliders=False)
+        if path:
+            yield _open_path_note(diagram, path)
+        yield from _collider_notes(diagram, fixed | (restricted - _ordinary(diagram)), has_open_path=bool(path))
 
     def facts(self) -> dict[str, Any]:
         """For results.json."""
@@ -155,6 +140,34 @@ class Binding:
         }
 
 
+def _forbidden_notes(diagram: Diagram, fixed: set[str], restricted: set[str]) -> Iterator[Note]:
+    for node in sorted((fixed | restricted) & diagram.forbidden):
+        how = f"By the diagram, {'adjusting for' if node in fixed else 'selecting on'} {node}"
+        if node in diagram.after_outcome:
+            yield Note("dag_collider", f"{how} biases this, as the outcome affects it: {diagram.through(node)}.")
+        else:
+            yield Note("dag_mediator", f"{how} takes away part of the effect: {diagram.through(node)}.")
+
+
+def _open_path_note(diagram: Diagram, path: Sequence[str]) -> Note:
+    if diagram.graph.has_edge(path[0], path[1]):
+        return Note("dag_mediator", f"By the diagram, this is not the direct effect: {diagram.written(path)} is open.")
+    return Note("dag_backdoor_open", f"By the diagram, this is confounded: {diagram.written(path)} is open.")
+
+
+def _collider_notes(diagram: Diagram, held: set[str], has_open_path: bool) -> Iterator[Note]:
+    """For a path that holding these variables fixed has itself opened."""
+    if diagram.is_blocked(held) or held & diagram.forbidden:
+        return
+    if opened := diagram.open_path(held, colliders=True):
+        message = f"By the diagram, holding a collider fixed biases this: {diagram.written(opened)} is open."
+        yield Note("dag_collider", message)
+        if not has_open_path and diagram.graph.has_edge(opened[1], opened[0]):
+            yield Note("dag_backdoor_open", "That path enters the exposure by a back door.")
+    elif not has_open_path:
+        yield Note("dag_collider", "By the diagram, holding a collider fixed opens a path that biases this.")
+
+
 def _ordinary(diagram: Diagram) -> set[str]:
     """Restricting a confounder's range is ordinary, and is not counted for or against an estimate."""
     return {node for node, roles in diagram.roles.items() if "collider" not in roles and "unrelated" not in roles}
@@ -170,11 +183,10 @@ def _verdict(diagram: Diagram) -> str:
         return f"No set of measured variables suffices for {effect}{left}."
     if sets == [[]]:
         return f"There is nothing to adjust for: no open path biases {effect}."
-    count = (
-        f"More than {MOST_SETS} minimal sets suffice, of which {MOST_SETS} are listed"
-        if diagram.is_capped
-        else f"{len(sets)} minimal sets suffice"
-    )
-    others, smallest = f" {count}." if len(sets) > 1 else "", min(sets, key=len)
-
-    return f"For {effect}, it is enough to adjust for {listing(smallest, most=60)}.{others}"
+    smallest = min(sets, key=len)
+    verdict = f"For {effect}, it is enough to adjust for {listing(smallest, most=60)}."
+    if diagram.is_capped:
+        verdict += f" More than {MOST_SETS} minimal sets suffice, of which {MOST_SETS} are listed."
+    elif len(sets) > 1:
+        verdict += f" {len(sets)} minimal sets suffice."
+    return verdict

@@ -34,7 +34,10 @@ class Diagram:
         self.graph: Graph = nx.DiGraph()
         self.graph.add_nodes_from(nodes)
         self.graph.add_edges_from(edges)
-        self.unmeasured, self.exposure, self.outcome, self.direct = set(unmeasured), exposure, outcome, direct
+        self.unmeasured = set(unmeasured)
+        self.exposure = exposure
+        self.outcome = outcome
+        self.direct = direct
         causal = (_descendants(self.graph, [exposure]) & _ancestors(self.graph, [outcome])) - {exposure}
         self.mediators = causal - {outcome}
         self.after_outcome = _descendants(self.graph, [outcome]) - {exposure}
@@ -46,7 +49,10 @@ class Diagram:
 
     @cached_property
     def _neighbours(self) -> dict[str, set[str]]:
-        """The moral graph of all that matters, with what may not be adjusted for bridged over."""
+        """The moral graph of the exposure, the outcome and their ancestors, where a set must separate the two.
+
+        A variable that cannot be adjusted for is taken out, and its neighbours are joined to each other.
+        """
         ends = {self.exposure, self.outcome}
         moral = nx.moral_graph(self._biasing.subgraph(_ancestors(self._biasing, ends)))
         for node in sorted((self.unmeasured | self.forbidden) & set(moral) - ends):
@@ -56,7 +62,9 @@ class Diagram:
 
     def _reach(self, start: str, blocked: Collection[str]) -> tuple[set[str], frozenset[str]]:
         """What can be reached without passing a blocked node, and the blocked nodes that border on it."""
-        seen, frontier, touched = {start}, {start}, set[str]()
+        seen = {start}
+        frontier = {start}
+        touched: set[str] = set()
         while frontier:
             touched.update(*(self._neighbours[node] for node in frontier))
             frontier = touched.difference(blocked, seen)
@@ -69,9 +77,11 @@ class Diagram:
         if outcome in near[self.exposure]:
             return
         first = self._reach(outcome, near[self.exposure] | {self.exposure})[1]
-        seen, waiting = {first}, deque([first])
+        seen = {first}
+        waiting = deque([first])
         while waiting:
-            yield (one := waiting.popleft())
+            one = waiting.popleft()
+            yield one
             for node in sorted(one - near[outcome]):
                 if (other := self._reach(outcome, one | near[node])[1]) not in seen:
                     seen.add(other)
@@ -102,7 +112,9 @@ class Diagram:
 
     def open_path(self, adjusted: Collection[str], colliders: bool) -> list[str] | None:
         """The shortest biasing path that adjustment leaves open; with `colliders`, one that it has itself opened."""
-        graph, opened = self._biasing, _ancestors(self.graph, adjusted) if colliders else set()
+        graph = self._biasing
+        opened = _ancestors(self.graph, adjusted) if colliders else set()
+        # Each path, whether its last arrow points at its last node, and whether it has passed a collider.
         waiting = deque([([self.exposure], False, False)])
         seen = set()
         while waiting:
@@ -112,8 +124,12 @@ class Diagram:
                 if collided == colliders:
                     return path
                 continue
-            steps = [(child, True, collided) for child in sorted(graph.successors(node))] * (node not in adjusted)
-            if node in opened if arrived_down else node not in adjusted:
+            steps = []
+            if node not in adjusted:
+                steps += [(child, True, collided) for child in sorted(graph.successors(node))]
+            # Going up after arriving downwards makes the node a collider, which only adjustment opens.
+            can_go_up = node in opened if arrived_down else node not in adjusted
+            if can_go_up:
                 steps += [(parent, False, collided or arrived_down) for parent in sorted(graph.predecessors(node))]
             for state in steps:
                 if state not in seen and state[0] not in path:
@@ -137,7 +153,8 @@ class Diagram:
 
     def _is_collider(self, node: str) -> bool:
         """Whether holding it fixed would open a path between the exposure and the outcome."""
-        parents, ends = set(self.graph.predecessors(node)), (self.exposure, self.outcome)
+        parents = set(self.graph.predecessors(node))
+        ends = (self.exposure, self.outcome)
         if len(parents) < 2:
             return False
         sides = []

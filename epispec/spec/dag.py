@@ -60,22 +60,29 @@ def _from_edges(words: tuple[Word, ...]) -> _Draft:
 
 
 class _Dagitty:
+    """Parses dagitty's model code. The tokens are kept in reverse, so the next one is the last."""
+
     def __init__(self, node: Node) -> None:
-        self._draft, self._start = _Draft(), node.place
+        self._draft = _Draft()
+        self._start = node.place
         self._tokens = list(self._scan(node.text))[::-1]
 
     def _scan(self, text: str) -> Iterator[tuple[str, Word]]:
-        line, seen = self._start.line + ("\n" in text), 0
+        """Each token's kind, and its text with its place."""
+        is_block = "\n" in text and self._start.line > 0
+        line = self._start.line + 1  # A block of text begins on the line after its key.
+        counted_to = 0
         for found in _TOKEN.finditer(text.rstrip()):
             kind = str(found.lastgroup)
-            line, seen = line + text.count("\n", seen, found.start(kind)), found.start(kind)
-            place = replace(self._start, line=line, column=1) if "\n" in text and self._start.line else self._start
-            yield (
-                kind,
-                Word(clean(found[kind][1:-1]) if found[kind][0] == '"' and kind == "name" else found[kind], place),
-            )
+            line += text.count("\n", counted_to, found.start(kind))
+            counted_to = found.start(kind)
+            token = found[kind]
+            if kind == "name" and token.startswith('"'):
+                token = clean(token[1:-1])
+            yield kind, Word(token, replace(self._start, line=line, column=1) if is_block else self._start)
 
     def _takes(self, *marks: str) -> str:
+        """Consumes and returns the next token if it is one of `marks`."""
         is_next = bool(self._tokens) and self._tokens[-1][0] == "mark" and self._tokens[-1][1] in marks
         return self._tokens.pop()[1] if is_next else ""
 
@@ -118,22 +125,26 @@ class _Dagitty:
             del self._tokens[-2:]  # The picture's bounding box.
             self._value()
             return
-        left, is_edge = self._group(), False
-        while True:
-            attributes = self._attributes()
-            for name, (key, value) in product(() if is_edge else left, attributes.items()):
-                self._draft.marks.setdefault(key, []).append(name)
-                if (
-                    key == "pos"
-                    and len(pair := [n for part in value.split(",") if (n := as_number(part.strip())) is not None]) == 2
-                ):
-                    self._draft.positions[name] = (pair[0], pair[1])
-            if not (arrow := self._takes("->", "<-", "<->")):
-                return
-            right, is_edge = self._group(), True
+        left = self._group()
+        self._mark(left, self._attributes())
+        while arrow := self._takes("->", "<-", "<->"):
+            right = self._group()
             for one, other in product(left, right):
                 self._draft.edge(one, arrow, other)
+            self._attributes()  # An edge's attributes only say how to draw it.
             left = right
+
+    def _mark(self, names: list[Word], attributes: dict[str, str]) -> None:
+        for name, (key, value) in product(names, attributes.items()):
+            self._draft.marks.setdefault(key, []).append(name)
+            if key == "pos":
+                parts = [as_number(part.strip()) for part in value.split(",")]
+                numbers = [number for number in parts if number is not None]
+                if len(numbers) == 2:
+                    self._draft.positions[name] = (numbers[0], numbers[1])
+
+    def _is_at_end(self, is_wrapped: bool) -> bool:
+        return bool(self._takes("}")) if is_wrapped else not self._tokens
 
     def read(self) -> _Draft:
         is_wrapped = (
@@ -145,7 +156,7 @@ class _Dagitty:
             if (kind := self._name()) != "dag":
                 raise SpecError.at(kind.place, f"this is a {kind}, and only a dag has every edge directed.")
             self._takes("{")
-        while not self._takes("}") if is_wrapped else self._tokens:
+        while not self._is_at_end(is_wrapped):
             self._statement()
             self._takes(";", ",")
         if self._tokens:
@@ -172,8 +183,8 @@ def _refuse_cycle(draft: _Draft, place: Place) -> None:
         sorter.prepare()
     except CycleError as error:
         fix = (
-            "Nothing causes itself. For feedback, give each time its own variable, such as weight_before "
-            "and weight_after."
+            "Nothing causes itself. "
+            "For feedback, give each time its own variable, such as weight_before and weight_after."
         )
         raise SpecError.at(place, f"the diagram has a cycle: {' -> '.join(error.args[1])}.", fix) from None
 

@@ -1,6 +1,7 @@
 """Parses a user's SQL expression, and refuses everything but arithmetic, comparisons and a few functions."""
 
 import logging
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from itertools import accumulate, pairwise
 from typing import TYPE_CHECKING
@@ -42,8 +43,9 @@ def _screen(text: Word) -> None:
     from sqlglot import Parser, TokenType, tokenize
 
     tokens = tokenize(text, "duckdb")
-    steps = ((one.token_type == TokenType.L_PAREN) - (one.token_type == TokenType.R_PAREN) for one in tokens)
-    if max(accumulate(steps), default=0) > limits.EXPRESSION_BRACKETS:
+    deepens = {TokenType.L_PAREN: 1, TokenType.R_PAREN: -1}
+    depths = accumulate(deepens.get(one.token_type, 0) for one in tokens)
+    if max(depths, default=0) > limits.EXPRESSION_BRACKETS:
         raise _too_deep(text)
     for one, following in pairwise(tokens):
         if one.token_type in Parser.TYPE_TOKENS and following.token_type in (TokenType.L_PAREN, TokenType.L_BRACKET):
@@ -71,11 +73,16 @@ def _tree(text: Word) -> "exp.Expr":
     raise SpecError.at(text.place, f"{quoted(text)} is not one SQL expression.", _syntax_fix(text))
 
 
-def _syntax_fix(text: str) -> str:
-    for foreign, sql in _HINTS.items():
+def _foreign_operator(text: str, hints: Mapping[str, str]) -> str | None:
+    """A fix, if the text has an operator from R or Stata."""
+    for foreign, sql in hints.items():
         if foreign in text:
             return f"In SQL, write {sql} for {foreign}."
-    return (
+    return None
+
+
+def _syntax_fix(text: str) -> str:
+    return _foreign_operator(text, _HINTS) or (
         "Text goes in 'single quotes', and a name with spaces, or one that is a SQL word, in \"double quotes\". "
         "For example: age >= 18 AND sex = 'F'"
     )
@@ -87,13 +94,10 @@ def _too_deep(text: Word) -> SpecError:
     return SpecError.at(text.place, message, "Use IN (...) for a long list, or split it over several variables.")
 
 
-def _objection(node: "exp.Expr", text: str) -> tuple[str, str] | None:
+def _misleading(node: "exp.Expr", text: str) -> tuple[str, str] | None:
+    """The complaint and the fix, for SQL that would not do what its writer most likely meant."""
     from sqlglot import exp
 
-    if isinstance(node, exp.Dot) and "is.na" in text:
-        return "is.na is R's", "Write x IS NULL, or x IS NOT NULL."
-    if isinstance(node, exp.Query):
-        return "a subquery is not allowed", "An expression sees one row of the data, and nothing else."
     if isinstance(node, exp.Log) and not (node.expression and node.this == exp.Literal.number(10)):
         return "log is ambiguous", "Write ln for the natural logarithm, or log10."
     if isinstance(node, exp.Column) and node.table:
@@ -105,10 +109,21 @@ def _objection(node: "exp.Expr", text: str) -> tuple[str, str] | None:
         return "the order of the signs and powers is ambiguous", "Add brackets: -(x^2) or (-x)^2."
     if node.key in _COMPARISONS and any(side.key in _COMPARISONS for side in node.iter_expressions()):
         # SQL would compare the first test's 0 or 1, so 18 <= age < 65 would hold for everyone.
-        hints = [f"In SQL, write {sql} for {mark}." for mark, sql in ({"||": "OR"} | _HINTS).items() if mark in text]
-        return "one comparison runs into another", [*hints, "Join them with AND, as in 18 <= age AND age < 65."][0]
+        fix = _foreign_operator(text, {"||": "OR"} | _HINTS) or "Join them with AND, as in 18 <= age AND age < 65."
+        return "one comparison runs into another", fix
+    return None
+
+
+def _not_allowed(node: "exp.Expr", text: str) -> tuple[str, str] | None:
+    """The complaint and the fix, for anything that is not on the list of what is allowed."""
+    from sqlglot import exp
+
     if node.key in _ALLOWED:
         return None
+    if isinstance(node, exp.Dot) and "is.na" in text:
+        return "is.na is R's", "Write x IS NULL, or x IS NOT NULL."
+    if isinstance(node, exp.Query):
+        return "a subquery is not allowed", "An expression sees one row of the data, and nothing else."
     if isinstance(node, exp.Func) and not isinstance(node, exp.Binary):
         name = node.name if isinstance(node, exp.Anonymous) else node.sql_name()
         return f"the function {name.lower()} is not allowed", f"The functions are: {', '.join(FUNCTIONS.split())}."
@@ -123,7 +138,7 @@ def parse_expression(text: Word) -> Expression:
     if nodes[-1].depth > limits.EXPRESSION_DEPTH:
         raise _too_deep(text)
     for node in nodes:
-        if objection := _objection(node, text):
+        if objection := _misleading(node, text) or _not_allowed(node, text):
             raise SpecError.at(text.place, f"in {quoted(text)}, {objection[0]}.", objection[1])
     names = dict.fromkeys(clean(node.name) for node in tree.find_all(exp.Column))
     canonical = tree.sql("duckdb", comments=False)

@@ -8,7 +8,7 @@ from epispec.spec import sections
 from epispec.spec.model import FollowUp, TimeScale, Variable
 from epispec.spec.nodes import Node, Word
 
-_LONGEST = 9000
+_LONGEST = 9000  # Years.
 
 
 def _scale(node: Node, name: Word, entry: Word) -> Variable:
@@ -36,9 +36,12 @@ def _change(node: Node, name: Word) -> Variable:
 
 
 def read_follow_up(node: Node) -> FollowUp:
-    entry, scales, changes = node.at("entry").word(), node.get("scales"), node.get("changes")
-    variables = [_scale(own, name, entry) for name, own in (scales.pairs() if scales else ())]
-    variables += [_change(own, name) for name, own in (changes.pairs() if changes else ())]
+    entry = node.at("entry").word()
+    variables = []
+    if scales := node.get("scales"):
+        variables += [_scale(own, name, entry) for name, own in scales.pairs()]
+    if changes := node.get("changes"):
+        variables += [_change(own, name) for name, own in changes.pairs()]
     sections.refuse_repeats((variable.name for variable in variables), "Each scale and change needs its own name.")
     sections.refuse_repeats([entry, node.at("exit").word()], "Entry and exit need different columns.")
     return FollowUp(node.place, entry, node.at("exit").word(), tuple(variables))

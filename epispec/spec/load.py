@@ -16,7 +16,7 @@ from epispec.spec import sections
 from epispec.spec.dag import read_dag
 from epispec.spec.expressions import parse_expression
 from epispec.spec.follow_up import read_follow_up
-from epispec.spec.model import Report, Spec, Variable, is_sound
+from epispec.spec.model import FollowUp, Report, Spec, Variable, is_sound
 from epispec.spec.nodes import Node, Word, from_mapping, parse_yaml
 from epispec.spec.report import read_report
 from epispec.spec.schema import Schema, validate
@@ -42,13 +42,15 @@ def load_spec(source: Path | Mapping[str, Any], schema: Schema, problems: list[P
     Unless `located`, the data comes from the caller, and the spec need not say where it is.
     """
     if isinstance(source, Path):
-        content, folder = _read(source), source.parent
+        content = _read(source)
+        folder = source.parent
         try:
             root = parse_yaml(decode(content), str(source), problems)
         except UnicodeError:
             raise SpecError.at(Place(str(source), 1, 1), "this is not a text file.", "Save it as UTF-8.") from None
     else:
-        root, folder = from_mapping(source, problems), Path()
+        root = from_mapping(source, problems)
+        folder = Path()
         content = json.dumps(root.plain()).encode()
     if not isinstance(root.value, dict):
         raise SpecError.at(root.place, "this is not a spec.", "A spec is a YAML mapping that begins: epispec: 1")
@@ -60,6 +62,8 @@ def load_spec(source: Path | Mapping[str, Any], schema: Schema, problems: list[P
 
 @dataclass
 class _Parts:
+    """Builds the parts of a spec one by one. A part with an error is left out, and marked as broken."""
+
     root: Node
     broken: set[tuple[str | int, ...]]
     problems: list[Problem]
@@ -78,11 +82,12 @@ class _Parts:
         section = self.root.get(key)
         if section is None or not isinstance(section.value, dict):
             return {}
-        built = {
-            name: self.one(lambda node, name=name: build(node, name), key, str(name))  # type: ignore[misc]
-            for name, _ in section.pairs()
-        }
-        return {name: part for name, part in built.items() if part is not None}
+        built = {}
+        for name, _ in section.pairs():
+            part = self.one(lambda node, name=name: build(node, name), key, str(name))  # type: ignore[misc]
+            if part is not None:
+                built[name] = part
+        return built
 
     def listed(self, build: Callable[[Node], _T], key: str) -> tuple[_T, ...]:
         section = self.root.get(key)
@@ -106,17 +111,23 @@ def _in_order(variables: Mapping[Word, Variable], parts: _Parts) -> dict[str, Va
         return {}
 
 
-def _build(parts: _Parts, folder: Path, sha256: str, located: bool) -> Spec:
-    root, variables = parts.root, parts.named(sections.variable, "variables")
-    follow_up = parts.one(read_follow_up, "follow_up")
-    for scale in follow_up.variables if follow_up else ():
+def _add_time_scales(variables: dict[Word, Variable], follow_up: FollowUp, problems: list[Problem]) -> None:
+    """`variables` may give a scale or a change its label, but no rule."""
+    for scale in follow_up.variables:
         described = variables.get(scale.name)
         if described and described.rule:
-            parts.problems.append(
+            problems.append(
                 Problem(scale.name.place, f"{quoted(scale.name)} is already under variables.", "Rename one.")
             )
         variables[scale.name] = replace(scale, label=scale.label or described.label) if described else scale
 
+
+def _build(parts: _Parts, folder: Path, sha256: str, located: bool) -> Spec:
+    root = parts.root
+    variables = parts.named(sections.variable, "variables")
+    follow_up = parts.one(read_follow_up, "follow_up")
+    if follow_up:
+        _add_time_scales(variables, follow_up, parts.problems)
     return Spec(
         file=root.place.file,
         folder=folder,

@@ -153,7 +153,12 @@ class _Builder:
             return Node(_scalar(node.value) if is_plain else node.value, place, node.value)
         if isinstance(node, yaml.SequenceNode):
             return Node([self.from_yaml(item, _below(path, i), depth + 1) for i, item in enumerate(node.value)], place)
-        result, merged = Node({}, place), []
+        return self._mapping(node, place, depth)
+
+    def _mapping(self, node: yaml.Node, place: Place, depth: int) -> Node:
+        path = place.path
+        result = Node({}, place)
+        merged = []
         for key, value in node.value:
             if not isinstance(key, yaml.ScalarNode):
                 fix = "If the value begins with {{ or [, put it in quotes."
@@ -168,7 +173,10 @@ class _Builder:
         return result
 
     def _merge(self, result: Node, merged: list[Node]) -> None:
-        for source in (one for node in merged for one in (node.value if isinstance(node.value, list) else [node])):
+        sources: list[Node] = []
+        for node in merged:
+            sources += node.value if isinstance(node.value, list) else [node]
+        for source in sources:
             if not isinstance(source.value, dict):
                 self.problems.append(Problem(source.place, "<< takes a mapping, or a list of mappings."))
                 continue

@@ -40,7 +40,9 @@ def parse_reference(text: str, measures: Mapping[str, Collection[str]]) -> Refer
     shape = _SHAPE.fullmatch(text.strip())
     if shape is None:
         raise BadReference("is not a reference to a result", _EXAMPLE)
-    name, _, measure = (shape["name"], "", "") if shape["name"] in measures else shape["name"].rpartition(".")
+    name, measure = shape["name"], ""
+    if name not in measures:
+        name, _, measure = name.rpartition(".")
     if name not in measures:
         fix = suggestion(name or measure, list(measures), "The ids are")
         raise BadReference("names no entry", f"{fix}\n{_EXAMPLE}")
@@ -54,9 +56,18 @@ def parse_reference(text: str, measures: Mapping[str, Collection[str]]) -> Refer
     return Reference(name, measure, {clean(key): clean(label).strip("'\"") for key, _, label in pairs}, shape["field"])
 
 
+def _place_in(text: str, position: int) -> Place:
+    start = text.place if isinstance(text, Word) else Place("report.sections")
+    below = text.count("\n", 0, position)
+    if start.path and "\n" in text:
+        below += 1  # A block of text in a spec begins on the line after its key.
+    if not start.line or not below:
+        return start
+    return replace(start, line=start.line + below, column=1)
+
+
 def substitute(text: str, resolve: Callable[[str], str], problems: list[Problem]) -> str:
     """Puts what `resolve` gives for each reference in its place."""
-    start = text.place if isinstance(text, Word) else Place("report.sections")
 
     def one(found: re.Match[str]) -> str:
         try:
@@ -64,19 +75,14 @@ def substitute(text: str, resolve: Callable[[str], str], problems: list[Problem]
                 raise BadReference("is not closed", _EXAMPLE)
             return found[0] if found["reference"] is None else resolve(found["reference"])
         except BadReference as error:
-            # A block of text in a spec begins on the line after its key.
-            below = text.count("\n", 0, found.start()) + bool(start.path and "\n" in text)
-            place = (
-                replace(start, line=start.line + below, column=1 if below else start.column) if start.line else start
-            )
-            problems.append(Problem(place, f"{quoted(found[0])} {error}.", error.fix))
+            problems.append(Problem(_place_in(text, found.start()), f"{quoted(found[0])} {error}.", error.fix))
             return ""
 
     return _MARKUP.sub(one, text)
 
 
 def check_references(report: Report, measures: Mapping[str, Collection[str]]) -> Iterator[Problem]:
-    """As far as can be done without results."""
+    """Checks the ids and measures that the prose names. Its labels can be checked only against results."""
     problems: list[Problem] = []
     for section in report.sections:
         substitute(section.text, lambda text: parse_reference(text, measures).id, problems)

@@ -49,17 +49,23 @@ def _refuse_pictures(text: Word) -> None:
             raise SpecError.at(text.place, f"a section cannot hold a picture, and this one has {source}.", fix)
 
 
+def _sections(node: Node | None, folder: Path) -> list[Prose]:
+    if node is None:
+        return []
+    if isinstance(node.value, dict):
+        return [Prose(title, Word(text.text, text.place)) for title, text in node.pairs()]
+    return [_prose(one, folder) for one in node.value]
+
+
 def read_report(node: Node, folder: Path) -> Report:
-    given, css = node.get("sections"), _own_file(node.get("css"), folder)
-    if given and isinstance(given.value, dict):
-        sections = [Prose(title, Word(text.text, text.place)) for title, text in given.pairs()]
-    else:
-        sections = [_prose(one, folder) for one in given.value] if given else []
+    css = _own_file(node.get("css"), folder)
+    sections = _sections(node.get("sections"), folder)
     for section in sections:
         _refuse_pictures(section.text)
     if found := _LOADS.search(css):
         place = Place(css.place.file, css.count("\n", 0, found.start()) + 1, 1)
         fix = "A report is one file that loads nothing. Embed a font or a picture as a data: URL."
         raise SpecError.at(place, f"the style sheet would load another file, with {found[0].strip()}.", fix)
-    paper, template = node.text_at("paper", "A4").capitalize(), _own_file(node.get("template"), folder)
+    paper = node.text_at("paper", "A4").capitalize()
+    template = _own_file(node.get("template"), folder)
     return Report(paper, node.value_at("strobe", False), tuple(sections), template, css)

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from epispec.common.text import as_number, fold, listing, number_label, plural, quoted, suggestion
 from epispec.errors import Problem, SpecError
-from epispec.spec.expressions import parse_expression
+from epispec.spec.expressions import Expression, parse_expression
 from epispec.spec.model import (
     YEARS_IN,
     Check,
@@ -67,7 +67,9 @@ def one_of(node: Node, keys: Sequence[str], required: bool = True) -> str | None
 
 def reading(node: Node, folder: Path, located: bool = True) -> Reading:
     one_of(node, ("file", "table", "database"), required=located)
-    table, na, columns = node.get("table"), node.get("na"), node.get("columns")
+    table = node.get("table")
+    na = node.get("na")
+    columns = node.get("columns")
     names = columns.words() if columns and isinstance(columns.value, list) else ()
     refuse_repeats(names)
     if node.get("decimal") and node.value_at("decimal") == node.value_at("thousands"):
@@ -124,8 +126,10 @@ def data(node: Node, folder: Path, located: bool) -> Data:
 
 def _band_label(low: float, high: float, closed: str) -> str:
     start, end = number_label(low), number_label(high)
+    if math.isinf(low) and math.isinf(high):
+        return "all"
     if math.isinf(low):
-        return "all" if math.isinf(high) else f"<{end}" if closed == "left" else f"≤{end}"
+        return f"<{end}" if closed == "left" else f"≤{end}"
     if closed == "left":
         return f"{start}+" if math.isinf(high) else f"{start} to <{end}"
     return f">{start}" if math.isinf(high) else f">{start} to {end}"
@@ -147,19 +151,21 @@ def cut(node: Node, column: Word, closed: str) -> Cut:
 def variable(node: Node, name: Word) -> Variable:
     form = one_of(node, ("cut", "recode", "expression"), required=False)
     source = node.at(form).word() if form else name
-    rule: Cut | Recode | None = None
+    rule: Cut | Recode | Expression | None = None
     if form == "cut":
         rule = cut(node, source, node.value_at("closed", "left"))
     elif form == "recode":
         into = {label: values.words() for label, values in node.at("into").pairs()}
         refuse_repeats((value for values in into.values() for value in values), "A value can go into one label only.")
         rule = Recode(source, into)
-    described = node.text_at("label"), node.text_at("unit"), node.text_at("type")
-    return Variable(name, parse_expression(source) if form == "expression" else rule, *described)
+    elif form == "expression":
+        rule = parse_expression(source)
+    return Variable(name, rule, node.text_at("label"), node.text_at("unit"), node.text_at("type"))
 
 
 def exposure(node: Node) -> Exposure:
-    reference, levels = node.at("reference").word(), node.words_at("levels")
+    reference = node.at("reference").word()
+    levels = node.words_at("levels")
     refuse_repeats(levels)
     if levels and reference not in levels:
         alike = [level for level in levels if fold(level) == fold(reference)]
@@ -196,7 +202,8 @@ def outcome(node: Node) -> Outcome:
 
 
 def standard(node: Node, name: Word, folder: Path) -> Standard:
-    form, label = one_of(node, ("weights", "level", "file", "table")), node.text_at("label")
+    form = one_of(node, ("weights", "level", "file", "table"))
+    label = node.text_at("label")
     if form in ("weights", "level"):
         for key, _ in node.pairs():
             if key not in (form, "label"):
@@ -208,6 +215,10 @@ def standard(node: Node, name: Word, folder: Path) -> Standard:
         if not any(weights.values()):
             raise SpecError.at(node.at("weights").place, "all the weights are zero.")
         return Standard(name, label, weights=weights)
+    return _standard_in_table(node, name, label, folder)
+
+
+def _standard_in_table(node: Node, name: Word, label: str, folder: Path) -> Standard:
     if not any(key in node.value for key in ("weight", "rate", "cases")):
         fix = "For a population, add weight: its column. For reference rates, add {rate, per} or {cases, person_time}."
         raise SpecError.at(node.place, "the standard does not say which column holds its figures.", fix)
@@ -245,22 +256,22 @@ def columns(node: Node) -> tuple[Word, ...]:
 def request(node: Node) -> Request:
     if not isinstance(node.value, dict):
         return Request(node.word(), Node({}, node.place), None, None, None, None, None)
-    where, strata, by, own_exposure, own_outcome = map(node.get, ("where", "strata", "by", "exposure", "outcome"))
     return Request(
         method=node.at("method").word(),
         node=node,
-        where=parse_expression(where.word()) if where else None,
-        strata=columns(strata) if strata else None,
-        by=columns(by) if by else None,
-        exposure=exposure(own_exposure) if own_exposure else None,
-        outcome=outcome(own_outcome) if own_outcome else None,
+        where=parse_expression(node.at("where").word()) if node.get("where") else None,
+        strata=columns(node.at("strata")) if node.get("strata") else None,
+        by=columns(node.at("by")) if node.get("by") else None,
+        exposure=exposure(node.at("exposure")) if node.get("exposure") else None,
+        outcome=outcome(node.at("outcome")) if node.get("outcome") else None,
     )
 
 
 def check(node: Node, label: Word) -> Check:
     if not isinstance(node.value, dict):
         return Check(label, parse_expression(node.word()))
-    form, among = one_of(node, ("every_row", "unique", "rows")), node.value_at("among", "all")
+    form = one_of(node, ("every_row", "unique", "rows"))
+    among = node.value_at("among", "all")
     if form == "every_row":
         return Check(label, parse_expression(node.at(form).word()), among=among)
     if form == "unique":
@@ -268,8 +279,9 @@ def check(node: Node, label: Word) -> Check:
             raise SpecError.at(node.at(form).place, "unique needs at least one column.")
         return Check(label, unique=columns(node.at(form)), among=among)
     rows = node.value_at("rows")
-    fewest, most = (rows.get("min"), rows.get("max")) if isinstance(rows, dict) else (rows, rows)
-    return Check(label, fewest=fewest, most=most, among=among)
+    if isinstance(rows, dict):
+        return Check(label, fewest=rows.get("min"), most=rows.get("max"), among=among)
+    return Check(label, fewest=rows, most=rows, among=among)
 
 
 def disclosure(node: Node) -> Disclosure:

@@ -21,7 +21,9 @@ class Factor:
     spline: bool = False
 
     def __str__(self) -> str:
-        return f"spline({self.name})" if self.spline else self.name + f"^{self.power}" * (self.power > 1)
+        if self.spline:
+            return f"spline({self.name})"
+        return f"{self.name}^{self.power}" if self.power > 1 else str(self.name)
 
 
 @dataclass(frozen=True)
@@ -38,27 +40,31 @@ class Term:
         return [factor.name for factor in self.factors]
 
 
+def _not_a_term(text: Word) -> SpecError:
+    return SpecError.at(
+        text.place,
+        f"{quoted(text)} is not a term of a model.",
+        f"A term is name, name^2 (up to ^{_HIGHEST_POWER}), spline(name) or a:b, of at most {_MOST_FACTORS} factors. "
+        "List terms apart, and make anything else, such as a logarithm, under variables. "
+        'A name that holds ( ) : ^ * or + goes in "double quotes".',
+    )
+
+
 def parse_term(text: Word) -> Term:
-    factors, position, is_open = list[Factor](), 0, True
-    while is_open:
+    factors: list[Factor] = []
+    position = 0
+    has_more = True
+    while has_more:
         found = _FACTOR.match(text, position)
-        if (
-            not found
-            or not clean(clean(found["name"]).strip('"'))
-            or not 1 <= int(found["power"] or 1) <= _HIGHEST_POWER
-            or len(factors) == _MOST_FACTORS
-        ):
-            raise SpecError.at(
-                text.place,
-                f"{quoted(text)} is not a term of a model.",
-                f"A term is name, name^2 (up to ^{_HIGHEST_POWER}), spline(name) or a:b, of at most "
-                f"{_MOST_FACTORS} factors. List terms apart, and make anything "
-                'else, such as a logarithm, under variables. A name that holds ( ) : ^ * or + goes in "double quotes".',
-            )
-        factors.append(
-            Factor(Word(clean(found["name"]).strip('"'), text.place), int(found["power"] or 1), bool(found["spline"]))
-        )
-        position, is_open = found.end(), bool(found["end"])
+        if not found or len(factors) == _MOST_FACTORS:
+            raise _not_a_term(text)
+        name = clean(found["name"]).strip('"')
+        power = int(found["power"] or 1)
+        if not clean(name) or not 1 <= power <= _HIGHEST_POWER:
+            raise _not_a_term(text)
+        factors.append(Factor(Word(name, text.place), power, bool(found["spline"])))
+        position = found.end()
+        has_more = bool(found["end"])
     if len({factor.name for factor in factors}) < len(factors):
         raise SpecError.at(text.place, f"{quoted(text)} has a variable twice.", "For a square, write name^2.")
     return Term(tuple(factors))

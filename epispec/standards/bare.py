@@ -15,6 +15,7 @@ Bands = Mapping[str, Band]
 
 _GROUPED = re.compile(r"gr(ou)?p|grup|cat(?!ion)|band|code|class", re.IGNORECASE)
 _MOST_CODES = 25
+_FIX = "If that is wrong, give the limits with cut or recode."
 
 
 class Remark(NamedTuple):
@@ -26,9 +27,14 @@ class Remark(NamedTuple):
     """For each of the data's labels that it concerns, what was done."""
 
 
+def _is_lower_limit(label: str, band: Band) -> bool:
+    """True of a bare number, except CDC WONDER's 1, which is a code for infants."""
+    return is_bare([label]) and float(label) == band.low
+
+
 def _lows(bands: Bands) -> list[float]:
-    """Of the bare labels, but not of CDC WONDER's 1, which is a code for infants."""
-    return [band.low for label, band in bands.items() if is_bare([label]) and float(label) == band.low]
+    """The lower limits of the labels that are bare numbers."""
+    return [band.low for label, band in bands.items() if _is_lower_limit(label, band)]
 
 
 def _steps(lows: Sequence[float]) -> list[float]:
@@ -36,6 +42,7 @@ def _steps(lows: Sequence[float]) -> list[float]:
 
 
 def _by_ones(lows: Sequence[float]) -> bool:
+    """Whether most of the numbers are one more than the number before."""
     return 2 * _steps(lows).count(1) > len(lows) - 1
 
 
@@ -56,7 +63,8 @@ def are_codes(column: str, labels: Sequence[str], theirs: Bands) -> bool:
     if last >= max(theirs.values()).low:
         return False
     in_one_band = any(band.holds(Band(first, last + 1)) for band in theirs.values())
-    return bool(_GROUPED.search(column)) or in_one_band or last + (first == 0) == len(theirs)
+    count = last + 1 if first == 0 else last
+    return bool(_GROUPED.search(column)) or in_one_band or count == len(theirs)
 
 
 def usual_width(bands: Bands) -> float:
@@ -72,7 +80,8 @@ def _period(lows: Sequence[float]) -> float:
 
 def _single_ages(column: str, whole: Bands, theirs: Bands, counted: bool, use: Use) -> list[float]:
     """The bare ages that stand for one year. The rest are lower limits."""
-    lows, starts = _lows(whole), {band.low for band in theirs.values()}
+    lows = _lows(whole)
+    starts = {band.low for band in theirs.values()}
     if may_be_codes(list(whole)):
         return lows
     if use == "weights":
@@ -81,69 +90,106 @@ def _single_ages(column: str, whole: Bands, theirs: Bands, counted: bool, use: U
         are_limits = are_round(list(map(str, lows))) or _GROUPED.search(column)
         fit = starts >= set(lows) and usual_width(theirs) > 1
         return [] if counted or are_limits or fit else lows
-    if not counted:
-        return lows
-    # A table of single years may lack a few, and may end in wider bands.
+    return _single_ages_of_table(lows, theirs) if counted else lows
+
+
+def _single_ages_of_table(lows: Sequence[float], theirs: Bands) -> list[float]:
+    """A table of counts by single years may lack a few, and may end in wider bands."""
     last_step = max(low for low, step in zip(lows, _steps(lows), strict=False) if step == 1)
+    single = [low for low in lows if low <= last_step]
     top = max(theirs.values())
-    can_be_open = math.isinf(top.high) and (lows[-1] in starts or lows[-1] > top.low)
-    return [low for low in lows if low <= last_step] + ([] if can_be_open else lows[-1:])
+    is_start = any(band.low == lows[-1] for band in theirs.values())
+    can_be_open = math.isinf(top.high) and (is_start or lows[-1] > top.low)
+    if not can_be_open:
+        single.append(lows[-1])
+    return single
+
+
+def _differing(taken: Bands, rival: Bands, theirs: Bands) -> dict[str, str]:
+    """The labels that would meet other bands of the standard if they were read as in `rival`."""
+    found = {}
+    for label, band in taken.items():
+        if any(one.overlaps(band) != one.overlaps(rival[label]) for one in theirs.values()):
+            found[label] = f"{label} as {band}"
+    return found
+
+
+def _as_one_year(limits: Bands) -> dict[str, Band]:
+    return {label: Band(band.low, math.floor(band.low) + 1) for label, band in limits.items()}
+
+
+def _read_as_years(column: str, details: Mapping[str, str]) -> Remark:
+    message = f"The values of {column} are read as single years, not as codes or as the lower limits of bands."
+    return Remark("single_years", f"{message} {_FIX}", details)
+
+
+def _read_as_limits(column: str, details: Mapping[str, str]) -> Remark:
+    return Remark("band_assumed", f"The values of {column} are read as the lower limits of bands. {_FIX}", details)
+
+
+def _calendar_years(
+    column: str, limits: Bands, lows: Sequence[float], theirs: Bands, use: Use
+) -> tuple[dict[str, Band], Remark]:
+    """Evenly spaced years begin periods. Any others are single years."""
+    length = _period(lows)
+    years = _as_one_year(limits)
+    periods = {label: Band(band.low, band.low + length) for label, band in limits.items()}
+    # A group's year must mean the same whichever other years there are.
+    if length > 1 and use != "groups":
+        return periods, _read_as_limits(column, _differing(periods, years, theirs))
+    rival = periods if use == "groups" or _by_ones(lows) else limits
+    return years, _read_as_years(column, _differing(years, rival, theirs))
 
 
 def read_ours(
     column: str, labels: Sequence[str], origin: Origin, theirs: Bands, use: Use
 ) -> tuple[dict[str, Band], list[Remark]]:
     """The bands of the data's labels, and the readings that mattered against this standard."""
-    whole, present = read_among(labels, origin.labels), set(labels)
-    bands, lows = {label: band for label, band in whole.items() if label in present}, _lows(whole)
-    limits = {label: band for label, band in bands.items() if _lows({label: band})}
+    whole = read_among(labels, origin.labels)
+    present = set(labels)
+    bands = {label: band for label, band in whole.items() if label in present}
+    limits = {label: band for label, band in bands.items() if _is_lower_limit(label, band)}
     if not limits:
         return bands, []
-    years = {label: Band(band.low, math.floor(band.low) + 1) for label, band in limits.items()}
-
-    def differing(taken: Bands, other: Bands) -> dict[str, str]:
-        return {
-            label: f"{label} as {band}"
-            for label, band in taken.items()
-            if any(one.overlaps(band) != one.overlaps(other[label]) for one in theirs.values())
-        }
-
-    fix = "If that is wrong, give the limits with cut or recode."
-    as_years = f"The values of {column} are read as single years, not as codes or as the lower limits of bands. {fix}"
-    as_limits = f"The values of {column} are read as the lower limits of bands. {fix}"
+    lows = _lows(whole)
     if lows[0] >= FIRST_YEAR:
-        length = _period(lows)
-        periods = {label: Band(band.low, band.low + length) for label, band in limits.items()}
-        # A group's year must mean the same whichever other years there are.
-        if length > 1 and use != "groups":
-            return bands | periods, [Remark("band_assumed", as_limits, differing(periods, years))]
-        rival = periods if use == "groups" or _by_ones(lows) else limits
-        return bands | years, [Remark("single_years", as_years, differing(years, rival))]
+        taken, remark = _calendar_years(column, limits, lows, theirs, use)
+        return bands | taken, [remark]
+    years = _as_one_year(limits)
     ages = set(_single_ages(column, whole, theirs, origin.counted, use))
     single = {label: band for label, band in years.items() if band.low in ages}
-    opened = {label: band for label, band in limits.items() if label not in single and math.isinf(band.high)}
+    wide = {label: band for label, band in limits.items() if label not in single}
+    opened = {label: band for label, band in wide.items() if math.isinf(band.high)}
     # A value that only the rows left out have may end a band before the next that is analysed.
-    inner = {label: band for label, band in list(bands.items())[:-1] if label in limits and label not in single}
+    last = list(bands)[-1]
+    inner = {label: band for label, band in wide.items() if label != last}
+    as_open = f"The last value of {column} is read as an open band. {_FIX}"
     return bands | single, [
-        Remark("single_years", as_years, differing(single, limits)),
-        Remark("open_band", f"The last value of {column} is read as an open band. {fix}", differing(opened, years)),
-        Remark("band_assumed", as_limits, differing(inner, read_bands(labels))),
+        _read_as_years(column, _differing(single, limits, theirs)),
+        Remark("open_band", as_open, _differing(opened, years, theirs)),
+        _read_as_limits(column, _differing(inner, read_bands(labels), theirs)),
     ]
+
+
+def _is_beyond(ours: Band, theirs: Band, width: float) -> bool:
+    """Whether our band lies past what the standard's would cover at its usual width."""
+    if theirs.low < FIRST_YEAR:
+        return ours.low >= theirs.low + width
+    is_other_year = ours.high - ours.low == 1 and ours.low != theirs.low
+    return is_other_year or min(ours.high, theirs.high) > theirs.low + width
 
 
 def borrowed(column: str, ours: Bands, theirs: Bands, parts: Mapping[str, Sequence[str]]) -> Iterator[Remark]:
     """Where a bare number in the standard serves ages or years that it may never have been meant for."""
-    width, found = usual_width(theirs), {True: dict[str, str](), False: dict[str, str]()}
+    width = usual_width(theirs)
+    by_last: dict[str, str] = {}
+    by_earlier: dict[str, str] = {}
     for label, band in ours.items():
-        for part in (part for part in parts[label] if is_bare([part])):
-            other = theirs[part]
-            is_beyond = band.low >= other.low + width
-            if other.low >= FIRST_YEAR:
-                is_other_year = band.high - band.low == 1 and band.low != other.low
-                is_beyond = is_other_year or min(band.high, other.high) > other.low + width
-            if is_beyond:
-                found[math.isinf(other.high)][label] = f"its {part} as {other}, for the data’s {label}"
+        for part in parts[label]:
+            if is_bare([part]) and _is_beyond(band, theirs[part], width):
+                details = by_last if math.isinf(theirs[part].high) else by_earlier
+                details[label] = f"its {part} as {theirs[part]}, for the data’s {label}"
     lacking = f"The standard does not list every {column} that the data has, so"
     fix = "If that is wrong, add the rows that it lacks."
-    yield Remark("open_band", f"{lacking} its last is read as an open band. {fix}", found[True])
-    yield Remark("band_assumed", f"{lacking} each of its values serves up to the next. {fix}", found[False])
+    yield Remark("open_band", f"{lacking} its last is read as an open band. {fix}", by_last)
+    yield Remark("band_assumed", f"{lacking} each of its values serves up to the next. {fix}", by_earlier)

@@ -15,7 +15,7 @@ from epispec.standards.bands import Band
 from epispec.standards.bare import Remark, Use
 from epispec.standards.match import BARE_NUMBERS, Match, Mismatch, match
 from epispec.standards.table import StandardTable
-from epispec.stats.arrays import Array, Index, quiet
+from epispec.stats.arrays import Array, Index, Mask, quiet
 
 Limits = Mapping[str, Mapping[str, Band]]  # The bands of each variable that the spec cuts.
 
@@ -47,9 +47,11 @@ def _labels(keys: Sequence[Key], position: int) -> list[str]:
 
 def _in_one_case(table: StandardTable, cells: Cells) -> StandardTable:
     """Spellings that differ only in case are one label, wherever they would be in the data."""
-    spellings, notes = [], list(table.notes)
+    spellings = []
+    notes = list(table.notes)
     for i, name in enumerate(table.keys):
-        is_exact, first = cells.origin(name).is_exact, dict[str, str]()
+        is_exact = cells.origin(name).is_exact
+        first: dict[str, str] = {}
         own = {one: one if is_exact(one) else first.setdefault(fold(one), one) for one in _labels(table.rows, i)}
         spellings.append(own)
         if merged := [f"{quoted(one)} with {quoted(other)}" for one, other in own.items() if one != other]:
@@ -75,7 +77,7 @@ def _matches(table: StandardTable, cells: Cells, limits: Limits, use: Use, as_ba
 
 
 def _note(remark: Remark, name: str, cells: Cells) -> Note:
-    """One about a value of `by` goes only to the groups that have it."""
+    """A remark about a value of `by` goes only to the groups that have that value."""
     if name not in cells.by:
         return Note(remark.code, remark.message, f"Read: {listing(remark.details.values(), most=4)}.")
     details = [remark.details.get(group[cells.by.index(name)], "") for group in cells.groups]
@@ -124,8 +126,12 @@ def _read_as(cells: Cells, matches: Mapping[str, Match]) -> list[str]:
     return [", ".join(reading for _, reading in own) for own in readings] if is_news else []
 
 
-def _occupied(cells: Cells) -> Array:
-    return np.asarray(~((cells.size == 0) & (cells.cases == 0)).all(axis=2))
+def _refuse_uncovered(table: StandardTable, cells: Cells, covered: Mask) -> None:
+    """`covered` is [group, stratum]. An empty stratum needs nothing from the standard."""
+    is_empty = ((cells.size == 0) & (cells.cases == 0)).all(axis=2)
+    _, strata = np.nonzero(~is_empty & ~covered)
+    if len(strata):
+        raise _lacks(table, cells.stratum_name(strata[0]))
 
 
 def _targets(name: str, one: Match, theirs: Sequence[str], declared: Mapping[str, Band]) -> dict[str, str | None]:
@@ -162,7 +168,8 @@ def join_weights(table: StandardTable, cells: Cells, limits: Limits, as_bands: b
     table = _in_one_case(table, cells)
     assert table.weight is not None
     matches = _matches(table, cells, limits, "weights", as_bands)
-    targets, notes = {}, [*table.notes, *_notes(matches, cells)]
+    targets = {}
+    notes = [*table.notes, *_notes(matches, cells)]
     for name, one in matches.items():
         with _explained(table, name):
             targets[name] = _targets(name, one, _labels(table.rows, table.keys.index(name)), limits.get(name, {}))
@@ -178,12 +185,12 @@ def join_weights(table: StandardTable, cells: Cells, limits: Limits, as_bands: b
             labels = [targets[name][table.rows[i][table.keys.index(name)]] for name in cells.stratifiers]
             if None not in labels:
                 found.append((block, places.setdefault(tuple(map(str, labels)), len(places)), table.weight[i]))
-    weights, given = np.zeros((len(blocks), len(places))), np.zeros((len(blocks), len(places)), dtype=bool)
+    weights = np.zeros((len(blocks), len(places)))
+    given = np.zeros(weights.shape, dtype=bool)
     for block, k, weight in sorted(found):
         weights[block, k] += weight
         given[block, k] = True
-    for k in np.argwhere(_occupied(cells) & ~given[block_of, : len(cells.strata)])[:1, 1]:
-        raise _lacks(table, cells.stratum_name(k))
+    _refuse_uncovered(table, cells, given[block_of, : len(cells.strata)])
     if not weights.sum(axis=1).all():
         raise SpecError.at(table.place, f"the weights of {quoted(table.name)} for the data's strata are all zero.")
     if len(places) > len(cells.strata):
@@ -206,26 +213,32 @@ def _pooled_rate(table: StandardTable, rows: Sequence[int], stratum: str, hint: 
     return float(table.rate[rows[0]])
 
 
+def _stratum_rates(table: StandardTable, rows: Sequence[int], cells: Cells, matches: Mapping[str, Match]) -> Array:
+    """Each stratum's rate from these rows of the table. NaN where they lack a part of it."""
+    has_open_band = any(remark.code == "open_band" for one in matches.values() for remark in one.remarks)
+    hint = BARE_NUMBERS if has_open_band else ""
+    positions = [table.keys.index(name) for name in cells.stratifiers]
+    by_key: dict[Key, list[int]] = {}
+    for i in rows:
+        by_key.setdefault(tuple(table.rows[i][position] for position in positions), []).append(i)
+    rates = np.full(len(cells.strata), np.nan)
+    for k, stratum in enumerate(cells.strata):
+        parts = list(product(*(one.parts[label] for one, label in zip(matches.values(), stratum, strict=True))))
+        if parts and all(part in by_key for part in parts):
+            pooled = [i for part in parts for i in by_key[part]]
+            rates[k] = _pooled_rate(table, pooled, cells.stratum_name(k), hint)
+    return rates
+
+
 @quiet
 def join_rates(table: StandardTable, cells: Cells, limits: Limits) -> Joined:
     table = _in_one_case(table, cells)
     matches = _matches(table, cells, limits, "rates")
     blocks, block_of, group_notes = _blocks(table, cells, limits)
-    opened = any(remark.code == "open_band" for one in matches.values() for remark in one.remarks)
-    positions = [table.keys.index(name) for name in cells.stratifiers]
     rates = np.full((len(blocks), len(cells.strata)), np.nan)
     for block, rows in enumerate(blocks):
-        by_key: dict[Key, list[int]] = {}
-        for i in rows:
-            by_key.setdefault(tuple(table.rows[i][position] for position in positions), []).append(i)
-        for k, stratum in enumerate(cells.strata):
-            parts = list(product(*(one.parts[label] for one, label in zip(matches.values(), stratum, strict=True))))
-            if parts and all(part in by_key for part in parts):
-                rates[block, k] = _pooled_rate(
-                    table, [i for part in parts for i in by_key[part]], cells.stratum_name(k), BARE_NUMBERS * opened
-                )
-    for k in np.argwhere(_occupied(cells) & ~np.isfinite(rates[block_of]))[:1, 1]:
-        raise _lacks(table, cells.stratum_name(k))
+        rates[block] = _stratum_rates(table, rows, cells, matches)
+    _refuse_uncovered(table, cells, np.isfinite(rates[block_of]))
     crude = None if table.years is None else np.array([_pooled_rate(table, rows, "") for rows in blocks])[block_of]
     notes = [*table.notes, *_notes(matches, cells), *group_notes]
     return Joined(cells, rates[block_of], notes, _read_as(cells, matches), crude)

@@ -52,7 +52,8 @@ def _by_label(ours: Sequence[str], theirs: Sequence[str]) -> dict[str, list[str]
         folded.setdefault(fold(label), []).append(label)
         numbers.setdefault(as_number(label), []).append(label)
     numbers.pop(None, None)
-    exact, parts = set(theirs), {}
+    exact = set(theirs)
+    parts = {}
     for label in ours:
         alike = [label] if label in exact else []
         if not alike and len(folded.get(fold(label), ())) == 1:
@@ -92,37 +93,51 @@ def match(
         if "overlap" in str(error) and not all_found:
             raise Mismatch(f"in the standard, {error}", "Give it one set of bands throughout.") from None
         return Match(parts)
-    our_bands, remarks = {label: known[label] for label in known if label in ours}, list[bare.Remark]()
+    if known:
+        our_bands = {label: band for label, band in known.items() if label in ours}
+        return _by_bands(column, our_bands, their_bands, [], is_cut=True)
     try:
-        if not known:
-            our_bands, remarks = bare.read_ours(column, ours, origin, their_bands, use)
+        our_bands, remarks = bare.read_ours(column, ours, origin, their_bands, use)
     except NotBands as error:
-        are_words = not any(mark.isdigit() for label in ours for mark in label)
-        if (are_words or any(parts.values())) and "overlap" not in str(error):
+        if _are_plain_labels(parts) and "overlap" not in str(error):
             return Match(parts)
         raise Mismatch(str(error), "Correct the label, or leave its rows out under eligibility.") from None
-    if not known and not all_found and bare.are_codes(column, list(read_among(ours, origin.labels)), their_bands):
+    if not all_found and bare.are_codes(column, list(read_among(ours, origin.labels)), their_bands):
         raise Mismatch(
-            f"the data's values {listing(our_bands)} look like codes, and the standard has the bands "
-            f"{listing(map(quoted, their_bands), most=4)}",
+            f"the data's values {listing(our_bands)} look like codes, "
+            f"and the standard has the bands {listing(map(quoted, their_bands), most=4)}",
             "Give codes their bands with recode. If they are the ages of children, band them with cut.",
         )
-    result = Match({}, our_bands, their_bands)
-    for label, band in our_bands.items():
+    return _by_bands(column, our_bands, their_bands, remarks, is_cut=False)
+
+
+def _are_plain_labels(parts: Mapping[str, Sequence[str]]) -> bool:
+    """Labels that are no bands can still be joined as text, if they have no digits or the standard has one of them."""
+    return any(parts.values()) or not any(mark.isdigit() for mark in "".join(parts))
+
+
+def _by_bands(
+    column: str, ours: dict[str, Band], theirs: dict[str, Band], remarks: Sequence[bare.Remark], is_cut: bool
+) -> Match:
+    """`is_cut` says that the spec gave our bands' limits, so they were not read from the labels."""
+    result = Match({}, ours, theirs)
+    for label, band in ours.items():
         try:
             result.parts[label] = _parts_of(label, band, result)
         except Mismatch as error:
-            error.fix = f"{error.fix}\n{BARE_NUMBERS}".strip() if not known and is_bare([label]) else error.fix
+            if not is_cut and is_bare([label]):
+                error.fix = f"{error.fix}\n{BARE_NUMBERS}".strip()
             raise
-    remarks += bare.borrowed(column, our_bands, their_bands, result.parts)
-    result.remarks = [remark for remark in remarks if remark.details]
+    borrowed = bare.borrowed(column, ours, theirs, result.parts)
+    result.remarks = [remark for remark in (*remarks, *borrowed) if remark.details]
     return result
 
 
 def _touching(band: Band, theirs: Mapping[str, Band]) -> dict[str, Band]:
     touching = {label: other for label, other in theirs.items() if other.overlaps(band)}
-    for label, other in list(touching.items())[-1:]:
-        # A table's last year holds no later ones, as its last age does, so a period that ends there splits nothing.
+    if touching:
+        label, other = list(touching.items())[-1]
+        # A table's last age is open-ended, but its last year is not, so a period that ends there splits nothing.
         if math.isinf(other.high) and other.low >= max(band.low, FIRST_YEAR) and is_bare([label]):
             touching[label] = Band(other.low, max(band.high, other.low + bare.usual_width(theirs)))
     return touching

@@ -6,7 +6,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cache
-from itertools import pairwise
+from itertools import pairwise, product
 from pathlib import Path
 from typing import TypeVar
 
@@ -96,14 +96,11 @@ def _age_bands(
             f"the values of {age} run by ones to {last}: they may be codes for age groups, or the ages of children."
         )
         raise SpecError.at(name.place, message, "Give codes their ages with recode, or band ages with cut.")
-    notes = [
-        Note(
-            "open_band", f"The last value of {age}, {last}, is read as {oldest}. If it is not, band the ages with cut."
-        )
-    ]
-    return {label: band for label, band in bands.items() if label in labels}, notes * (
-        last in labels and is_bare([last])
-    )
+    notes = []
+    if last in labels and is_bare([last]):
+        message = f"The last value of {age}, {last}, is read as {oldest}. If it is not, band the ages with cut."
+        notes.append(Note("open_band", message))
+    return {label: band for label, band in bands.items() if label in labels}, notes
 
 
 def _merged(
@@ -119,15 +116,17 @@ def _merged(
             label = " + ".join(inside) if len(inside) < 3 else f"{inside[0]} … {inside[-1]}"
             renamed |= dict.fromkeys(inside, label)
             merged[label] = theirs
-    position, places = cells.stratifiers.index(age), dict[tuple[str, ...], int]()
+    position = cells.stratifiers.index(age)
+    places: dict[tuple[str, ...], int] = {}
     keys = [(*key[:position], renamed.get(key[position], key[position]), *key[position + 1 :]) for key in cells.strata]
     index = np.array([places.setdefault(key, len(places)) for key in keys], dtype=np.intp)
     after = {renamed.get(label, label): merged.get(renamed.get(label, ""), band) for label, band in bands.items()}
-    message = (
-        f"The standard is coarser than the data, so bands of {age} were added up to "
-        f"{listing(map(str, merged.values()), most=5)}."
-    )
-    return cells.regrouped(list(places), index), after, [Note("bands_merged", message)] * bool(merged)
+    notes = []
+    if merged:
+        wider = listing(map(str, merged.values()), most=5)
+        message = f"The standard is coarser than the data, so bands of {age} were added up to {wider}."
+        notes.append(Note("bands_merged", message))
+    return cells.regrouped(list(places), index), after, notes
 
 
 def join_published(name: Word, cells: Cells, limits: Limits) -> Joined:
@@ -139,7 +138,7 @@ def join_published(name: Word, cells: Cells, limits: Limits) -> Joined:
     bands, notes = (dict(limits[age]), []) if age in limits else _age_bands(name, age, labels, cells.origin(age).labels)
     versions = [populations()[one] for one in (name, f"{name}-single") if one in populations()]
     errors = []
-    for merging, population in [(merging, one) for merging in (False, True) for one in versions]:
+    for merging, population in product((False, True), versions):
         own, own_bands, own_notes = _merged(cells, age, bands, population) if merging else (cells, bands, [])
         try:
             joined = join_weights(_table(name, population, own, age, sex), own, {age: own_bands}, as_bands=True)
