@@ -38,7 +38,8 @@ class StratumShares:
     """The saturated model of exposure: each level's share of its stratum."""
 
     def __init__(self, units: Patterns, levels: int) -> None:
-        self._units, self._has = units, np.eye(levels)[units.level]
+        self._units = units
+        self._has = np.eye(levels)[units.level]
         self._sizes = np.column_stack([_sums(units.stratum, units.size * column) for column in self._has.T])
         self.probabilities = floats(share(self._sizes, self._sizes.sum(axis=1, keepdims=True)))
 
@@ -50,7 +51,8 @@ class StratumShares:
 
 class FittedShares:
     def __init__(self, model: Fit) -> None:
-        self._model, others = model, model.predict()
+        self._model = model
+        others = model.predict()
         self.probabilities = np.column_stack([np.maximum(1 - others.sum(axis=1), 0), others])
 
     def correction(self, slopes: Array) -> Array:
@@ -126,17 +128,24 @@ def weighted_mean(
     size = units.size @ own
     mean = (units.copies * units.outcome) @ own / size
     terms = own * (units.outcome - mean * units.base) / size
-    return mean, terms + (weights.correction(units, propensity, terms) if full else 0)
+    if full:
+        return mean, terms + weights.correction(units, propensity, terms)
+    return mean, terms
 
 
 @quiet
 def g_formula(units: Patterns, level: int, target: int | None, model: OutcomeModel, full: bool) -> tuple[float, Array]:
     """`full` allows for chance in the target's covariates."""
-    predicted, within = model.predict(level), _in_target(units, target)
+    predicted = model.predict(level)
+    within = _in_target(units, target)
     size = units.copies @ within
     # Dividing last keeps a risk of 1 exact, and so its odds infinite.
-    mean, within = float(units.copies @ (within * predicted) / size), within / size
-    return mean, model.correction(level, units.copies * within) + full * within * (predicted - mean)
+    mean = float(units.copies @ (within * predicted) / size)
+    shares = within / size
+    influence = model.correction(level, units.copies * shares)
+    if full:
+        influence = influence + shares * (predicted - mean)
+    return mean, influence
 
 
 @quiet
@@ -144,8 +153,10 @@ def augmented(
     units: Patterns, level: int, weights: Weights, propensity: Propensity, model: OutcomeModel, full: bool
 ) -> tuple[float, Array]:
     """The g-formula plus the weighted residuals. `full` allows for the estimation of both models."""
-    predicted, within = model.predict(level), _in_target(units, weights.target)
-    size, own = units.copies @ within, weights.values * (units.level == level)
+    predicted = model.predict(level)
+    within = _in_target(units, weights.target)
+    size = units.copies @ within
+    own = weights.values * (units.level == level)
     residuals = own * (units.outcome - units.base * predicted) / size
     # Dividing last keeps a risk of 1 exact, and so its odds infinite.
     mean = units.copies @ (within * predicted) / size + units.copies @ residuals

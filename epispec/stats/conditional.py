@@ -76,7 +76,8 @@ class Conditional:
 
     def _solve(self, target: float) -> tuple[float, float]:
         """The log ratio at which `target` cases are expected, and their variance there, by guarded Newton steps."""
-        beta, low, high, variance = 0.0, -80.0, 80.0, 0.0
+        beta = variance = 0.0
+        low, high = -80.0, 80.0
         for _ in range(200):
             x, mass, starts, _ = self._strata(beta)
             means = np.add.reduceat(x * mass, starts)
@@ -97,12 +98,15 @@ class Conditional:
         return float(np.exp(self._tilt)), self._variance**-0.5
 
     def _sides(self, mid: bool) -> Array:
+        """The weight of each count in the lower tail, and in the upper."""
         offsets = self._total[1]
         at = (offsets == 0) * (0.5 if mid else 1.0)
         return np.stack([(offsets < 0) + at, (offsets > 0) + at])
 
     def limits(self, tail: float, mid: bool) -> tuple[float, float]:
-        sides, sign, (log_mass, offsets, _) = self._sides(mid), np.array([1.0, -1.0]), self._total
+        log_mass, offsets, _ = self._total
+        sides = self._sides(mid)
+        sign = np.array([1.0, -1.0])  # Makes both tails fall as the ratio rises.
 
         def beyond(shift: Array) -> Array:
             log = log_mass + shift[:, None] * offsets
@@ -115,7 +119,8 @@ class Conditional:
     def tails(self, mid: bool) -> tuple[float, float]:
         """With no effect, the chances of so few and of so many exposed cases."""
         # Only the tail that points away from no effect lies within the stored window.
-        side, (log_mass, offsets, log_norm) = int(self._tilt > 0), self._total
+        side = int(self._tilt > 0)
+        log_mass, offsets, log_norm = self._total
         weights = self._sides(mid)[side]
         scale = log_norm - self._strata(0.0)[3] - self._tilt * self.observed
         mass = np.exp(np.where(weights > 0, log_mass - self._tilt * offsets + scale, -np.inf))
@@ -146,7 +151,8 @@ def too_large(t: Fourfold) -> Mask:
 
 def _analyses(t: Fourfold, skip: Mask) -> list[Conditional | None]:
     # Sparse tables repeat, so equal ones share their work.
-    tables, use = np.stack([t.a, t.n1, t.n0, t.cases], axis=1), t.informative
+    tables = np.stack([t.a, t.n1, t.n0, t.cases], axis=1)
+    use = t.informative
     possible = use.any(axis=1) & ~np.isnan(tables).any(axis=(1, 2)) & ~skip
     return [_cached(tables[i][:, use[i]].tobytes(), t.timed) if possible[i] else None for i in range(len(tables))]
 
@@ -182,11 +188,12 @@ def estimate(t: Fourfold) -> tuple[Array, Array]:
     vast = np.where(t.informative, fourfold.null_moments(t)[1], 0.0).max(axis=1) > 100 * MAX_VARIANCE
     value, se = _pairs([one.estimate() if one else (np.nan, np.nan) for one in _analyses(t, vast)])
     if vast.any():
-        own, edge = t.take(vast), np.full(int(vast.sum()), 20.0)
-        value[vast] = np.exp(
-            crossing(
-                lambda x: total(own.a - fourfold.fitted_cases(own, np.exp(x)[:, None])[0], own.informative), -edge, edge
-            )
-        )
+        own = t.take(vast)
+
+        def excess(log_ratio: Array) -> Array:
+            return total(own.a - fourfold.fitted_cases(own, np.exp(log_ratio)[:, None])[0], own.informative)
+
+        edge = np.full(int(vast.sum()), 20.0)
+        value[vast] = np.exp(crossing(excess, -edge, edge))
         se[vast] = total(fourfold.fitted_cases(own, value[vast, None])[1], own.informative) ** -0.5
     return value, se

@@ -9,9 +9,8 @@ from epispec.stats.arrays import Array, floats, quiet
 def mean_and_sd(values: Array, people: Array) -> tuple[Array, Array]:
     size = people.sum(axis=-1)
     mean = (people * values).sum(axis=-1) / size
-    return mean, np.where(
-        size > 1, np.sqrt((people * (values - mean[..., None]) ** 2).sum(axis=-1) / (size - 1)), np.nan
-    )
+    squares = (people * (values - mean[..., None]) ** 2).sum(axis=-1)
+    return mean, np.where(size > 1, np.sqrt(squares / (size - 1)), np.nan)
 
 
 @quiet
@@ -20,7 +19,8 @@ def quantile(values: Array, people: Array, p: float) -> Array:
     size, reached = people.sum(axis=-1), people.cumsum(axis=-1)
     place = (size - 1) * p
     ends = np.append(values, np.nan)
-    low, high = (ends[(reached <= rank[..., None]).sum(axis=-1)] for rank in (np.floor(place), np.ceil(place)))
+    low = ends[(reached <= np.floor(place)[..., None]).sum(axis=-1)]
+    high = ends[(reached <= np.ceil(place)[..., None]).sum(axis=-1)]
     return np.where(size > 0, low + (place - np.floor(place)) * (high - low), np.nan)
 
 
@@ -41,4 +41,7 @@ def standardized_distance(shares1: Array, shares0: Array) -> Array:
     )
     # Levels that share no category are infinitely far apart, which the pseudo-inverse would miss.
     distance = np.where((p1 * p0).sum(axis=-1) == 0, np.inf, distance)
-    return np.where(known & (p1.shape[-1] > 0), distance * (np.sign(gap[..., 1]) if p1.shape[-1] == 2 else 1), np.nan)
+    categories = p1.shape[-1]
+    if categories == 2:
+        distance = distance * np.sign(gap[..., 1])
+    return np.where(known & (categories > 0), distance, np.nan)

@@ -16,16 +16,18 @@ class Design:
     """Columns are centred and scaled, after an intercept, and those that add nothing to earlier ones are left out."""
 
     def __init__(self, builders: Sequence[tuple[str, Builder]], level: Index, weights: Array) -> None:
-        self._builders, self._level = [builder for _, builder in builders], level
-        widths = [len(builder(slice(0, 1), level[:1])) for builder in self._builders]
-        names = ["", *(name for (name, _), width in zip(builders, widths, strict=True) for _ in range(width))]
+        self._builders = [builder for _, builder in builders]
+        self._level = level
+        names = [""]  # The intercept.
+        for name, builder in builders:
+            width = len(builder(slice(0, 1), level[:1]))
+            names += [name for _ in range(width)]
         self._rows = max(256, _BLOCK_VALUES // len(names))
         self._cache: dict[int | None, Array] = {}
-        self._centre, self._scale, self.kept = (
-            np.zeros(len(names)),
-            np.ones(len(names)),
-            np.ones(len(names), dtype=bool),
-        )
+        # The columns start raw and all kept. Centres, scales and then collinearity are each found from the last.
+        self._centre = np.zeros(len(names))
+        self._scale = np.ones(len(names))
+        self.kept = np.ones(len(names), dtype=bool)
         self._centre[1:] = self.transposed(weights)[1:] / weights.sum()
         self._cache.clear()
         gram = self.gram(weights) / weights.sum()
@@ -68,7 +70,10 @@ class Design:
         return floats(sum((block * weights[rows]) @ block.T for rows, block in self.blocks()))
 
     def reaches(self, level: int, rows_wanted: Mask) -> bool:
-        """Whether the data tell of these rows at this level: dropped columns must follow the kept there too."""
+        """Whether the model can predict these rows as if they were at this level.
+
+        A dropped column is a combination of the kept ones in the data. It must be the same one at that level.
+        """
         if self.kept.all():
             return True
         follows = np.linalg.solve(self._gram[np.ix_(self.kept, self.kept)], self._gram[np.ix_(self.kept, ~self.kept)])
@@ -94,8 +99,7 @@ def natural_spline(values: Array, knots: Array) -> Array:
     """A cubic spline that is straight beyond its outer knots: [column, row], the first column the values themselves."""
 
     def bend(knot: float) -> Array:
-        return floats(np.maximum(values - knot, 0) ** 3 - np.maximum(values - knots[-1], 0) ** 3) / (
-            float(knots[-1]) - knot
-        )
+        cubes = floats(np.maximum(values - knot, 0) ** 3 - np.maximum(values - knots[-1], 0) ** 3)
+        return cubes / (float(knots[-1]) - knot)
 
     return np.vstack([values, *((bend(knot) - bend(knots[-2])) / (knots[-1] - knots[0]) for knot in knots[:-2])])

@@ -56,8 +56,10 @@ class Fourfold:
 
     def apart(self) -> "Fourfold":
         """Each stratum as an analysis of its own."""
-        a, n1, b, n0 = (part.reshape(-1, 1) for part in (self.a, self.n1, self.b, self.n0))
-        return Fourfold(a, n1, b, n0, self.timed)
+        shape = (-1, 1)
+        return Fourfold(
+            self.a.reshape(shape), self.n1.reshape(shape), self.b.reshape(shape), self.n0.reshape(shape), self.timed
+        )
 
 
 @quiet
@@ -113,7 +115,8 @@ def null_moments(t: Fourfold) -> tuple[Array, Array]:
 @quiet
 def score_z(t: Fourfold, continuity_correction: bool = False) -> Array:
     """The signed root of the Mantel-Haenszel chi-square."""
-    excess, variance = (total(part, t.informative) for part in null_moments(t))
+    excesses, variances = null_moments(t)
+    excess, variance = total(excesses, t.informative), total(variances, t.informative)
     if continuity_correction:
         excess = np.sign(excess) * np.maximum(np.abs(excess) - 0.5, 0.0)
     return excess / np.sqrt(variance)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -23,7 +24,7 @@ class Response:
     base: Array
 
     def mean(self, linear: Array) -> Array:
-        """For one unit of base."""
+        """The expected outcome for one person, or for one unit of person-time."""
         if self.family == "gaussian":
             return linear
         if self.family == "poisson":
@@ -33,7 +34,7 @@ class Response:
         return floats(odds / (np.exp(-peak) + odds.sum(axis=1, keepdims=True)))
 
     def slope(self, mean: Array, j: int = 0, k: int = 0) -> Array:
-        """Of the mean with its linear predictor."""
+        """The derivative of the mean `j` in the linear predictor `k`."""
         if self.family == "binomial":
             return floats(mean[:, j] * ((j == k) - mean[:, k]))
         return mean[:, 0] if self.family == "poisson" else np.ones(len(mean))
@@ -53,7 +54,7 @@ class Fit:
     coefficients: Array
     """[column, predictor], on the design's scale."""
     inverse: Array
-    """Of the information, with predictors end to end."""
+    """The inverse of the information. It has all of the first predictor's columns, then the second's, and so on."""
     log_likelihood: float
     converged: bool
     last_step: Array
@@ -79,11 +80,15 @@ class Fit:
 
 
 def _derivatives(design: Design, response: Response, coefficients: Array) -> tuple[float, Array, Array]:
+    """The log likelihood, the score and the information."""
     width, count = coefficients.shape
-    likelihood, score, information = 0.0, np.zeros((width, count)), np.zeros((count, width, count, width))
+    likelihood = 0.0
+    score = np.zeros((width, count))
+    information = np.zeros((count, width, count, width))
     for rows, block in design.blocks():
         linear = block.T @ coefficients
-        mean, copies, base = response.mean(linear), response.copies[rows], response.base[rows]
+        mean = response.mean(linear)
+        copies, base = response.copies[rows], response.base[rows]
         likelihood += response.log_likelihood(linear, rows)
         score += block @ (copies[:, None] * (response.outcome[rows] - base[:, None] * mean))
         for j in range(count):
@@ -98,19 +103,26 @@ def _inverse(information: Array) -> Array:
     return floats((vectors / np.maximum(values, 1e-15 * values[-1])) @ vectors.T)
 
 
+def _first_guess(design: Design, response: Response) -> Array:
+    coefficients = np.zeros((len(design.names), response.outcome.shape[1]))
+    if response.family == "poisson":
+        coefficients[0] = np.log((response.copies @ response.outcome + 0.1) / (response.copies @ response.base))
+    return coefficients
+
+
 @quiet
 def fit(
     design: Design, response: Response, fixed: Mapping[int, float] | None = None, start: Array | None = None
 ) -> Fit:
     """`fixed` holds some columns' coefficients at given values."""
     count = response.outcome.shape[1]
-    coefficients = np.zeros((len(design.names), count)) if start is None else start.copy()
-    if start is None and response.family == "poisson":
-        coefficients[0] = np.log((response.copies @ response.outcome + 0.1) / (response.copies @ response.base))
+    coefficients = _first_guess(design, response) if start is None else start.copy()
     free = np.ones(coefficients.shape, dtype=bool)
     for column, value in (fixed or {}).items():
-        coefficients[column], free[column] = value, False
-    moving, step = free.T.ravel(), np.zeros_like(coefficients)
+        coefficients[column] = value
+        free[column] = False
+    moving = free.T.ravel()
+    step = np.zeros_like(coefficients)
     inverse = np.zeros((len(moving), len(moving)))
     likelihood, score, information = _derivatives(design, response, coefficients)
     for taken in range(_MOST_STEPS):
@@ -118,43 +130,47 @@ def fit(
             break
         inverse[np.ix_(moving, moving)] = _inverse(information[np.ix_(moving, moving)])
         step = (inverse @ score).reshape(count, -1).T
+        # A linear model is solved in one step, and a second takes out the rounding.
         if response.family == "gaussian" and taken == 2:
             return Fit(design, response, coefficients, inverse, likelihood, True, 0 * step)
         if response.family != "gaussian" and score @ step.T.ravel() < 1e-12 * max(1.0, abs(likelihood) * 1e-4):
             return Fit(design, response, coefficients + step, inverse, likelihood, True, step)
+        # The step is halved until the likelihood does not fall.
         for _ in range(40):
             trial = _derivatives(design, response, coefficients + step)
             if trial[0] >= likelihood - 1e-12 * (1 + abs(likelihood)) or response.family == "gaussian":
                 break
             step = step / 2
-        coefficients, (likelihood, score, information) = coefficients + step, trial
+        coefficients = coefficients + step
+        likelihood, score, information = trial
     return Fit(design, response, coefficients, inverse, likelihood, False, step)
 
 
 def profile_limits(model: Fit, column: int, tail: float) -> tuple[float, float]:
     """Where the signed root of the likelihood ratio reaches the normal quantile, on the design's scale."""
-    centre, se, z = float(model.coefficients[column, 0]), float(np.sqrt(model.inverse[column, column])), z_value(tail)
+    centre = float(model.coefficients[column, 0])
+    se = float(np.sqrt(model.inverse[column, column]))
+    z = z_value(tail)
 
-    def excess(sign: int) -> Callable[[float], float]:
-        def at(distance: float) -> float:
-            held = fit(model.design, model.response, {column: centre + sign * distance * se}, model.coefficients)
-            return (
-                float(np.sqrt(max(2 * (model.log_likelihood - held.log_likelihood), 0.0)) - z)
-                if held.converged
-                else np.nan
-            )
+    def excess(sign: int, distance: float) -> float:
+        """The root of the likelihood ratio less z, with the coefficient held this many standard errors away."""
+        held = fit(model.design, model.response, {column: centre + sign * distance * se}, model.coefficients)
+        if not held.converged:
+            return np.nan
+        return float(np.sqrt(max(2 * (model.log_likelihood - held.log_likelihood), 0.0)) - z)
 
-        return at
-
-    return centre - se * _secant(excess(-1), z), centre + se * _secant(excess(1), z)
+    return centre - se * _secant(partial(excess, -1), z), centre + se * _secant(partial(excess, 1), z)
 
 
 def _secant(rising: Callable[[float], float], guess: float) -> float:
     """The root of a nearly straight function that is -guess at 0."""
-    before, here = (0.0, -guess), (guess, rising(guess))
+    last_x, last_y = 0.0, -guess
+    x, y = guess, rising(guess)
     for _ in range(40):
-        if not abs(here[1]) > 1e-8 or here[1] == before[1]:
-            return here[0] if abs(here[1]) < 1e-5 else np.nan
-        after = min(max(here[0] - here[1] * (here[0] - before[0]) / (here[1] - before[1]), here[0] / 4), here[0] * 4)
-        before, here = here, (after, rising(after))
+        if np.isnan(y) or abs(y) <= 1e-8 or y == last_y:
+            return x if abs(y) < 1e-5 else np.nan
+        crossing = x - y * (x - last_x) / (y - last_y)
+        last_x, last_y = x, y
+        x = min(max(crossing, x / 4), x * 4)
+        y = rising(x)
     return np.nan

@@ -19,7 +19,8 @@ def woolf(effect: Array, se: Array) -> tuple[Array, Mask]:
 @quiet
 def breslow_day(t: Fourfold, tarone: bool = False) -> tuple[Array, Mask]:
     """About the Mantel-Haenszel odds ratio, which must be neither zero nor infinite."""
-    psi, use = fourfold.odds_ratio(t)[0], t.informative
+    psi = fourfold.odds_ratio(t)[0]
+    use = t.informative
     fitted, variance = fourfold.fitted_cases(t, np.where(np.isfinite(np.log(psi)), psi, np.nan)[:, None])
     correction = total(t.a - fitted, use) ** 2 / total(variance, use) if tarone else 0.0
     return np.maximum(total((t.a - fitted) ** 2 / variance, use) - correction, 0.0), use
@@ -37,7 +38,8 @@ def _deviance(t: Fourfold, exposed: Array, unexposed: Array) -> Array:
         return np.where(count == 0, 0.0, count * np.log(count / np.maximum(mean, 0.0))) - (count - mean)
 
     pairs = [(t.a, exposed * t.n1), (t.b, unexposed * t.n0)]
-    pairs += [] if t.timed else [(t.c, (1 - exposed) * t.n1), (t.d, (1 - unexposed) * t.n0)]
+    if not t.timed:
+        pairs += [(t.c, (1 - exposed) * t.n1), (t.d, (1 - unexposed) * t.n0)]
     return floats(2 * sum(part(*pair) for pair in pairs))
 
 
@@ -54,7 +56,7 @@ def likelihood_ratio(t: Fourfold, scale: str) -> tuple[Array, Mask]:
             return total(_deviance(t, *score.restricted_by_ratio(t, np.exp(effect)[:, None])), use)
         return total(_deviance(t, *score.restricted_by_difference(t, effect[:, None])), use)
 
-    # The common effect lies among the strata's own.
+    # The common effect lies between the least and the greatest of the strata's own. Each step drops a third of that.
     formula = {"odds": fourfold.odds_ratio, "ratio": fourfold.ratio, "difference": fourfold.difference}[scale]
     own = formula(t.apart())[0].reshape(t.a.shape)
     own = own if scale == "difference" else np.clip(np.log(own), -20, 20)

@@ -19,9 +19,8 @@ def null_weights(t: Fourfold, scale: str) -> Array:
     """Miettinen's: the inverse of each stratum's variance with no effect. `scale` is odds, ratio or difference."""
     overall, harmonic = t.cases / t.n, t.n1 * t.n0 / t.n
     rest = 1.0 if t.timed else 1 - overall
-    return floats(
-        harmonic * {"odds": overall * rest, "ratio": overall / rest, "difference": 1 / (overall * rest)}[scale]
-    )
+    factors = {"odds": overall * rest, "ratio": overall / rest, "difference": 1 / (overall * rest)}
+    return floats(harmonic * factors[scale])
 
 
 @quiet
