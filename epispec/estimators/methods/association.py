@@ -37,11 +37,9 @@ class Association(Estimator):
 
         def phi(values: Values) -> list[Values]:
             cases, others = np.split(values, 2, axis=2)
-            size, all_cases, all_others = (
-                cases + others,
-                cases.sum(axis=2, keepdims=True),
-                others.sum(axis=2, keepdims=True),
-            )
+            size = cases + others
+            all_cases = cases.sum(axis=2, keepdims=True)
+            all_others = others.sum(axis=2, keepdims=True)
             excess = (cases * all_others - others * all_cases) / np.sqrt(all_cases * all_others)
             if level is not None:
                 return [excess[..., level] / np.sqrt(size.prod(axis=2))]
@@ -50,10 +48,12 @@ class Association(Estimator):
         value, se = delta_method(counts, counts, phi, lambda only: only)
         df = (cells.size[:, 0] > 0).sum(axis=1) - 1.0
         z = np.where(df > 0, value * np.sqrt(cells.size.sum(axis=(1, 2))), np.nan)
-        test = (
-            z_test("pearson", z, entry) if level is not None else Test("pearson", chi_square_tail(z**2, df), z**2, df)
-        )
-        lower, upper = np.clip(intervals.wald(value, se, entry.tail), -(level is not None), 1)
+        if level is None:
+            test = Test("pearson", chi_square_tail(z**2, df), z**2, df)
+        else:
+            test = z_test("pearson", z, entry)
+        least_possible = 0 if level is None else -1  # Phi has a sign only between two levels.
+        lower, upper = np.clip(intervals.wald(value, se, entry.tail), least_possible, 1)
         notes = [Note("no_variation", "The outcome or the exposure does not vary.", where=np.isnan(z))]
         small = (np.tile(cells.size, 2) > 0) & (counts < small_samples.CASES_FOR_RATIO)
         message = "A cell is small, so this interval may be too narrow. For exact limits, use conditional_ml."
@@ -74,22 +74,25 @@ class Association(Estimator):
             )
 
         yield row("phi", value, se, lower, upper)
-        sizes = (np.abs(value), np.maximum(0, np.maximum(lower, -upper)), np.maximum(-lower, upper))
-        coefficient, least, most = (size / np.hypot(1, size) for size in sizes)
-        yield row("contingency_coefficient", coefficient, se / (1 + value**2) ** 1.5, least, most)
+        least = _contingency(np.maximum(0, np.maximum(lower, -upper)))
+        most = _contingency(np.maximum(-lower, upper))
+        yield row("contingency_coefficient", _contingency(np.abs(value)), se / (1 + value**2) ** 1.5, least, most)
 
     def describe(self, entry: Entry) -> Description:
         return Description(
-            "In the crude table of levels by outcome, phi is the root of Pearson’s chi-square over the "
-            "number of people, "
-            "with a sign if there are two levels. The contingency coefficient is phi over the root of 1 + phi². "
-            "Variances are by the delta method, for multinomial counts. Both depend on how common the exposure and the "
-            "outcome are in the sample, so neither is a measure of effect.",
+            "In the crude table of levels by outcome, phi is the root of Pearson’s chi-square over the number of "
+            "people, with a sign if there are two levels. The contingency coefficient is phi over the root of "
+            "1 + phi². Variances are by the delta method, for multinomial counts. Both depend on how common the "
+            "exposure and the outcome are in the sample, so neither is a measure of effect.",
             adjusted_for=(),
             sentences={
                 "phi": "With no adjustment, phi between the exposure and {outcome} was {estimate} ({interval})."
             },
         )
+
+
+def _contingency(phi: Array) -> Array:
+    return phi / np.hypot(1, phi)
 
 
 ESTIMATOR = Association

@@ -37,24 +37,23 @@ class AttributableFraction(Estimator):
         return dict.fromkeys(self.defines, ("log_wald",))
 
     def estimate(self, entry: Entry, data: Inputs) -> Iterator[Estimate]:
-        cells, as_ratio = data.cells, replace(entry, measures={"ratio": "log_wald"})
+        cells = data.cells
+        as_ratio = replace(entry, measures={"ratio": "log_wald"})
         for level in cells.index_levels:
             ratio = observed_expected.standardized_ratio(as_ratio, cells, cells.fourfold(level), level, "ratio")
             yield from _fractions(entry, ratio, "exposed")
             yield from _fractions(entry, _population_ratio(entry, cells, [level]), "population")
-        yield from _fractions(
-            entry, replace(_population_ratio(entry, cells, cells.index_levels), level=None), "population"
-        )
+        all_together = _population_ratio(entry, cells, cells.index_levels)
+        yield from _fractions(entry, replace(all_together, level=None), "population")
 
     def describe(self, entry: Entry) -> Description:
         within = f" in each stratum of {entry.stratifiers}" if entry.strata else ""
-        sampled = " The cases are taken to represent all cases in the population." * (entry.kind == "odds")
+        sampled = " The cases are taken to represent all cases in the population." if entry.kind == "odds" else ""
         return Description(
             f"Expected cases are those that a level would have had as the reference{within}, so the ratio is "
-            "standardized to the exposed. The attributable fraction is the excess over the cases "
-            "observed, at that level "
-            "or in all; where there are fewer than expected, the prevented fraction is the shortfall over the cases "
-            "that there would have been. Limits are set on the logarithm of one minus the fraction, by the delta "
+            "standardized to the exposed. The attributable fraction is the excess over the cases observed, at that "
+            "level or in all; where there are fewer than expected, the prevented fraction is the shortfall over the "
+            "cases that there would have been. Limits are set on the logarithm of one minus the fraction, by the delta "
             f"method, and for the population they allow for chance in who is exposed.{sampled} The fractions have "
             "meaning only for a causal effect, and those of different exposures do not add up.",
             adjusted_for=entry.strata,
@@ -62,13 +61,16 @@ class AttributableFraction(Estimator):
             population="the exposed, or the whole study population",
             rows=dict.fromkeys(self.defines, "comparison"),
             sentences={
-                "attributable_fraction_exposed": _IF_CAUSAL
-                + " {estimate} of the cases with {level} are due to it ({interval}).",
+                "attributable_fraction_exposed": (
+                    _IF_CAUSAL + " {estimate} of the cases with {level} are due to it ({interval})."
+                ),
                 "attributable_fraction_population": (
                     "Of all cases, {estimate} would then be due to {level} ({interval})."
                 ),
-                "prevented_fraction_exposed": _IF_CAUSAL
-                + " {level} prevents {estimate} of the cases that its people would have had ({interval}).",
+                "prevented_fraction_exposed": (
+                    _IF_CAUSAL + " {level} prevents {estimate} of the cases that its people would have had "
+                    "({interval})."
+                ),
                 "prevented_fraction_population": (
                     "Of all the cases that there would have been, {estimate} would then be prevented by "
                     "{level} ({interval})."
@@ -79,7 +81,8 @@ class AttributableFraction(Estimator):
 
 def _population_ratio(entry: Entry, cells: Cells, levels: Sequence[int]) -> Estimate:
     """All cases observed, over those there would be if these levels were the reference."""
-    count, reference = len(cells.levels), cells.reference or 0
+    count = len(cells.levels)
+    reference = cells.reference or 0
     others = cells.size if entry.kind == "rate" else cells.size - cells.cases
     counts = np.concatenate([cells.cases, others], axis=2)
     # Cases and non-cases are taken as Poisson, which for a ratio is the same as multinomial. Person-time is fixed.
@@ -113,7 +116,9 @@ def _population_ratio(entry: Entry, cells: Cells, levels: Sequence[int]) -> Esti
 
 
 def _fractions(entry: Entry, ratio: Estimate, whom: str) -> Iterator[Estimate]:
-    value, se, lower, upper = (np.asarray(part) for part in (ratio.value, ratio.se, ratio.lower, ratio.upper))
+    """The attributable and the prevented fraction that a ratio implies. `whom` is exposed or population."""
+    value, se = np.asarray(ratio.value), np.asarray(ratio.se)
+    lower, upper = np.asarray(ratio.lower), np.asarray(ratio.upper)
     protects = value < 1
     note = Note(
         "see_other_measure",

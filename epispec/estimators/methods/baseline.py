@@ -56,18 +56,24 @@ class Baseline(Estimator):
         for level in range(len(everyone.levels)):
             yield Estimate("people", everyone.size[:, 0, level], level, reveals=(everyone, [0]), tracks_missing=True)
         for name, profile in zip(_variables(entry), data.profiles, strict=True):
-            for estimate in (*(_numeric if profile.numbers else _categorical)(profile), *_missing(profile)):
+            known = _numeric(profile) if profile.numbers else _categorical(profile)
+            for estimate in (*known, *_missing(profile)):
                 yield replace(estimate, term=str(name), tracks_missing=True)
 
     def describe(self, entry: Entry) -> Description:
-        differences = (
-            " A standardized difference is the difference from the reference over the root of the two levels’ mean "
-            "variance; for more than two categories it is Yang and Dalton’s, which has no sign. There are no tests."
-        )
-        return Description(
+        methods = (
             f"The variables described are {listing(map(entry.label_of, _variables(entry)), most=100)}. "
             "Numbers are described by their mean, standard deviation and quartiles (interpolated), and categories by "
-            "their counts and their shares of those with a known value." + differences * bool(entry.exposure),
+            "their counts and their shares of those with a known value."
+        )
+        if entry.exposure:
+            methods += (
+                " A standardized difference is the difference from the reference over the root of the two levels’ "
+                "mean variance; for more than two categories it is Yang and Dalton’s, which has no sign. There are no "
+                "tests."
+            )
+        return Description(
+            methods,
             layout=Layout(
                 terms=_variables(entry),
                 lines=[
@@ -95,7 +101,8 @@ def _missing(profile: Profile) -> Iterator[Estimate]:
 
 def _numeric(profile: Profile) -> Iterator[Estimate]:
     assert profile.numbers is not None
-    cells, values, people = profile.cells, profile.numbers.values, profile.numbers.people.swapaxes(1, 2)
+    cells, values = profile.cells, profile.numbers.values
+    people = profile.numbers.people.swapaxes(1, 2)  # [group, level, value]
     known = replace(cells.collapsed(), size=people.sum(axis=2)[:, None])
     mean, sd = describe.mean_and_sd(values, people)
     figures = {"mean": mean, "sd": sd} | {name: describe.quantile(values, people, p) for name, p in _QUARTILES.items()}

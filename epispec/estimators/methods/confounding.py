@@ -9,7 +9,7 @@ from epispec.estimators.shared.cell_occurrence import NORMAL_LIMITS, RATIO_LIMIT
 from epispec.estimators.shared.interval_choice import with_limits
 from epispec.plugin import Cells, Description, Entry, Estimate, Estimator, Inputs, Measure, Note, Offers
 from epispec.stats import ratios, score
-from epispec.stats.arrays import Array, Limits
+from epispec.stats.arrays import Limits, Mask
 from epispec.stats.fourfold import Fourfold
 from epispec.stats.ratios import Ratio
 
@@ -52,11 +52,15 @@ class Confounding(Estimator):
 
     def describe(self, entry: Entry) -> Description:
         how = "standardized to the exposed" if entry.options["adjusted_by"] == "exposed" else "pooled (Mantel-Haenszel)"
-        each = " A stratifier’s own confounding ratio is that adjusted for all the others over that adjusted for all."
+        each = ""
+        if len(entry.strata) > 1:
+            each = (
+                " A stratifier’s own confounding ratio is that adjusted for all the others over that adjusted for all."
+            )
         return Description(
             f"The crude {MEASURES[entry.effects[0]].label} is set against the one {how} over {entry.stratifiers}. The "
             "confounding ratio is crude over adjusted: 1 means no confounding by these strata. The relative "
-            f"confounding effect is (confounding ratio − 1) / (adjusted ratio − 1).{each * (len(entry.strata) > 1)} "
+            f"confounding effect is (confounding ratio − 1) / (adjusted ratio − 1).{each} "
             "Their variances are by the delta method, given the sizes of the strata. Confounding is a matter of "
             "size, so there is no test.",
             sentences={
@@ -81,77 +85,104 @@ def _thin(quotient: Ratio, t: Fourfold, odds: bool) -> Note:
     return Note("sparse_strata", message, where=few & varies & ~np.isnan(quotient.value))
 
 
+def _is_pooled(entry: Entry) -> bool:
+    return bool(entry.options["adjusted_by"] == "mantel_haenszel")
+
+
+def _adjusted_for(stratifiers: Sequence[str], entry: Entry, cells: Cells, level: int) -> Ratio:
+    """The ratio adjusted for only these, with its slopes in the counts of the cells' own strata."""
+    formula = ratios.mantel_haenszel if _is_pooled(entry) else ratios.to_exposed
+    ratio = formula(cells.collapsed(stratifiers).fourfold(level), entry.kind == "odds")
+    return ratio.spread(cells.coarser(stratifiers)[1])
+
+
 def _estimates(entry: Entry, cells: Cells, level: int) -> Iterator[Estimate]:
-    t, odds = cells.fourfold(level), entry.kind == "odds"
-    pooled = entry.options["adjusted_by"] == "mantel_haenszel"
-
-    def adjusted_for(stratifiers: Sequence[str]) -> Ratio:
-        formula = ratios.mantel_haenszel if pooled else ratios.to_exposed
-        return formula(cells.collapsed(stratifiers).fourfold(level), odds).spread(cells.coarser(stratifiers)[1])
-
-    def row(
-        measure: str, ratio: Ratio, notes: Sequence[Note], se: Array | None = None, tables: Fourfold | None = None
-    ) -> Estimate:
-        """A ratio of `tables` has their exact or score limits at a zero, as it has under its own method."""
-        normal = Normal(ratio.value, ratios.standard_error(ratio.slopes, t, odds) if se is None else se)
-        estimate = Estimate(measure, normal.value, level, versus_reference=True, se=normal.se, notes=notes)
-        if tables is None:
-            return with_limits(entry, estimate, normal, RATIO_LIMITS)
-
-        def wald(_: Fourfold, tail: float) -> Limits:
-            return RATIO_LIMITS["wald"](normal, tail)
-
-        ways: fourfold_effects.Ways = {**dict.fromkeys(RATIO_LIMITS, wald), **fourfold_effects.EXACT_LIMITS}
-        ways["score"] = score.odds_ratio if odds else score.ratio
-        return with_limits(entry, estimate, tables, ways, ["score"] if entry.kind == "risk" else ["exact", "score"])
-
-    crude, adjusted = adjusted_for(()), adjusted_for(cells.stratifiers)
-    gaps = (
-        fourfold_effects.lopsided(t)
-        if pooled
-        else observed_expected.positivity(cells, ratios.lacking_reference(t, odds))
-    )
-    notes = [gaps, *fourfold_effects.undefined(t, np.where(not pooled and gaps.where, 0.0, adjusted.value))]
-    extreme = np.isinf(np.log(adjusted.value))
-    message = "The adjusted ratio is zero or infinite, so nothing can be set against it."
-    quotient_notes = [*notes, Note("not_estimable", message, where=extreme)]
-
-    def over_adjusted(ratio: Ratio) -> Ratio:
-        quotient = ratio / adjusted
-        return Ratio(np.where(extreme, np.nan, quotient.value), quotient.slopes)
+    t = cells.fourfold(level)
+    odds = entry.kind == "odds"
+    crude = _adjusted_for((), entry, cells, level)
+    adjusted = _adjusted_for(cells.stratifiers, entry, cells, level)
+    notes = _adjustment_notes(entry, cells, t, adjusted)
 
     # These two get the variances that their own methods give them, so that a report shows one interval for each.
-    whole, usual = cells.collapsed().fourfold(level), fourfold_effects.formula(entry, entry.effects[0])
-    yield row("crude_ratio", crude, fourfold_effects.undefined(whole, crude.value), usual(whole)[1], whole)
-    sparse = [] if pooled else [observed_expected.sparse(t, odds)]
-    yield row("adjusted_ratio", adjusted, [*notes, *sparse], usual(t)[1] if pooled else None, t)
-    confounding = over_adjusted(crude)
-    quotient_notes += [_thin(confounding, t, odds)]
-    yield row("confounding_ratio", confounding, quotient_notes)
+    usual = fourfold_effects.formula(entry, entry.effects[0])
+    whole = cells.collapsed().fourfold(level)
+    crude_notes = fourfold_effects.undefined(whole, crude.value)
+    yield _effect_row(entry, "crude_ratio", level, whole, Normal(crude.value, usual(whole)[1]), crude_notes)
+    if _is_pooled(entry):
+        yield _effect_row(entry, "adjusted_ratio", level, t, Normal(adjusted.value, usual(t)[1]), notes)
+    else:
+        normal = Normal(adjusted.value, ratios.standard_error(adjusted.slopes, t, odds))
+        yield _effect_row(entry, "adjusted_ratio", level, t, normal, [*notes, observed_expected.sparse(t, odds)])
 
+    confounding = _over_adjusted(crude, adjusted)
+    message = "The adjusted ratio is zero or infinite, so nothing can be set against it."
+    notes = [*notes, Note("not_estimable", message, where=_is_extreme(adjusted)), _thin(confounding, t, odds)]
+    yield _confounding_row(entry, level, t, confounding, notes)
+    yield _relative_effect(entry, level, t, confounding, adjusted, notes)
+    if len(cells.stratifiers) > 1:
+        for name in cells.stratifiers:
+            without = _adjusted_for([other for other in cells.stratifiers if other != name], entry, cells, level)
+            yield replace(_confounding_row(entry, level, t, _over_adjusted(without, adjusted), notes), term=name)
+
+
+def _adjustment_notes(entry: Entry, cells: Cells, t: Fourfold, adjusted: Ratio) -> list[Note]:
+    if _is_pooled(entry):
+        return [fourfold_effects.lopsided(t), *fourfold_effects.undefined(t, adjusted.value)]
+    gaps = observed_expected.positivity(cells, ratios.lacking_reference(t, entry.kind == "odds"))
+    # Where the gaps explain why there is no value, no other reason is given.
+    return [gaps, *fourfold_effects.undefined(t, np.where(gaps.where, 0.0, adjusted.value))]
+
+
+def _is_extreme(ratio: Ratio) -> Mask:
+    return np.isinf(np.log(ratio.value))
+
+
+def _over_adjusted(ratio: Ratio, adjusted: Ratio) -> Ratio:
+    quotient = ratio / adjusted
+    return Ratio(np.where(_is_extreme(adjusted), np.nan, quotient.value), quotient.slopes)
+
+
+def _effect_row(entry: Entry, measure: str, level: int, t: Fourfold, normal: Normal, notes: Sequence[Note]) -> Estimate:
+    """With no cases on one side, it gets the tables' exact or score limits, as it does under its own method."""
+
+    def wald(_: Fourfold, tail: float) -> Limits:
+        return RATIO_LIMITS["wald"](normal, tail)
+
+    ways: fourfold_effects.Ways = {**dict.fromkeys(RATIO_LIMITS, wald), **fourfold_effects.EXACT_LIMITS}
+    ways["score"] = score.odds_ratio if entry.kind == "odds" else score.ratio
+    estimate = Estimate(measure, normal.value, level, versus_reference=True, se=normal.se, notes=notes)
+    return with_limits(entry, estimate, t, ways, ["score"] if entry.kind == "risk" else ["exact", "score"])
+
+
+def _confounding_row(entry: Entry, level: int, t: Fourfold, ratio: Ratio, notes: Sequence[Note]) -> Estimate:
+    se = ratios.standard_error(ratio.slopes, t, entry.kind == "odds")
+    estimate = Estimate("confounding_ratio", ratio.value, level, versus_reference=True, se=se, notes=notes)
+    return with_limits(entry, estimate, Normal(ratio.value, se), RATIO_LIMITS)
+
+
+def _relative_effect(
+    entry: Entry, level: int, t: Fourfold, confounding: Ratio, adjusted: Ratio, notes: Sequence[Note]
+) -> Estimate:
+    """(confounding ratio − 1) / (adjusted ratio − 1)"""
+    odds = entry.kind == "odds"
     no_effect = np.abs(adjusted.value - 1) < 1e-9
     excess = np.where(no_effect, np.nan, adjusted.value - 1)
     value = (confounding.value - 1) / excess
-    slopes = (
-        confounding.slopes * confounding.value[:, None] - adjusted.slopes * (value * adjusted.value)[:, None]
-    ) / excess[:, None]
-    relative = Normal(value, ratios.standard_error(slopes, t, odds))
-    undefined = Note(
-        "no_adjusted_effect", "The adjusted ratio is 1, so there is no effect to relate it to.", where=no_effect
-    )
-    unsteady = Note(
-        "near_no_effect",
-        "This divides by the adjusted ratio less 1, which is too uncertain for the interval to hold. Read the "
-        "confounding ratio instead.",
-        where=~np.isnan(value)
-        & (np.abs(np.log(adjusted.value)) < _CLEAR_OF_ONE * ratios.standard_error(adjusted.slopes, t, odds)),
-    )
-    estimate = Estimate("relative_confounding_effect", value, level, versus_reference=True, se=relative.se)
-    yield with_limits(entry, replace(estimate, notes=[*quotient_notes, undefined, unsteady]), relative, NORMAL_LIMITS)
-
-    for name in cells.stratifiers if len(cells.stratifiers) > 1 else ():
-        others = adjusted_for([other for other in cells.stratifiers if other != name])
-        yield replace(row("confounding_ratio", over_adjusted(others), quotient_notes), term=name)
+    slopes = confounding.slopes * confounding.value[:, None] - adjusted.slopes * (value * adjusted.value)[:, None]
+    se = ratios.standard_error(slopes / excess[:, None], t, odds)
+    is_near_one = np.abs(np.log(adjusted.value)) < _CLEAR_OF_ONE * ratios.standard_error(adjusted.slopes, t, odds)
+    notes = [
+        *notes,
+        Note("no_adjusted_effect", "The adjusted ratio is 1, so there is no effect to relate it to.", where=no_effect),
+        Note(
+            "near_no_effect",
+            "This divides by the adjusted ratio less 1, which is too uncertain for the interval to hold. Read the "
+            "confounding ratio instead.",
+            where=~np.isnan(value) & is_near_one,
+        ),
+    ]
+    estimate = Estimate("relative_confounding_effect", value, level, versus_reference=True, se=se, notes=notes)
+    return with_limits(entry, estimate, Normal(value, se), NORMAL_LIMITS)
 
 
 ESTIMATOR = Confounding

@@ -29,7 +29,7 @@ class Crude(Estimator):
             main=list(entry.measures),
             adjustment="with no adjustment",
             adjusted_for=(),
-            population="each level as it is" * bool(entry.exposure),
+            population="each level as it is" if entry.exposure else "",
         )
 
 

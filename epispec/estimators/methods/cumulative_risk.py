@@ -1,6 +1,6 @@
 import math
-from collections.abc import Iterator
-from dataclasses import replace
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -28,7 +28,8 @@ from epispec.plugin import (
 from epispec.spec.model import YEARS_IN
 from epispec.spec.nodes import Word
 from epispec.standards.bands import Band, NotBands, read_among
-from epispec.stats.arrays import floats
+from epispec.stats.arrays import Array, floats
+from epispec.stats.standardize import Weighted
 
 _THIN = (
     "Some bands hold few cases or little person-time, so this interval may be too narrow. Widen the bands, or read "
@@ -61,81 +62,46 @@ class CumulativeRisk(Estimator):
             raise entry.refusal(
                 f"cumulative_risk adds rates over bands of age, and {has}.", "Name the age variable with over."
             )
-        offers = dict.fromkeys(
-            ["cumulative_rate", "cumulative_risk"], tuple(direct_standardization.offers(entry)["rate"])
-        )
-        return offers | (dict.fromkeys(["risk_ratio", "risk_difference"], ("wald",)) if entry.exposure else {})
+        of_rate = tuple(direct_standardization.offers(entry)["rate"])
+        offers = {"cumulative_rate": of_rate, "cumulative_risk": of_rate}
+        if entry.exposure:
+            offers |= {"risk_ratio": ("wald",), "risk_difference": ("wald",)}
+        return offers
 
     def needs(self, entry: Entry) -> Needs:
         return Needs(strata=[_age(entry)], ages=[_age(entry)])
 
     def estimate(self, entry: Entry, data: Inputs) -> Iterator[Estimate | Table]:
-        cells, bands = data.cells, _bands(entry, data.cells)
+        cells = data.cells
+        bands = _bands(entry, cells)
         years = floats([band.high - band.low for band in bands])
         widths = np.broadcast_to(years / YEARS_IN[entry.outcome.time_unit], cells.listed.shape)
-        weighting, risks, steps = Weighting(cells, widths, cells.index_levels, [], []), [], []
+        weighting = Weighting(cells, widths, cells.index_levels, [], [])
         span = Note(
             "age_span", f"From {min(bands).low:g} to {max(bands).high:g}, if nothing else removes anyone first."
         )
-
-        def empty(*levels: int) -> Note:
-            gaps = np.any([weighting.unfilled(level) for level in levels], axis=(0, 2))
-            return Note("positivity", "A band has no person-time, so its rate is unknown.", where=gaps)
-
-        for level in range(len(cells.levels)):
-            rate = direct_standardization.standardized(entry, weighting, level)
-            se = np.sqrt(rate.variance)
-            for measure in ("cumulative_rate", "cumulative_risk"):
-                estimate = Estimate(measure, rate.value, level, se=se, notes=[span, empty(level)])
-                estimate = with_limits(
-                    entry, estimate, rate, direct_standardization.OCCURRENCE_LIMITS["rate"], ["gamma"]
-                )
-                yield estimate if measure == "cumulative_rate" else _as_risk(estimate)
-            risks.append(Normal(-np.expm1(-rate.value), se * np.exp(-rate.value)))
-            steps.append(rate.largest_weight * np.exp(-rate.value))
+        rates = [direct_standardization.standardized(entry, weighting, level) for level in range(len(cells.levels))]
+        for level, rate in enumerate(rates):
+            yield from _occurrences(entry, level, rate, [span, _empty_band(weighting, level)])
+        reference = cells.reference or 0
         for level in cells.index_levels:
-            one, other = risks[level], risks[cells.reference or 0]
-            contrasts = {
-                "risk_ratio": (
-                    Normal(one.value / other.value, np.hypot(one.se / one.value, other.se / other.value)),
-                    RATIO_LIMITS,
-                ),
-                "risk_difference": (Normal(one.value - other.value, np.hypot(one.se, other.se)), NORMAL_LIMITS),
-            }
-            step, other_step = steps[level], steps[cells.reference or 0]
-            thin = {
-                "risk_ratio": (np.maximum(step / one.value, other_step / other.value), small_samples.CASES_FOR_RATIO),
-                "risk_difference": (np.maximum(step, other_step), small_samples.CASES_FOR_DIFFERENCE),
-            }
-            for measure, (normal, ways) in contrasts.items():
-                few = (normal.se > 0) & small_samples.rests_on_few(normal.se**2, *thin[measure])
-                notes = [span, empty(level, cells.reference or 0), Note("sparse_strata", _THIN, where=few)]
-                yield with_limits(
-                    entry,
-                    Estimate(measure, normal.value, level, versus_reference=True, se=normal.se, notes=notes),
-                    normal,
-                    ways,
-                )
-        yield Table(
-            "bands",
-            "Bands of age",
-            cells,
-            [Column("Read as", np.array(list(map(str, bands))), "text"), Column("Years", years, "amount")],
-        )
+            notes = [span, _empty_band(weighting, level, reference)]
+            yield from _comparisons(entry, level, _Risk.of(rates[level]), _Risk.of(rates[reference]), notes)
+        columns = [Column("Read as", np.array(list(map(str, bands))), "text"), Column("Years", years, "amount")]
+        yield Table("bands", "Bands of age", cells, columns)
 
     def describe(self, entry: Entry) -> Description:
-        age, others = (
-            entry.label_of(_age(entry)),
-            [entry.label_of(name) for name in entry.strata if name != _age(entry)],
+        age = entry.label_of(_age(entry))
+        methods = (
+            f"The cumulative rate is the sum, over the bands of {age}, of each band’s rate times its width in years, "
+            "with the variance of a weighted sum of Poisson counts. The cumulative risk is 1 − exp(−that): the chance "
+            "of the outcome over the whole span, for someone whom nothing else removes. Comparisons of risks have "
+            "variances by the delta method."
         )
+        if others := [entry.label_of(name) for name in entry.strata if name != _age(entry)]:
+            methods += f" It does not adjust for {listing(others)}."
         return Description(
-            f"The cumulative rate is the sum, over the bands of {age}, of each band’s rate times its width "
-            "in years, with "
-            "the variance of a weighted sum of Poisson counts. The cumulative risk is 1 − exp(−that): "
-            "the chance of the "
-            "outcome over the whole span, for someone whom nothing else removes. Comparisons of risks "
-            "have variances by "
-            "the delta method." + (f" It does not adjust for {listing(others)}." if others else ""),
+            methods,
             main=[measure for measure in entry.measures if measure != "cumulative_rate"],
             adjustment=f"over all the bands of {age} and with no competing risk",
             adjusted_for=[_age(entry)],
@@ -148,7 +114,8 @@ def _age(entry: Entry) -> Word:
 
 
 def _bands(entry: Entry, cells: Cells) -> list[Band]:
-    labels, age = [stratum[0] for stratum in cells.strata], _age(entry)
+    labels = [stratum[0] for stratum in cells.strata]
+    age = _age(entry)
     try:
         bands = entry.bands.get(age) or read_among(labels, cells.origin(age).labels)
     except NotBands as error:
@@ -168,11 +135,52 @@ def _bands(entry: Entry, cells: Cells) -> list[Band]:
     return [bands[label] for label in labels]
 
 
-def _as_risk(rate: Estimate) -> Estimate:
-    value, lower, upper = (None if part is None else -np.expm1(-part) for part in (rate.value, rate.lower, rate.upper))
-    return replace(
-        rate, value=value, lower=lower, upper=upper, se=np.asarray(rate.se) * np.exp(-np.asarray(rate.value))
+def _empty_band(weighting: Weighting, *levels: int) -> Note:
+    gaps = np.any([weighting.unfilled(level) for level in levels], axis=(0, 2))
+    return Note("positivity", "A band has no person-time, so its rate is unknown.", where=gaps)
+
+
+def _risk_from(rate: Array | None) -> Array | None:
+    return None if rate is None else -np.expm1(-rate)
+
+
+@dataclass(frozen=True, eq=False)
+class _Risk:
+    value: Array
+    se: Array
+    step: Array
+    """The most that one more case could add."""
+
+    @classmethod
+    def of(cls, rate: Weighted) -> "_Risk":
+        survival = np.exp(-rate.value)
+        return cls(-np.expm1(-rate.value), np.sqrt(rate.variance) * survival, rate.largest_weight * survival)
+
+
+def _occurrences(entry: Entry, level: int, rate: Weighted, notes: Sequence[Note]) -> Iterator[Estimate]:
+    ways = direct_standardization.OCCURRENCE_LIMITS["rate"]
+    estimate = Estimate("cumulative_rate", rate.value, level, se=np.sqrt(rate.variance), notes=notes)
+    yield with_limits(entry, estimate, rate, ways, ["gamma"])
+    # The risk's limits are found for the rate, and then converted.
+    risk = _Risk.of(rate)
+    as_rate = with_limits(entry, replace(estimate, measure="cumulative_risk"), rate, ways, ["gamma"])
+    yield replace(
+        as_rate, value=risk.value, se=risk.se, lower=_risk_from(as_rate.lower), upper=_risk_from(as_rate.upper)
     )
+
+
+def _comparisons(entry: Entry, level: int, one: _Risk, other: _Risk, notes: Sequence[Note]) -> Iterator[Estimate]:
+    def row(measure: str, normal: Normal, step: Array, fewest: int) -> Estimate:
+        few = (normal.se > 0) & small_samples.rests_on_few(normal.se**2, step, fewest)
+        all_notes = [*notes, Note("sparse_strata", _THIN, where=few)]
+        estimate = Estimate(measure, normal.value, level, versus_reference=True, se=normal.se, notes=all_notes)
+        return with_limits(entry, estimate, normal, RATIO_LIMITS if measure == "risk_ratio" else NORMAL_LIMITS)
+
+    ratio = Normal(one.value / other.value, np.hypot(one.se / one.value, other.se / other.value))
+    log_step = np.maximum(one.step / one.value, other.step / other.value)
+    yield row("risk_ratio", ratio, log_step, small_samples.CASES_FOR_RATIO)
+    difference = Normal(one.value - other.value, np.hypot(one.se, other.se))
+    yield row("risk_difference", difference, np.maximum(one.step, other.step), small_samples.CASES_FOR_DIFFERENCE)
 
 
 ESTIMATOR = CumulativeRisk

@@ -34,7 +34,8 @@ class DiagnosticAccuracy(Estimator):
 
     def estimate(self, entry: Entry, data: Inputs) -> Iterator[Estimate]:
         cells = data.cells.collapsed()
-        count, reference = len(cells.levels), cells.reference or 0
+        count = len(cells.levels)
+        reference = cells.reference or 0
         if count > 2 and not (cells.ordered and reference in (0, count - 1)):
             fix = "List them under the exposure's levels, from the reference to the most positive."
             raise entry.refusal("a test with several levels needs them in order, with the reference at one end.", fix)
@@ -43,11 +44,15 @@ class DiagnosticAccuracy(Estimator):
             # Each level is a threshold: it and those beyond it are positive.
             positive = [i for i in range(count) if abs(i - reference) >= abs(level - reference)]
             negative = [i for i in range(count) if i not in positive]
-            hits, misses, alarms, clears = (
-                part[:, which].sum(axis=1) for part in (ill, well) for which in (positive, negative)
-            )
-            pairs = ((hits, misses), (clears, alarms), (hits, alarms), (clears, misses))
-            for measure, (right, wrong) in zip(self.defines, pairs, strict=True):
+            true_positive, false_negative = ill[:, positive].sum(axis=1), ill[:, negative].sum(axis=1)
+            false_positive, true_negative = well[:, positive].sum(axis=1), well[:, negative].sum(axis=1)
+            right_and_wrong = {
+                "sensitivity": (true_positive, false_negative),
+                "specificity": (true_negative, false_positive),
+                "positive_predictive_value": (true_positive, false_positive),
+                "negative_predictive_value": (true_negative, false_negative),
+            }
+            for measure, (right, wrong) in right_and_wrong.items():
                 counts = Counts(right, right + wrong)
                 notes = [empty(counts.size == 0, timed=False)]
                 estimate = Estimate(

@@ -28,7 +28,9 @@ def _applies(test: str, entry: Entry, measure: str) -> bool:
 
 def _tests(entry: Entry, measure: str) -> list[str]:
     wanted = entry.options.get("tests") or ["breslow_day" if fourfold_effects.is_odds(entry, measure) else "woolf"]
-    return [test for test in ([wanted] if isinstance(wanted, str) else wanted) if _applies(test, entry, measure)]
+    if isinstance(wanted, str):
+        wanted = [wanted]
+    return [test for test in wanted if _applies(test, entry, measure)]
 
 
 def _statistic(test: str, entry: Entry, measure: str, cells: Cells, level: int) -> tuple[Array, Mask]:

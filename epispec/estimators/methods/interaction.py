@@ -1,5 +1,5 @@
 from collections.abc import Callable, Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -23,7 +23,7 @@ from epispec.plugin import (
     Offers,
 )
 from epispec.spec.nodes import Word
-from epispec.stats.arrays import Array, flags
+from epispec.stats.arrays import Array, Mask, flags
 from epispec.stats.delta import Values, delta_method, share
 
 # Each takes the standardized occurrence with neither factor, the exposure only, the other only, and both.
@@ -39,6 +39,7 @@ _ROWS: dict[tuple[str, str | None], _Statistic] = {
     ("synergy_index", None): lambda r00, r10, r01, r11: (r11 - r00) / (r10 + r01 - 2 * r00),
     ("multiplicative_interaction", None): lambda r00, r10, r01, r11: r11 * r00 / (r10 * r01),
 }
+_LACKING = "A stratum has people with neither factor, but nobody with a combination that this needs."
 _THIN = (
     "A combination of the two factors has few cases, or few in a stratum with much weight, so this interval may be too "
     "narrow. Merge strata, or make the combinations the levels of one exposure and use conditional_ml."
@@ -88,7 +89,8 @@ class Interaction(Estimator):
         return Needs(strata=[*_adjusting(entry), column], labels=[(column, entry.word("with", "reference"))])
 
     def estimate(self, entry: Entry, data: Inputs) -> Iterator[Estimate | Grid]:
-        cells, reference = data.cells, entry.word("with", "reference")
+        cells = data.cells
+        reference = entry.word("with", "reference")
         labels = list(dict.fromkeys(stratum[-1] for stratum in cells.strata))
         others = [label for label in labels if label != reference]
         if reference not in labels or not others:
@@ -102,36 +104,40 @@ class Interaction(Estimator):
             for other in others:
                 found = _estimates(self, entry, cells, level, (reference, other))
                 if len(others) > 1:
-                    found = {
-                        key: replace(one, term=": ".join(filter(None, [other, one.term]))) for key, one in found.items()
-                    }
+                    found = {key: _named_for(other, estimate) for key, estimate in found.items()}
                 yield from found.values()
                 if "joint_ratio" in entry.measures:
                     yield _grid(entry, cells, level, other, found)
 
     def describe(self, entry: Entry) -> Description:
-        other, strata = entry.label_of(entry.word("with", "column")), listing(map(entry.label_of, _adjusting(entry)))
+        other = entry.label_of(entry.word("with", "column"))
+        strata = listing(map(entry.label_of, _adjusting(entry)))
         adjusted = f", standardized to the distribution of {strata} among those with neither" if strata else ""
-        rare = " The additive measures take odds ratios for risk ratios, which needs a rare outcome." * (
-            entry.design == "case-control"
-        )
+        rare = ""
+        if entry.design == "case-control":
+            rare = " The additive measures take odds ratios for risk ratios, which needs a rare outcome."
         factor = f"{other} other than “{entry.word('with', 'reference')}”".replace("{", "{{")
         return Description(
             f"The exposure is crossed with {other}, and each combination’s {MEASURES[entry.effects[0]].label} is taken "
             f"against those with neither{adjusted}. On the additive scale, RERI is R₁₁ − R₁₀ − R₀₁ + 1, "
-            "the attributable "
-            "proportion is RERI/R₁₁, and the synergy index is (R₁₁ − 1)/(R₁₀ + R₀₁ − 2). On the multiplicative scale, "
-            f"the ratio of ratios is R₁₁/(R₁₀R₀₁). Variances are by the delta method (Hosmer and Lemeshow).{rare}",
+            "the attributable proportion is RERI/R₁₁, and the synergy index is (R₁₁ − 1)/(R₁₀ + R₀₁ − 2). On the "
+            "multiplicative scale, the ratio of ratios is R₁₁/(R₁₀R₀₁). Variances are by the delta method (Hosmer and "
+            f"Lemeshow).{rare}",
             title=f"Interaction with {other}",
             adjusted_for=[*_adjusting(entry), entry.word("with", "column")],
             adjustment=f"adjusted for {strata}" if strata else "with no adjustment",
             population="those with neither factor",
             sentences={
-                "reri": "On the additive scale, {adjustment}, the relative excess risk from having both {level} "
-                f"and {factor}"
-                + "{for_term} was {estimate} ({interval}), where 0 means that their excesses simply add.",
-                "multiplicative_interaction": "On the multiplicative scale, the ratio for {level} was {estimate} times "
-                f"as large with {factor}" + "{for_term} as without it ({interval}).",
+                "reri": (
+                    "On the additive scale, {adjustment}, the relative excess risk from having both {level} and "
+                    + factor
+                    + "{for_term} was {estimate} ({interval}), where 0 means that their excesses simply add."
+                ),
+                "multiplicative_interaction": (
+                    "On the multiplicative scale, the ratio for {level} was {estimate} times as large with "
+                    + factor
+                    + "{for_term} as without it ({interval})."
+                ),
             },
             figures=[
                 Figure("forest", "joint_ratio", title=f"The exposure and {other}, alone and together, against neither")
@@ -141,6 +147,11 @@ class Interaction(Estimator):
 
 def _adjusting(entry: Entry) -> list[Word]:
     return [name for name in entry.strata if name != entry.word("with", "column")]
+
+
+def _named_for(other: str, estimate: Estimate) -> Estimate:
+    """Where the other factor has several levels besides its reference, a row's term says which it is for."""
+    return replace(estimate, term=f"{other}: {estimate.term}" if estimate.term else other)
 
 
 def _four(cells: Cells, values: Array, level: int, labels: tuple[str, str]) -> Array:
@@ -153,22 +164,51 @@ def _four(cells: Cells, values: Array, level: int, labels: tuple[str, str]) -> A
     return four.reshape(len(values), len(strata), 4)
 
 
-def _estimates(
-    estimator: Estimator, entry: Entry, cells: Cells, level: int, labels: tuple[str, str]
-) -> dict[tuple[str, str | None], Estimate]:
-    cases, size = (_four(cells, values, level, labels) for values in (cells.cases, cells.size))
+@dataclass(frozen=True, eq=False)
+class _Combinations:
+    """The four combinations of the two factors."""
+
+    counts: Array
+    """[group, stratum, 8]: the cases of each combination, then the bases: people, person-time or controls."""
+    variances: Array
+    empty: Mask
+    """[group, combination]: it has no base in a stratum that has weight."""
+    thin: Mask
+    """[group, combination]: its variance rests on few cases."""
+
+
+def _combinations(entry: Entry, cells: Cells, level: int, labels: tuple[str, str]) -> _Combinations:
+    cases = _four(cells, cells.cases, level, labels)
+    size = _four(cells, cells.size, level, labels)
     base = size - cases if entry.kind == "odds" else size
-    spread = cases * (1 - share(cases, size)) if entry.kind == "risk" else cases
-    counts, variances = (
-        np.concatenate([cases, base], axis=2),
-        np.concatenate([spread, base * (entry.kind == "odds")], axis=2),
+    case_variance = cases * (1 - share(cases, size)) if entry.kind == "risk" else cases
+    base_variance = base if entry.kind == "odds" else base * 0  # Only controls are random. A missing count stays NaN.
+    has_weight = size[..., :1] > 0
+    # What one more case adds to each combination's standardized occurrence.
+    step = share(base[..., :1], base)
+    variance = (step**2 * case_variance).sum(axis=1)
+    return _Combinations(
+        counts=np.concatenate([cases, base], axis=2),
+        variances=np.concatenate([case_variance, base_variance], axis=2),
+        empty=flags((has_weight & (base == 0)).any(axis=1) | ~has_weight.any(axis=1)),
+        thin=small_samples.rests_on_few(variance, step.max(axis=1), small_samples.CASES_FOR_DIFFERENCE),
     )
-    gaps = ((size[..., :1] > 0) & (base == 0)).any(axis=1) | ~(size[..., :1] > 0).any(axis=1)
 
-    def terms(values: Values) -> list[Values]:
-        return [values[..., 4] * share(values[..., i], values[..., 4 + i]) for i in range(4)]
 
-    r00, r10, r01, _ = (np.where(gaps[:, i], np.nan, term.sum(axis=1)) for i, term in enumerate(terms(counts)))
+def _standardized_terms(counts: Values) -> list[Values]:
+    """Each stratum's part of each combination's occurrence, weighted by the base of those with neither factor."""
+    return [counts[..., 4] * share(counts[..., i], counts[..., 4 + i]) for i in range(4)]
+
+
+def _uses_any(statistic: _Statistic, marked: Mask) -> Mask:
+    """For each group, whether the statistic uses a marked combination. It does if a NaN put there comes through."""
+    return flags(np.isnan(statistic(*(np.where(marked[:, i], np.nan, 2.0**i) for i in range(4)))))
+
+
+def _additive_notes(four: _Combinations) -> tuple[Note, Note]:
+    """Where a factor alone protects, and where neither alone adds anything."""
+    sums = np.column_stack([term.sum(axis=1) for term in _standardized_terms(four.counts)])
+    r00, r10, r01, _ = np.where(four.empty, np.nan, sums).T
     protective = Note(
         "protective_factor",
         "One factor alone has a ratio below 1, so the additive measures mislead, and the synergy index has no meaning. "
@@ -180,31 +220,30 @@ def _estimates(
         "Neither factor alone adds to the risk, so there is no index.",
         where=np.abs(r10 + r01 - 2 * r00) < 1e-9 * r00,
     )
-    # What one more case adds to each combination's standardized occurrence.
-    step = share(base[..., :1], base)
-    thin = small_samples.rests_on_few(
-        (step**2 * spread).sum(axis=1), step.max(axis=1), small_samples.CASES_FOR_DIFFERENCE
-    )
+    return protective, no_excess
+
+
+def _estimates(
+    estimator: Estimator, entry: Entry, cells: Cells, level: int, labels: tuple[str, str]
+) -> dict[tuple[str, str | None], Estimate]:
+    four = _combinations(entry, cells, level, labels)
+    protective, no_excess = _additive_notes(four)
     found = {}
     for (measure, term), statistic in _ROWS.items():
-        value, se = delta_method(counts, variances, terms, statistic)
-        # A combination that is lacking spoils only the statistics that use it.
-        lacking = np.isnan(statistic(*(np.where(gaps[:, i], np.nan, 2.0**i) for i in range(4)))) | gaps[:, 0]
-        notes = [
-            Note(
-                "positivity",
-                "A stratum has people with neither factor, but nobody with a combination that this needs.",
-                where=lacking,
-            )
-        ]
-        notes += [protective] * (measure in ("reri", "attributable_proportion", "synergy_index")) + [no_excess] * (
-            measure == "synergy_index"
-        )
-        value = np.where(lacking | (measure == "synergy_index") & no_excess.where, np.nan, value)
+        value, se = delta_method(four.counts, four.variances, _standardized_terms, statistic)
+        # Every statistic needs those with neither factor, as they give the weights.
+        lacking = _uses_any(statistic, four.empty) | four.empty[:, 0]
+        value = np.where(lacking, np.nan, value)
+        notes = [Note("positivity", _LACKING, where=lacking)]
+        if measure in ("reri", "attributable_proportion", "synergy_index"):
+            notes.append(protective)
+        if measure == "synergy_index":
+            # With few cases its interval errs on the wide side, so it needs no warning of that.
+            notes.append(no_excess)
+            value = np.where(no_excess.where, np.nan, value)
+        else:
+            notes.append(Note("sparse_strata", _THIN, where=_uses_any(statistic, four.thin) & np.isfinite(value)))
         is_ratio = estimator.defines[measure].null == 1
-        uses_thin = np.isnan(statistic(*(np.where(thin[:, i], np.nan, 2.0**i) for i in range(4))))
-        # With few cases the synergy index's interval errs on the wide side.
-        notes += [Note("sparse_strata", _THIN, where=uses_thin & np.isfinite(value))] * (measure != "synergy_index")
         normal = Normal(value, np.where(value > 0, se / value, np.nan) if is_ratio else se)
         estimate = Estimate(measure, value, level, versus_reference=True, se=normal.se, term=term, notes=notes)
         found[measure, term] = with_limits(entry, estimate, normal, RATIO_LIMITS if is_ratio else NORMAL_LIMITS)
@@ -214,11 +253,10 @@ def _estimates(
 def _grid(entry: Entry, cells: Cells, level: int, other: str, found: dict[tuple[str, str | None], Estimate]) -> Grid:
     """As Knol and VanderWeele advise: one reference for all four, and each factor within the other's levels."""
     assert entry.exposure is not None
-    exposure, factor = (
-        entry.exposure.label or entry.label_of(entry.exposure.column),
-        entry.label_of(cells.stratifiers[-1]),
-    )
-    name, reference, neither = cells.levels[level], cells.levels[cells.reference or 0], entry.word("with", "reference")
+    exposure = entry.exposure.label or entry.label_of(entry.exposure.column)
+    factor = entry.label_of(cells.stratifiers[-1])
+    name, reference = cells.levels[level], cells.levels[cells.reference or 0]
+    neither = entry.word("with", "reference")
     ratio = {term: estimate for (_, term), estimate in found.items()}
     return Grid(
         f"joint.{name}.{other}",

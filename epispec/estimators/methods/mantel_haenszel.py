@@ -62,9 +62,9 @@ class MantelHaenszel(Estimator):
 def _variance(entry: Entry, measure: str) -> str:
     if fourfold_effects.is_odds(entry, measure):
         return "that of Robins, Breslow and Greenland"
-    return (
-        "Sato’s" if entry.kind == "risk" and not fourfold_effects.is_ratio(measure) else "that of Greenland and Robins"
-    )
+    if entry.kind == "risk" and not fourfold_effects.is_ratio(measure):
+        return "Sato’s"
+    return "that of Greenland and Robins"
 
 
 ESTIMATOR = MantelHaenszel

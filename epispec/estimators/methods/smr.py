@@ -28,6 +28,7 @@ from epispec.standards.join import join_rates
 from epispec.stats import distributions as dist
 from epispec.stats import ratios
 from epispec.stats.arrays import Array, total
+from epispec.stats.fourfold import Fourfold
 
 # For a ratio, wald is on the log scale.
 _SMR_LIMITS = {**RATE_LIMITS, "wald": RATE_LIMITS["log_wald"]}
@@ -68,32 +69,9 @@ class Smr(Estimator):
     }
 
     def offers(self, entry: Entry) -> Offers:
-        standard = standard_weights.own(entry)
         if "observed" in entry.options:
             _check_total(entry)
-        if not _is_external(entry):
-            entry.require(kinds=("rate", "risk", "odds"))
-            if entry.exposure is None:
-                fix = "Name reference rates with standard, or add an exposure whose reference level gives them."
-                raise entry.refusal("smr has no rates to compare with.", fix)
-            ratio = observed_expected.INTERVALS
-            offers = {"observed": (), "expected": ratio, "excess": ("wald",), "smr": ratio}
-            return offers | ({"indirect_rate": ratio} if entry.kind == "rate" else {})
-        if standard is None or not standard.has_rates:
-            name, known = (
-                standard_weights.name_of(entry),
-                [name for name, one in entry.standards.items() if one.has_rates],
-            )
-            fix = suggestion(name, known) or "Define it under standards, with {rate, per} or {cases, person_time}."
-            raise entry.refusal(f"{quoted(name)} is not a standard with reference rates.", fix, "standard")
-        entry.require(kinds=("rate", "risk"))
-        measures = [
-            "observed",
-            "excess",
-            "smr",
-            *(["indirect_rate"] if standard.cases and entry.kind == "rate" else []),
-        ]
-        return {"observed": (), "expected": ()} | dict.fromkeys(measures, tuple(_SMR_LIMITS))
+        return _external_offers(entry) if _is_external(entry) else _internal_offers(entry)
 
     def needs(self, entry: Entry) -> Needs:
         return Needs(
@@ -107,7 +85,8 @@ class Smr(Estimator):
             "Each SMR is weighted by its own population’s strata, so these SMRs cannot be compared with one another. "
             "For that, standardize to one population."
         )
-        for part in _external(entry, data) if data.standard else _internal(entry, cells):
+        parts = _external(entry, data) if data.standard else _internal(entry, cells)
+        for part in parts:
             if isinstance(part, Table):
                 yield part
                 continue
@@ -127,13 +106,16 @@ class Smr(Estimator):
             source = f"the {figures} of the reference level"
             variance = "The variance of the log SMR is by the delta method, and allows for chance at both levels."
         within = f" in each stratum of {entry.stratifiers}" if entry.strata else ""
-        indirect = (
-            " The indirectly standardized rate is the SMR times the crude rate of the whole reference population."
-        )
-        return Description(
+        methods = (
             f"Expected cases are those that would occur at {source}{within}. The SMR is observed over expected, and "
             f"the excess their difference. {variance}{standard_weights.source(entry)}"
-            f"{indirect * ('indirect_rate' in entry.measures)}",
+        )
+        if "indirect_rate" in entry.measures:
+            methods += (
+                " The indirectly standardized rate is the SMR times the crude rate of the whole reference population."
+            )
+        return Description(
+            methods,
             title=f"SMR ({standard.label or standard.name})" if standard else "SMR",
             main=["smr"],
             rows=dict.fromkeys(self.defines, "level" if standard else "comparison"),
@@ -153,6 +135,33 @@ def _is_external(entry: Entry) -> bool:
     return "standard" in entry.options and standard_weights.internal(entry) != "reference"
 
 
+def _internal_offers(entry: Entry) -> Offers:
+    entry.require(kinds=("rate", "risk", "odds"))
+    if entry.exposure is None:
+        fix = "Name reference rates with standard, or add an exposure whose reference level gives them."
+        raise entry.refusal("smr has no rates to compare with.", fix)
+    ratio = observed_expected.INTERVALS
+    offers = {"observed": (), "expected": ratio, "excess": ("wald",), "smr": ratio}
+    if entry.kind == "rate":
+        offers["indirect_rate"] = ratio
+    return offers
+
+
+def _external_offers(entry: Entry) -> Offers:
+    standard = standard_weights.own(entry)
+    if standard is None or not standard.has_rates:
+        name = standard_weights.name_of(entry)
+        known = [other for other, one in entry.standards.items() if one.has_rates]
+        fix = suggestion(name, known) or "Define it under standards, with {rate, per} or {cases, person_time}."
+        raise entry.refusal(f"{quoted(name)} is not a standard with reference rates.", fix, "standard")
+    entry.require(kinds=("rate", "risk"))
+    poisson = tuple(_SMR_LIMITS)
+    offers = {"observed": poisson, "expected": (), "excess": poisson, "smr": poisson}
+    if standard.cases and entry.kind == "rate":
+        offers["indirect_rate"] = poisson
+    return offers
+
+
 def _check_total(entry: Entry) -> None:
     if entry.outcome.cases or entry.outcome.column or not entry.outcome.person_time:
         fix = "Remove observed, or make the outcome just {person_time: ...}."
@@ -165,7 +174,8 @@ def _check_total(entry: Entry) -> None:
 def _external(entry: Entry, data: Inputs) -> Iterator[Estimate | Table]:
     standard = standard_weights.own(entry)
     assert data.standard is not None and standard is not None
-    cells, joined = data.cells, join_rates(data.standard, data.cells, entry.bands)
+    cells = data.cells
+    joined = join_rates(data.standard, cells, entry.bands)
     years = YEARS_IN[entry.outcome.time_unit if entry.kind == "rate" else standard.time_unit]
     by_stratum = np.where(cells.size == 0, 0.0, cells.size * years * joined.values[..., None])
     for level in range(len(cells.levels)):
@@ -182,7 +192,8 @@ def _external(entry: Entry, data: Inputs) -> Iterator[Estimate | Table]:
 
 def _against_fixed_rates(entry: Entry, counts: Counts, level: int, crude_rate: Array | None) -> Iterator[Estimate]:
     observed, expected = counts.cases, counts.size
-    alone, root = Counts(observed, np.ones_like(observed)), np.sqrt(observed)
+    alone = Counts(observed, np.ones_like(observed))
+    root = np.sqrt(observed)
     notes = [Note("no_expected_cases", "No cases are expected, so there is no ratio.", where=expected == 0)]
     yield with_limits(entry, Estimate("observed", observed, level, se=root), alone, _SMR_LIMITS, ["exact"])
     yield Estimate("expected", expected, level)
@@ -190,7 +201,8 @@ def _against_fixed_rates(entry: Entry, counts: Counts, level: int, crude_rate: A
     if excess.lower is not None and excess.upper is not None:
         yield replace(excess, lower=excess.lower - expected, upper=excess.upper - expected)
     # An exact p-value beside an approximate interval could contradict it.
-    interval, test = entry.measures.get("smr"), None
+    interval = entry.measures.get("smr")
+    test = None
     if interval in ("exact", "mid_p"):
         test = Test(
             interval, dist.p_value(dist.poisson_tails(observed, expected, interval == "mid_p"), entry.alternative)
@@ -204,43 +216,52 @@ def _against_fixed_rates(entry: Entry, counts: Counts, level: int, crude_rate: A
 
 
 def _internal(entry: Entry, cells: Cells) -> Iterator[Estimate | Table]:
-    odds, by_stratum = entry.kind == "odds", np.zeros_like(cells.size)
+    by_stratum = np.zeros_like(cells.size)
     for level in cells.index_levels:
+        yield from _against_reference(entry, cells, level)
         t = cells.fourfold(level)
-        gaps = observed_expected.positivity(cells, ratios.lacking_reference(t, odds))
-        observed, expected = t.a.sum(axis=1), ratios.expected(t, odds)
-        value = np.where(gaps.where, np.nan, expected.value)
-        by_stratum[..., level] = np.where(t.n1 == 0, 0.0, t.b * t.c / t.d if odds else t.b * t.n1 / t.n0)
-        log_se = ratios.standard_error(expected.slopes, t, odds)
-        observed_variance = total(t.a * t.c / t.n1, t.n1 > 0) if entry.kind == "risk" else observed
-        excess = Normal(observed - value, np.sqrt(observed_variance + np.where(value == 0, 0.0, log_se * value) ** 2))
-        yield Estimate("observed", observed, level, versus_reference=True)
-        notes = [gaps, observed_expected.sparse(t, odds)]
-        estimate = Estimate("expected", value, level, versus_reference=True, se=log_se * value, notes=notes)
-        yield with_limits(entry, estimate, Normal(value, log_se), RATIO_LIMITS)
-        notes = [gaps, observed_expected.thin_excess(t, odds)]
-        estimate = Estimate("excess", excess.value, level, versus_reference=True, se=excess.se, notes=notes)
-        yield with_limits(entry, estimate, excess, NORMAL_LIMITS)
-        smr = observed_expected.standardized_ratio(entry, cells, t, level, "smr")
-        yield smr
-        if entry.kind == "rate":
-            # The reference's crude rate shares its cases with the expected number, so the delta method takes both.
-            crude_rate = ratios.reference_rate(t)
-            rate = ratios.to_exposed(t, odds) * crude_rate
-            log_se = ratios.standard_error(rate.slopes, t, odds)
-            notes = [note for note in smr.notes if note.code != "interval_fallback"]
-            notes.append(
-                Note(
-                    "no_expected_cases",
-                    "No cases are expected, so there is no rate.",
-                    where=(value == 0) & np.isnan(rate.value),
-                )
-            )
-            estimate = Estimate(
-                "indirect_rate", rate.value, level, versus_reference=True, se=log_se * rate.value, notes=notes
-            )
-            yield with_limits(entry, estimate, Normal(rate.value, log_se), RATIO_LIMITS)
+        expected = t.b * t.c / t.d if entry.kind == "odds" else t.b * t.n1 / t.n0
+        by_stratum[..., level] = np.where(t.n1 == 0, 0.0, expected)
     yield _expected_table(cells, [], by_stratum, cells.index_levels, with_observed=True)
+
+
+def _against_reference(entry: Entry, cells: Cells, level: int) -> Iterator[Estimate]:
+    t = cells.fourfold(level)
+    odds = entry.kind == "odds"
+    observed = t.a.sum(axis=1)
+    yield Estimate("observed", observed, level, versus_reference=True)
+
+    gaps = observed_expected.positivity(cells, ratios.lacking_reference(t, odds))
+    with_slopes = ratios.expected(t, odds)
+    expected = np.where(gaps.where, np.nan, with_slopes.value)
+    log_se = ratios.standard_error(with_slopes.slopes, t, odds)
+    notes = [gaps, observed_expected.sparse(t, odds)]
+    estimate = Estimate("expected", expected, level, versus_reference=True, se=log_se * expected, notes=notes)
+    yield with_limits(entry, estimate, Normal(expected, log_se), RATIO_LIMITS)
+
+    observed_variance = total(t.a * t.c / t.n1, t.n1 > 0) if entry.kind == "risk" else observed
+    expected_variance = np.where(expected == 0, 0.0, log_se * expected) ** 2
+    excess = Normal(observed - expected, np.sqrt(observed_variance + expected_variance))
+    notes = [gaps, observed_expected.thin_excess(t, odds)]
+    estimate = Estimate("excess", excess.value, level, versus_reference=True, se=excess.se, notes=notes)
+    yield with_limits(entry, estimate, excess, NORMAL_LIMITS)
+
+    smr = observed_expected.standardized_ratio(entry, cells, t, level, "smr")
+    yield smr
+    if entry.kind == "rate":
+        yield _indirect_rate(entry, t, smr, expected)
+
+
+def _indirect_rate(entry: Entry, t: Fourfold, smr: Estimate, expected: Array) -> Estimate:
+    # The reference's crude rate shares its cases with the expected number, so the delta method takes both.
+    rate = ratios.to_exposed(t, odds=False) * ratios.reference_rate(t)
+    log_se = ratios.standard_error(rate.slopes, t, odds=False)
+    notes = [note for note in smr.notes if note.code != "interval_fallback"]
+    none_expected = (expected == 0) & np.isnan(rate.value)
+    notes.append(Note("no_expected_cases", "No cases are expected, so there is no rate.", where=none_expected))
+    se = log_se * rate.value
+    estimate = Estimate("indirect_rate", rate.value, smr.level, versus_reference=True, se=se, notes=notes)
+    return with_limits(entry, estimate, Normal(rate.value, log_se), RATIO_LIMITS)
 
 
 def _expected_table(
@@ -248,7 +269,8 @@ def _expected_table(
 ) -> Table:
     for level in levels:
         heading = cells.levels[level] or ""
-        columns += [Column("Observed", cells.cases[..., level], "count", heading)] if with_observed else []
+        if with_observed:
+            columns.append(Column("Observed", cells.cases[..., level], "count", heading))
         columns.append(Column("Expected", expected[..., level], "number", heading, adds_up=True))
     return Table("expected", "Observed and expected cases", cells, columns)
 

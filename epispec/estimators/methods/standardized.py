@@ -76,9 +76,14 @@ class Standardized(Estimator):
         return standard_weights.needs(entry)
 
     def estimate(self, entry: Entry, data: Inputs) -> Iterator[Estimate | Table]:
-        name, cautions = standard_weights.name_of(entry), standard_weights.cautions(entry, data.cells)
-        for part in _from_odds(entry, data) if entry.kind == "odds" else _from_occurrence(entry, data):
-            yield replace(part, standard=name, notes=[*part.notes, *cautions]) if isinstance(part, Estimate) else part
+        name = standard_weights.name_of(entry)
+        cautions = standard_weights.cautions(entry, data.cells)
+        parts = _from_odds(entry, data) if entry.kind == "odds" else _from_occurrence(entry, data)
+        for part in parts:
+            if isinstance(part, Estimate):
+                yield replace(part, standard=name, notes=[*part.notes, *cautions])
+            else:
+                yield part
 
     def describe(self, entry: Entry) -> Description:
         whose = standard_weights.whose(entry)
@@ -142,7 +147,8 @@ def _weights_table(weightings: list[Weighting]) -> Table:
 
 
 def _from_odds(entry: Entry, data: Inputs) -> Iterator[Estimate | Table]:
-    cells, to_exposed = data.cells, standard_weights.internal(entry) == "exposed"
+    cells = data.cells
+    to_exposed = standard_weights.internal(entry) == "exposed"
     noncases = cells.size - cells.cases
     gaps = (noncases == 0).any(axis=2) & (cells.size > 0).any(axis=2) & (entry.options["empty_strata"] == "drop")
     message = "Strata with no non-cases at some level are left out for every level, which changes the standard."
@@ -152,9 +158,10 @@ def _from_odds(entry: Entry, data: Inputs) -> Iterator[Estimate | Table]:
         t = kept.fourfold(level)
         estimate = observed_expected.standardized_ratio(entry, cells, t, level, entry.effects[0], to_exposed)
         yield replace(estimate, notes=[*estimate.notes, dropped])
+    weighing_levels = cells.index_levels if to_exposed else [cells.reference or 0]
     columns = [
         Column(str(cells.levels[i]), shares(np.where(gaps, 0.0, noncases[..., i])), "proportion", "Share of non-cases")
-        for i in (cells.index_levels if to_exposed else [cells.reference or 0])
+        for i in weighing_levels
     ]
     yield Table("weights", "Weights of the standard", cells, columns)
 

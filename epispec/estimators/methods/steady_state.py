@@ -42,12 +42,14 @@ class SteadyState(Estimator):
 
     def describe(self, entry: Entry) -> Description:
         known, found = ("rate", "prevalence") if entry.kind == "rate" else ("prevalence", "rate")
-        duration = entry.word("duration") + " years" * (not entry.word("duration")[-1].isalpha())
+        duration = str(entry.word("duration"))
+        if not duration[-1].isalpha():
+            duration += " years"
         return Description(
             "In a population whose size, rate and duration of disease do not change, the prevalence odds are the rate "
             f"times the mean duration, here {duration}. The {found} is found thus from the crude {known}, "
-            "and its limits "
-            "from that one’s. The duration is taken as known, so the limits allow nothing for doubt about it.",
+            "and its limits from that one’s. The duration is taken as known, so the limits allow nothing for doubt "
+            "about it.",
             main=list(entry.measures),
             adjustment=f"in a steady state with a mean duration of {duration}",
         )
@@ -61,12 +63,13 @@ def _converted(entry: Entry, cells: Cells, level: int) -> Estimate:
     def convert(values: Array) -> Array:
         return values * duration / (1 + values * duration) if entry.kind == "rate" else values / (1 - values) / duration
 
-    value, se, lower, upper = (np.asarray(part) for part in (known.value, known.se, known.lower, known.upper))
+    value = np.asarray(known.value)
     slope = duration / (1 + value * duration) ** 2 if entry.kind == "rate" else 1 / (1 - value) ** 2 / duration
-    limits = np.clip([lower, upper], 0, np.inf if entry.kind == "rate" else 1)
-    return replace(
-        known, measure=measure, value=convert(value), se=se * slope, lower=convert(limits[0]), upper=convert(limits[1])
-    )
+    se = np.asarray(known.se) * slope
+    most = np.inf if entry.kind == "rate" else 1
+    lower = convert(np.clip(np.asarray(known.lower), 0, most))
+    upper = convert(np.clip(np.asarray(known.upper), 0, most))
+    return replace(known, measure=measure, value=convert(value), se=se, lower=lower, upper=upper)
 
 
 ESTIMATOR = SteadyState

@@ -32,20 +32,26 @@ class StratumSpecific(Estimator):
     def estimate(self, entry: Entry, data: Inputs) -> Iterator[Estimate]:
         estimates = [replace(estimate, over=data.cells) for estimate in fourfold_effects.each_table(entry, data.cells)]
         method = entry.options.get("multiplicity")
-        yield from (estimate for estimate in estimates if not (method and estimate.test))
-        for measure in entry.effects if method else ():
-            yield from _adjusted(
-                [one for one in estimates if one.measure == measure], str(method), len(data.cells.groups)
-            )
+        if not method:
+            yield from estimates
+            return
+        yield from (estimate for estimate in estimates if not estimate.test)
+        for measure in entry.effects:
+            family = [estimate for estimate in estimates if estimate.measure == measure]
+            yield from _adjusted(family, method, len(data.cells.groups))
 
     def describe(self, entry: Entry) -> Description:
-        figures = (
-            [Figure("strata", entry.occurrence)] if entry.occurrence and entry.occurrence in entry.measures else []
-        )
-        figures += [Figure("forest", measure) for measure in entry.effects if measure in entry.measures][:1]
+        figures = []
+        if entry.occurrence and entry.occurrence in entry.measures:
+            figures.append(Figure("strata", entry.occurrence))
+        if effects := [measure for measure in entry.effects if measure in entry.measures]:
+            figures.append(Figure("forest", effects[0]))
+        methods = f"Each stratum of {entry.stratifiers} is analysed alone. "
+        methods += fourfold_effects.single_table_methods(entry)
+        if method := entry.options.get("multiplicity"):
+            methods += f" {_caution(method)}"
         return Description(
-            f"Each stratum of {entry.stratifiers} is analysed alone. {fourfold_effects.single_table_methods(entry)}"
-            + (f" {_caution(method)}" if (method := entry.options.get("multiplicity")) else ""),
+            methods,
             adjusted_for=entry.strata,
             figures=figures,
             per_stratum=True,

@@ -1,4 +1,4 @@
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -73,16 +73,11 @@ class Trend(Estimator):
         )
 
     def describe(self, entry: Entry) -> Description:
-        given = entry.options.get("scores")
-        scores = (
-            listing(map(number_label, given), most=30)
-            if isinstance(given, list)
-            else "as given"
-            if given
-            else "0, 1, 2 and so on"
-        )
-        over = f" over the strata of {entry.stratifiers}" if entry.strata else ""
-        standard = " All are standardized to the reference level, so that they can be compared." * bool(entry.strata)
+        scores = _scores_in_words(entry)
+        over = standard = ""
+        if entry.strata:
+            over = f" over the strata of {entry.stratifiers}"
+            standard = " All are standardized to the reference level, so that they can be compared."
         return Description(
             f"The test for trend is Mantel’s extension of the Mantel-Haenszel test{over}, on one degree of freedom, "
             f"with the levels scored {scores}. A small p-value does not show that each step adds to the last. Each "
@@ -96,53 +91,74 @@ class Trend(Estimator):
         )
 
 
+def _scores_in_words(entry: Entry) -> str:
+    given = entry.options.get("scores")
+    if isinstance(given, list):
+        return listing(map(number_label, given), most=30)
+    return "as given" if given else "0, 1, 2 and so on"
+
+
 def _scores(entry: Entry, levels: Sequence[str], ordered: bool) -> Array:
+    """A score for each of these levels."""
     assert entry.exposure is not None
     if len(levels) < 3:
         message = f"a trend needs three levels or more, and {entry.exposure.column} has {len(levels)}."
         raise entry.refusal(message, "With two, the test for trend is the ordinary test: use mantel_haenszel or crude.")
-    given, listed = entry.options.get("scores"), entry.exposure.levels or levels
-    if not isinstance(given, dict):
+    by_label = entry.options.get("scores")
+    if not isinstance(by_label, dict):
         if not ordered:
             fix = f"List them from least to most under the exposure's levels. They are: {listing(levels)}."
             raise entry.refusal("a trend needs the levels in order, and alphabetical order is no dose.", fix)
-        if given is not None and len(given) != len(listed):
-            raise entry.refusal(
-                f"there are {plural(len(given), 'score')} for {len(listed)} levels.", "Give one for each.", "scores"
-            )
-        given = dict(zip(listed, range(len(listed)) if given is None else given, strict=True))
-    keys = list(given)
-    places = [standard_weights.same_label(level, keys) for level in levels]
-    # A score that names one level exactly, or would fit two, is not another's.
-    lacking = [
-        level
-        for level, i in zip(levels, places, strict=True)
-        if i is None or (keys[i] != level and places.count(i) > 1)
-    ]
-    if lacking:
-        fix = f"Give one for each level. There are scores for {listing(keys) or 'none'}."
-        raise entry.refusal(f"there is no score for {listing(lacking)}.", fix, "scores")
-    scores = [given[keys[i]] for i in places if i is not None]
+        by_label = _scores_in_order(entry, entry.exposure.levels or levels)
+    scores = _looked_up(entry, levels, by_label)
     if len(set(scores)) == 1:
         raise entry.refusal("all the scores are the same, so there is no trend to test.", "", "scores")
     return floats(scores)
 
 
-def _ratios(entry: Entry, cells: Cells) -> Iterator[Estimate]:
-    measure, reference = entry.effects[0], cells.reference or 0
-    weighting = standard_weights.Weighting(
-        cells, standard_weights.shares(cells.size[..., reference]), cells.index_levels, [], []
-    )
-    for level in cells.index_levels:
-        if entry.kind == "odds":
-            yield observed_expected.standardized_ratio(
-                entry, cells, cells.fourfold(level), level, measure, to_exposed=False
-            )
+def _scores_in_order(entry: Entry, levels: Sequence[str]) -> dict[str, float]:
+    """Pairs the levels with the entry's list of scores, or with 0, 1, 2 and so on."""
+    given = entry.options.get("scores")
+    if given is None:
+        given = range(len(levels))
+    if len(given) != len(levels):
+        message = f"there are {plural(len(given), 'score')} for {len(levels)} levels."
+        raise entry.refusal(message, "Give one for each.", "scores")
+    return dict(zip(levels, given, strict=True))
+
+
+def _looked_up(entry: Entry, levels: Sequence[str], by_label: Mapping[str, float]) -> list[float]:
+    labels = list(by_label)
+    places = [standard_weights.same_label(level, labels) for level in levels]
+    scores, lacking = [], []
+    for level, place in zip(levels, places, strict=True):
+        # A label that fits several levels serves only the one that it spells exactly.
+        if place is None or (labels[place] != level and places.count(place) > 1):
+            lacking.append(level)
         else:
-            one, other = (direct_standardization.standardized(entry, weighting, i) for i in (level, reference))
-            yield direct_standardization.contrast(
-                entry, weighting, level, direct_standardization.Pair(one, other, entry.kind == "rate"), measure
-            )
+            scores.append(by_label[labels[place]])
+    if lacking:
+        fix = f"Give one for each level. There are scores for {listing(labels) or 'none'}."
+        raise entry.refusal(f"there is no score for {listing(lacking)}.", fix, "scores")
+    return scores
+
+
+def _ratios(entry: Entry, cells: Cells) -> Iterator[Estimate]:
+    """Each level's ratio, standardized to the reference."""
+    measure = entry.effects[0]
+    if entry.kind == "odds":
+        for level in cells.index_levels:
+            t = cells.fourfold(level)
+            yield observed_expected.standardized_ratio(entry, cells, t, level, measure, to_exposed=False)
+        return
+    reference = cells.reference or 0
+    weights = standard_weights.shares(cells.size[..., reference])
+    weighting = standard_weights.Weighting(cells, weights, cells.index_levels, [], [])
+    at_reference = direct_standardization.standardized(entry, weighting, reference)
+    for level in cells.index_levels:
+        at_level = direct_standardization.standardized(entry, weighting, level)
+        pair = direct_standardization.Pair(at_level, at_reference, entry.kind == "rate")
+        yield direct_standardization.contrast(entry, weighting, level, pair, measure)
 
 
 ESTIMATOR = Trend

@@ -96,8 +96,9 @@ def no_variance(where: Mask) -> Note:
 
 
 def occurrence(entry: Entry, cells: Cells, level: int) -> Estimate:
-    """In each group and stratum, end to end."""
-    size, measure = cells.size[..., level].ravel(), str(entry.occurrence)
+    """The rate, risk or mean in each group and stratum. The arrays are [group, stratum], flattened."""
+    size = cells.size[..., level].ravel()
+    measure = str(entry.occurrence)
     notes = [empty(size == 0, cells.kind == "rate")]
     if cells.kind == "mean":
         se = np.sqrt(means.variance_of_mean(size, cells.squares[..., level].ravel()))
@@ -107,18 +108,22 @@ def occurrence(entry: Entry, cells: Cells, level: int) -> Estimate:
         )
         return with_limits(entry, estimate, mean, NORMAL_LIMITS)
     counts = Counts(cells.cases[..., level].ravel(), size)
-    se, ways = (counts.poisson_se, RATE_LIMITS) if cells.kind == "rate" else (counts.binomial_se, RISK_LIMITS)
-    return with_limits(entry, Estimate(measure, counts.value, level, se=se, notes=notes), counts, ways, list(ways)[:1])
+    if cells.kind == "rate":
+        estimate = Estimate(measure, counts.value, level, se=counts.poisson_se, notes=notes)
+        return with_limits(entry, estimate, counts, RATE_LIMITS, ["exact"])
+    estimate = Estimate(measure, counts.value, level, se=counts.binomial_se, notes=notes)
+    return with_limits(entry, estimate, counts, RISK_LIMITS, ["wilson"])
 
 
 def mean_difference(entry: Entry, cells: Cells, level: int) -> Estimate:
-    """In each group and stratum, end to end, with Welch's test."""
-    (mean1, size1, squares1), (mean0, size0, squares0) = (
-        [part[..., i].ravel() for part in (cells.mean, cells.size, cells.squares)] for i in (level, cells.reference)
-    )
-    v1, v0 = means.variance_of_mean(size1, squares1), means.variance_of_mean(size0, squares0)
+    """With Welch's test, in each group and stratum. The arrays are [group, stratum], flattened."""
+    size1, size0 = cells.size[..., level].ravel(), cells.size[..., cells.reference].ravel()
+    v1 = means.variance_of_mean(size1, cells.squares[..., level].ravel())
+    v0 = means.variance_of_mean(size0, cells.squares[..., cells.reference].ravel())
     df = means.welch_df(v1, size1, v0, size0)
-    difference, fewest = Normal(mean1 - mean0, np.sqrt(v1 + v0), df), np.minimum(size1, size0)
+    value = (cells.mean[..., level] - cells.mean[..., cells.reference]).ravel()
+    difference = Normal(value, np.sqrt(v1 + v0), df)
+    fewest = np.minimum(size1, size0)
     estimate = Estimate(
         "mean_difference",
         difference.value,

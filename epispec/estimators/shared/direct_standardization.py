@@ -75,28 +75,32 @@ def _contrast_ways(entry: Entry, measure: str) -> dict[str, Callable[[Pair, floa
         ways["gamma"] = lambda pair, tail: standardize.gamma_ratio(pair.level, pair.reference, tail)
         ways["tiwari"] = lambda pair, tail: standardize.gamma_ratio(pair.level, pair.reference, tail, tiwari=True)
     elif entry.kind != "mean":
-        limits = score.odds_ratio if measure == "odds_ratio" else score.ratio if is_ratio(measure) else score.difference
-        ways["score"] = lambda pair, tail: limits(pair.effective(), tail)
+        ways["score"] = lambda pair, tail: _score_limits(measure, pair.effective(), tail)
     return ways
 
 
+def _score_limits(measure: str, t: Fourfold, tail: float) -> Limits:
+    if measure == "odds_ratio":
+        return score.odds_ratio(t, tail)
+    return score.ratio(t, tail) if is_ratio(measure) else score.difference(t, tail)
+
+
 def offers(entry: Entry) -> dict[str, list[str]]:
-    """Score limits stand in at a zero; they are not offered, as they take all strata to be alike."""
+    """Score limits take all strata to be alike, so they are not offered. They serve only where others have no value."""
     ways = {str(entry.occurrence): list(OCCURRENCE_LIMITS[entry.kind])}
     ways |= {measure: list(_contrast_ways(entry, measure)) for measure in entry.effects}
     return {measure: [name for name in names if name != "score"] for measure, names in ways.items()}
 
 
 def standardized(entry: Entry, weighting: Weighting, level: int) -> Weighted:
-    cells, size = weighting.cells, weighting.cells.size[..., level]
-    values = np.where(
-        size == 0, np.nan, cells.mean[..., level] if cells.kind == "mean" else cells.cases[..., level] / size
-    )
+    cells = weighting.cells
+    size, cases = cells.size[..., level], cells.cases[..., level]
     if cells.kind == "mean":
+        values = np.where(size == 0, np.nan, cells.mean[..., level])
         variances = means.variance_of_mean(size, cells.squares[..., level])
     else:
+        values = np.where(size == 0, np.nan, cases / size)
         variances = values / size if cells.kind == "rate" else values * (1 - values) / size
-    cases = cells.cases[..., level]
     if (decimals := entry.options.get("round_rates")) is not None:
         step = entry.per * 10.0**decimals
         values = np.floor(values * step * (1 + 1e-14) + 0.5) / step
@@ -119,7 +123,9 @@ def _sparse(weighting: Weighting, level: int, one: Weighted) -> Mask:
 
 
 def _cautions(weighting: Weighting, sides: Mapping[int, Weighted], wald: bool) -> list[Note]:
-    notes = [*weighting.notes, weighting.positivity(*sides)]
+    positivity = weighting.positivity(*sides)
+    lacking = np.asarray(positivity.where)
+    notes = [*weighting.notes, positivity]
     if weighting.cells.kind == "mean":
         single = np.any(
             [(weighting.weights > 0) & (weighting.cells.size[..., level] == 1) for level in sides], axis=(0, 2)
@@ -129,14 +135,13 @@ def _cautions(weighting: Weighting, sides: Mapping[int, Weighted], wald: bool) -
             "This interval takes the strata’s variances as known. With few people in the strata that have most "
             "weight it may be too narrow, more so if the outcome is skewed. Merge strata, or use regression."
         )
-        lacking = np.asarray(notes[-1].where)
         caution = Note("sparse_strata", message, where=np.any(few, axis=0) & ~single & ~lacking)
         return [*notes, no_variance(single & ~lacking), caution]
     if wald:
         sparse = np.any([_sparse(weighting, level, one) for level, one in sides.items()], axis=0)
         message = "Some strata with much weight hold few people or cases, so this interval may be too narrow."
         message += " Merge strata, or compare levels with mantel_haenszel."
-        notes.append(Note("sparse_strata", message, where=sparse & ~np.asarray(notes[-1].where)))
+        notes.append(Note("sparse_strata", message, where=sparse & ~lacking))
     return notes
 
 

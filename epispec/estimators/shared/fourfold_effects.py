@@ -34,7 +34,9 @@ def is_odds(entry: Entry, measure: str) -> bool:
 
 
 def scale_of(entry: Entry, measure: str) -> str:
-    return "odds" if is_odds(entry, measure) else "ratio" if is_ratio(measure) else "difference"
+    if is_odds(entry, measure):
+        return "odds"
+    return "ratio" if is_ratio(measure) else "difference"
 
 
 def formula(entry: Entry, measure: str) -> Callable[[Fourfold], tuple[Array, Array]]:
@@ -51,7 +53,9 @@ def _ways(entry: Entry, measure: str, one_table: bool) -> Ways:
             "score": score.difference,
             "test_based": lambda t, tail: intervals.test_based(estimate(t)[0], fourfold.score_z(t), tail),
         }
-        return ways | ({"newcombe": score.newcombe} if one_table and entry.kind == "risk" else {})
+        if one_table and entry.kind == "risk":
+            ways["newcombe"] = score.newcombe
+        return ways
 
     def test_based(t: Fourfold, tail: float) -> Limits:
         lower, upper = intervals.test_based(np.log(estimate(t)[0]), fourfold.score_z(t), tail)
@@ -59,7 +63,9 @@ def _ways(entry: Entry, measure: str, one_table: bool) -> Ways:
 
     ways = dict.fromkeys(["wald", "log_wald"], lambda t, tail: intervals.log_wald(*estimate(t), tail))
     ways |= {"score": score.odds_ratio if is_odds(entry, measure) else score.ratio, "test_based": test_based}
-    return ways | (EXACT_LIMITS if is_odds(entry, measure) or entry.kind == "rate" else {})
+    if is_odds(entry, measure) or entry.kind == "rate":
+        ways |= EXACT_LIMITS
+    return ways
 
 
 def offers(entry: Entry, one_table: bool) -> dict[str, list[str]]:
@@ -70,9 +76,10 @@ def offers(entry: Entry, one_table: bool) -> dict[str, list[str]]:
 
 def exact_test(entry: Entry, t: Fourfold, interval: str, large: Test) -> Test:
     """The test that an exact or mid-P interval inverts; `large` serves where the tables are too large for it."""
-    exact, too_large = p_value(conditional.tails(t, interval == "mid_p"), entry.alternative), conditional.too_large(t)
-    names = np.where(too_large, large.name, interval).tolist()
-    return Test(names, np.where(too_large, large.p_value, exact))
+    exact = p_value(conditional.tails(t, interval == "mid_p"), entry.alternative)
+    is_too_large = conditional.too_large(t)
+    names = np.where(is_too_large, large.name, interval).tolist()
+    return Test(names, np.where(is_too_large, large.p_value, exact))
 
 
 def too_large(t: Fourfold) -> Note:
@@ -102,7 +109,8 @@ def effects(entry: Entry, t: Fourfold, level: int, test: Test) -> Iterator[Estim
         if measure not in entry.measures:
             continue
         value, se = formula(entry, measure)(t)
-        ways, wanted = _ways(entry, measure, t.a.shape[1] == 1), entry.measures[measure]
+        ways = _ways(entry, measure, one_table=t.a.shape[1] == 1)
+        wanted = entry.measures[measure]
         estimate = Estimate(measure, value, level, versus_reference=True, se=se, test=test, notes=undefined(t, value))
         if wanted == "wald" and not is_ratio(measure):
             estimate = replace(estimate, notes=[*estimate.notes, small_samples.thin_difference(t, se)])
@@ -113,7 +121,7 @@ def effects(entry: Entry, t: Fourfold, level: int, test: Test) -> Iterator[Estim
 
 
 def each_table(entry: Entry, cells: Cells) -> Iterator[Estimate]:
-    """Occurrence and effects in each group and stratum, end to end."""
+    """Occurrence and effects in each group and stratum. The arrays are [group, stratum], flattened."""
     if entry.occurrence in entry.measures:
         yield from (cell_occurrence.occurrence(entry, cells, level) for level in range(len(cells.levels)))
     for level in cells.index_levels:
@@ -149,11 +157,14 @@ def conditional_estimate(entry: Entry, t: Fourfold, level: int, measure: str, te
     def wald(tables: Fourfold, tail: float) -> Limits:
         return intervals.log_wald(*conditional.estimate(tables), tail)
 
-    (value, se), wanted = conditional.estimate(t), str(entry.measures[measure])
+    value, se = conditional.estimate(t)
+    wanted = str(entry.measures[measure])
     score_test = z_test("mantel_haenszel", fourfold.score_z(t), entry)
-    is_exact = wanted in EXACT_LIMITS
-    test = test or (exact_test(entry, t, wanted, score_test) if is_exact else score_test)
-    notes = undefined(t, value) + [too_large(t)] * is_exact
+    notes = undefined(t, value)
+    if wanted in EXACT_LIMITS:
+        test = test or exact_test(entry, t, wanted, score_test)
+        notes.append(too_large(t))
+    test = test or score_test
     estimate = Estimate(measure, value, level, versus_reference=True, se=se, test=test, notes=notes)
     return with_limits(entry, estimate, t, {**EXACT_LIMITS, "wald": wald, "log_wald": wald}, ["exact", "wald"])
 
@@ -180,12 +191,11 @@ def single_table_methods(entry: Entry) -> str:
         "difference": "a/T₁² + b/T₀²" if entry.kind == "rate" else "R₁(1 − R₁)/N₁ + R₀(1 − R₀)/N₀",
         "odds": "the sum of the reciprocals of the four cells (Woolf)",
     }
-    named = [
-        f"for the {'log ' * is_ratio(measure)}{MEASURES[measure].label}, "
-        + variances["odds" if is_odds(entry, measure) else measure.rpartition("_")[2]]
-        for measure in entry.effects
-        if measure in entry.measures
-    ]
+    named = []
+    for measure in entry.effects:
+        if measure in entry.measures:
+            label = f"log {MEASURES[measure].label}" if is_ratio(measure) else MEASURES[measure].label
+            named.append(f"for the {label}, {variances[scale_of(entry, measure)]}")
     if not named:
         return counts[entry.kind]
     null = "binomial" if entry.kind == "rate" else "hypergeometric"
@@ -203,8 +213,8 @@ def exact_methods(entry: Entry) -> str:
 
 CONDITIONAL_ODDS = (
     "This odds ratio is conditional: it compares people alike in what is adjusted for. Where the outcome is common it "
-    "lies further from 1 than the crude one even with no confounding, so a change on adjustment need not "
-    "be confounding."
+    "lies further from 1 than the crude one even with no confounding, so a change on adjustment need not be "
+    "confounding."
 )
 
 

@@ -28,12 +28,17 @@ def with_limits(
     ways: Mapping[str, Callable[[_Rows, float], Limits]],
     fallbacks: Sequence[str] = (),
 ) -> Estimate:
-    """`ways` computes each kind of interval from the data of some of the analyses, and the tail probability."""
+    """The estimate with the interval that the entry wants. Where that has no value, `fallbacks` are tried in turn.
+
+    `ways` has a function for each interval, which takes `data`, or some rows of it, and the tail probability.
+    """
     wanted = entry.measures.get(estimate.measure)
     if wanted is None or estimate.value is None:
         return estimate
-    lower, upper = (floats(limit).copy() for limit in ways[wanted](data, entry.tail))
-    names, notes = np.full(len(lower), wanted, dtype=object), list(estimate.notes)
+    limits = ways[wanted](data, entry.tail)
+    lower, upper = floats(limits[0]).copy(), floats(limits[1]).copy()
+    names = np.full(len(lower), wanted, dtype=object)
+    notes = list(estimate.notes)
     for fallback in fallbacks:
         lacking = (np.isnan(lower) | np.isnan(upper)) & ~np.isnan(estimate.value)
         if fallback == wanted or not lacking.any():

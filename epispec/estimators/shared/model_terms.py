@@ -1,7 +1,6 @@
 """An entry's model terms, and the design matrix that they make of its patterns."""
 
 from collections.abc import Mapping, Sequence
-from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -10,7 +9,7 @@ from epispec import limits
 from epispec.common.text import listing, quoted
 from epispec.core.cells import Cells
 from epispec.core.notes import Note
-from epispec.core.patterns import Patterns
+from epispec.core.patterns import Covariate, Patterns
 from epispec.estimators.entry import Entry
 from epispec.spec.nodes import Word
 from epispec.spec.terms import Factor, Term, parse_term
@@ -27,19 +26,26 @@ _MOST_CODES = 8
 
 
 def given(entry: Entry, option: str = "covariates") -> list[Term] | None:
-    """None where the option is left out."""
+    """The terms that an option lists, without the exposure's own. None where the option is left out."""
     if not entry.node.get(option):
         return None
     words = entry.node.words_at(option)
     names = entry.resolve(words)
     terms = [parse_term(word) for word in words] if names == words else [Term((Factor(name),)) for name in names]
-    for name in (name for term in terms for name in term.names):
-        if name in (*entry.outcome.columns, *entry.by):
-            role = (
-                "the outcome" if name in entry.outcome.columns else "under by, so each group has its own model already"
-            )
-            raise entry.refusal(f"{quoted(name)} is {role}.", "Remove it from the terms.", option)
+    for term in terms:
+        for name in term.names:
+            _check_role(entry, name, option)
     return [term for term in terms if term.factors != (Factor(exposure_of(entry)),)]
+
+
+def _check_role(entry: Entry, name: Word, option: str) -> None:
+    if name in entry.outcome.columns:
+        role = "the outcome"
+    elif name in entry.by:
+        role = "under by, so each group has its own model already"
+    else:
+        return
+    raise entry.refusal(f"{quoted(name)} is {role}.", "Remove it from the terms.", option)
 
 
 def exposure_of(entry: Entry) -> Word:
@@ -52,11 +58,12 @@ def strata_term(entry: Entry) -> list[Term]:
 
 
 def variables(entry: Entry, terms: Sequence[Term], crossed: bool = True) -> list[Word]:
-    return list(
-        dict.fromkeys(
-            name for term in terms if crossed or not term.crossed for name in term.names if name != exposure_of(entry)
-        )
-    )
+    """The terms' variables, each once, without the exposure. `crossed` includes those of the term for the strata."""
+    names: list[Word] = []
+    for term in terms:
+        if crossed or not term.crossed:
+            names += [name for name in term.names if name != exposure_of(entry)]
+    return list(dict.fromkeys(names))
 
 
 def without_exposure(entry: Entry, terms: Sequence[Term], option: str, advice: str) -> list[Term]:
@@ -67,12 +74,11 @@ def without_exposure(entry: Entry, terms: Sequence[Term], option: str, advice: s
 
 
 def in_words(entry: Entry, terms: Sequence[Term]) -> str:
-    said = (
-        listing((f"the strata of {entry.stratifiers}" if term.crossed else str(term) for term in terms), most=200)
-        or "no covariate"
-    )
-    splines = any(factor.spline for term in terms for factor in term.factors)
-    return said + " (a spline is a natural cubic one, with knots at the 5th, 35th, 65th and 95th percentiles)" * splines
+    names = [f"the strata of {entry.stratifiers}" if term.crossed else str(term) for term in terms]
+    said = listing(names, most=200) or "no covariate"
+    if any(factor.spline for term in terms for factor in term.factors):
+        said += " (a spline is a natural cubic one, with knots at the 5th, 35th, 65th and 95th percentiles)"
+    return said
 
 
 def adjustment(entry: Entry, terms: Sequence[Term]) -> str:
@@ -91,7 +97,9 @@ def present(values: Index, sizes: Array) -> Index:
 
 def _category(values: Index, sizes: Array, alone: bool) -> Builder:
     # In a product every category gets a column; the design drops whichever the other terms make redundant.
-    codes = present(values, sizes)[int(alone) :]
+    codes = present(values, sizes)
+    if alone:
+        codes = codes[1:]
     return lambda rows, _: indicators(values[rows], codes)
 
 
@@ -109,25 +117,32 @@ def _factor(entry: Entry, factor: Factor, term: Term, terms: Sequence[Term], uni
         return _category(covariate.values.astype(np.intp), units.size, alone=len(term.factors) == 1)
     values = floats(covariate.values)
     if factor.spline:
-        distinct, index = np.unique(values, return_inverse=True)
-        people = floats(np.bincount(index, units.size))
-        knots = np.unique([quantile(distinct, people * (1e6 / people.sum() if units.timed else 1), p) for p in _KNOTS])
+        knots = _knots(values, units)
         return lambda rows, _: natural_spline(values[rows], knots)
-    # With all the lower powers there, centring changes nothing but the rounding.
-    is_whole = len(term.factors) == 1 and all(
-        Term((Factor(factor.name, power),)) in terms for power in range(1, factor.power)
-    )
     if factor.power == 1:
         return lambda rows, _: values[None, rows]
-    centre = float(np.average(values, weights=units.copies)) if is_whole else 0.0
+    # With all the lower powers there, centring changes nothing but the rounding.
+    has_lower_powers = all(Term((Factor(factor.name, power),)) in terms for power in range(1, factor.power))
+    centre = 0.0
+    if len(term.factors) == 1 and has_lower_powers:
+        centre = float(np.average(values, weights=units.copies))
     return lambda rows, _: (values[None, rows] - centre) ** factor.power
+
+
+def _knots(values: Array, units: Patterns) -> Array:
+    distinct, index = np.unique(values, return_inverse=True)
+    people = floats(np.bincount(index, units.size))
+    if units.timed:
+        people = people * (1e6 / people.sum())  # A quantile counts people, so person-time is made a large crowd.
+    return np.unique([quantile(distinct, people, p) for p in _KNOTS])
 
 
 def _product(parts: Sequence[Builder]) -> Builder:
     def build(rows: slice, levels: Index) -> Array:
-        return reduce(
-            lambda one, other: (one[:, None] * other).reshape(-1, len(levels)), (part(rows, levels) for part in parts)
-        )
+        columns = parts[0](rows, levels)
+        for part in parts[1:]:
+            columns = (columns[:, None] * part(rows, levels)).reshape(-1, len(levels))
+        return columns
 
     return build
 
@@ -170,17 +185,21 @@ def dropped(design: Design, terms: Sequence[Term]) -> list[str]:
 
 
 def codes_note(terms: Sequence[Term], patterns: Patterns) -> list[Note]:
-    """A column of 1, 2, 3 may be categories that nobody declared."""
-    suspects = []
-    for name in dict.fromkeys(factor.name for term in terms for factor in term.factors if not term.crossed):
-        covariate = patterns.covariates.get(name)
-        if covariate and covariate.labels is None and covariate.has_at_most(_MOST_CODES):
-            values = np.unique(covariate.values)
-            suspects += [name] * bool(len(values) > 2 and (values % 1 == 0).all())
+    """Warns of numbers with few whole values, such as 1, 2 and 3: they may be categories that nobody declared."""
+    names = dict.fromkeys(factor.name for term in terms if not term.crossed for factor in term.factors)
+    suspects = [name for name in names if _looks_like_codes(patterns.covariates.get(name))]
+    if not suspects:
+        return []
+    has = "each have" if len(suspects) > 1 else "has"
     message = (
-        f"{listing(suspects)} has only a few whole values, and enters the model as a number. If they are codes, give "
-        "it type: category."
+        f"{listing(suspects)} {has} only a few whole values, and enters the model as a number. If they are codes, "
+        "give it type: category."
     )
-    return [Note("codes_as_numbers", message.replace(" has only", " each have only", int(len(suspects) > 1)))] * bool(
-        suspects
-    )
+    return [Note("codes_as_numbers", message)]
+
+
+def _looks_like_codes(covariate: Covariate | None) -> bool:
+    if covariate is None or covariate.labels is not None or not covariate.has_at_most(_MOST_CODES):
+        return False
+    values = np.unique(covariate.values)
+    return bool(len(values) > 2 and (values % 1 == 0).all())

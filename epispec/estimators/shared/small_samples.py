@@ -48,10 +48,10 @@ def small_cells(t: Fourfold, of_means: bool) -> Mask:
 
 def is_top_heavy(units: Patterns, weights: Array, of_means: bool) -> bool:
     """Whether unequal weights leave a weighted mean as skewed as the plain mean of a few people or cases."""
-    whole, squares, cubes = (units.size @ weights**power for power in (1, 2, 3))
+    whole = units.size @ weights
     if not weights.max() > 3 * whole / (units.size @ (weights > 0)):
         return False
-    people = squares**3 / cubes**2
+    people = (units.size @ weights**2) ** 3 / (units.size @ weights**3) ** 2
     if of_means:
         return bool(people < PEOPLE_FOR_MEAN)
     mean = (units.copies * units.outcome) @ weights / whole

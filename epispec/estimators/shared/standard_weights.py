@@ -42,6 +42,7 @@ def published(entry: Entry) -> Population | None:
 
 
 def check_weights(entry: Entry) -> None:
+    """Refuses a standard that cannot give this entry its weights."""
     name, standard = name_of(entry), own(entry)
     if standard is None and name not in INTERNAL and not published(entry):
         fix = suggestion(name, [*entry.standards, *INTERNAL, *populations()])
@@ -54,10 +55,16 @@ def check_weights(entry: Entry) -> None:
     if entry.exposure is None and (internal(entry) in ("exposed", "reference") or (standard and standard.level)):
         fix = "Use total, uniform, or a population."
         raise entry.refusal(f"the standard {name} is an exposure level, but there is no exposure.", fix, "standard")
-    if standard and standard.weights is not None and len(entry.strata) != 1:
+    if standard:
+        _check_own_weights(entry, standard)
+
+
+def _check_own_weights(entry: Entry, standard: Standard) -> None:
+    name = name_of(entry)
+    if standard.weights is not None and len(entry.strata) != 1:
         fix = "For several stratifiers, give the standard as a table with a column for each."
         raise entry.refusal(f"the weights of {name} are for one stratifier, not {len(entry.strata)}.", fix, "standard")
-    if standard and standard.reading and not standard.weight and not standard.person_time:
+    if standard.reading and not standard.weight and not standard.person_time:
         fix = "Give it a weight column, or use it with the method smr."
         raise entry.refusal(f"the standard {name} holds rates, not a population.", fix, "standard")
 
@@ -76,7 +83,7 @@ def whose(entry: Entry) -> str:
     if standard and standard.level:
         return f"{distribution} level “{standard.level}”"
     if known := published(entry):
-        return f"the {known.title}" + ", with each sex weighted equally" * (len(entry.strata) > 1)
+        return f"the {known.title}, with each sex weighted equally" if len(entry.strata) > 1 else f"the {known.title}"
     if standard:
         return f"{distribution} the standard “{standard.label or name}”"
     return {
@@ -167,9 +174,9 @@ class Weighting:
 
     def columns(self) -> list[Column]:
         weights = self.weights[0] if self.fixed and (self.weights == self.weights[0]).all() else self.weights
-        return [
-            Column("Weight" if self.term is None else self.term, weights, "proportion", "Weight" if self.term else "")
-        ]
+        if self.term is None:
+            return [Column("Weight", weights, "proportion")]
+        return [Column(self.term, weights, "proportion", "Weight")]
 
 
 def shares(sizes: Array) -> Array:
@@ -177,7 +184,10 @@ def shares(sizes: Array) -> Array:
 
 
 def same_label(word: str, labels: Sequence[str]) -> int | None:
-    """By text, then in any case, then as a number with either decimal mark, wherever that fits one label."""
+    """The place of the one label that the word names, or None.
+
+    They are compared as written, then in any letter case, then as numbers with either decimal mark.
+    """
 
     def number(text: str) -> float | str:
         return text if (found := as_number(text.replace(",", "."))) is None else found
@@ -197,14 +207,16 @@ def _level(standard: Standard, cells: Cells) -> int:
 
 
 def cautions(entry: Entry, cells: Cells) -> list[Note]:
-    """Where weights from the study's own people do less than a reader would take them to."""
+    """Warns where weights from the study's own people adjust for nothing, or leave groups that cannot be compared."""
     standard, name = own(entry), name_of(entry)
     if internal(entry) not in ("total", "exposed", "reference") and not (standard and standard.level):
         return []
     one = "a published population, uniform, or one of your own under standards"
     if len(cells.groups) > 1:
-        crude = ", and its figure is just its crude one" * (entry.exposure is None)
-        compare = f" Or make {entry.by[0]} the exposure, in place of by." * (entry.exposure is None)
+        crude = compare = ""
+        if entry.exposure is None:
+            crude = ", and its figure is just its crude one"
+            compare = f" Or make {entry.by[0]} the exposure, in place of by."
         message = (
             f"Each group is standardized to its own people{crude}, so the groups cannot be compared with one another. "
             f"For that, replace {name} with one standard for all: {one}.{compare}"
@@ -215,7 +227,8 @@ def cautions(entry: Entry, cells: Cells) -> list[Note]:
 
 
 def weightings(entry: Entry, data: Inputs) -> Iterator[Weighting]:
-    cells, name, standard = data.cells, internal(entry), own(entry)
+    cells = data.cells
+    name, standard = internal(entry), own(entry)
     index_levels = cells.index_levels
     if published(entry):
         joined = join_published(entry.word("standard"), cells, entry.bands)
