@@ -124,8 +124,8 @@ def _analyse_group(model: RegressionModel, units: Patterns, remarks: model_fitti
     if fitted is None:
         return GroupResult()
     diagnosis = diagnose(fitted)
-    for code, message, level in warnings_of(model, diagnosis):
-        remarks.add(group, code, message, level)
+    for note, level in warnings_of(model, diagnosis):
+        remarks.add(group, note.code, note.message, level)
     return read_group(fitted, diagnosis.estimable)
 
 

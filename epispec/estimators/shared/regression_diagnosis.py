@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
+from epispec.core.notes import Note
 from epispec.estimators.shared import model_fitting, model_terms
 from epispec.estimators.shared.regression_fit import Effect, GroupFit, RegressionModel
 
@@ -76,21 +77,22 @@ def _is_sparse(fitted: GroupFit) -> bool:
     return bool(fewest < _CASES_A_COLUMN * len(fitted.fit.design.names))
 
 
-def warnings_of(model: RegressionModel, diagnosis: Diagnosis) -> Iterator[tuple[str, str, int | None]]:
-    """Each warning's code, its message, and the level that it concerns, or None for all."""
+def warnings_of(model: RegressionModel, diagnosis: Diagnosis) -> Iterator[tuple[Note, int | None]]:
+    """Each warning, with the level that it concerns, or None for all."""
     exposure = model_terms.exposure_of(model.entry)
     where = " in some strata" if model.by_stratum else ""
     for effect in diagnosis.collinear:
-        yield "collinear", f"The data cannot tell the effect of {exposure} from the other terms{where}.", effect.level
+        message = f"The data cannot tell the effect of {exposure} from the other terms{where}."
+        yield Note("collinear", message), effect.level
     for effect in diagnosis.understated:
         message = (
             "The outcome’s spread is unequal, which least squares ignores, so this interval is too narrow and the "
             "p-value too small. g_formula allows for it."
         )
-        yield "unequal_variances", message, effect.level
+        yield Note("unequal_variances", message), effect.level
     if diagnosis.is_sparse:
         message = (
             f"There are fewer than {_CASES_A_COLUMN} cases, or non-cases, for each coefficient, which biases a "
             "ratio away from 1. mantel_haenszel and conditional_ml do not suffer so."
         )
-        yield "sparse_strata", message, None
+        yield Note("sparse_strata", message), None
