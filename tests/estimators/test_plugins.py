@@ -191,5 +191,11 @@ def test_the_pages_examples_and_the_methods_that_it_cites_use_nothing_private():
         assert [found for found in imports(code) if not is_open_to_plugins(*found)] == []
 
 
+def test_built_in_methods_take_the_public_names_from_the_public_module():
+    for path in METHODS.glob("*.py"):
+        sources = {module for module, name in imports(path.read_text("utf-8")) if name in plugin.__all__}
+        assert sources <= {"epispec.plugin"}, path.name
+
+
 def test_the_page_names_every_export():
     assert [name for name in plugin.__all__ if not re.search(rf"\b{name}\b", PAGE)] == []

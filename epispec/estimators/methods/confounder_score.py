@@ -3,13 +3,23 @@ from dataclasses import replace
 
 import numpy as np
 
-from epispec.core.cells import Cells
-from epispec.core.estimates import Column, Lines
-from epispec.core.patterns import Patterns
-from epispec.estimators.interface import Description, Entry, Estimate, Estimator, Inputs, Needs, Offers, Table
+from epispec.core.estimates import Lines
 from epispec.estimators.shared import fourfold_effects, model_fitting, model_terms
 from epispec.estimators.shared.covariate_lines import covariate_lines, labelled, summaries
 from epispec.estimators.shared.interval_choice import z_test
+from epispec.plugin import (
+    Cells,
+    Column,
+    Description,
+    Entry,
+    Estimate,
+    Estimator,
+    Inputs,
+    Needs,
+    Offers,
+    Patterns,
+    Table,
+)
 from epispec.spec.terms import Term
 from epispec.stats import fourfold
 from epispec.stats.arrays import Array, Index, Mask, flags, floats

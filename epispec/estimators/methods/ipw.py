@@ -1,8 +1,8 @@
-from epispec.estimators.interface import Entry
 from epispec.estimators.shared import model_terms
 from epispec.estimators.shared.group_models import GroupModels
 from epispec.estimators.shared.marginal_means import OPTIONS
 from epispec.estimators.shared.propensity_weights import WeightedMarginal, truncation
+from epispec.plugin import Entry
 from epispec.spec.terms import Term
 from epispec.stats import causal
 from epispec.stats.arrays import Array

@@ -4,12 +4,10 @@ from dataclasses import replace
 import numpy as np
 
 from epispec.common.text import plural
-from epispec.core.cells import Cells
-from epispec.core.estimates import Column, Lines
-from epispec.core.notes import Note
-from epispec.estimators.interface import Description, Entry, Estimate, Estimator, Inputs, Needs, Offers, Table
+from epispec.core.estimates import Lines
 from epispec.estimators.shared import fourfold_effects
 from epispec.estimators.shared.interval_choice import z_test
+from epispec.plugin import Cells, Column, Description, Entry, Estimate, Estimator, Inputs, Needs, Note, Offers, Table
 from epispec.stats import fourfold
 from epispec.stats.arrays import distinct_rows
 
