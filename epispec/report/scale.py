@@ -86,7 +86,8 @@ class Scale:
     def ticks(self, most: int) -> list[float]:
         """Tries ladders of round numbers, from fine to coarse, until one has few enough on the axis."""
         is_wide_log = self.log and self.high / self.low > 2.2
-        for ladder in self._log_ladders() if is_wide_log else self._even_ladders(most):
+        ladders = self._log_ladders() if is_wide_log else self._even_ladders(most)
+        for ladder in ladders:
             ticks = [float(f"{tick:.12g}") for tick in ladder if self.low <= tick <= self.high]
             if len(ticks) <= most:
                 break

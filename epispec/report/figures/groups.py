@@ -187,6 +187,7 @@ def over_years(view: View, rows: Sequence[Row]) -> Drawing | None:
         picture = plot.in_a_panel_each()
     title = f"{view.title(entry)}, by {view.label(year)}. {subject_of(view, rows[0])}"
     courses = "; ".join(f"{name or 'It goes'}: {_course(view, line, year)}" for name, line in lines.items())
-    caption = f"Bands show the {view.common_confidence(rows)}. A gap is a year with no figure."
+    drawn = [row for line in lines.values() for row in line]
+    caption = f"Bands show the {view.common_confidence(drawn)}. A gap is a year with no figure."
     caption += first_drawn_note(len(lines), len(all_lines))
     return Drawing(picture, title, f"Line plot. {title}. {courses}.", caption)

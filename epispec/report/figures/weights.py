@@ -28,12 +28,8 @@ from epispec.results.document import StoredColumn, StoredEntry, StoredFigure, St
 from epispec.results.tables import HIDDEN
 
 
-def _values(rows: Sequence[TableLine], column: int) -> list[float]:
-    return [math.nan if row[column] == HIDDEN else number(row[column]) for row in rows]
-
-
 def _percentages(rows: Sequence[TableLine], column: int) -> list[float]:
-    return [100 * value for value in _values(rows, column)]
+    return [math.nan if row[column] == HIDDEN else 100 * number(row[column]) for row in rows]
 
 
 def _peak(shares: Sequence[float]) -> int:
@@ -103,7 +99,8 @@ def _first_group(entry: StoredEntry, table: StoredTable) -> tuple[list[TableLine
 
 def _largest(rows: Sequence[TableLine], columns: Sequence[int]) -> list[float]:
     """Each line's largest absolute value in these columns."""
-    return [max(map(abs, values)) for values in zip(*(_values(rows, i) for i in columns), strict=True)]
+    percentages = [_percentages(rows, i) for i in columns]
+    return [max(map(abs, line)) / 100 for line in zip(*percentages, strict=True)]
 
 
 def balance(view: View, entry: StoredEntry, figure: StoredFigure) -> Drawing | None:

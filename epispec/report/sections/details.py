@@ -1,6 +1,7 @@
 """Tables for whatever rows an entry gives, laid out from the rows alone."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from typing import Literal
 
 from epispec.common.text import capital
 from epispec.core.notes import TEST_DIGITS
@@ -19,6 +20,7 @@ _TESTS = {
 }
 _LEVEL_COLUMNS = 4
 _GRID_GROUPS = 3
+_RowKind = Literal["single", "repeated occurrence", "repeated comparison", "test"]
 
 
 def test_name(name: str | None) -> str:
@@ -212,19 +214,29 @@ def _not_yet_shown(view: View, entry: StoredEntry, grids: Sequence[StoredTable])
     return [row for row in rows if not view.is_main(row)]
 
 
+def _kind_of(row: Row) -> _RowKind:
+    if is_test(row):
+        return "test"
+    if row["by"] is None and row["stratum"] is None:
+        return "single"
+    return "repeated occurrence" if row["reference"] is None else "repeated comparison"
+
+
+# Each kind of row has a table of its own, in this order.
+_SHEETS: dict[_RowKind, Callable[[View, StoredEntry, Sequence[Row]], Sheet]] = {
+    "single": _long,
+    "repeated occurrence": _repeated,
+    "repeated comparison": _repeated,
+    "test": _tests,
+}
+
+
 def entry_sheets(view: View, entry: StoredEntry) -> Iterator[Sheet]:
     """For the rows that the main results have not shown already."""
     grids = [table for table in view.document["tables"] if table["entry"] == entry["id"] and is_grid(table)]
     for table in grids:
         yield from _grid(view, entry, table)
-    rows = _not_yet_shown(view, entry, grids)
-    estimates = [row for row in rows if not is_test(row)]
-    if single := [row for row in estimates if row["by"] is None and row["stratum"] is None]:
-        yield _long(view, entry, single)
-    repeated = [row for row in estimates if row["by"] is not None or row["stratum"] is not None]
-    if occurrences := [row for row in repeated if row["reference"] is None]:
-        yield _repeated(view, entry, occurrences)
-    if comparisons := [row for row in repeated if row["reference"] is not None]:
-        yield _repeated(view, entry, comparisons)
-    if tests := [row for row in rows if is_test(row)]:
-        yield _tests(view, entry, tests)
+    by_kind = grouped(_not_yet_shown(view, entry, grids), _kind_of)
+    for kind, make_sheet in _SHEETS.items():
+        if kind in by_kind:
+            yield make_sheet(view, entry, by_kind[kind])

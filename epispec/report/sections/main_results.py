@@ -1,12 +1,13 @@
 """The tables that open the report: every main estimate, crude beside adjusted."""
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 
 from epispec.common.text import capital, listing
 from epispec.report.scale import Scale
 from epispec.report.sheet import P_VALUE_HEAD, SHOWN_ROWS, Cell, Head, Sheet, p_cell, with_confidence
 from epispec.report.view import View, distinct, grouped, is_ratio, joined, levels_of
-from epispec.results.document import Row, StoredEntry
+from epispec.results.document import Row, StoredEntry, StoredMeasure
 
 _LEVEL_COLUMNS = 4
 
@@ -30,8 +31,8 @@ def _forest_blocks(view: View, rows: Sequence[Row]) -> Iterator[tuple[Scale, dic
     """For each measure, its axis, and its rows under a heading for each level."""
     has_several_outcomes = len({_outcome(view, row) for row in rows}) > 1
 
-    def heading(row: Row) -> str:
-        text = view.heading(view.measure(row))
+    def heading(measure: StoredMeasure, row: Row) -> str:
+        text = view.heading(measure)
         if has_several_outcomes:
             text += f" ({_outcome(view, row)})"
         if row["level"] is not None:
@@ -41,7 +42,7 @@ def _forest_blocks(view: View, rows: Sequence[Row]) -> Iterator[tuple[Scale, dic
     blocks = grouped(rows, lambda row: (row["measure"], row["unit"], _outcome(view, row), _exposure(view, row)))
     for block in blocks.values():
         measure = view.measure(block[0])
-        yield Scale.of(block, measure, view.factor(measure)), grouped(block, heading)
+        yield Scale.of(block, measure, view.factor(measure)), grouped(block, partial(heading, measure))
 
 
 def _forest_cells(view: View, sheet: Sheet, row: Row, scale: Scale | None, confidence: str) -> list[Cell]:
