@@ -44,7 +44,8 @@ class Results:
         if library not in builders:
             raise EpispecError(f"{quoted(library)} is not one of {listing(builders, 'or')}.")
         rows = flat_rows(self._rendering.document["results"])
-        columns: dict[str, list[Any]] = {name: [row[name] for row in rows] for name in (rows[0] if rows else ())}
+        names = list(rows[0]) if rows else []
+        columns = {name: [row[name] for row in rows] for name in names}
         for name in columns.keys() & set(NUMBERS):
             columns[name] = [None if value is None else float(value) for value in columns[name]]
         try:

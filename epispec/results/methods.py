@@ -8,6 +8,8 @@ from epispec.plan.steps import Plan, Step
 from epispec.spec.expressions import Expression
 from epispec.spec.model import YEARS_IN, Cut, Disclosure, Exposure, Outcome, Recode, Spec, TimeScale, Variable
 
+_SIDES = {"two_sided": "", "greater": "one-sided lower ", "less": "one-sided upper "}
+
 
 def percent(confidence: float) -> str:
     return f"{confidence * 100:.10g}%"
@@ -18,22 +20,26 @@ def _quote(labels: tuple[str, ...], last: str = "or") -> str:
 
 
 def outcome_label(outcome: Outcome) -> str:
-    if outcome.label or not outcome.column:
-        return outcome.label or (outcome.value or outcome.cases or "the outcome").replace("_", " ")
+    if outcome.label:
+        return outcome.label
+    if not outcome.column:
+        return (outcome.value or outcome.cases or "the outcome").replace("_", " ")
     is_flag = all(event.lower() in ("1", "yes", "y", "true") for event in outcome.event)
     return outcome.column.replace("_", " ") if is_flag else _quote(outcome.event)
 
 
 def _outcome(outcome: Outcome) -> str:
     if outcome.value:
-        return f"The outcome is the value of {outcome.value}" + (f", in {outcome.unit}." if outcome.unit else ".")
+        unit = f", in {outcome.unit}" if outcome.unit else ""
+        return f"The outcome is the value of {outcome.value}{unit}."
     time = f" Time at risk, in {outcome.time_unit}, is {outcome.person_time}." if outcome.person_time else ""
     if outcome.column:
-        others = f"{_quote(outcome.non_event)} is not" if outcome.non_event else "its other value is not"
-        return f"A person is a case where {outcome.column} is {_quote(outcome.event)}; {others}.{time}"
+        others = _quote(outcome.non_event) if outcome.non_event else "its other value"
+        return f"A person is a case where {outcome.column} is {_quote(outcome.event)}; {others} is not.{time}"
     roles = {"cases": outcome.cases, "people": outcome.total, "non-cases": outcome.noncases}
-    counts = listing(f"{role} in the column {column}" for role, column in roles.items() if column)
-    return (f"The data are counts: {counts}." if counts else "Only the total of cases is known.") + time
+    if counts := listing(f"{role} in the column {column}" for role, column in roles.items() if column):
+        return f"The data are counts: {counts}.{time}"
+    return f"Only the total of cases is known.{time}"
 
 
 def _exposure(exposure: Exposure) -> str:
@@ -41,55 +47,72 @@ def _exposure(exposure: Exposure) -> str:
     return f"The exposure is {exposure.column}{levels}; the reference is “{exposure.reference}”."
 
 
+def _breaks(rule: Cut) -> str:
+    return ", ".join(number_label(limit).replace("inf", "∞").replace("-", "−") for limit in rule.breaks)
+
+
+def _changing_variable(name: str, rule: TimeScale) -> str:
+    years = rule.breaks[1]
+    days = years / YEARS_IN["days"]
+    change = str(rule.column)
+    if days:
+        lag = plural(days, "day") if days < 365 else f"{years:g} years"
+        change = f"{lag} after {change}"
+    return (
+        f"The variable {name} is “{rule.labels[0]}” until {change}, or throughout if that is missing, "
+        f"and then “{rule.labels[1]}”."
+    )
+
+
 def _variable(variable: Variable) -> str:
-    rule = variable.rule
+    """Empty for a variable that is not derived."""
+    name, rule = variable.name, variable.rule
     if isinstance(rule, TimeScale) and rule.change:
-        lag = rule.breaks[1] / YEARS_IN["days"]
-        after = f"{plural(lag, 'day') if lag < 365 else f'{rule.breaks[1]:g} years'} after " if lag else ""
-        return (
-            f"The variable {variable.name} is “{rule.labels[0]}” until {after}{rule.column}, or throughout if that is "
-            f"missing, and then “{rule.labels[1]}”."
-        )
+        return _changing_variable(name, rule)
+    if isinstance(rule, TimeScale):
+        time = "the calendar year" if rule.calendar else f"the years since {rule.column}"
+        return f"The time scale {name} is {time}, cut at {_breaks(rule)}."
     if isinstance(rule, Cut):
-        breaks = ", ".join(number_label(limit).replace("inf", "∞").replace("-", "−") for limit in rule.breaks)
-        if isinstance(rule, TimeScale):
-            return (
-                f"The time scale {variable.name} is "
-                f"{'the calendar year' if rule.calendar else f'the years since {rule.column}'}, cut at {breaks}."
-            )
         side = "lower" if rule.closed == "left" else "upper"
-        return f"The variable {variable.name} is {rule.column} cut at {breaks}, each band holding its {side} limit."
+        return f"The variable {name} is {rule.column} cut at {_breaks(rule)}, each band holding its {side} limit."
     if isinstance(rule, Recode):
         groups = "; ".join(f"“{label}” for {_quote(values)}" for label, values in rule.into.items())
-        return f"The variable {variable.name} recodes {rule.column}: {groups}."
-    return f"The variable {variable.name} is {rule.text}." if isinstance(rule, Expression) else ""
+        return f"The variable {name} recodes {rule.column}: {groups}."
+    if isinstance(rule, Expression):
+        return f"The variable {name} is {rule.text}."
+    return ""
 
 
-def _study(spec: Spec) -> Iterator[str]:
+def _design_sentences(spec: Spec) -> Iterator[str]:
     assert spec.data is not None and spec.outcome is not None
-    first = [f"This is a {spec.design} study." if spec.root.get("design") else "This is a descriptive study."]
+    yield f"This is a {spec.design} study." if spec.root.get("design") else "This is a descriptive study."
     if spec.design == "case-base":
-        first.append(
-            "The cases are set against a sample of the whole cohort. Variances take the two to be separate "
-            "people, which errs on the wide side."
-        )
-    first += [_exposure(spec.exposure)] if spec.exposure else []
-    first.append(_outcome(spec.outcome))
+        yield "The cases are set against a sample of the whole cohort."
+        yield "Variances take the two to be separate people, which errs on the wide side."
+    if spec.exposure:
+        yield _exposure(spec.exposure)
+    yield _outcome(spec.outcome)
     if spec.data.count:
         each = ", each with that row’s time at risk" if spec.outcome.person_time else ""
-        first.append(f"A row stands for the number of people in its column {spec.data.count}{each}.")
-    source = ", the smallest sufficient set of the causal diagram" * (spec.root.text_at("strata") == "from_dag")
-    first += (
-        [f"The strata are those of {listing(spec.strata) or 'no variable'}{source}."] if spec.strata or source else []
-    )
-    first += [f"The analysis is repeated for each {listing(spec.by)}."] if spec.by else []
-    yield " ".join(first)
+        yield f"A row stands for the number of people in its column {spec.data.count}{each}."
+    if spec.root.text_at("strata") == "from_dag":
+        strata = listing(spec.strata) or "no variable"
+        yield f"The strata are those of {strata}, the smallest sufficient set of the causal diagram."
+    elif spec.strata:
+        yield f"The strata are those of {listing(spec.strata)}."
+    if spec.by:
+        yield f"The analysis is repeated for each {listing(spec.by)}."
+
+
+def _study_paragraphs(spec: Spec) -> Iterator[str]:
+    assert spec.data is not None
+    yield " ".join(_design_sentences(spec))
     if spec.follow_up:
         yield (
-            f"Follow-up runs from just after {spec.follow_up.entry} to {spec.follow_up.exit}, and a year "
-            "is 365.25 days. "
-            "An event falls at the exit, so one on a break belongs to the band that ends there. Time and events "
-            "outside the breaks of a time scale are cut off."
+            f"Follow-up runs from just after {spec.follow_up.entry} to {spec.follow_up.exit}, "
+            "and a year is 365.25 days. "
+            "An event falls at the exit, so one on a break belongs to the band that ends there. "
+            "Time and events outside the breaks of a time scale are cut off."
         )
     if spec.eligibility:
         conditions = "; ".join(f"{label} ({condition.text})" for label, condition in spec.eligibility.items())
@@ -105,62 +128,83 @@ def _study(spec: Spec) -> Iterator[str]:
         )
 
 
+def _rule_clauses(rules: Disclosure) -> Iterator[str]:
+    if rules.threshold:
+        yield (
+            f"counts of {rules.threshold} or fewer are withheld, "
+            "with the figures that would give them away by subtraction or division"
+        )
+    if rules.rounding:
+        yield (
+            f"counts are rounded to the nearest {rules.rounding}, "
+            "and totals and estimates are made from the rounded counts"
+        )
+    if rules.min_events:
+        yield f"no crude figure is given on fewer than {rules.min_events} cases"
+    if rules.min_events_adjusted:
+        yield f"no adjusted figure is given on fewer than {rules.min_events_adjusted} cases"
+    if rules.unreliable_below:
+        yield f"figures on fewer than {rules.unreliable_below} cases are flagged as unreliable"
+
+
 def disclosure_rules(rules: Disclosure) -> str:
-    said = [
-        (
-            rules.threshold,
-            f"counts of {rules.threshold} or fewer are withheld, with the figures that would give them away by "
-            "subtraction or division",
-        ),
-        (
-            rules.rounding,
-            f"counts are rounded to the nearest {rules.rounding}, and totals and estimates are made from "
-            "the rounded counts",
-        ),
-        (rules.min_events, f"no crude figure is given on fewer than {rules.min_events} cases"),
-        (rules.min_events_adjusted, f"no adjusted figure is given on fewer than {rules.min_events_adjusted} cases"),
-        (rules.unreliable_below, f"figures on fewer than {rules.unreliable_below} cases are flagged as unreliable"),
-    ]
     whose = f" of {rules.label}" if rules.label else ""
-    return f"Under the small-number rules{whose}, {'; '.join(words for applies, words in said if applies)}."
+    return f"Under the small-number rules{whose}, {'; '.join(_rule_clauses(rules))}."
 
 
-def _disclosure(rules: Disclosure, has_models: bool) -> str:
-    models = " Models with covariates are fitted to the true counts, and their figures kept to three digits."
-    said = disclosure_rules(rules) + models * has_models
-    if not rules.threshold:
-        return f"{said} These rules withhold no count."
-    return (
-        f"{said} Adjusted estimates that rest on withheld counts are kept to three "
-        "digits. The rules "
-        "do not protect against comparing this report with another or with outside figures, against solving several "
-        "adjusted estimates together, or against what a label itself tells."
-    )
+def _disclosure_sentences(rules: Disclosure, has_models: bool) -> Iterator[str]:
+    yield disclosure_rules(rules)
+    if has_models:
+        yield "Models with covariates are fitted to the true counts, and their figures kept to three digits."
+    if rules.threshold:
+        yield "Adjusted estimates that rest on withheld counts are kept to three digits."
+        yield (
+            "The rules do not protect against comparing this report with another or with outside figures, "
+            "against solving several adjusted estimates together, or against what a label itself tells."
+        )
+    else:
+        yield "These rules withhold no count."
 
 
 def study_methods(plan: Plan) -> list[str]:
-    rules, has_models = plan.spec.disclosure, any(one.covariates for one in plan.tabulations)
-    return [*(_study(plan.spec) if plan.top else []), *([_disclosure(rules, has_models)] if rules else [])]
+    """The opening paragraphs."""
+    paragraphs = list(_study_paragraphs(plan.spec)) if plan.top else []
+    if rules := plan.spec.disclosure:
+        has_models = any(one.covariates for one in plan.tabulations)
+        paragraphs.append(" ".join(_disclosure_sentences(rules, has_models)))
+    return paragraphs
+
+
+def _measures_by_interval(step: Step) -> dict[str, list[str]]:
+    """Both in words."""
+    named: dict[str, list[str]] = {}
+    for name, interval in step.entry.measures.items():
+        if not interval:
+            continue
+        measure = step.measure(name)
+        kind = "log_wald" if interval == "wald" and measure.null == 1 else interval
+        named.setdefault(INTERVALS.get(kind, kind), []).append(measure.label)
+    return named
+
+
+def _entry_sentences(step: Step, spec: Spec) -> Iterator[str]:
+    entry = step.entry
+    yield step.description.methods
+    if entry.where:
+        yield f"It uses only the rows where {entry.where.text}."
+    if entry.exposure and entry.exposure != spec.exposure:
+        yield _exposure(entry.exposure)
+    if entry.outcome != spec.outcome:
+        yield _outcome(entry.outcome)
+    if entry.by != spec.by:
+        yield f"It is repeated for each {listing(entry.by)}." if entry.by else "It takes all groups together."
+    if named := _measures_by_interval(step):
+        kinds = "; ".join(f"{interval} for the {listing(measures)}" for interval, measures in named.items())
+        yield capital(f"{_SIDES[entry.alternative]}{percent(entry.confidence)} limits: {kinds}.")
+    if NUMBER_NEEDED in step.measures:
+        yield "The number needed to treat, and its limits, are the reciprocals of the risk difference’s."
 
 
 def entry_methods(step: Step, spec: Spec) -> str:
-    entry, parts = step.entry, [step.description.methods]
-    parts += [f"It uses only the rows where {entry.where.text}."] if entry.where else []
-    parts += [_exposure(entry.exposure)] if entry.exposure and entry.exposure != spec.exposure else []
-    parts += [_outcome(entry.outcome)] if entry.outcome != spec.outcome else []
-    if entry.by != spec.by:
-        parts.append(f"It is repeated for each {listing(entry.by)}." if entry.by else "It takes all groups together.")
-    named: dict[str, list[str]] = {}
-    for name, interval in entry.measures.items():
-        if interval:
-            on_logs = interval == "wald" and step.measure(name).null == 1
-            named.setdefault(INTERVALS.get("log_wald" if on_logs else interval, interval), []).append(
-                step.measure(name).label
-            )
-    if named:
-        sides = {"two_sided": "", "greater": "one-sided lower ", "less": "one-sided upper "}[entry.alternative]
-        kinds = "; ".join(f"{interval} for the {listing(measures)}" for interval, measures in named.items())
-        parts.append(capital(f"{sides}{percent(entry.confidence)} limits: {kinds}."))
-    if NUMBER_NEEDED in step.measures:
-        parts.append("The number needed to treat, and its limits, are the reciprocals of the risk difference’s.")
-    return " ".join(parts)
+    """An entry's paragraph: its method, how it differs from the study as a whole, and its intervals."""
+    return " ".join(_entry_sentences(step, spec))

@@ -10,6 +10,7 @@ from epispec.plan.steps import Plan, Step
 from epispec.results.document import (
     FORMAT,
     DagFacts,
+    Document,
     Provenance,
     ReportOptions,
     StoredEntry,
@@ -19,7 +20,6 @@ from epispec.results.document import (
     StoredMeasure,
     StudyFacts,
 )
-from epispec.results.document import Document as Document
 from epispec.results.methods import entry_methods, outcome_label, study_methods
 from epispec.results.rows import stored_note, unit_of
 from epispec.spec.model import Exposure, Report, Spec

@@ -10,9 +10,7 @@ from epispec.core.cells import Key
 from epispec.core.notes import Note
 from epispec.estimation.block import Block
 from epispec.plan.steps import Step
-from epispec.results.document import Row as Row
-from epispec.results.document import Stored as Stored
-from epispec.results.document import StoredKey, StoredNote
+from epispec.results.document import Row, Stored, StoredKey, StoredNote
 from epispec.stats.arrays import Array
 
 

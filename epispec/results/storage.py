@@ -3,7 +3,7 @@
 import csv
 import io
 import json
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, cast
@@ -15,9 +15,10 @@ from epispec.common.shipped import shipped
 from epispec.common.text import as_number, quoted
 from epispec.errors import EpispecError
 from epispec.estimation.block import NUMBERS
-from epispec.results.document import FORMAT, Document
+from epispec.results.document import FORMAT, Document, KeyField, Row
 
 _compact = json.JSONEncoder(ensure_ascii=False, allow_nan=False, check_circular=False).encode
+_KEY_FIELDS: tuple[KeyField, ...] = ("by", "stratum")
 CSV_FIELDS = (
     *("id", "method", "measure", "level", "reference", "stratum", "by", "term", "estimate", "lower", "upper", "se"),
     *("confidence", "interval", "unit", "standard", "test", "statistic", "df", "df2", "p_value"),
@@ -39,32 +40,47 @@ def _lines(value: Any, depth: int, one_line_items: bool = False) -> str:
     return f"{opening}{indent}{(',' + indent).join(items)}\n{'  ' * depth}{closing}"
 
 
-def to_json(document: Mapping[str, Any]) -> bytes:
+def to_json(document: Document) -> bytes:
     return (_lines(document, 0) + "\n").encode()
 
 
-def flat_rows(rows: Sequence[Mapping[str, Any]]) -> list[dict[str, Any]]:
-    """Rows with no nesting: each variable of `by` and `stratum` also gets a column, such as by.year."""
-    keys = dict.fromkeys((field, name) for row in rows for field in ("by", "stratum") for name in row[field] or ())
-    flat = []
+def _key_variables(rows: Sequence[Row]) -> list[tuple[KeyField, str]]:
+    """Each variable of `by` or `stratum`, in the order of first appearance."""
+    found: dict[tuple[KeyField, str], None] = {}
     for row in rows:
-        one = {field: row[field] for field in CSV_FIELDS}
-        for field in ("stratum", "by"):
-            one[field] = row[field] and "; ".join(f"{name}: {label}" for name, label in row[field].items())
-        one["notes"] = "; ".join(note["code"] for note in row["notes"])
-        one["note_messages"] = " ".join(note["message"] for note in row["notes"])
-        flat.append(one | {f"{field}.{name}": (row[field] or {}).get(name) for field, name in keys})
+        for field in _KEY_FIELDS:
+            for name in row[field] or ():
+                found[field, name] = None
+    return list(found)
+
+
+def _flat_row(row: Row, variables: Sequence[tuple[KeyField, str]]) -> dict[str, Any]:
+    flat = {field: row.get(field) for field in CSV_FIELDS}
+    for field in _KEY_FIELDS:
+        if key := row[field]:
+            flat[field] = "; ".join(f"{name}: {label}" for name, label in key.items())
+    flat["notes"] = "; ".join(note["code"] for note in row["notes"])
+    flat["note_messages"] = " ".join(note["message"] for note in row["notes"])
+    for field, name in variables:
+        flat[f"{field}.{name}"] = (row[field] or {}).get(name)
     return flat
 
 
+def flat_rows(rows: Sequence[Row]) -> list[dict[str, Any]]:
+    """Rows with no nesting: each variable of `by` and `stratum` also gets a column, such as by.year."""
+    variables = _key_variables(rows)
+    return [_flat_row(row, variables) for row in rows]
+
+
 def _inert(value: Any) -> Any:
-    """A spreadsheet would run text that begins like a formula."""
+    """Puts a quote before text that a spreadsheet would run as a formula."""
     is_formula = isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@"))
     return f"'{value}" if is_formula and value != "-inf" and as_number(value) is None else value
 
 
-def to_csv(document: Mapping[str, Any]) -> bytes:
-    rows, text = flat_rows(document["results"]), io.StringIO()
+def to_csv(document: Document) -> bytes:
+    rows = flat_rows(document["results"])
+    text = io.StringIO()
     writer = csv.writer(text)
     writer.writerow(rows[0] if rows else CSV_FIELDS)
     writer.writerows(map(_inert, row.values()) for row in rows)
@@ -72,18 +88,26 @@ def to_csv(document: Mapping[str, Any]) -> bytes:
 
 
 def _shape(row: Any) -> object:
-    """Rows of one shape pass or fail the schema together, so one of each is enough to validate."""
-    return (
-        tuple(
-            (key, type(value), value if key in NUMBERS and isinstance(value, str) else None)
-            for key, value in row.items()
-        )
-        if isinstance(row, dict)
-        else None
+    """A row's keys and their types, and any text that stands in place of a number."""
+    if not isinstance(row, dict):
+        return None
+    return tuple(
+        (key, type(value), value if key in NUMBERS and isinstance(value, str) else None) for key, value in row.items()
     )
 
 
+def _check_schema(path: Path, document: dict[str, Any]) -> None:
+    rows = document.get("results")
+    if isinstance(rows, list):
+        # Validation is slow, so one row of each shape stands for the rest.
+        document = document | {"results": list({_shape(row): row for row in rows}.values())}
+    schema = json.loads((shipped("schemas") / "results.schema.json").read_text("utf-8"))
+    if fault := next(Draft202012Validator(schema).iter_errors(document), None):
+        raise EpispecError(f"{path}: the file is damaged, at {fault.json_path}: {fault.message[:200]}.")
+
+
 def holds_results(path: Path) -> bool:
+    """Whether a file is JSON and not a spec, which would open with the key `epispec`."""
     try:
         with path.open("rb") as file:
             return path.suffix == ".json" and b'"epispec":' not in file.read(200).partition(b"epispec_results")[0]
@@ -103,17 +127,13 @@ def load_results(path: Path) -> Document:
     if document["epispec_results"] != FORMAT:
         found = quoted(document["epispec_results"])
         raise EpispecError(f"{path}: its format is {found}, and this release reads {FORMAT}.\n  Upgrade epispec.")
-    rows = document.get("results")
-    sample = {"results": list({_shape(row): row for row in rows}.values())} if isinstance(rows, list) else {}
-    schema = json.loads((shipped("schemas") / "results.schema.json").read_text("utf-8"))
-    if fault := next(Draft202012Validator(schema).iter_errors(document | sample), None):
-        raise EpispecError(f"{path}: the file is damaged, at {fault.json_path}: {fault.message[:200]}.")
+    _check_schema(path, document)
     return cast(Document, document)
 
 
 @contextmanager
 def trusting(*paths: Path) -> Iterator[None]:
-    """Stored results can pass the schema and still not hang together, if someone has edited them."""
+    """Reports an error in using stored results as damage to the file: an edited one can still pass the schema."""
     try:
         yield
     except (LookupError, TypeError, ValueError, AttributeError, ArithmeticError) as error:
