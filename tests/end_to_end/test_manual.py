@@ -169,10 +169,10 @@ def test_the_reference_is_current():
 
 
 def codes_in(source):
-    """The literal codes of Note(code, ...), Remark(code, ...) and of remarks.add(group, code, ...)."""
+    """The literal codes of Note(code, ...), Remark(code, ...), group.remark(code, ...) and remarks.add(group, code, ...)."""
     for call in (node for node in ast.walk(ast.parse(source)) if isinstance(node, ast.Call)):
         name = ast.unparse(call.func)
-        if name in ("Note", "Remark") or name.endswith("remarks.add"):
+        if name in ("Note", "Remark") or name.endswith(("remarks.add", ".remark")):
             given = [one.value for one in call.keywords if one.arg == "code"] or [call.args[name.endswith("add")]]
             yield from (node.value for node in ast.walk(given[0]) if isinstance(node, ast.Constant))
             if isinstance(given[0], ast.Name) and given[0].id.isupper():

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import PurePath
 
-from epispec.cli.tools.survey import MOST_VALUES, Column
+from epispec.cli.tools.survey import MOST_VALUES, SurveyedColumn
 from epispec.common.text import listing, number_label, printable
 from epispec.spec.nodes import parse_yaml
 
@@ -36,27 +36,27 @@ def _yaml(text: str) -> str:
 class _Unassigned:
     """The columns that have no role yet. `take` gives a column its role, so that it gets no second one."""
 
-    def __init__(self, columns: Sequence[Column]) -> None:
+    def __init__(self, columns: Sequence[SurveyedColumn]) -> None:
         self.left = list(columns)
 
-    def named(self, role: str, among: Sequence[Column]) -> Column | None:
+    def named(self, role: str, among: Sequence[SurveyedColumn]) -> SurveyedColumn | None:
         """The first unassigned column of `among` whose name suggests the role."""
         return next((one for one in among if one in self.left and re.fullmatch(_NAMES[role], one.name.lower())), None)
 
-    def take(self, column: Column | None) -> Column | None:
+    def take(self, column: SurveyedColumn | None) -> SurveyedColumn | None:
         self.left = [one for one in self.left if one is not column]
         return column
 
     @property
-    def numeric(self) -> list[Column]:
+    def numeric(self) -> list[SurveyedColumn]:
         return [one for one in self.left if one.span]
 
-    def varying(self, most: float = math.inf) -> list[Column]:
+    def varying(self, most: float = math.inf) -> list[SurveyedColumn]:
         """Those with at least two different values, and at most `most`."""
         return [one for one in self.left if 2 <= one.distinct <= most]
 
 
-def _value(column: Column, likely: Sequence[str], otherwise: int) -> str:
+def _value(column: SurveyedColumn, likely: Sequence[str], otherwise: int) -> str:
     labels = [label for label, _ in column.values]
     return _yaml(next((label for label in labels if label.lower() in likely), labels[otherwise]))
 
@@ -100,18 +100,18 @@ def _outcome(columns: _Unassigned) -> _GuessedOutcome:
     return _GuessedOutcome("{column: COLUMN, event: VALUE}")
 
 
-def _count(columns: _Unassigned) -> Column | None:
+def _count(columns: _Unassigned) -> SurveyedColumn | None:
     return columns.take(columns.named("count", [one for one in columns.numeric if one.whole]))
 
 
-def _by(columns: _Unassigned) -> list[Column]:
+def _by(columns: _Unassigned) -> list[SurveyedColumn]:
     found = [one for one in columns.varying() if columns.named("by", [one])]
     for column in found:
         columns.take(column)
     return found
 
 
-def _exposure(columns: _Unassigned) -> Column | None:
+def _exposure(columns: _Unassigned) -> SurveyedColumn | None:
     candidates = []
     for column in columns.varying(6):
         if not columns.named("age", [column]) and not column.name.lower().endswith(" code"):
@@ -120,7 +120,7 @@ def _exposure(columns: _Unassigned) -> Column | None:
     return columns.take(columns.named("exposure", candidates) or first_binary)
 
 
-def _described(column: Column) -> str:
+def _described(column: SurveyedColumn) -> str:
     if column.span and column.distinct > 8:
         holds = f"numbers from {number_label(column.span[0])} to {number_label(column.span[1])}"
     elif column.is_dated:
@@ -148,14 +148,14 @@ def _strata(columns: _Unassigned) -> Iterator[str]:
         yield f"strata: [{_yaml(chosen.name)}]  # CHECK: the confounders to adjust for"
 
 
-def _follow_up(columns: Sequence[Column]) -> Iterator[str]:
+def _follow_up(columns: Sequence[SurveyedColumn]) -> Iterator[str]:
     years = [one for one in columns if one.span and not one.whole and 1800 < one.span[0] <= one.span[1] < 2200]
     if len(names := [printable(one.name) for one in columns if one.is_dated or one in years]) > 1:
         yield f"# For rates, person-time can be made from the dates in {listing(map(_yaml, names))}:"
         yield "# follow_up: {entry: COLUMN, exit: COLUMN}"
 
 
-def _exposure_line(exposure: Column | None) -> str:
+def _exposure_line(exposure: SurveyedColumn | None) -> str:
     if exposure is None:
         return "# exposure: {column: COLUMN, reference: VALUE}"
     keys = f"column: {_yaml(exposure.name)}, reference: {_value(exposure, _REFERENCES, 0)}"
@@ -174,7 +174,7 @@ def _measures(outcome: _GuessedOutcome, has_strata: bool, has_exposure: bool) ->
             yield "  - {method: standardized, standard: total}"
 
 
-def starter(columns: Sequence[Column], data_path: str) -> str:
+def starter(columns: Sequence[SurveyedColumn], data_path: str) -> str:
     # Each guess takes its columns from those that the guesses before it have left.
     free = _Unassigned(columns)
     outcome = _outcome(free)

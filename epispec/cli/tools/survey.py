@@ -19,7 +19,7 @@ MOST_VALUES = 30
 
 
 @dataclass(frozen=True)
-class Column:
+class SurveyedColumn:
     name: str
     values: list[tuple[str, int]]
     """The commonest, with their rows."""
@@ -37,7 +37,7 @@ def _decimal_mark(source: Source, name: str) -> str:
     return max(".,", key=lambda mark: sum(Numerals.with_decimal(mark).read(clean(text)) is not None for text in texts))
 
 
-def _column(name: str, variables: Variables, engine: Embedded) -> Column:
+def _column(name: str, variables: Variables, engine: Embedded) -> SurveyedColumn:
     text = variables.typed(Word(name), TEXT)
     counts = (
         f"{variables.rows()}, counts AS (SELECT mode({text}) AS label, count(*) AS n FROM data GROUP BY lower({text}))"
@@ -57,10 +57,12 @@ def _column(name: str, variables: Variables, engine: Embedded) -> Column:
     values = [] if labels is None else list(zip(list(labels), map(int, sizes), strict=True))
     stray_words = 2 if distinct > 5 else 0
     span = (least, most) if numbers and numbers >= distinct - stray_words else None
-    return Column(name, values, distinct, int(missing or 0), span, bool(whole), variables.type_of(Word(name)) == DATE)
+    return SurveyedColumn(
+        name, values, distinct, int(missing or 0), span, bool(whole), variables.type_of(Word(name)) == DATE
+    )
 
 
-def survey(path: Path) -> list[Column]:
+def survey(path: Path) -> list[SurveyedColumn]:
     place = Place(str(path))
     with Embedded() as engine:
         source = open_source(Reading(place, Path(), (Word(str(path), place),)), (), engine)

@@ -4,6 +4,7 @@ from dataclasses import replace
 import numpy as np
 
 from epispec.common.text import listing, number_label, plural
+from epispec.core.estimates import Lines
 from epispec.core.measures import MEASURES
 from epispec.estimators.shared import direct_standardization, observed_expected, standard_weights
 from epispec.estimators.shared.interval_choice import z_test
@@ -64,13 +65,8 @@ class Trend(Estimator):
         ]
         yield Estimate("trend", None, test=z_test("mantel_extension", z, entry), notes=notes)
         yield from (replace(ratio, standard="reference") for ratio in _ratios(entry, cells))
-        doses = replace(cells.collapsed(), stratifiers=("Level",), strata=[(str(level),) for level in cells.levels])
-        yield Table(
-            "scores",
-            "Scores of the levels",
-            replace(doses, listed=np.ones((1, len(scores)), dtype=bool)),
-            [Column("Score", scores, "amount")],
-        )
+        levels = Lines(("Level",), [(str(level),) for level in cells.levels])
+        yield Table("scores", "Scores of the levels", levels, [Column("Score", scores, "amount")])
 
     def describe(self, entry: Entry) -> Description:
         scores = _scores_in_words(entry)

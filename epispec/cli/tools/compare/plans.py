@@ -3,13 +3,13 @@
 from collections.abc import Sequence
 from typing import Any
 
-from epispec.cli.tools.compare.wording import Verdict, changes
+from epispec.cli.tools.compare.wording import Comparison, changes
 from epispec.common.text import plural
 from epispec.plan.meaning import meaning
 from epispec.plan.steps import Plan
 
 
-def compare_plans(old: Plan, new: Plan) -> Verdict:
+def compare_plans(old: Plan, new: Plan) -> Comparison:
     deviations = list(changes(meaning(old), meaning(new)))
     if deviations:
         lines = [f"{plural(len(deviations), 'deviation')} from the plan:", *(f"  {line}" for line in deviations)]
@@ -17,7 +17,7 @@ def compare_plans(old: Plan, new: Plan) -> Verdict:
         lines = ["The two specs plan the same analysis."]
     if others := _changed_outside_the_plan(old, new):
         lines.append(f"Changed, outside the plan: {'; '.join(others)}.")
-    return Verdict(bool(deviations), lines)
+    return Comparison(bool(deviations), lines)
 
 
 def _changed_outside_the_plan(old: Plan, new: Plan) -> list[str]:

@@ -5,12 +5,12 @@ from collections.abc import Iterator, Mapping, Sequence
 from epispec.cli.tools.compare.additions import FLOW_FIGURES, Additions, has_counterpart
 from epispec.cli.tools.compare.provenance import causes, is_same_plan, later_releases
 from epispec.cli.tools.compare.rows import agree, moved, paired
-from epispec.cli.tools.compare.wording import Verdict, capped, shown
+from epispec.cli.tools.compare.wording import Comparison, capped, shown
 from epispec.common.text import listing, plural, printable
 from epispec.results.document import Document
 
 
-def compare_results(old: Document, new: Document, tolerance: float) -> Verdict:
+def compare_results(old: Document, new: Document, tolerance: float) -> Comparison:
     """What a later release added to the results of the same plan is listed, and is no difference."""
     remarks = list(_unshared_fields(old, new))
     lost: list[str] = []
@@ -36,7 +36,7 @@ def compare_results(old: Document, new: Document, tolerance: float) -> Verdict:
     else:
         head = f"All {len(new['results']):,} results agree, to {within}."
     lines = [head, *capped(differences), *remarks, *causes(old["provenance"], new["provenance"])]
-    return Verdict(bool(differences), lines)
+    return Comparison(bool(differences), lines)
 
 
 def _upgrade(first: Document, second: Document) -> list[str]:

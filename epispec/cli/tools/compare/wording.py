@@ -12,7 +12,7 @@ _UNORDERED_SECTIONS = ("eligibility", "checks")
 
 
 @dataclass(frozen=True)
-class Verdict:
+class Comparison:
     differs: bool
     lines: Sequence[str]
 
