@@ -36,7 +36,7 @@ from epispec.core import notes
 from epispec.errors import SpecError
 from epispec.study import plan_study
 
-PAGES = [ROOT / "README.md", ROOT / "specs/README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "specs/README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 REFERENCE = runpy.run_path(str(ROOT / "docs/make_reference.py"))
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.relative_to(ROOT).as_posix())
 
@@ -169,7 +169,7 @@ def test_the_reference_is_current():
 
 
 def codes_in(source):
-    """The literal codes of Note(code, ...), Remark(code, ...), group.remark(code, ...) and remarks.add(group, code, ...)."""
+    """The literal codes of Note(code, ...), Remark(...), group.remark(...) and remarks.add(group, code, ...)."""
     for call in (node for node in ast.walk(ast.parse(source)) if isinstance(node, ast.Call)):
         name = ast.unparse(call.func)
         if name in ("Note", "Remark") or name.endswith(("remarks.add", ".remark")):
@@ -187,7 +187,7 @@ def test_the_note_codes_are_those_in_the_source():
 @pytest.mark.parametrize(
     ("page", "expected"),
     [
-        ("README.md", [f"(docs/{page.name})" for page in PAGES[2:]]),
+        ("README.md", [f"(docs/{page.name})" for page in PAGES[3:]]),
         ("specs/README.md", [f"({spec.name})" for spec in (ROOT / "specs").glob("*.yaml")]),
         ("docs/methods.md", [f"`{name}`" for name in REGISTRY.estimators]),
         ("docs/limits.md", [f"| {value:,} | `{name}` |" for name, value in vars(limits).items() if name.isupper()]),
