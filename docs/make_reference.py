@@ -13,6 +13,7 @@ import yaml
 from epispec.cli.commands import main
 from epispec.common.shipped import shipped
 from epispec.core.measures import INTERVALS, MEASURES
+from epispec.core.severities import severity_of
 from epispec.errors import SpecError
 from epispec.estimators.interface import Estimator
 from epispec.estimators.registry import Registry, discover
@@ -272,7 +273,8 @@ def results_page() -> Iterator[str]:
     yield "# Reference: results and notes"
     yield "## Note codes"
     yield "A note sits on each row that it concerns, or under `notes` if it is about the whole run."
-    yield table(["Code", "Meaning"], ([code([name]), text] for name, text in sorted(note_codes().items())))
+    rows = ([code([name]), severity_of(name), text] for name, text in sorted(note_codes().items()))
+    yield table(["Code", "Severity", "Meaning"], rows)
     yield "## Fields of results.json"
     yield prose(schema["description"])
     yield from keys(schema, schema, "", [], mark_required=False)

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 from epispec.common.text import listing
 from epispec.core.notes import Note
+from epispec.core.severities import INFO
 from epispec.plan.steps import Step
 from epispec.spec.model import Spec
 
@@ -57,7 +58,14 @@ def _audit(step: Step, spec: Spec, binding: "Binding") -> list[Note] | None:
     if entry.where:
         selected += entry.where.columns
     audit = list(binding.audit(entry.exposure, entry.outcome, [*adjusted, *entry.by], selected))
+    if not adjusted:
+        audit = [_as_for_crude(note) for note in audit]
     if unknown := [name for name in adjusted if binding.node_of(name) is None]:
         message = f"The diagram lacks {listing(unknown)}, so it cannot tell whether adjusting for that does harm."
         audit.append(Note("dag_not_audited", message))
     return audit
+
+
+def _as_for_crude(note: Note) -> Note:
+    """That a crude estimate is confounded is no warning: it claims nothing else."""
+    return replace(note, severity=INFO) if note.code == "dag_backdoor_open" else note

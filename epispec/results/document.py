@@ -5,6 +5,8 @@ schemas/results.schema.json says what each key means. A test keeps the two in st
 
 from typing import Any, Literal, NotRequired, TypedDict
 
+from epispec.core.severities import Severity
+
 FORMAT = 1
 
 # A number as JSON holds it: None where it is undefined, and "inf" or "-inf" where it is infinite.
@@ -23,6 +25,7 @@ TableLine = list[Any]
 class StoredNote(TypedDict):
     code: str
     message: str
+    severity: NotRequired[Severity]
 
 
 class Row(TypedDict):

@@ -8,6 +8,7 @@ import numpy as np
 
 from epispec.core.cells import Key
 from epispec.core.notes import Note
+from epispec.core.severities import severity_of
 from epispec.estimation.block import Block
 from epispec.plan.steps import Step
 from epispec.results.document import Row, Stored, StoredKey, StoredNote
@@ -36,7 +37,7 @@ def _stored_finite(values: Array) -> list[float | None]:
 
 
 def stored_note(note: Note, group: int = 0) -> StoredNote:
-    return {"code": note.code, "message": note.text(group)}
+    return {"code": note.code, "message": note.text(group), "severity": note.severity or severity_of(note.code)}
 
 
 def unit_of(step: Step, measure: str) -> str | None:
