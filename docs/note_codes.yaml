@@ -29,6 +29,7 @@ labels_alike: Labels that look alike, such as `1` and `01`, were kept apart. If 
 labels_merged: Spellings that differ only in letter case were read as one label. To keep them apart, set `case_sensitive`.
 limit_out_of_range: A limit is impossible, such as a risk below 0, so the approximation is poor. Ask for another `interval`.
 lines_skipped: Lines of the file that were not read as data, such as a title, an empty line or a footnote.
+made_from_exposure: The levels are compared at the same value of a variable that shares the exposure's source, which can take the effect away.
 many_missing: A tenth or more of the rows, and at least 10, were left out for one missing column.
 matching_ignored: Another entry declares matched sets, and this one ignores them, which can bias it.
 missing_count: A count that the estimate needs is missing or suppressed. It is not taken as zero, so there is no estimate.

@@ -1,7 +1,7 @@
 """The data as distinct patterns of covariates: what a model is fitted to."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from itertools import pairwise
 
 import numpy as np
@@ -15,6 +15,17 @@ class Covariate:
     values: Array | Index
     labels: Sequence[str] | None = None
     """For a category, whose values are then places in this list."""
+    at_levels: Array | Index | None = None
+    """[row, level]. For one that is made from the exposure: the value that each row would have at each level."""
+
+    def at(self, rows: slice, levels: Index) -> Array | Index:
+        """The values of these rows, were each at the level given for it."""
+        if self.at_levels is None:
+            return self.values[rows]
+        return self.at_levels[rows][np.arange(len(levels)), levels]
+
+    def take(self, rows: slice | Mask | Index) -> "Covariate":
+        return Covariate(self.values[rows], self.labels, None if self.at_levels is None else self.at_levels[rows])
 
     def has_at_most(self, count: int) -> bool:
         """Whether it has no more distinct values than this. Tries the first 2,000 values before all of them."""
@@ -52,7 +63,7 @@ class Patterns:
             outcome=self.outcome[rows],
             base=self.base[rows],
             timed=self.timed,
-            covariates={name: replace(one, values=one.values[rows]) for name, one in self.covariates.items()},
+            covariates={name: one.take(rows) for name, one in self.covariates.items()},
         )
 
     def groups(self, count: int) -> Iterator["Patterns"]:

@@ -49,6 +49,7 @@ SEVERITIES: dict[str, Severity] = {
     "labels_merged": INFO,
     "limit_out_of_range": WARNING,
     "lines_skipped": INFO,
+    "made_from_exposure": WARNING,
     "many_missing": WARNING,
     "matching_ignored": WARNING,
     "missing_count": WARNING,

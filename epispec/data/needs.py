@@ -25,6 +25,8 @@ class Tabulation:
     """For a description of the one stratifier: its missing values make a stratum, and leave no row out."""
     covariates: tuple[Word, ...] = ()
     """Of a model, which also gets the rows told apart by them."""
+    recomputed: tuple[Word, ...] = ()
+    """Those of its covariates that are made from the exposure, and are wanted as they would be at each level."""
     split: tuple[Expression, ...] = ()
     """Conditions that divide its strata further, for disclosure. Each stratum then ends in a 0 or 1 for each."""
 

@@ -2,13 +2,14 @@
 
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 from epispec.common.text import BLANKS
 
 _ALIAS = re.compile(r"\bv\d+\b")
 _PIECES = 1000
 _STRING = re.compile(r"'[^']*'")
+_STRING_OR_NAME = re.compile(r"'[^']*'|\b[cv]\d+\b")
 
 
 def literal(value: str | float) -> str:
@@ -79,6 +80,18 @@ class Projection:
         alias = self.define(f"unnest(generate_series({first}, {last}))")
         self._depths[alias] = _PIECES * self._spreads
         return alias
+
+    def substituted(self, alias: str, changes: Mapping[str, str]) -> str:
+        """The alias of an expression in which some columns or aliases, at any remove, are replaced by others."""
+        definitions = {own: sql for sql, own in self._aliases.items()}
+        renamed = dict(changes)
+
+        def rewritten(name: str) -> str:
+            if name in definitions and name not in renamed:
+                renamed[name] = self.define(_STRING_OR_NAME.sub(lambda found: rewritten(found[0]), definitions[name]))
+            return renamed.get(name, name)
+
+        return rewritten(alias)
 
     def needs_pieces(self, sql: str) -> bool:
         return self._depth(sql) >= _PIECES

@@ -8,6 +8,7 @@ from epispec.common.text import listing, number_label
 from epispec.core.measures import Kind, Measure, effects_of, occurrence_of
 from epispec.errors import SpecError
 from epispec.spec.expressions import Expression
+from epispec.spec.made_from import Tie
 from epispec.spec.model import Exposure, Outcome, Standard
 from epispec.spec.nodes import Node, Word
 from epispec.spec.sections import years_in
@@ -45,6 +46,8 @@ class Entry:
     """The entry that it follows, if its estimator follows one."""
     own_ratios: Mapping[str, Measure] = field(default_factory=dict)
     """The ratios for the exposure's effect that its estimator defines, whether or not they are among `measures`."""
+    tie_of: Callable[[Word], Tie | None] = lambda name: None
+    """How a variable is made from the entry's exposure, if it is."""
 
     @property
     def tail(self) -> float:

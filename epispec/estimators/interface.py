@@ -37,6 +37,8 @@ class Needs:
     """Stratifiers that must hold ages, in which "Not Stated" and its like are therefore missing."""
     profiles: Sequence[Word] = ()
     """Variables whose distribution at each level is wanted."""
+    recomputed: Sequence[Word] = ()
+    """Those of `covariates` that are made from the exposure, and are wanted as they would be at each level."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from itertools import pairwise
 
 from epispec.common.text import listing, quoted
@@ -9,8 +10,10 @@ from epispec.core.measures import Kind
 from epispec.data.needs import Tabulation
 from epispec.errors import Place, SpecError
 from epispec.estimators.interface import Description, Entry, Estimator, Needs, own_ratios
+from epispec.plan.exposure_ties import refuse_held_ties
 from epispec.plan.intervals import choose_intervals
 from epispec.plan.steps import Step
+from epispec.spec.made_from import tie_to
 from epispec.spec.model import FROM_DAG, Cut, Exposure, Outcome, Request, Spec, TimeScale
 from epispec.spec.nodes import Word
 from epispec.standards.bands import Band
@@ -128,6 +131,8 @@ def _resolved(spec: Spec, request: Request, estimator: Estimator, from_dag: From
         strata_from_dag=written == (FROM_DAG,),
         own_ratios=own_ratios(estimator),
     )
+    if exposure:
+        entry = replace(entry, tie_of=partial(tie_to, spec, exposure.column))
     return entry, tabulation
 
 
@@ -157,7 +162,7 @@ def make_step(spec: Spec, request: Request, estimator: Estimator, from_dag: From
     own, tabulation = _resolved(spec, request, estimator, from_dag)
     entry = own
     if followed:
-        shared = {name: getattr(followed.entry, name) for name in ("kind", *FOLLOWED)}
+        shared = {name: getattr(followed.entry, name) for name in ("kind", "tie_of", *FOLLOWED)}
         entry = replace(own, followed=followed.entry, **shared)
         tabulation = followed.tabulation
     offers = estimator.offers(entry)
@@ -170,6 +175,8 @@ def make_step(spec: Spec, request: Request, estimator: Estimator, from_dag: From
         tabulation = tabulation_of(spec, own.outcome, entry.exposure, tuple(needs.strata), own.by)
         tabulation = replace(tabulation, where=request.where, private=needs.matching is not None)
     if needs.covariates:
-        tabulation = replace(tabulation, covariates=tuple(needs.covariates))
+        tabulation = replace(tabulation, covariates=tuple(needs.covariates), recomputed=tuple(needs.recomputed))
     _refuse_unmet_needs(spec, entry, own.outcome, needs)
-    return Step(entry, estimator, needs, tabulation, offers, unapplied, _description(entry, estimator, needs))
+    step = Step(entry, estimator, needs, tabulation, offers, unapplied, _description(entry, estimator, needs))
+    refuse_held_ties(step, spec)
+    return step

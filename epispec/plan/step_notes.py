@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 from epispec.common.text import listing
 from epispec.core.notes import Note
 from epispec.core.severities import INFO
+from epispec.plan.exposure_ties import tie_notes
 from epispec.plan.steps import Step
 from epispec.spec.model import Spec
 
@@ -19,7 +20,8 @@ def with_notes(steps: Sequence[Step], spec: Spec, binding: "Binding | None") -> 
     noted = []
     for step in steps:
         audit = _audit(step, spec, binding) if binding else None
-        notes = [*step.notes, *_unused_strata(step, spec), *_ignored_matching(step, matched_on), *(audit or ())]
+        notes = [*step.notes, *_unused_strata(step, spec), *_ignored_matching(step, matched_on)]
+        notes += [*tie_notes(step, spec), *(audit or ())]
         noted.append(replace(step, notes=notes, audit=audit))
     return noted
 

@@ -77,6 +77,11 @@ class Variables(Columns):
             return self.identity(found.sources[0])
         return str(found.name)
 
+    def holder(self, name: Word) -> str:
+        """The column or alias from which each of its typed forms is made."""
+        found = self.identity(name)
+        return self.raw(found) if isinstance(found, int) else self._derive(found)[0]
+
     def naming(self, name: Word) -> Naming:
         found = self.identity(name)
         if found not in self._namings:

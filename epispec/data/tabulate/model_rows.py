@@ -1,6 +1,6 @@
 """Fetches the rows that a model is fitted to, told apart by their covariates, in an order of their own."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import chain
 from typing import Any
 
@@ -16,10 +16,12 @@ from epispec.data.needs import Tabulation
 from epispec.data.query.scan_query import Query
 from epispec.data.query.sums import ROWS
 from epispec.data.tabulate.coding import Coding
+from epispec.data.tabulate.recomputed import Recomputed
 from epispec.data.tabulate.scan import Frame, Scan
 from epispec.data.tabulate.tabulator import Tabulator
 from epispec.errors import DataError
-from epispec.stats.arrays import Array, Index, floats
+from epispec.spec.nodes import Word
+from epispec.stats.arrays import Index, floats
 
 # Up to this many values, the engine sends back a key's code and not its text.
 _FEW = 64
@@ -54,6 +56,13 @@ def _fixed_order(group: Index, columns: Iterable[NDArray[Any]]) -> Index:
     return order[np.argsort(group[order], kind="stable")] if group.any() else order
 
 
+def _columns(covariates: Iterable[Covariate]) -> Iterator[NDArray[Any]]:
+    for covariate in covariates:
+        yield covariate.values
+        if covariate.at_levels is not None:
+            yield from covariate.at_levels.T
+
+
 class ModelRows:
     def __init__(self, query: Query, scan: Scan, coding: Coding, tabulator: Tabulator, engine: Engine) -> None:
         self._query, self._scan, self._coding, self._tabulator, self._engine = query, scan, coding, tabulator, engine
@@ -75,18 +84,24 @@ class ModelRows:
         names = [*(one.sum for one in amounts), ROWS, *query.followed.values()]
         return {name: query.sums[name] for name in names}
 
-    def _fetch(self, tabulation: Tabulation, rows: int) -> tuple[Frame, dict[str, Array]]:
+    def _kept(self, tabulation: Tabulation) -> list[str]:
+        query = self._query
+        return [query.selection.eligible, *([query.keys.wheres[tabulation.where]] if tabulation.where else [])]
+
+    def _fetch(self, tabulation: Tabulation, rows: int, others: Sequence[str]) -> tuple[Frame, dict[str, NDArray[Any]]]:
+        """Also gives, by their SQL, the numbers that the model uses, and the `others` just as they come."""
         query, outcome = self._query, self._query.outcomes[tabulation.outcome]
         own = [query.keys.covariates[name] for name in tabulation.covariates]
         aliases = sorted({*query.keys_of(tabulation), *(one.key.alias for one in own if one.key)})
         values = {alias: self._scan.frame([alias]).values[alias] for alias in aliases}
         numbers = list(dict.fromkeys(filter(None, [*(one.number for one in own), outcome.value])))
-        keys = [*(_coded(alias, values[alias]) for alias in aliases), *numbers]
+        keys = [*(_coded(alias, values[alias]) for alias in aliases), *numbers, *others]
         one_by_one = self._is_one_by_one(tabulation, rows)
         sums = self._sums(tabulation, one_by_one)
         selected = sql.select_list([*keys, *sums.values()])
-        kept = [query.selection.eligible, *([query.keys.wheres[tabulation.where]] if tabulation.where else [])]
-        grouping = "" if one_by_one else f" GROUP BY {', '.join([*aliases, *numbers])} LIMIT {limits.PATTERNS + 1}"
+        kept = self._kept(tabulation)
+        grouped = dict.fromkeys([*aliases, *numbers, *others])
+        grouping = "" if one_by_one else f" GROUP BY {', '.join(grouped)} LIMIT {limits.PATTERNS + 1}"
         text = f"{query.variables.rows(selected, *kept)} SELECT {selected} FROM data WHERE {sql.all_of(kept)}{grouping}"
         columns = self._engine.columns(text)
         if not one_by_one and len(columns[0]) > limits.PATTERNS:
@@ -96,11 +111,21 @@ class ModelRows:
             )
         codes = {alias: _codes(columns.pop(0), values[alias]) for alias in aliases}
         found = {alias: floats(np.ma.getdata(columns.pop(0))) for alias in numbers}
+        found |= {alias: columns.pop(0) for alias in others}
         return Frame(codes, values, dict(zip(sums, columns, strict=True))), found
+
+    def _covariate(self, name: Word, frame: Frame, numbers: Mapping[str, NDArray[Any]]) -> Covariate:
+        if alias := self._query.keys.covariates[name].number:
+            return Covariate(floats(numbers[alias]))
+        codes: NDArray[Any] = self._coding.codes(frame, name).astype(np.int32)
+        return Covariate(codes, self._coding.labels(name).names)
 
     def patterns(self, tabulation: Tabulation, rows: int) -> Patterns:
         """`rows` is how many its cells hold."""
-        frame, numbers = self._fetch(tabulation, rows)
+        recomputed = Recomputed(self._query, self._coding, self._engine, tabulation)
+        at_levels = {name: recomputed.aliases(name, self._kept(tabulation)) for name in tabulation.recomputed}
+        others = list(dict.fromkeys(alias for own in at_levels.values() for alias in own.values()))
+        frame, numbers = self._fetch(tabulation, rows, others)
         placed, amounts = self._tabulator.place(frame, tabulation), self._tabulator.amounts(frame, tabulation)
         kept, timed = np.flatnonzero(placed.keep), tabulation.kind == "rate"
         size = amounts.person_time if timed else amounts.people
@@ -115,25 +140,22 @@ class ModelRows:
         # A missing count is NaN here, and the cells tell the estimators of it.
         unit = np.flatnonzero(copies > 0)
         row = unit % len(kept)
-        columns: dict[str, tuple[NDArray[Any], list[str] | None]] = {}
+        covariates: dict[str, Covariate] = {}
         for name in tabulation.covariates:
-            if alias := self._query.keys.covariates[name].number:
-                columns[name] = numbers[alias], None
-            else:
-                columns[name] = self._coding.codes(frame, name).astype(np.int32), self._coding.labels(name).names
+            covariates[name] = self._covariate(name, frame, numbers).take(kept[row])
+            if name in at_levels:
+                fetched = {level: numbers[alias][kept[row]] for level, alias in at_levels[name].items()}
+                covariates[name] = recomputed.covariate(name, covariates[name], fetched, placed.levels)
+        numbers.clear()
         if len(unit) > _MOST_SORTED and self._is_one_by_one(tabulation, rows):
             # They came in the file's order, which is as fixed as any.
             order = np.argsort(placed.group[row], kind="stable")
         else:
             parts = [placed.stratum[row], placed.level[row], copies[unit], outcome[unit]]
-            order = _fixed_order(placed.group[row], chain(parts, (values[kept[row]] for values, _ in columns.values())))
+            order = _fixed_order(placed.group[row], chain(parts, _columns(covariates.values())))
         row, unit = row[order], unit[order]
-        source = kept[row]
-        numbers.clear()
-        covariates = {}
-        for column in list(columns):
-            values, labels = columns.pop(column)
-            covariates[column] = Covariate(values[source], labels)
+        for column in covariates:
+            covariates[column] = covariates[column].take(order)
         base = 1 - outcome[unit] if timed else np.ones(len(unit))
         return Patterns(
             placed.group[row],

@@ -1,5 +1,5 @@
 from epispec.estimators.methods.g_formula import outcome_model
-from epispec.estimators.shared import model_terms
+from epispec.estimators.shared import exposure_made, model_terms
 from epispec.estimators.shared.group_models import GroupModels
 from epispec.estimators.shared.marginal_means import OPTIONS
 from epispec.estimators.shared.propensity_weights import WeightedMarginal
@@ -38,7 +38,8 @@ class Aipw(WeightedMarginal):
         shared = model_terms.given(entry)
         if shared is None:
             return None
-        return [term for term in shared if model_terms.exposure_of(entry) not in term.names]
+        unmade = [term for term in shared if not exposure_made.among(entry, term.names)]
+        return [term for term in unmade if model_terms.exposure_of(entry) not in term.names]
 
     def mean(self, group: GroupModels, level: int, target: int | None) -> tuple[float, Array] | None:
         weights, model = self.weights(group, target), group.outcome_model

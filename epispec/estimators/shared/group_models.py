@@ -126,6 +126,7 @@ class GroupModels:
     def _extrapolated(self, level: int, in_target: Mask, terms: Sequence[Term]) -> str | None:
         """The kinds of people that the target has and this level lacks, if any. Measurements are not looked at."""
         names = model_terms.variables(self.entry, terms, crossed=False)
+        names = [name for name in names if self.units.covariates[name].at_levels is None]
         codes: dict[str, Index] = {}
         alone = []
         for name in names:

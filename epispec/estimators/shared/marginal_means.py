@@ -8,7 +8,7 @@ import numpy as np
 
 from epispec.core.cells import Cells
 from epispec.estimators.interface import Description, Entry, Estimate, Estimator, Inputs, Needs, Offers, Table
-from epispec.estimators.shared import fourfold_effects, model_fitting, model_terms
+from epispec.estimators.shared import exposure_made, fourfold_effects, model_fitting, model_terms, standard_weights
 from epispec.estimators.shared.group_models import GroupModels, targets
 from epispec.estimators.shared.marginal_estimates import TargetMeans, marginal_estimates
 from epispec.spec.terms import Term
@@ -74,7 +74,9 @@ class Marginal(Estimator):
         return offers
 
     def needs(self, entry: Entry) -> Needs:
-        return Needs(covariates=model_terms.variables(entry, self.all_terms(entry), crossed=False))
+        exposure_made.refuse_as_predictors(entry, self.exposure_terms(entry) or ())
+        covariates = model_terms.variables(entry, self.all_terms(entry), crossed=False)
+        return Needs(covariates=covariates, recomputed=exposure_made.among(entry, covariates))
 
     def estimate(self, entry: Entry, data: Inputs) -> Iterator[Estimate | Table]:
         cells, patterns = data.cells, model_fitting.patterns_of(data)
@@ -84,7 +86,7 @@ class Marginal(Estimator):
             GroupModels(entry, cells, i, units, remarks, exposure_terms, outcome_terms)
             for i, units in enumerate(patterns.groups(len(cells.groups)))
         ]
-        shared = model_terms.codes_note(self.all_terms(entry), patterns)
+        shared = model_terms.codes_note(self.all_terms(entry), patterns) + standard_weights.not_shared(entry, cells)
         for target, levels in targets(entry, cells):
             yield from marginal_estimates(entry, cells, self._means(cells, groups, target, levels), remarks, shared)
         yield from self.tables(entry, data, groups)
@@ -109,6 +111,7 @@ class Marginal(Estimator):
         terms, standard = self.all_terms(entry), entry.options["standard"]
         whom = _WHOM[standard]
         methods = f"{self.methods(entry)} The estimates describe {whom}, were they all at each level in turn."
+        methods += exposure_made.sentence(entry, model_terms.variables(entry, terms, crossed=False))
         if entry.kind == "rate":
             methods += " For rates, the units are person-time, which is taken as fixed, and cases are Poisson."
         if "odds_ratio" in entry.measures:

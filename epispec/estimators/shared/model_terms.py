@@ -95,12 +95,15 @@ def present(values: Index, sizes: Array) -> Index:
     return np.argsort(-totals, kind="stable")[: np.count_nonzero(totals)]
 
 
-def _category(values: Index, sizes: Array, alone: bool) -> Builder:
+def _category(covariate: Covariate, sizes: Array, alone: bool) -> Builder:
     # In a product every category gets a column; the design drops whichever the other terms make redundant.
-    codes = present(values, sizes)
+    codes = present(covariate.values.astype(np.intp), sizes)
+    if covariate.at_levels is not None:
+        # A category that nobody has in the data gets an empty column, so that the model is seen not to reach it.
+        codes = np.concatenate([codes, np.setdiff1d(covariate.at_levels.astype(np.intp), codes)])
     if alone:
         codes = codes[1:]
-    return lambda rows, _: indicators(values[rows], codes)
+    return lambda rows, levels: indicators(covariate.at(rows, levels).astype(np.intp), codes)
 
 
 def _factor(entry: Entry, factor: Factor, term: Term, terms: Sequence[Term], units: Patterns, cells: Cells) -> Builder:
@@ -114,19 +117,19 @@ def _factor(entry: Entry, factor: Factor, term: Term, terms: Sequence[Term], uni
     if covariate is None:
         return exposure_builder(entry, cells)[1]
     if covariate.labels is not None:
-        return _category(covariate.values.astype(np.intp), units.size, alone=len(term.factors) == 1)
+        return _category(covariate, units.size, alone=len(term.factors) == 1)
     values = floats(covariate.values)
     if factor.spline:
         knots = _knots(values, units)
-        return lambda rows, _: natural_spline(values[rows], knots)
+        return lambda rows, levels: natural_spline(floats(covariate.at(rows, levels)), knots)
     if factor.power == 1:
-        return lambda rows, _: values[None, rows]
+        return lambda rows, levels: floats(covariate.at(rows, levels))[None]
     # With all the lower powers there, centring changes nothing but the rounding.
     has_lower_powers = all(Term((Factor(factor.name, power),)) in terms for power in range(1, factor.power))
     centre = 0.0
     if len(term.factors) == 1 and has_lower_powers:
         centre = float(np.average(values, weights=units.copies))
-    return lambda rows, _: (values[None, rows] - centre) ** factor.power
+    return lambda rows, levels: (floats(covariate.at(rows, levels))[None] - centre) ** factor.power
 
 
 def _knots(values: Array, units: Patterns) -> Array:
@@ -152,7 +155,7 @@ def builders(entry: Entry, terms: Sequence[Term], units: Patterns, cells: Cells)
     found = []
     for term in sorted(terms, key=lambda term: 1 if term.crossed else len(term.factors)):
         if term.crossed:
-            parts = [_category(units.stratum, units.size, alone=True)]
+            parts = [_category(Covariate(units.stratum), units.size, alone=True)]
         else:
             parts = [_factor(entry, factor, term, terms, units, cells) for factor in term.factors]
         if np.prod([float(len(part(slice(0, 1), units.level[:1]))) for part in parts]) > limits.MODEL_COLUMNS:

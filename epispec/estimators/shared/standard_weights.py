@@ -226,6 +226,18 @@ def cautions(entry: Entry, cells: Cells) -> list[Note]:
     return [Note("standard_is_crude", message, where=entry.exposure is None)]
 
 
+def not_shared(entry: Entry, cells: Cells) -> list[Note]:
+    """For the methods that can only weight each group to its own people."""
+    if len(cells.groups) < 2:
+        return []
+    message = (
+        "Each group is standardized to its own people, so the groups cannot be compared with one another. "
+        "For that, use the method standardized with one standard for all: "
+        "a published population, uniform, or one of your own under standards."
+    )
+    return [Note("standard_not_shared", message)]
+
+
 def weightings(entry: Entry, data: Inputs) -> Iterator[Weighting]:
     cells = data.cells
     name, standard = internal(entry), own(entry)
