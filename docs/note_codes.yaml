@@ -4,6 +4,7 @@ at_entry: With follow-up, each person is described once, at the level in which t
 band_assumed: A bare number that the standard lacks was read as part of a neighbouring band.
 bands_merged: The published standard is coarser than the data, so some of the data's age bands were added up.
 cases_without_time: A stratum has cases but no person-time. They count in totals, but the stratum has no rate.
+coarse_adjustment: "`from_dag` adjusted for a measurement in fewer than four bands, so confounding by it may remain."
 codes_as_numbers: "A column that may hold codes was used as a number. If they are codes, give it `type: category`."
 collinear: A term of a model adds nothing to the others, and was left out. If it is the exposure, there is no estimate.
 compared_as_number: An expression compared codes as numbers, so `1.1` and `1.10` matched alike. Quote them to tell them apart.
@@ -12,6 +13,7 @@ dag_backdoor_open: By the diagram, the estimate is confounded. The message gives
 dag_collider: By the diagram, the estimate holds fixed a common effect, or a consequence of the outcome, which biases it.
 dag_mediator: By the diagram, the estimate blocks part of the total effect, or leaves in more than the direct effect.
 dag_not_audited: The entry's exposure or outcome is not in the diagram, so it was not checked.
+dag_selection: "`eligibility` or `where` selects on the outcome, directly or by way of a variable."
 dag_variable_not_found: The diagram has a variable that is neither in the data nor listed as unmeasured. It may be misspelt.
 date_format: How dates were read, where the data had to settle it.
 disclosure: The [small-number rules](disclosure.md) that were applied.

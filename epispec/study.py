@@ -18,6 +18,7 @@ from epispec.disclosure.screen import screen
 from epispec.errors import DataError, Problem, SpecError
 from epispec.estimation.estimate import estimate
 from epispec.estimators.registry import Registry, discover
+from epispec.plan.bandings import with_coarse_notes, with_finest
 from epispec.plan.planner import make_plan
 from epispec.plan.steps import Plan
 from epispec.report.sections.quotes import resolved_sections
@@ -40,7 +41,8 @@ def _planned(source: SpecSource, registry: Registry, located: bool = True) -> tu
         from epispec.report.writers.html import check_template
 
         problems += check_template(spec.report.template)
-    return make_plan(spec, registry, problems), problems
+    plan = make_plan(spec, registry, problems)
+    return plan if problems else with_finest(plan, registry), problems
 
 
 def plan_study(source: SpecSource, registry: Registry | None = None) -> Plan:
@@ -65,6 +67,12 @@ def run_study(
     registry = registry or discover()
     plan, problems = _planned(source, registry, located=frame is None)
     data = read_data(plan, resources or Resources(), frame, problems)
+    if data.reduced and plan.bandings:
+        scanned = plan.tabulations
+        plan = with_coarse_notes(with_finest(plan, registry, data.reduced.bands), data.reduced.bands)
+        # The scan was for the banding with the most bands, but the eligible may fill more of another's.
+        if plan.tabulations != scanned:
+            data = read_data(plan, resources or Resources(), frame)
     document = outline(plan)
     if data.reduced:
         rounded = round_cells(data.reduced, plan.spec.disclosure)

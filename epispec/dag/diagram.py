@@ -47,6 +47,11 @@ class Diagram:
         """The diagram less the effect itself: whatever path still joins the two must be blocked."""
         self._biasing.remove_edges_from((exposure, first) for first in ([outcome] if direct else causal))
 
+    def with_effect(self, name: str, causes: Iterable[str]) -> "Diagram":
+        """With one more variable, which has these causes."""
+        edges = [*self.graph.edges, *((cause, name) for cause in sorted(causes))]
+        return Diagram([*self.graph, name], edges, self.unmeasured, self.exposure, self.outcome, self.direct)
+
     @cached_property
     def _neighbours(self) -> dict[str, set[str]]:
         """The moral graph of the exposure, the outcome and their ancestors, where a set must separate the two.

@@ -44,3 +44,5 @@ class Wanted:
     """Columns, each with values of it that the spec lists together."""
     ages: Sequence[Word]
     """Columns that must hold ages."""
+    banded: Sequence[Word] = ()
+    """Variables that cut or recode another, whose bands among the eligible are to be counted."""

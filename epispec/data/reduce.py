@@ -1,7 +1,7 @@
 """The data stage as a whole: check the names, scan once, and tabulate."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 from epispec.core.notes import Note
@@ -18,6 +18,7 @@ from epispec.data.query.variables import Variables
 from epispec.data.read.dates import PIVOT
 from epispec.data.read.source import Source, frame_source, open_source
 from epispec.data.tabulate import losses
+from epispec.data.tabulate.band_counts import BandCount, count_bands
 from epispec.data.tabulate.checks import run_checks
 from epispec.data.tabulate.coding import Coding
 from epispec.data.tabulate.flow import Flow, FlowStep
@@ -38,6 +39,7 @@ class Reduced:
     notes: Sequence[Note]
     provenance: Sequence[dict[str, Any]] = ()
     """Each file's name and hash, and how it was read."""
+    bands: Mapping[str, BandCount] = field(default_factory=dict)
 
 
 def open_data(spec: Spec, wanted: Wanted, engine: "Embedded | Remote", frame: object = None) -> Source:
@@ -98,4 +100,4 @@ def reduce(spec: Spec, source: Source, wanted: Wanted, engine: Engine) -> Reduce
         if one.covariates:
             tabulated[one] = replace(own, patterns=model_rows.patterns(one, own.rows))
     notes = _notes(scan, conventions, coding, flow)
-    return Reduced(flow, tabulated, notes, source.provenance(conventions, query.variables.used))
+    return Reduced(flow, tabulated, notes, source.provenance(conventions, query.variables.used), count_bands(scan))

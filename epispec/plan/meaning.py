@@ -40,6 +40,7 @@ def fingerprint(plan: Plan) -> str:
 
 
 def meaning(plan: Plan) -> Meaning:
+    plan = plan.registered or plan
     spec = plan.spec
     steps = sorted(plan.steps, key=lambda step: step.entry.id)
     sections = {

@@ -1,6 +1,6 @@
 """Plans a whole spec: every entry, and what each has to say of the others."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING
@@ -66,12 +66,12 @@ def _followed(request: Request, option: str, spec: Spec, steps: Mapping[str, Ste
     return None
 
 
-def _binding(spec: Spec) -> "Binding | None":
+def _binding(spec: Spec, choices: Mapping[str, str]) -> "Binding | None":
     if not (spec.dag and spec.is_sound("exposure") and spec.is_sound("outcome")):
         return None
     from epispec.dag.binding import Binding  # NetworkX loads only for a spec with a diagram.
 
-    return Binding(spec, spec.dag)
+    return Binding(spec, spec.dag, choices)
 
 
 def _from_dag(
@@ -103,14 +103,19 @@ def _steps(spec: Spec, registry: Registry, from_dag: FromDag, problems: list[Pro
     return [made[i] for i in sorted(made)]
 
 
-def make_plan(spec: Spec, registry: Registry, problems: list[Problem]) -> Plan:
-    """The steps that can be planned; what is wrong with the rest is added to `problems`."""
+def make_plan(
+    spec: Spec, registry: Registry, problems: list[Problem], choices: Mapping[str, str] | None = None
+) -> Plan:
+    """The steps that can be planned; what is wrong with the rest is added to `problems`.
+
+    `choices` give the variable that from_dag is to use for some of the diagram's. plan/bandings.py makes them.
+    """
     problems += _repeated_ids(spec)
     problems += _missing_design(spec)
     top = None
     binding = None
     try:
-        binding = _binding(spec)
+        binding = _binding(spec, choices or {})
         if spec.strata == (FROM_DAG,):
             spec = replace(spec, strata=_from_dag(spec, binding, spec.strata[0].place, spec.exposure, spec.outcome))
         if spec.outcome:
@@ -122,4 +127,14 @@ def make_plan(spec: Spec, registry: Registry, problems: list[Problem]) -> Plan:
     steps = with_notes(_steps(spec, registry, partial(_from_dag, spec, binding), problems), spec, binding)
     if not problems:
         problems += check_references(spec.report, {step.entry.id: list(step.measures) for step in steps})
-    return Plan(spec, top, steps, binding.facts() if binding else None)
+    if binding is None:
+        return Plan(spec, top, steps)
+    return Plan(spec, top, steps, binding.facts(), _bandings(spec, steps, binding))
+
+
+def _bandings(spec: Spec, steps: Sequence[Step], binding: "Binding") -> dict[str, list[Word]]:
+    names = [name for step in steps for name in step.from_dag]
+    if spec.root.words_at("strata") == (FROM_DAG,):
+        names += spec.strata
+    nodes = dict.fromkeys(filter(None, map(binding.node_of, names)))
+    return {node: found for node in nodes if (found := binding.bandings(node))}

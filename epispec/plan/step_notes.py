@@ -56,16 +56,10 @@ def _audit(step: Step, spec: Spec, binding: "Binding") -> list[Note] | None:
     adjusted = step.description.adjusted_for
     if adjusted is None or entry.exposure is None:
         return None
-    selected = [name for condition in spec.eligibility.values() for name in condition.columns]
-    if entry.where:
-        selected += entry.where.columns
-    audit = list(binding.audit(entry.exposure, entry.outcome, [*adjusted, *entry.by], selected))
-    if not adjusted:
-        audit = [_as_for_crude(note) for note in audit]
-    if unknown := [name for name in adjusted if binding.node_of(name) is None]:
-        message = f"The diagram lacks {listing(unknown)}, so it cannot tell whether adjusting for that does harm."
-        audit.append(Note("dag_not_audited", message))
-    return audit
+    from epispec.dag.audit import audit  # NetworkX loads only for a spec with a diagram.
+
+    notes = audit(spec, binding, entry, adjusted)
+    return notes if adjusted else [_as_for_crude(note) for note in notes]
 
 
 def _as_for_crude(note: Note) -> Note:

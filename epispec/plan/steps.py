@@ -1,7 +1,7 @@
 """A plan: a step for each entry, and the tabulations that they share, so that one scan serves all."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from epispec.common.text import closest, fold
@@ -9,7 +9,7 @@ from epispec.core.measures import MEASURES, NUMBER_NEEDED, Measure
 from epispec.core.notes import Note
 from epispec.data.needs import Tabulation, Wanted
 from epispec.estimators.interface import Description, Entry, Estimator, Needs, Offers
-from epispec.spec.model import Spec
+from epispec.spec.model import FROM_DAG, Spec
 from epispec.spec.nodes import Word
 
 
@@ -44,6 +44,16 @@ class Step:
     def profiles(self) -> list[Tabulation]:
         return [replace(self.tabulation, kind="risk", strata=(name,), profile=True) for name in self.needs.profiles]
 
+    @property
+    def from_dag(self) -> list[Word]:
+        """The strata and the covariates that the diagram chose for it."""
+        entry = self.entry
+        listing_terms = [name for name, one in self.estimator.options.items() if one.get("$ref") == "#/$defs/terms"]
+        chosen = [*(entry.strata if entry.strata_from_dag else ())]
+        if any(entry.node.words_at(name) == (FROM_DAG,) for name in listing_terms):
+            chosen += entry.resolve((Word(FROM_DAG, entry.node.place),))
+        return chosen
+
     def measure(self, name: str) -> Measure:
         return self.estimator.defines.get(name) or MEASURES[name]
 
@@ -56,6 +66,10 @@ class Plan:
     steps: Sequence[Step]
     dag: Mapping[str, Any] | None = None
     """What the diagram implies, as results.json holds it."""
+    bandings: Mapping[str, Sequence[Word]] = field(default_factory=dict)
+    """For each of the diagram's variables that from_dag adjusts for, the variables that cut or recode it."""
+    registered: "Plan | None" = None
+    """Where from_dag chose among bandings: the plan with the first of each, which gives the fingerprint."""
 
     @property
     def tabulations(self) -> list[Tabulation]:
@@ -73,7 +87,8 @@ class Plan:
         if self.top and wheres and rules and rules.threshold:
             # Subtracting one entry's counts from another's could reveal a small one, so disclosure needs the pieces.
             tabulations.append(replace(self.top, split=wheres))
-        return Wanted(tabulations, list(self._named_values()), ages)
+        banded = [name for names in self.bandings.values() for name in names]
+        return Wanted(tabulations, list(self._named_values()), ages, banded=banded)
 
     def unfound(self, columns: Sequence[str]) -> Iterator[Note]:
         """The diagram's variables that are not in the data. One misspelt changes what the diagram implies."""

@@ -1,6 +1,6 @@
 """The methods section, written from the plan."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from epispec.common.text import capital, listing, number_label, plural
 from epispec.core.measures import INTERVALS, NUMBER_NEEDED
@@ -166,9 +166,19 @@ def _disclosure_sentences(rules: Disclosure, has_models: bool) -> Iterator[str]:
         yield "These rules withhold no count."
 
 
+def _banding_sentence(node: str, names: Sequence[str]) -> str:
+    return (
+        f"The diagram’s {node} is banded as {listing(names)}. Whichever has the most bands among the eligible is "
+        "adjusted for, unless a standard or another option needs the first."
+    )
+
+
 def study_methods(plan: Plan) -> list[str]:
     """The opening paragraphs."""
     paragraphs = list(_study_paragraphs(plan.spec)) if plan.top else []
+    for node, names in plan.bandings.items():
+        if len(names) > 1:
+            paragraphs.append(_banding_sentence(node, names))
     if rules := plan.spec.disclosure:
         has_models = any(one.covariates for one in plan.tabulations)
         paragraphs.append(" ".join(_disclosure_sentences(rules, has_models)))

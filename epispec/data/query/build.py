@@ -8,6 +8,7 @@ from epispec.data import sql
 from epispec.data.conventions import Conventions
 from epispec.data.needs import Tabulation, Wanted
 from epispec.data.query import exact_sums
+from epispec.data.query.bandings import compile_banding
 from epispec.data.query.covariates import compile_covariate
 from epispec.data.query.faults import Fault
 from epispec.data.query.kinds import VariableKind, kind_of
@@ -50,6 +51,7 @@ def build_query(spec: Spec, source: Source, conventions: Conventions, wanted: Wa
     followed = _follow_up_sums(selection.lexis, compiler.count, sums) if selection.lexis else {}
     outcomes = {outcome: compiler.compile(outcome) for outcome in dict.fromkeys(one.outcome for one in tabulations)}
     kinds = _kinds(variables, tabulations)
+    bandings = {name: compile_banding(variables, name, sums) for name in wanted.banded}
     keys = _keys(variables, selection, tabulations, kinds)
     if spec.data.missing == "error":
         _refuse_missing(variables, tabulations, keys.wheres)
@@ -78,6 +80,7 @@ def build_query(spec: Spec, source: Source, conventions: Conventions, wanted: Wa
         followed=followed,
         kinds=kinds,
         keys=keys,
+        bandings=bandings,
         failing=failing,
         faults=faults,
         watches=watches,

@@ -6,6 +6,7 @@ from functools import cached_property
 
 from epispec.data import sql
 from epispec.data.needs import Tabulation
+from epispec.data.query.bandings import BandingSql
 from epispec.data.query.covariates import CovariateSql
 from epispec.data.query.faults import Fault
 from epispec.data.query.kinds import VariableKind
@@ -59,6 +60,7 @@ class Query:
     kinds: Mapping[Word, VariableKind]
     """Of each covariate, and each variable to be described."""
     keys: Keys
+    bandings: Mapping[Word, BandingSql]
     failing: Mapping[Check, str]
     """For each check on every row, the condition of failing it."""
     faults: Sequence[Fault]
@@ -102,6 +104,7 @@ class Query:
         sets += [frozenset([key.alias]) for key in self.keys.recoded.values()]
         sets += [frozenset([test.key.alias]) for test in self.variables.value_tests]
         sets += [frozenset([self.selection.step, one.key.alias]) for one in self.keys.covariates.values() if one.key]
+        sets += [frozenset([self.selection.step, *one.aliases]) for one in self.bandings.values()]
         return [one for one in dict.fromkeys(sets) if not any(one < other for other in sets)]
 
     @property
