@@ -1,4 +1,5 @@
 # Every note code in epispec/, with its meaning in Markdown. `make docs` puts them in reference-results.md.
+accept_unused: The spec accepts a warning that did not arise.
 age_span: The ages that a cumulative risk covers. It assumes that nothing else removes anyone first.
 at_entry: With follow-up, each person is described once, at the level in which they began.
 band_assumed: A bare number that the standard lacks was read as part of a neighbouring band.

@@ -43,7 +43,7 @@ class Results:
         builders = {"pandas": "DataFrame", "polars": "DataFrame", "pyarrow": "table"}
         if library not in builders:
             raise EpispecError(f"{quoted(library)} is not one of {listing(builders, 'or')}.")
-        rows = flat_rows(self._rendering.document["results"])
+        rows = flat_rows(self._rendering.document)
         names = list(rows[0]) if rows else []
         columns = {name: [row[name] for row in rows] for name in names}
         for name in columns.keys() & set(NUMBERS):
@@ -70,7 +70,10 @@ class Results:
 
     def __repr__(self) -> str:
         document = self._rendering.document
-        return f"<Results of {quoted(document['title'])}: {plural(len(document['results']), 'row')}>"
+        size = plural(len(document["results"]), "row")
+        if codes := self._rendering.view.warnings.unaccepted:
+            size += f", with warnings: {', '.join(codes)}"
+        return f"<Results of {quoted(document['title'])}: {size}>"
 
     def _repr_html_(self) -> str:
         # In a frame of its own, so that the report's styles and the notebook's leave each other alone.

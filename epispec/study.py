@@ -23,6 +23,7 @@ from epispec.plan.planner import make_plan
 from epispec.plan.steps import Plan
 from epispec.report.sections.quotes import resolved_sections
 from epispec.report.view import View
+from epispec.results.acceptance import record_acceptance
 from epispec.results.document import Document, Provenance, StoredFile
 from epispec.results.fill import fill
 from epispec.results.outline import outline
@@ -80,6 +81,7 @@ def run_study(
         screened = screen(plan, data.reduced, findings)
         fill(document, plan.spec, screened)
         document["notes"] += map(stored_note, plan.unfound(data.columns))
+    record_acceptance(document)
     _record_provenance(document["provenance"], plan, registry, data)
     if plan.spec.report.sections:
         # A wrong reference is an error whatever the formats.

@@ -11,3 +11,5 @@ measures:
   - crude
   - {method: matched, set: set}
   - {method: e_value, of: matched, rare: true}
+accept:
+  matching_ignored: The crude odds ratio is shown only to compare with the matched one, which is the result.

@@ -27,3 +27,5 @@ measures:
     method: g_formula
     covariates: [age, sex, smoking, cholesterol]
     measure: [risk, risk_difference]
+accept:
+  dag_mediator: The last model adjusts for cholesterol on purpose, to show the bias that this brings.

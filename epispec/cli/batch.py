@@ -1,4 +1,4 @@
-"""`epispec run` for one spec or many: a bad one does not stop the rest."""
+"""`epispec run` and `check`, for one spec or many: a bad one does not stop the rest."""
 
 from collections.abc import Collection, Sequence
 from pathlib import Path
@@ -6,16 +6,19 @@ from pathlib import Path
 import click
 from rich.console import Console
 
-from epispec.common.text import plural
+from epispec.common.text import listing, plural, printable
 from epispec.data.engines.interface import Resources
 from epispec.errors import CheckFailed, EpispecError, OutputError
 from epispec.estimators.registry import Registry
+from epispec.report.view import View
 from epispec.report.writers.files import Rendering, Written
 from epispec.report.writers.index import Listed, index_html, index_markdown
 from epispec.report.writers.ownership import refuse_to_replace
-from epispec.report.writers.terminal import show
+from epispec.report.writers.terminal import show, show_warnings
 from epispec.report.writers.whole_files import write_files
-from epispec.study import run_study
+from epispec.results.outline import outline
+from epispec.results.warnings import Warnings
+from epispec.study import plan_study, run_study
 
 
 def announce(folder: Path, written: Written) -> None:
@@ -43,8 +46,42 @@ def _reason(error: EpispecError) -> str:
     return "The spec or its data has an error"
 
 
+def _strict_status(spec: Path, view: View) -> int:
+    """1 if a warning is not accepted, which it then says."""
+    codes = view.warnings.unaccepted
+    if not codes:
+        return 0
+    click.echo(f"{spec}: fails under --strict, for {printable(listing(codes))}.", err=True)
+    click.echo(f"  Mend the cause, or say why the results stand: accept: {{{printable(codes[0])}: REASON}}", err=True)
+    return 1
+
+
+def check_one(spec: Path, registry: Registry, resources: Resources, no_data: bool, strict: bool) -> int:
+    """Returns the exit status."""
+    try:
+        if no_data:
+            plan = plan_study(spec, registry)
+            view = View(outline(plan), Warnings.of_plan(plan))
+        else:
+            view = View(run_study(spec, registry, resources).document)
+    except EpispecError as error:
+        click.echo(str(error), err=True)
+        return error.exit_status
+    verdict = "valid" if no_data else "valid, and it fits its data"
+    if view.warnings.all:
+        verdict += f", with {plural(len(view.warnings.all), 'warning')}"
+    click.echo(f"{spec}: {verdict}. The data was not read." if no_data else f"{spec}: {verdict}.")
+    show_warnings(view, Console())
+    return _strict_status(spec, view) if strict else 0
+
+
 def run_all(
-    specs: Sequence[Path], out: Path, formats: Collection[str] | None, registry: Registry, resources: Resources
+    specs: Sequence[Path],
+    out: Path,
+    formats: Collection[str] | None,
+    registry: Registry,
+    resources: Resources,
+    strict: bool = False,
 ) -> int:
     """Returns the exit status: the worst of the specs'."""
     specs = list(dict.fromkeys(specs))
@@ -57,20 +94,22 @@ def run_all(
     for spec in specs:
         try:
             finished = run_study(spec, registry, resources)
-            document = finished.document
             inputs += finished.inputs
-            written = Rendering(document, finished.inputs).write(out / spec.stem, formats)
+            rendering = Rendering(finished.document, finished.inputs)
+            written = rendering.write(out / spec.stem, formats)
         except EpispecError as error:
             click.echo(str(error), err=True)
             status = max(status, error.exit_status)
             reason = _reason(error)
             studies.append(Listed(spec.stem, failure=f"{reason}, so nothing was written. The run’s log says why."))
             continue
-        show(document, Console())
+        show(rendering.view, Console())
         announce(out / spec.stem, written)
+        if strict:
+            status = max(status, _strict_status(spec, rendering.view))
         if len(specs) > 1:
             click.echo()
-            studies.append(Listed.of(spec.stem, document, [path.name for path in written.files]))
+            studies.append(Listed.of(spec.stem, rendering.view, [path.name for path in written.files], strict))
     if index and not all(study.failure for study in studies):
         refuse_to_replace(index, inputs)
         _write_index(out, studies)

@@ -107,6 +107,7 @@ _FORMAT = click.option(
     type=_Formats("html", "pdf", "json", "csv", "md"),
     help="Any of html,pdf,json,csv,md.  [default: all]",
 )
+_STRICT = click.option("--strict", is_flag=True, help="Exit with status 1 on a warning that the spec does not accept.")
 _TOLERANCE = click.option(
     "--tolerance",
     type=click.FloatRange(0, 1),
@@ -124,36 +125,26 @@ def _say(lines: Iterable[str]) -> None:
 @_SPECS
 @_OUT
 @_FORMAT
+@_STRICT
 @_with_resources
-def run(specs: Sequence[Path], out: Path, formats: list[str] | None, resources: "Resources") -> None:
+def run(specs: Sequence[Path], out: Path, formats: list[str] | None, strict: bool, resources: "Resources") -> None:
     """Run studies and write their reports."""
     from epispec.cli.batch import run_all
 
-    sys.exit(run_all(specs, out, formats, _registry(), resources))
+    sys.exit(run_all(specs, out, formats, _registry(), resources, strict))
 
 
 @main.command()
 @_SPECS
 @click.option("--no-data", is_flag=True, help="Check the spec alone.")
+@_STRICT
 @_with_resources
-def check(specs: Sequence[Path], no_data: bool, resources: "Resources") -> None:
-    """Check specs, and their data, without writing anything."""
-    from epispec.study import plan_study, run_study
+def check(specs: Sequence[Path], no_data: bool, strict: bool, resources: "Resources") -> None:
+    """Check specs, and their data, and show their warnings. Nothing is written."""
+    from epispec.cli.batch import check_one
 
     registry = _registry()
-    status = 0
-    for spec in specs:
-        try:
-            if no_data:
-                plan_study(spec, registry)
-                click.echo(f"{spec}: valid. The data was not read.")
-            else:
-                run_study(spec, registry, resources)
-                click.echo(f"{spec}: valid, and it fits its data.")
-        except EpispecError as error:
-            click.echo(str(error), err=True)
-            status = max(status, error.exit_status)
-    sys.exit(status)
+    sys.exit(max(check_one(spec, registry, resources, no_data, strict) for spec in specs))
 
 
 @main.command()
@@ -170,9 +161,8 @@ def plan(spec: Path, out: Path, formats: list[str] | None) -> None:
     if formats:
         from epispec.cli.batch import announce
         from epispec.report.writers.files import PlanRendering
-        from epispec.results.outline import outline
 
-        rendering = PlanRendering(outline(planned), planned.spec.input_files())
+        rendering = PlanRendering(planned)
         announce(out / spec.stem, rendering.write(out / spec.stem, formats))
 
 

@@ -11,7 +11,7 @@ WARNING: Final = "warning"
 INFO: Final = "info"
 
 SEVERITIES: dict[str, Severity] = {
-    "accepted_not_met": INFO,
+    "accept_unused": INFO,
     "age_span": INFO,
     "at_entry": INFO,
     "band_assumed": WARNING,

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 from epispec.common.text import quoted, suggestion
 from epispec.errors import Place, Problem, SpecError
 from epispec.estimators.registry import Registry
+from epispec.plan.accepted_codes import unknown_codes
 from epispec.plan.entries import FOLLOWED, FromDag, make_step, tabulation_of
 from epispec.plan.step_notes import with_notes
 from epispec.plan.steps import Plan, Step
@@ -112,6 +113,7 @@ def make_plan(
     """
     problems += _repeated_ids(spec)
     problems += _missing_design(spec)
+    problems += unknown_codes(spec, registry)
     top = None
     binding = None
     try:

@@ -147,12 +147,22 @@ class PageSection(TypedDict):
     """Sections, tables and figures get their numbers once the page is whole."""
 
 
+class ListedWarning(TypedDict):
+    mark: str
+    code: str
+    text: str
+    concerns: str
+    accepted: str
+    """The author's reason, or empty."""
+
+
 class Page(TypedDict):
     kind: str
     title: str
     authors: str
     headline: str
     description: str
+    warnings: list[ListedWarning]
     contents: list[PageSection]
     sections: dict[str, list[PageSection]]
     """The same sections as `contents`, under the name of the template's block that shows them."""

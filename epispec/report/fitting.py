@@ -26,7 +26,7 @@ def table_item(sheet: Sheet) -> TableItem:
         "title": sheet.title,
         "caption": sheet.caption,
         "parts": parts,
-        "notes": [{"mark": mark, "text": text} for text, mark in sheet.notes.items()],
+        "notes": sheet.footnotes(),
         # It is kept on one page, so it must be small enough to leave no great gap before it.
         "short": (_height(sheet) + 4) * len(parts) <= _SHORT_LINES,
     }
@@ -48,7 +48,7 @@ def _height(sheet: Sheet) -> int:
     """Roughly, in lines of text. Small print takes half a line."""
     text = sum(1 + max(len(cell.text) for cell in line.cells) // _WORDY for line in sheet.lines)
     small_print = sum(any(cell.below for cell in line.cells) for line in sheet.lines)
-    return text + small_print // 2 + len(sheet.notes)
+    return text + small_print // 2 + len(sheet.footnotes())
 
 
 def _key_columns(sheet: Sheet) -> list[int]:
@@ -70,7 +70,7 @@ def _width(sheet: Sheet, column: int, unbroken: bool = False) -> int:
     widths.append(min(len(head.label) // 4, _WORDY))
     if head.kind == "number":
         for cell in sheet.column(column):
-            figure = len(cell.text) + 2 * len(cell.marks)
+            figure = len(cell.text) + sum(len(mark) + 1 for mark in cell.marks)
             limits = len(cell.limits) + 2
             widths.append(figure + limits if unbroken else max(figure, limits))
     else:

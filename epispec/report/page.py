@@ -18,6 +18,7 @@ from epispec.report.sections.prose import markdown
 from epispec.report.sections.quotes import resolved_sections
 from epispec.report.sections.sentences import caveat, sentences
 from epispec.report.sections.strobe import strobe
+from epispec.report.sections.warnings import listed_warnings
 from epispec.report.view import View, headline
 from epispec.results.document import StoredEntry, StoredFile
 
@@ -38,8 +39,8 @@ def _main(view: View, figures: Figures) -> Iterator[Item]:
             findings.append((f"{view.title(entry)}.", text))
     if findings:
         yield bullets(findings, "sentences")
-    if warning := caveat(view):
-        yield paragraph(warning)
+    if caution := caveat(view):
+        yield paragraph(caution)
     by_group = leagues(view)
     for league in by_group[:_DRAWN_LEAGUES]:
         yield from figures.of_league(leading(view, league))
@@ -50,7 +51,7 @@ def _main(view: View, figures: Figures) -> Iterator[Item]:
 
 
 def _notes(view: View) -> Iterator[Item]:
-    if notes := view.document["notes"]:
+    if notes := view.warnings.info(view.document["notes"]):
         yield bullets([("", note["message"]) for note in notes], "notes")
 
 
@@ -159,6 +160,7 @@ def numbered(view: View, sections: dict[str, list[PageSection]], kind: str, head
         "authors": listing(document["authors"], most=100),
         "headline": headline,
         "description": markdown(document["description"])["html"] if document["description"] else "",
+        "warnings": listed_warnings(view),
         "contents": contents,
         "sections": filled,
     }

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 from string import ascii_lowercase
 
 from epispec.report import numbers
-from epispec.report.content import CellKind, ForestAxis, ForestMark, LineStyle
+from epispec.report.content import CellKind, Footnote, ForestAxis, ForestMark, LineStyle
 from epispec.report.view import View
-from epispec.results.document import Row, StoredNote
+from epispec.results.document import Row
 
 # A table costs about a second for each hundred rows of PDF, and nobody reads more than this.
 SHOWN_ROWS = 60
@@ -54,6 +54,7 @@ class Sheet:
     notes: dict[str, str] = field(default_factory=dict)
     """Each note's text, with its letter."""
     is_cut: bool = False
+    is_warned: bool = False
 
     def add(self, cells: Sequence[Cell | str], style: LineStyle = "") -> None:
         self.lines.append(SheetLine([Cell(cell) if isinstance(cell, str) else cell for cell in cells], style))
@@ -61,16 +62,33 @@ class Sheet:
     def column(self, index: int) -> list[Cell]:
         return [line.cells[index] for line in self.lines if line.style != "heading"]
 
-    def marks(self, notes: Sequence[StoredNote]) -> list[str]:
-        """Adds these notes to the sheet, and gives their letters. Once there are many, new ones are cut short."""
-        found = set()
-        for note in notes:
-            text = note["message"]
-            if text not in self.notes and len(self.notes) >= _DISTINCT_NOTES:
-                first_sentence = text.partition(". ")[0].rstrip(".")
-                text = f"{first_sentence}. results.csv has the details ({note['code']})."
-            found.add(self.notes.setdefault(text, _letter(len(self.notes))))
-        return sorted(found)
+    def marks(self, view: View, rows: Sequence[Row]) -> list[str]:
+        """The marks of the warnings that concern these rows, and the letters of their other notes, which it adds."""
+        letters = set()
+        for row in rows:
+            for note in row["notes"]:
+                warning = view.warnings.of_note(note, row["id"])
+                # The list of warnings has said the rest.
+                if text := warning.own_part(note["message"]) if warning else note["message"]:
+                    letters.add(self._letter_of(text, note["code"]))
+        warnings = [warning.mark for warning in view.warnings.concerning(rows)]
+        self.is_warned = self.is_warned or bool(warnings)
+        return warnings + sorted(letters)
+
+    def _letter_of(self, text: str, code: str) -> str:
+        """Once there are many notes, new ones are cut short."""
+        if text not in self.notes and len(self.notes) >= _DISTINCT_NOTES:
+            first_sentence = text.partition(". ")[0].rstrip(".")
+            text = f"{first_sentence}. results.csv has the details ({code})."
+            if len(self.notes) >= 2 * _DISTINCT_NOTES:
+                text = f"results.csv has this note ({code})."
+        return self.notes.setdefault(text, _letter(len(self.notes)))
+
+    def footnotes(self) -> list[Footnote]:
+        notes: list[Footnote] = [{"mark": mark, "text": text} for text, mark in self.notes.items()]
+        if self.is_warned:
+            notes.insert(0, {"mark": "W", "text": "See the warning of that number, at the start."})
+        return notes
 
     def estimate(self, view: View, row: Row | None, confidence: str) -> Cell:
         """`confidence` is what the column's heading says; a row that differs says so itself."""
@@ -78,7 +96,7 @@ class Sheet:
             return Cell()
         limits = view.limits(row)
         own = view.confidence(row) if limits and view.confidence(row) != confidence else ""
-        return Cell(view.value(row), limits, own, self.marks(row["notes"]))
+        return Cell(view.value(row), limits, own, self.marks(view, [row]))
 
     def cut_short(self, shown: int, total: int, where: str = "results.csv") -> None:
         if shown < total:

@@ -11,6 +11,7 @@ from epispec.core.notes import ESTIMATE_DIGITS, FEW_DIGITS
 from epispec.report import numbers
 from epispec.report.numbers import number
 from epispec.results.document import Bound, Document, Row, StoredEntry, StoredKey, StoredMeasure, StoredTable
+from epispec.results.warnings import Warnings
 
 WITHHELD = "withheld"
 _SAMPLE = 2000
@@ -97,8 +98,10 @@ def _titles(entries: Sequence[StoredEntry]) -> dict[str, str]:
 
 
 class View:
-    def __init__(self, document: Document) -> None:
+    def __init__(self, document: Document, warnings: Warnings | None = None) -> None:
+        """`warnings` replace the document's own, as for a plan, which has no rows to carry them."""
         self.document = document
+        self.warnings = warnings or Warnings(document)
         self.entries = {entry["id"]: entry for entry in document["entries"]}
         self._titles = _titles(list(self.entries.values()))
         self._rows: dict[str, list[Row]] = {name: [] for name in self.entries}

@@ -26,6 +26,7 @@ class StoredNote(TypedDict):
     code: str
     message: str
     severity: NotRequired[Severity]
+    accepted: NotRequired[str]
 
 
 class Row(TypedDict):
@@ -222,6 +223,7 @@ class Document(TypedDict):
     entries: list[StoredEntry]
     report: ReportOptions
     checks: list[StoredCheck]
+    accept: NotRequired[dict[str, str]]
     flow: list[FlowLine]
     notes: list[StoredNote]
     tables: list[StoredTable]

@@ -38,6 +38,7 @@ def outline(plan: Plan) -> Document:
         "entries": [_entry(step, spec) for step in plan.steps],
         "report": _report_options(spec.report),
         "checks": [{"label": check.label, "rule": check.rule} for check in spec.checks],
+        "accept": {str(code): reason for code, reason in spec.accept.items()},
         "flow": [],
         "notes": [],
         "tables": [],

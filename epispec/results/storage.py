@@ -16,6 +16,7 @@ from epispec.common.text import as_number, quoted
 from epispec.errors import EpispecError
 from epispec.estimation.block import NUMBERS
 from epispec.results.document import FORMAT, Document, KeyField, Row
+from epispec.results.warnings import Warnings
 
 _compact = json.JSONEncoder(ensure_ascii=False, allow_nan=False, check_circular=False).encode
 _KEY_FIELDS: tuple[KeyField, ...] = ("by", "stratum")
@@ -66,20 +67,34 @@ def _flat_row(row: Row, variables: Sequence[tuple[KeyField, str]]) -> dict[str, 
     return flat
 
 
-def flat_rows(rows: Sequence[Row]) -> list[dict[str, Any]]:
+def flat_rows(document: Document) -> list[dict[str, Any]]:
     """Rows with no nesting: each variable of `by` and `stratum` also gets a column, such as by.year."""
+    rows = document["results"]
     variables = _key_variables(rows)
-    return [_flat_row(row, variables) for row in rows]
+    flat = [_flat_row(row, variables) for row in rows]
+    # The results of 0.1.0 keep their columns, so that the file beside them is still known to be theirs.
+    if "accept" in document:
+        warnings = Warnings(document)
+        for row, own in zip(rows, flat, strict=True):
+            accepted = {one.code: bool(one.accepted) for one in warnings.concerning([row])}
+            own["warnings"] = "; ".join(accepted)
+            own["accepted"] = "; ".join(code for code in accepted if accepted[code])
+    return flat
 
 
 def _inert(value: Any) -> Any:
-    """Puts a quote before text that a spreadsheet would run as a formula."""
-    is_formula = isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@"))
-    return f"'{value}" if is_formula and value != "-inf" and as_number(value) is None else value
+    """Puts an apostrophe before text that a spreadsheet would run as a formula.
+
+    Text that begins with an apostrophe gets one too, so taking one off whatever begins with one restores every text.
+    """
+    if not isinstance(value, str) or value == "-inf" or as_number(value) is not None:
+        return value
+    is_formula = value.lstrip().startswith(("=", "+", "-", "@"))
+    return f"'{value}" if is_formula or value.startswith("'") else value
 
 
 def to_csv(document: Document) -> bytes:
-    rows = flat_rows(document["results"])
+    rows = flat_rows(document)
     text = io.StringIO()
     writer = csv.writer(text)
     writer.writerow(rows[0] if rows else CSV_FIELDS)

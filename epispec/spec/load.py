@@ -153,5 +153,6 @@ def _build(parts: _Parts, folder: Path, sha256: str, located: bool) -> Spec:
         report=parts.one(lambda node: read_report(node, folder), "report") or Report(),
         dag=parts.one(read_dag, "dag"),
         follow_up=follow_up,
+        accept=parts.named(lambda node, _: " ".join(node.text.split()), "accept"),
         broken=frozenset(parts.broken),
     )

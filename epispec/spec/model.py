@@ -277,6 +277,8 @@ class Spec:
     report: Report
     dag: Dag | None
     follow_up: FollowUp | None
+    accept: Mapping[Word, str]
+    """The author's reason for each code of a warning."""
 
     broken: frozenset[tuple[str | int, ...]] = frozenset()
     """Paths with errors. Their values are left out above, so that the rest can still be checked."""

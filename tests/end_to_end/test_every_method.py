@@ -7,7 +7,6 @@ import pytest
 from studies import REGISTRY
 
 from epispec.report.writers.files import PlanRendering, Rendering
-from epispec.results.outline import outline
 from epispec.study import plan_study
 
 TIMED = "outcome: {column: d, event: 1, person_time: t}"
@@ -36,7 +35,7 @@ def test_every_method_is_shown_everywhere(bench, rules):
     study = bench.run("\n".join([head, rules, "measures:", *entries]), table)
     assert {row["method"] for row in study.rows if row["estimate"] or row["p_value"]} == set(titles)
     Rendering(study.document).write(bench.folder / "out", ["html", "md"])
-    PlanRendering(outline(plan_study(bench.folder / "study.yaml", REGISTRY))).write(bench.folder / "out", ["html"])
+    PlanRendering(plan_study(bench.folder / "study.yaml", REGISTRY)).write(bench.folder / "out", ["html"])
     for file in ("report.html", "summary.md", "plan.html"):
         text = html.unescape((bench.folder / "out" / file).read_text("utf-8"))
         assert [name for name, title in titles.items() if title not in text] == [], file

@@ -161,6 +161,7 @@ OUTSIDE_THE_PLAN = {
     "title": ("", "", "Another study"),
     "authors": ("", "", ["A. Author"]),
     "description": ("", "", "Words"),
+    "accept": ("", "", {"many_missing": "Words"}),
     "variable.label": (CUT, "variables.v", "Age"),
     "variable.unit": (CUT, "variables.v", "years"),
     "exposure.label": ("", "exposure", "Smoking"),

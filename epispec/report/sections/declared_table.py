@@ -31,7 +31,7 @@ def _cell(
     rows = [found[name, level] for name in _FIELD.findall(template) if (name, level) in found]
     if not rows:
         return Cell()
-    marks = sheet.marks([note for row in rows for note in row["notes"]])
+    marks = sheet.marks(view, rows)
     if rows[0]["estimate"] is None:
         return Cell(view.value(rows[0]), marks=marks)
     text = _FIELD.sub(lambda field: _figure(view, found[field[1], level], places), template)

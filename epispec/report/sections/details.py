@@ -91,7 +91,7 @@ def _tests(view: View, entry: StoredEntry, rows: Sequence[Row]) -> Sheet:
     above: Sequence[str] = ()
     for row in rows[:SHOWN_ROWS]:
         key = (*keys.of(row), capital(view.measure(row)["label"]))
-        p = Cell(WITHHELD if is_withheld(row) else numbers.p_value(row["p_value"]), marks=sheet.marks(row["notes"]))
+        p = Cell(WITHHELD if is_withheld(row) else numbers.p_value(row["p_value"]), marks=sheet.marks(view, [row]))
         sheet.add([*_without_repeats(key, above), test_name(row["test"]), _statistic(row), _degrees_of_freedom(row), p])
         above = key
     sheet.cut_short(SHOWN_ROWS, len(rows))

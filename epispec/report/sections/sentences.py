@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 
 from epispec.common.text import capital, listing, plural
 from epispec.report.numbers import number, p_relation
+from epispec.report.sections.warnings import with_warnings
 from epispec.report.view import View, grouped, has_note, is_ratio, is_withheld, joined, labels_of, levels_of, name_of
 from epispec.results.document import Row, StoredEntry, StoredMeasure
 
@@ -221,7 +222,7 @@ def sentences(view: View, entry: StoredEntry, main: bool) -> str:
     said += own[:_MOST_OWN_SENTENCES]
     if len(own) > _MOST_OWN_SENTENCES:
         said.append(capital(f"{_more(len(own) - _MOST_OWN_SENTENCES, 'result')}."))
-    return " ".join(said)
+    return with_warnings(view, " ".join(said), rows)
 
 
 def caveat(view: View) -> str:

@@ -7,13 +7,16 @@ from functools import cached_property
 from pathlib import Path
 
 from epispec.errors import OutputError
+from epispec.plan.steps import Plan
 from epispec.report.view import View
 from epispec.report.writers.ownership import is_input, is_ours, refuse_to_replace
 from epispec.report.writers.pdf import NoPango, to_pdf
 from epispec.report.writers.summary import summary
 from epispec.report.writers.whole_files import write_whole
 from epispec.results.document import Document
+from epispec.results.outline import outline
 from epispec.results.storage import to_csv, to_json
+from epispec.results.warnings import Warnings
 
 FILES = {"html": "report.html", "pdf": "report.pdf", "json": "results.json", "csv": "results.csv", "md": "summary.md"}
 
@@ -126,6 +129,10 @@ def data_among(folder: Path, document: Document) -> list[Path]:
 
 class PlanRendering(Rendering):
     files = {"html": "plan.html", "pdf": "plan.pdf"}
+
+    def __init__(self, plan: Plan) -> None:
+        super().__init__(outline(plan), plan.spec.input_files())
+        self.view = View(self.document, Warnings.of_plan(plan))
 
     @cached_property
     def html(self) -> str:

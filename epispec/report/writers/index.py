@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from urllib.parse import quote
 
+from epispec.common.text import listing
 from epispec.report.sections.sentences import sentences
-from epispec.report.view import View
+from epispec.report.view import View, distinct
 from epispec.report.writers.summary import escaped, table_line
-from epispec.results.document import Document
 
 
 @dataclass(frozen=True)
@@ -17,17 +17,31 @@ class Listed:
     finding: str = ""
     files: Sequence[str] = field(default_factory=list)
     failure: str = ""
+    warnings: str = ""
 
     @classmethod
-    def of(cls, name: str, document: Document, files: Sequence[str]) -> "Listed":
-        view = View(document)
+    def of(cls, name: str, view: View, files: Sequence[str], strict: bool) -> "Listed":
         main = view.main_entries()
         candidates = [entry for entry in main if entry["adjusted_for"]] or main
         finding = sentences(view, candidates[0], main=True) if candidates else ""
-        return cls(name, document["title"], finding, files)
+        return cls(name, view.document["title"], finding, files, warnings=_warnings(view, strict))
 
     def link(self, file: str) -> str:
         return f"./{quote(self.name)}/{file}"
+
+
+def _warnings(view: View, strict: bool) -> str:
+    """By their codes alone: the report has the rest."""
+    unaccepted = view.warnings.unaccepted
+    accepted = distinct(one.code for one in view.warnings.all if one.accepted)
+    said = []
+    if unaccepted:
+        said.append(f"Warnings that are not accepted: {listing(unaccepted)}.")
+        if strict:
+            said.append("So it fails under --strict, though its files were written.")
+    if accepted:
+        said.append(f"Accepted warnings: {listing(accepted)}.")
+    return " ".join(said)
 
 
 def index_html(studies: Sequence[Listed]) -> bytes:
@@ -45,5 +59,7 @@ def index_markdown(studies: Sequence[Listed]) -> bytes:
     for one in studies:
         name = f"[{escaped(one.name)}]({one.link(one.files[0])})" if one.files else escaped(one.name)
         finding = f"**{one.failure}**" if one.failure else escaped(one.finding)
+        if one.warnings:
+            finding = f"**{escaped(one.warnings)}** {finding}"
         lines.append(table_line([name, escaped(one.title), finding]))
     return "\n".join([*lines, ""]).encode()

@@ -18,6 +18,7 @@ from epispec.results.storage import CSV_FIELDS
 _HEAD_BYTES = 2000
 _GENERATOR = b'<meta name="generator" content="epispec">'
 _SUMMARY_FOOTER = re.compile(r"Plan `[-0-9a-f]+` · results `[0-9a-f]{32}` · epispec \S+")
+_CSV_NOTES = ("notes", "note_messages", "warnings", "accepted")
 _INDEX_HEADING = ["## Studies", "", "| Spec | Study | Finding |", "|---|---|---|"]
 _PDF_OBJECTS = re.compile(rb"/Type /ObjStm[^<>]{0,200}>>\s*stream\r?\n")
 _PDF_CREATOR = b"/Creator (epispec)"
@@ -51,7 +52,7 @@ def _is_results_csv(content: bytes) -> bool:
     if header[: len(CSV_FIELDS)] != list(CSV_FIELDS):
         return False
     further = header[len(CSV_FIELDS) :]
-    return all(name in ("notes", "note_messages") or name.startswith(("by.", "stratum.")) for name in further)
+    return all(name in _CSV_NOTES or name.startswith(("by.", "stratum.")) for name in further)
 
 
 def _is_summary(content: bytes) -> bool:

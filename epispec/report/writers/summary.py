@@ -8,6 +8,7 @@ from epispec.report.sections.details import entry_sheets
 from epispec.report.sections.leagues import league_sheet, leagues
 from epispec.report.sections.main_results import overall_sheets
 from epispec.report.sections.sentences import caveat, sentences
+from epispec.report.sections.warnings import listed_warnings
 from epispec.report.sheet import Cell, Sheet
 from epispec.report.view import View, headline, joined
 from epispec.results.document import Document
@@ -51,15 +52,24 @@ def _table(sheet: Sheet) -> Iterator[str]:
     yield ""
     if len(lines) > _MOST_LINES or sheet.is_cut:
         yield "results.csv has the rows that are not shown.\n"
-    yield from (f"\\[{mark}\\] {escaped(text)}\n" for text, mark in sheet.notes.items())
+    yield from (f"\\[{note['mark']}\\] {escaped(note['text'])}\n" for note in sheet.footnotes())
+
+
+def _warnings(view: View) -> Iterator[str]:
+    for warning in listed_warnings(view):
+        text = escaped(f"{warning['text']} {warning['concerns']}")
+        yield f"> **Warning {warning['mark']}** ({escaped(warning['code'])}). {text}"
+        if warning["accepted"]:
+            yield f">\n> **Accepted:** {escaped(warning['accepted'])}"
+        yield ""
 
 
 def _cautions(view: View) -> Iterator[str]:
-    if warning := caveat(view):
-        yield f"{escaped(warning)}\n"
+    if caution := caveat(view):
+        yield f"{escaped(caution)}\n"
     if dag := view.document["dag"]:
         yield f"{escaped(dag['verdict'])}\n"
-    for note in view.document["notes"]:
+    for note in view.warnings.info(view.document["notes"]):
         yield f"> {escaped(note['message'])}\n"
 
 
@@ -81,7 +91,7 @@ def summary(view: View, digest: str) -> str:
     else:
         sheets = [sheet for entry in others for sheet in entry_sheets(view, entry)]
 
-    lines = [f"## {escaped(view.document['title'])}\n", f"{escaped(headline(view))}\n"]
+    lines = [f"## {escaped(view.document['title'])}\n", f"{escaped(headline(view))}\n", *_warnings(view)]
     for sheet in sheets[:_MOST_TABLES]:
         lines += _table(sheet)
     for entry in main + others:

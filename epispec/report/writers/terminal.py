@@ -9,8 +9,9 @@ from rich.text import Text
 
 from epispec.common.text import plural, printable
 from epispec.report.sections.sentences import lead_measure
+from epispec.report.sections.warnings import listed_warnings
 from epispec.report.view import View, joined, name_of
-from epispec.results.document import Document, Row
+from epispec.results.document import Row
 
 _MOST_ROWS = 14
 _MOST_NOTES = 6
@@ -33,16 +34,18 @@ def _limits(view: View, row: Row, confidence: str) -> str:
     return f"{limits} ({view.confidence(row)})" if limits and view.confidence(row) != confidence else limits
 
 
-def _messages(rows: Sequence[Row]) -> dict[str, str]:
-    """For each note's code, its message in the first row that has it."""
+def _messages(view: View, rows: Sequence[Row]) -> dict[str, str]:
+    """For the code of each note that is no warning, its message in the first row that has it."""
     messages: dict[str, str] = {}
     for row in rows:
-        messages |= {note["code"]: note["message"] for note in row["notes"] if note["code"] not in messages}
+        for note in view.warnings.info(row["notes"], row["id"]):
+            messages.setdefault(note["code"], note["message"])
     return messages
 
 
-def _note_numbers(row: Row, codes: list[str]) -> str:
-    return ",".join(str(codes.index(note["code"]) + 1) for note in row["notes"])
+def _marks(view: View, row: Row, codes: list[str]) -> str:
+    numbers = [str(codes.index(note["code"]) + 1) for note in view.warnings.info(row["notes"], row["id"])]
+    return ",".join([*(warning.mark for warning in view.warnings.concerning([row])), *numbers])
 
 
 def _table(view: View, rows: Sequence[Row], codes: list[str]) -> Table:
@@ -53,7 +56,7 @@ def _table(view: View, rows: Sequence[Row], codes: list[str]) -> Table:
         "Measure": [view.heading(view.measure(row)) for row in rows],
         "Estimate": [view.value(row) for row in rows],
         confidence: [_limits(view, row, confidence) for row in rows],
-        "Notes": [_note_numbers(row, codes) for row in rows],
+        "Notes": [_marks(view, row, codes) for row in rows],
     }
     columns = {name: texts for name, texts in columns.items() if any(texts)}
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
@@ -64,12 +67,21 @@ def _table(view: View, rows: Sequence[Row], codes: list[str]) -> Table:
     return table
 
 
-def show(document: Document, console: Console) -> None:
-    view = View(document)
+def show_warnings(view: View, console: Console) -> None:
+    for warning in listed_warnings(view):
+        lead = _plain(f"Warning {warning['mark']} ({warning['code']}):", "bold" if warning["accepted"] else "bold red")
+        console.print(lead, _plain(f"{warning['text']} {warning['concerns']}"), soft_wrap=True)
+        if warning["accepted"]:
+            console.print(_plain(f"  Accepted: {warning['accepted']}"), soft_wrap=True)
+
+
+def show(view: View, console: Console) -> None:
+    document = view.document
     console.print(_plain(document["title"], "bold"))
+    show_warnings(view, console)
     rows = _lead_rows(view)
     if shown := rows[:_MOST_ROWS]:
-        messages = _messages(shown)
+        messages = _messages(view, shown)
         console.print(_table(view, shown, list(messages)))
         for i, message in enumerate(messages.values(), 1):
             console.print(_plain(f"{i}. {message}", "dim"), soft_wrap=True)
@@ -77,7 +89,8 @@ def show(document: Document, console: Console) -> None:
         console.print(_plain(f"... and {plural(len(rows) - len(shown), 'more row')}."))
     if document["dag"]:
         console.print(_plain(document["dag"]["verdict"]), soft_wrap=True)
-    for note in document["notes"][:_MOST_NOTES]:
+    notes = view.warnings.info(document["notes"])
+    for note in notes[:_MOST_NOTES]:
         console.print(_plain(f"Note: {note['message']}"), soft_wrap=True)
-    if len(document["notes"]) > _MOST_NOTES:
-        console.print(_plain(f"The report has {plural(len(document['notes']) - _MOST_NOTES, 'more note')}."))
+    if len(notes) > _MOST_NOTES:
+        console.print(_plain(f"The report has {plural(len(notes) - _MOST_NOTES, 'more note')}."))

@@ -46,5 +46,6 @@ def _presentation(plan: Plan) -> dict[str, Any]:
         "the authors": spec.authors,
         "the description": spec.description,
         "the report's prose or layout": spec.report,
+        "the accepted warnings": spec.accept,
         "labels or entries' titles": sorted(filter(None, labels)),
     }

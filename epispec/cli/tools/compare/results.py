@@ -105,6 +105,7 @@ def _fields(document: Document) -> dict[str, set[str]]:
         "tables": document["tables"],
     }
     fields = {part: set[str]().union(*items) for part, items in parts.items()}
-    # The plan decides whether this one is there, and the release does not.
+    # The spec decides whether these are there, and the release does not.
     fields["the flow table"].discard("suppressed")
+    fields["notes"].discard("accepted")
     return fields
