@@ -3,6 +3,8 @@ accept_unused: The spec accepts a warning that did not arise.
 age_span: The ages that a cumulative risk covers. It assumes that nothing else removes anyone first.
 at_entry: With follow-up, each person is described once, at the level in which they began.
 band_assumed: A bare number that the standard lacks was read as part of a neighbouring band.
+band_beyond_follow_up: A cumulative risk carries a rate over a band of which nobody was followed through a tenth. Check the unit of the breaks, and end them where follow-up ends.
+band_reading: "The file makes the reading of an age doubtful: bare ages skip a step or look like midpoints, a break falls inside a band, or a standard may be in either of two units. Give the bands with `cut` or `recode`."
 bands_merged: The published standard is coarser than the data, so some of the data's age bands were added up.
 cases_without_time: A stratum has cases but no person-time. They count in totals, but the stratum has no rate.
 coarse_adjustment: "`from_dag` adjusted for a measurement in fewer than four bands, so confounding by it may remain."

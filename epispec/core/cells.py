@@ -24,6 +24,10 @@ class Origin:
     """Whether a label's letter case matters."""
     counted: bool = True
     """False for people's rows, whose ages are their own rather than a table's bands."""
+    unit: str = "years"
+    """The unit of time of the labels that name none."""
+    followed: Mapping[str, float] = field(default_factory=dict)
+    """For each band of a time scale, the years from the first to the last moment at which anyone was in it."""
 
 
 @dataclass(frozen=True, eq=False)

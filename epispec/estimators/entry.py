@@ -36,7 +36,7 @@ class Entry:
     """What the report calls a column."""
     standards: Mapping[str, Standard]
     bands: Mapping[str, Mapping[str, Band]]
-    """The limits of each label of the variables that the spec cuts."""
+    """The limits of each label of the variables that the spec cuts, in years."""
     resolve: Callable[[tuple[Word, ...]], tuple[Word, ...]]
     """Turns from_dag into the variables that the diagram calls for, and leaves any other list as it is."""
     strata_from_dag: bool

@@ -5,6 +5,7 @@ from dataclasses import replace
 from functools import partial
 from itertools import pairwise
 
+from epispec.common.durations import YEARS, time_unit
 from epispec.common.text import listing, quoted
 from epispec.core.measures import Kind
 from epispec.data.needs import Tabulation
@@ -75,22 +76,32 @@ def tabulation_of(
     return Tabulation(_kind(spec, outcome), outcome, exposure, strata, by)
 
 
-def _bands_of(cut: Cut) -> dict[str, Band]:
+def _bands_of(cut: Cut, unit: str) -> dict[str, Band]:
     # Closed on the right, 35 to 50 holds the completed years 36 to 50.
     shift = 1 if cut.closed == "right" else 0
     bands = {}
     for label, (low, high) in zip(cut.labels, pairwise(cut.breaks), strict=True):
-        bands[label] = Band(max(low + shift, 0.0), high + shift)
+        bands[label] = Band.of(max(low + shift, 0.0), high + shift, unit)
     return bands
 
 
+def _unit_of_breaks(spec: Spec, name: Word, cut: Cut) -> str:
+    if isinstance(cut, TimeScale):
+        return cut.unit
+    own, source = (time_unit(spec.lineage(one).unit) for one in (name, cut.column))
+    if own and source and own != source:
+        message = f"{quoted(name)} is in {own}, but it cuts {quoted(cut.column)}, which is in {source}."
+        raise SpecError.at(name.place, message, f"Give its breaks in {source}, or cut an expression in {own}.")
+    return own or YEARS
+
+
 def _bands(spec: Spec) -> dict[str, dict[str, Band]]:
-    """The limits of each variable that the spec cuts. An exposure that changes has labels, but no bands."""
+    """The limits of each variable that the spec cuts, in years. An exposure that changes has labels, but no bands."""
     bands = {}
     for name, variable in spec.variables.items():
         rule = variable.rule
         if isinstance(rule, Cut) and not (isinstance(rule, TimeScale) and rule.change):
-            bands[name] = _bands_of(rule)
+            bands[name] = _bands_of(rule, _unit_of_breaks(spec, variable.name, rule))
     return bands
 
 

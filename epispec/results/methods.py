@@ -48,7 +48,8 @@ def _exposure(exposure: Exposure) -> str:
 
 
 def _breaks(rule: Cut) -> str:
-    return ", ".join(number_label(limit).replace("inf", "∞").replace("-", "−") for limit in rule.breaks)
+    durations = rule.durations if isinstance(rule, TimeScale) else ()
+    return ", ".join(durations or map(number_label, rule.breaks)).replace("inf", "∞").replace("-", "−")
 
 
 def _changing_variable(name: str, rule: TimeScale) -> str:
@@ -64,14 +65,19 @@ def _changing_variable(name: str, rule: TimeScale) -> str:
     )
 
 
+def _time_on(scale: TimeScale) -> str:
+    if scale.calendar:
+        return "the calendar year" if scale.unit == "years" else f"the time in {scale.unit}"
+    return f"the {'time' if scale.durations else scale.unit} since {scale.column}"
+
+
 def _variable(variable: Variable) -> str:
     """Empty for a variable that is not derived."""
     name, rule = variable.name, variable.rule
     if isinstance(rule, TimeScale) and rule.change:
         return _changing_variable(name, rule)
     if isinstance(rule, TimeScale):
-        time = "the calendar year" if rule.calendar else f"the years since {rule.column}"
-        return f"The time scale {name} is {time}, cut at {_breaks(rule)}."
+        return f"The time scale {name} is {_time_on(rule)}, cut at {_breaks(rule)}."
     if isinstance(rule, Cut):
         side = "lower" if rule.closed == "left" else "upper"
         return f"The variable {name} is {rule.column} cut at {_breaks(rule)}, each band holding its {side} limit."

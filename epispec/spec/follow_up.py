@@ -1,18 +1,99 @@
 """The spec's `follow_up` section. Its time scales and changes become variables."""
 
 import math
+import re
+from dataclasses import replace
+from itertools import pairwise
+from typing import NamedTuple
 
-from epispec.common.text import quoted
+from epispec.common.durations import YEARS, converted, time_unit
+from epispec.common.text import as_number, number_label, quoted
 from epispec.errors import SpecError
 from epispec.spec import sections
 from epispec.spec.model import FollowUp, TimeScale, Variable
 from epispec.spec.nodes import Node, Word
 
 _LONGEST = 9000  # Years.
+_FIRST_CALENDAR_YEAR = 1000
+
+
+class _Duration(NamedTuple):
+    length: float
+    unit: str
+
+    @property
+    def years(self) -> float:
+        return converted(self.length, self.unit)
+
+    @property
+    def has_no_unit(self) -> bool:
+        return self.length == 0 or math.isinf(self.length)
+
+    def __str__(self) -> str:
+        if self.has_no_unit:
+            return number_label(self.length)
+        return f"{number_label(self.length)} {self.unit.removesuffix('s') if self.length == 1 else self.unit}"
+
+
+def _duration(limit: Node) -> _Duration:
+    if not isinstance(limit.value, str):
+        duration = _Duration(float(limit.value), YEARS)
+    elif (found := re.fullmatch(r"([-+.0-9]++) *+([a-zA-Z]++)", limit.text.strip())) and time_unit(found[2]):
+        length = as_number(found[1])
+        duration = _Duration(math.nan if length is None else length, time_unit(found[2]))
+    else:
+        duration = _Duration(math.nan, YEARS)
+    if math.isnan(duration.length):
+        fix = "Give a number of years, or text such as 30 days. For an open end, write .inf or -.inf."
+        raise SpecError.at(limit.place, f"{quoted(limit.text)} is not a duration.", fix)
+    if _LONGEST < abs(duration.years) < math.inf:
+        raise SpecError.at(limit.place, f"{limit.text} is out of range.")
+    return duration
+
+
+def _label(low: _Duration, high: _Duration) -> str:
+    start = number_label(low.length)
+    if math.isinf(low.length):
+        return f"<{high}"
+    if math.isinf(high.length):
+        return f"{start}+ {low.unit}"
+    if high.length and (low.unit == high.unit or low.has_no_unit):
+        return f"{start} to <{high}"
+    return f"{low} to <{high}"
+
+
+def _scale_of_durations(node: Node, name: Word, origin: Word | None) -> Variable:
+    limits = node.at("breaks").value
+    durations = [_duration(limit) for limit in limits]
+    if origin is None:
+        fix = "Add origin: the column from which they count. Calendar time is cut at years, such as 2020 or 2020.5."
+        raise SpecError.at(node.at("breaks").place, "the breaks are durations, but the scale has no origin.", fix)
+    for (before, after), (low, high) in zip(pairwise(limits), pairwise(durations), strict=True):
+        if not low.years < high.years:
+            message = f"breaks must rise, but {after.text} follows {before.text}."
+            raise SpecError.at(after.place, message, "A number alone is in years, so give each break its unit.")
+    labels = sections.band_labels(node) or tuple(_label(*band) for band in pairwise(durations))
+    breaks, words = tuple(one.years for one in durations), tuple(map(str, durations))
+    units = {one.unit for one in durations if not one.has_no_unit}
+    rule = TimeScale(origin, breaks, "left", labels, durations=words)
+    return Variable(name, rule, node.text_at("label"), units.pop() if len(units) == 1 else "")
+
+
+def described_as(scale: Variable, description: Variable) -> Variable:
+    """A scale or a change, with the label and the unit that `variables` gives it."""
+    rule, unit = scale.rule, time_unit(description.unit)
+    assert isinstance(rule, TimeScale)
+    scale = replace(scale, label=scale.label or description.label)
+    has_calendar_years = rule.calendar and any(_FIRST_CALENDAR_YEAR <= limit < math.inf for limit in rule.breaks)
+    if unit in ("", YEARS) or rule.change or rule.durations or has_calendar_years:
+        return scale
+    return replace(scale, rule=replace(rule, unit=unit), unit=unit)
 
 
 def _scale(node: Node, name: Word, entry: Word) -> Variable:
     origin = node.word_at("origin")
+    if any(isinstance(limit.value, str) for limit in node.at("breaks").value):
+        return _scale_of_durations(node, name, origin)
     cut = sections.cut(node, origin or entry, "left")
     least = -_LONGEST if origin else 1
     for limit in node.at("breaks").value:

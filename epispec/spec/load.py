@@ -15,7 +15,7 @@ from epispec.errors import EpispecError, Place, Problem, SpecError
 from epispec.spec import sections
 from epispec.spec.dag import read_dag
 from epispec.spec.expressions import parse_expression
-from epispec.spec.follow_up import read_follow_up
+from epispec.spec.follow_up import described_as, read_follow_up
 from epispec.spec.model import FollowUp, Report, Spec, Variable, is_sound
 from epispec.spec.nodes import Node, Word, from_mapping, parse_yaml
 from epispec.spec.report import read_report
@@ -112,14 +112,14 @@ def _in_order(variables: Mapping[Word, Variable], parts: _Parts) -> dict[str, Va
 
 
 def _add_time_scales(variables: dict[Word, Variable], follow_up: FollowUp, problems: list[Problem]) -> None:
-    """`variables` may give a scale or a change its label, but no rule."""
+    """`variables` may give a scale or a change its label and unit, but no rule."""
     for scale in follow_up.variables:
         described = variables.get(scale.name)
         if described and described.rule:
             problems.append(
                 Problem(scale.name.place, f"{quoted(scale.name)} is already under variables.", "Rename one.")
             )
-        variables[scale.name] = replace(scale, label=scale.label or described.label) if described else scale
+        variables[scale.name] = described_as(scale, described) if described else scale
 
 
 def _build(parts: _Parts, folder: Path, sha256: str, located: bool) -> Spec:
@@ -128,6 +128,7 @@ def _build(parts: _Parts, folder: Path, sha256: str, located: bool) -> Spec:
     follow_up = parts.one(read_follow_up, "follow_up")
     if follow_up:
         _add_time_scales(variables, follow_up, parts.problems)
+        follow_up = replace(follow_up, variables=tuple(variables[one.name] for one in follow_up.variables))
     return Spec(
         file=root.place.file,
         folder=folder,

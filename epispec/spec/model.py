@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from epispec.common.durations import converted
 from epispec.common.text import fold, listing
 from epispec.errors import Place
 from epispec.spec.expressions import Expression
@@ -66,6 +67,15 @@ class TimeScale(Cut):
     """Whether the years are the calendar's instead."""
     change: bool = False
     """Whether it is an exposure that changes once. Someone with no `column` then stays in the first band."""
+    unit: str = "years"
+    """That of `breaks`."""
+    durations: tuple[str, ...] = ()
+    """The breaks in words, where the spec writes them as durations."""
+
+    @property
+    def years(self) -> tuple[float, ...]:
+        """The breaks, in years."""
+        return tuple(converted(limit, self.unit) for limit in self.breaks)
 
 
 @dataclass(frozen=True)

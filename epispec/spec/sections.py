@@ -140,12 +140,18 @@ def cut(node: Node, column: Word, closed: str) -> Cut:
     for before, after in pairwise(node.at("breaks").value):
         if not before.value < after.value:
             raise SpecError.at(after.place, f"breaks must rise, but {after.text} follows {before.text}.")
-    labels = node.words_at("labels")
+    labels = band_labels(node) or tuple(_band_label(*band, closed) for band in pairwise(breaks))
+    return Cut(column, breaks, closed, labels)
+
+
+def band_labels(node: Node) -> tuple[str, ...]:
+    """Empty if the spec gives none."""
+    labels, breaks = node.words_at("labels"), node.at("breaks").value
     if "labels" in node.value and len(labels) != len(breaks) - 1:
         message = f"{len(breaks)} breaks make {plural(len(breaks) - 1, 'band')}, but there are {len(labels)} labels."
         raise SpecError.at(node.at("labels").place, message, "Give one label for each band. .inf opens the last one.")
     refuse_repeats(labels, "Give each band its own label.")
-    return Cut(column, breaks, closed, labels or tuple(_band_label(*band, closed) for band in pairwise(breaks)))
+    return labels
 
 
 def variable(node: Node, name: Word) -> Variable:

@@ -8,18 +8,37 @@ from contextlib import suppress
 from itertools import pairwise
 from typing import NamedTuple
 
+from epispec.common.durations import SPELLINGS, YEARS, converted, from_years
 from epispec.common.text import number_label, quoted
 
 
 class Band(NamedTuple):
-    """From `low` up to, but not including, `high`."""
+    """From `low` up to, but not including, `high`, in years."""
 
     low: float
     high: float
 
     def __str__(self) -> str:
-        low = number_label(self.low)
-        return f"{low}+" if math.isinf(self.high) else f"{low} to <{number_label(self.high)}"
+        unit = next((unit for unit in (YEARS, "months", "days") if self.in_unit(unit)._is_short), YEARS)
+        low, high = map(number_label, self.in_unit(unit))
+        limits = f"{low}+" if math.isinf(self.high) else f"{low} to <{high}"
+        return limits if unit == YEARS else f"{limits} {unit}"
+
+    @property
+    def _is_short(self) -> bool:
+        return all(round(limit, 6) == limit for limit in self)
+
+    @classmethod
+    def of(cls, low: float, high: float, unit: str) -> "Band":
+        """From limits in another unit."""
+        return cls(converted(low, unit), converted(high, unit))
+
+    def in_unit(self, unit: str) -> "Band":
+        return Band(from_years(self.low, unit), from_years(self.high, unit))
+
+    def to_birthdays(self) -> "Band":
+        """365 days and 52 weeks are meant as a year, though each falls a little short."""
+        return Band(*(round(limit) * 1.0 if _is_near_birthday(limit) else limit for limit in self))
 
     def holds(self, other: "Band") -> bool:
         return self.low <= other.low and other.high <= self.high
@@ -37,12 +56,19 @@ class _Parsed(NamedTuple):
     high: float
     form: str
     """exact; through, where `high` is the last year in the band; above, as in >65; or bare, a lower limit alone."""
+    unit: str = YEARS
+    """That of the label's last number. `low` and `high` are in years all the same."""
+
+    def moved(self, limit: float, by: int) -> float:
+        """A limit, moved by some of the label's own units."""
+        return converted(from_years(limit, self.unit) + by, self.unit)
 
 
 _N = r"(\d{1,4}(?:\.\d{1,6})?)"
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _MONTH = f"({'|'.join(_MONTHS)})"
 _YEARS = re.compile(r"(?<![a-z])(?:years? old|years? of age|years?|yrs?|jahren?|jahr|anos?|ans?|anni|jaar)(?![a-z])")
+_UNIT = re.compile(rf"(?<![a-z])({'|'.join(SPELLINGS)})(?: old| of age)?(?![a-z])")
 _FILLER = re.compile(r"^(?:aged?s?|from|de|von|entre|between)(?![a-z])[ _]*|^[ty](?=\d|_[gl])_?|(?<=\d)y(?![a-z])")
 _UNDER = "(?:<|lt|under|less than|younger than|below|unter|menores de|menos de|moins de)"
 _OR_MORE = r"(?:(?:and|or|&|und|oder|et|ou|y|o|e) ?)?(?:\+|plus|over|older|more|above|up|mehr|alter|mas|piu)"
@@ -51,6 +77,12 @@ FIRST_YEAR = 1000  # Numbers below this are ages.
 _LAST_YEAR = 3000
 _OLDEST = 125
 _LONGEST_PERIOD = 50
+_NEAR = converted(1.5, "days")
+_NEARLY_MEETS = converted(3.5, "days")  # A month may be written as 28 days.
+
+
+def _is_near_birthday(years: float) -> bool:
+    return math.isfinite(years) and round(years) > 0 and abs(years - round(years)) < _NEAR
 
 
 def _month(name: str) -> float:
@@ -100,7 +132,23 @@ def _through(one: float, other: float) -> _Parsed:
     return _Parsed(min(one, other), max(one, other), "through")
 
 
-def _read(label: str) -> _Parsed | None:
+def _read(label: str, unit: str = YEARS) -> _Parsed | None:
+    """`unit` is that of a label which names none."""
+    named = [SPELLINGS[word] for word in _UNIT.findall(label[:80].lower())]
+    if not named and _YEARS.search(label[:80].lower()):
+        named = [YEARS]
+    if set(named or [unit]) == {YEARS}:
+        return _read_numbers(label)
+    # As "58 years" is one year, so "6 months" is one month.
+    reading = _read_numbers(_UNIT.sub("years", label[:80].lower()), is_mixed=len(set(named)) > 1)
+    if reading is None or len(named) > 2:
+        return None
+    first, last = (named[0], named[-1]) if named else (unit, unit)
+    return _Parsed(converted(reading.low, first), converted(reading.high, last), reading.form, last)
+
+
+def _read_numbers(label: str, is_mixed: bool = False) -> _Parsed | None:
+    """`is_mixed` says that the two limits are in different units, so the second may be the smaller number."""
     text = label[:80].lower().replace("≥", ">=").replace("≤", "<=")
     text = re.sub("[‐-―−]", "-", text)
     text = "".join(mark for mark in unicodedata.normalize("NFKD", text) if not unicodedata.combining(mark))
@@ -110,7 +158,7 @@ def _read(label: str) -> _Parsed | None:
     for pattern, build in _FORMS:
         if found := re.fullmatch(pattern, text):
             reading = build(*found.groups())
-            if reading.form == "exact" and reading.high <= reading.low:
+            if reading.form == "exact" and reading.high <= reading.low and not is_mixed:
                 return None
             # "58 years" is one year; "58" alone may begin a wider band.
             return reading._replace(form="exact") if reading.form == "bare" and has_unit else reading
@@ -126,7 +174,7 @@ def _share_limits(readings: Collection[_Parsed]) -> bool:
     starts = {one.low for one in readings}
     last_start = max(starts, default=0)
     inner = [one for one in readings if one.form == "through" and one.low < last_start]
-    meeting = starts | {one.low - 1 for one in readings if one.form == "above"}
+    meeting = starts | {one.moved(one.low, -1) for one in readings if one.form == "above"}
     return any(one.high in starts for one in inner) and all(one.low < one.high and one.high in meeting for one in inner)
 
 
@@ -134,27 +182,51 @@ def _settled(readings: Mapping[str, _Parsed]) -> dict[str, Band]:
     """Each label's band, with what the label leaves open settled by the others."""
     last_year = 0 if _share_limits(readings.values()) else 1
     starts = sorted({one.low for one in readings.values()})
-    ends = {one.high + last_year if one.form == "through" else one.high for one in readings.values()}
-    has_range_from_one = any(one.form == "through" and one.low == 1 for one in readings.values())
+    ends = {one.moved(one.high, last_year) if one.form == "through" else one.high for one in readings.values()}
+    has_range_from_one = any(one.form == "through" and one.low == 1 and one.unit == YEARS for one in readings.values())
     bands = {}
-    for label, (low, high, form) in readings.items():
+    for label, reading in readings.items():
+        low, high, form, _ = reading
         if form == "through":
-            high += last_year
-        elif form == "above" and low not in ends and low - 1 in ends:
-            low -= 1
+            high = reading.moved(high, last_year)
+        elif form == "above" and low not in ends and reading.moved(low, -1) in ends:
+            low = reading.moved(low, -1)
         elif form == "bare" and low == 1 and has_range_from_one:
             low, high = 0, 1  # CDC WONDER's code for infants.
         elif form == "bare":
             high = next((start for start in starts if start > low), _OPEN)
         bands[label] = Band(low, high)
+    if len({one.unit for one in readings.values()}) > 1:
+        return _meeting(bands)
     return bands
 
 
-def read_bands(labels: Sequence[str]) -> dict[str, Band]:
+def _meeting(bands: Mapping[str, Band]) -> dict[str, Band]:
+    """Closes the seams between bands in different units, as in <28 days, 1-11 months, or 28-364 days, 1-4 years."""
+    met = {label: band.to_birthdays() for label, band in bands.items()}
+    for before, after in pairwise(sorted(met, key=met.__getitem__)):
+        end, (start, last) = met[before].high, met[after]
+        is_whole_days = from_years(start, "days").is_integer()
+        if abs(start - end) < _NEARLY_MEETS and not is_whole_days:
+            met[after] = Band(end, last)
+    return met
+
+
+def read_each(labels: Collection[str], unit: str = YEARS) -> dict[str, Band]:
+    """The bands of those labels that are bands, whether or not they overlap."""
+    readings = {label: found for label in labels if (found := _read(label, unit)) and found.low <= found.high}
+    return _settled(readings)
+
+
+def names_unit(label: str) -> bool:
+    return bool(_UNIT.search(label.lower()) or _YEARS.search(label.lower()))
+
+
+def read_bands(labels: Sequence[str], unit: str = YEARS) -> dict[str, Band]:
     """The labels' bands, rising. They are read together: a neighbour settles what one label leaves open."""
     readings = {}
     for label in labels:
-        if (reading := _read(label)) is None or reading.high < reading.low:
+        if (reading := _read(label, unit)) is None or reading.high < reading.low:
             raise NotBands(f"{quoted(label)} cannot be read as a band of ages or years")
         readings[label] = reading
     ordered = dict(sorted(_settled(readings).items(), key=lambda item: item[1]))
@@ -164,13 +236,13 @@ def read_bands(labels: Sequence[str]) -> dict[str, Band]:
     return ordered
 
 
-def read_among(labels: Sequence[str], others: Sequence[str]) -> dict[str, Band]:
+def read_among(labels: Sequence[str], others: Sequence[str], unit: str = YEARS) -> dict[str, Band]:
     """The bands of `labels` and, where they make one set with them, of the column's `others`, which may end them."""
-    own = read_bands(labels)
+    own = read_bands(labels, unit)
     seen = {label.lower() for label in labels}
     # 999 is a code for unknown, not the end of a band.
     most = _OLDEST if all(band.low <= _OLDEST for band in own.values()) else _LAST_YEAR
-    more = [one for one in others if one.lower() not in seen and (found := _read(one)) and found.low <= most]
+    more = [one for one in others if one.lower() not in seen and (found := _read(one, unit)) and found.low <= most]
     with suppress(NotBands):
-        return read_bands([*labels, *more])
+        return read_bands([*labels, *more], unit)
     return own

@@ -4,9 +4,11 @@ import math
 import re
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from itertools import pairwise
 from typing import Literal, NamedTuple
 
+from epispec.common.durations import YEARS
 from epispec.core.cells import Origin
 from epispec.standards.bands import FIRST_YEAR, Band, is_bare, read_among, read_bands
 
@@ -141,10 +143,27 @@ def _calendar_years(
     return years, _read_as_years(column, _differing(years, rival, theirs))
 
 
+def _read_in_unit(
+    column: str, labels: Sequence[str], origin: Origin, theirs: Bands, use: Use
+) -> tuple[dict[str, Band], list[Remark]]:
+    """Bare days, weeks or months are judged as bare years are, against the standard in that unit."""
+    if not is_bare(labels) or max(map(float, labels)) >= FIRST_YEAR:
+        whole = read_among(labels, origin.labels, origin.unit)
+        return {label: band for label, band in whole.items() if label in labels}, []
+    in_unit = {label: band.in_unit(origin.unit) for label, band in theirs.items()}
+    bands, remarks = read_ours(column, labels, replace(origin, unit=YEARS), in_unit, use)
+    in_years = {label: Band.of(*band, origin.unit) for label, band in bands.items()}
+    return in_years, [
+        one._replace(message=one.message.replace("single years", f"single {origin.unit}")) for one in remarks
+    ]
+
+
 def read_ours(
     column: str, labels: Sequence[str], origin: Origin, theirs: Bands, use: Use
 ) -> tuple[dict[str, Band], list[Remark]]:
     """The bands of the data's labels, and the readings that mattered against this standard."""
+    if origin.unit != YEARS:
+        return _read_in_unit(column, labels, origin, theirs, use)
     whole = read_among(labels, origin.labels)
     present = set(labels)
     bands = {label: band for label, band in whole.items() if label in present}

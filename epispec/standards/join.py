@@ -85,7 +85,8 @@ def _note(remark: Remark, name: str, cells: Cells) -> Note:
 
 
 def _notes(matches: Mapping[str, Match], cells: Cells) -> list[Note]:
-    return [_note(remark, name, cells) for name, one in matches.items() for remark in one.remarks]
+    notes = [_note(remark, name, cells) for name, one in matches.items() for remark in one.remarks]
+    return notes + [doubt for one in matches.values() for doubt in one.doubts]
 
 
 def _lacks(table: StandardTable, what: str) -> SpecError:

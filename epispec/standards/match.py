@@ -2,15 +2,20 @@
 
 import math
 import re
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 
+from epispec.common.durations import YEARS
 from epispec.common.text import as_number, fold, listing, quoted
 from epispec.core.cells import Origin
+from epispec.core.notes import Note
 from epispec.standards import bare
-from epispec.standards.bands import FIRST_YEAR, Band, NotBands, is_bare, read_among, read_bands
+from epispec.standards.bands import FIRST_YEAR, Band, NotBands, is_bare, names_unit, read_among, read_bands
+from epispec.standards.doubts import doubtful_limits
 
 _TIME_SCALE = re.compile(r"(?<![a-z])(age|alter|edad|âge|year|yr|period|cohort|jahr|año|ann[eé]e)", re.IGNORECASE)
+_OLD_AGE, _OLDEST = 65, 125
 BARE_NUMBERS = "A bare number is a band's lower limit, and the last is open. If not, give the limits with cut."
 
 
@@ -32,6 +37,16 @@ class Match:
     finer: set[str] = field(default_factory=set)
     """The data's labels that are only a part of the standard's band."""
     remarks: list[bare.Remark] = field(default_factory=list)
+    doubts: list[Note] = field(default_factory=list)
+
+    @property
+    def is_complete(self) -> bool:
+        return all(self.parts.values())
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether each of the data's bands is just one of the standard's."""
+        return not self.finer and all(len(parts) == 1 for parts in self.parts.values())
 
     @property
     def span(self) -> Band:
@@ -85,30 +100,76 @@ def match(
     all_found = all(parts.values())
     if not as_bands and all_found and sum(map(len, parts.values())) == len(theirs):
         return Match(parts)
-    if not known and _are_codes(column, ours, theirs):
-        return Match(parts)
+    if origin.unit == YEARS:
+        if not known and _are_codes(column, ours, theirs):
+            return Match(parts)
+    elif not as_bands and not any(map(names_unit, theirs)):
+        return _in_either_unit(
+            column, origin.unit, lambda unit: _as_bands(column, parts, theirs, unit, known, origin, use)
+        )
+    return _as_bands(column, parts, theirs, YEARS, known, origin, use)
+
+
+def _in_either_unit(column: str, unit: str, read_in: Callable[[str], Match]) -> Match:
+    """For a variable in days, weeks or months, and a standard whose labels may be in that unit or in years."""
+    fits: dict[str, Match] = {}
+    for candidate in (unit, YEARS):
+        with suppress(Mismatch):
+            if (found := read_in(candidate)).is_complete:
+                fits[candidate] = found
+    if YEARS not in fits or (unit in fits and fits[unit].is_exact):
+        return read_in(unit)
+    in_years = fits[YEARS]
+    spans_life = _OLD_AGE <= max(in_years.theirs.values()).low <= _OLDEST
+    if unit not in fits and (spans_life or in_years.is_exact):
+        return in_years
+    taken = unit if unit in fits and not spans_life else YEARS
+    message = (
+        f"{column} is in {unit}, and the standard’s labels name no unit. They are read as {taken}. "
+        f"To settle it, write the unit in them, as in 0-4 {taken}."
+    )
+    return replace(fits[taken], doubts=[*fits[taken].doubts, Note("band_reading", message)])
+
+
+def _as_bands(
+    column: str,
+    parts: dict[str, list[str]],
+    theirs: Sequence[str],
+    their_unit: str,
+    known: Mapping[str, Band],
+    origin: Origin,
+    use: bare.Use,
+) -> Match:
+    """`parts` is the match by label, which stands where the labels are no bands."""
+    ours, all_found = list(parts), all(parts.values())
     try:
-        their_bands = read_bands(theirs)
+        their_bands = _at_birthdays(read_bands(theirs, their_unit))
     except NotBands as error:
         if "overlap" in str(error) and not all_found:
             raise Mismatch(f"in the standard, {error}", "Give it one set of bands throughout.") from None
         return Match(parts)
     if known:
         our_bands = {label: band for label, band in known.items() if label in ours}
-        return _by_bands(column, our_bands, their_bands, [], is_cut=True)
+        return _by_bands(column, _at_birthdays(our_bands), their_bands, [], is_cut=True)
     try:
         our_bands, remarks = bare.read_ours(column, ours, origin, their_bands, use)
     except NotBands as error:
         if _are_plain_labels(parts) and "overlap" not in str(error):
             return Match(parts)
         raise Mismatch(str(error), "Correct the label, or leave its rows out under eligibility.") from None
-    if not all_found and bare.are_codes(column, list(read_among(ours, origin.labels)), their_bands):
+    may_be_codes = not all_found and origin.unit == YEARS
+    if may_be_codes and bare.are_codes(column, list(read_among(ours, origin.labels)), their_bands):
         raise Mismatch(
             f"the data's values {listing(our_bands)} look like codes, "
             f"and the standard has the bands {listing(map(quoted, their_bands), most=4)}",
             "Give codes their bands with recode. If they are the ages of children, band them with cut.",
         )
-    return _by_bands(column, our_bands, their_bands, remarks, is_cut=False)
+    found = _by_bands(column, _at_birthdays(our_bands), their_bands, remarks, is_cut=False)
+    return replace(found, doubts=list(doubtful_limits(column, our_bands, origin, list(their_bands.values()))))
+
+
+def _at_birthdays(bands: Mapping[str, Band]) -> dict[str, Band]:
+    return {label: band.to_birthdays() for label, band in bands.items()}
 
 
 def _are_plain_labels(parts: Mapping[str, Sequence[str]]) -> bool:

@@ -12,12 +12,14 @@ from typing import TypeVar
 
 import numpy as np
 
+from epispec.common.durations import YEARS
 from epispec.common.text import listing, quoted
-from epispec.core.cells import Cells
+from epispec.core.cells import Cells, Origin
 from epispec.core.notes import Note
 from epispec.errors import SpecError
 from epispec.spec.nodes import Word
 from epispec.standards.bands import Band, NotBands, is_bare, read_among
+from epispec.standards.doubts import doubtful_limits
 from epispec.standards.join import Joined, Limits, join_weights
 from epispec.standards.table import StandardTable
 from epispec.stats.arrays import floats
@@ -76,19 +78,18 @@ def _table(name: Word, population: Population, cells: Cells, age: str, sex: str 
     )
 
 
-def _age_bands(
-    name: Word, age: str, labels: Sequence[str], others: Sequence[str]
-) -> tuple[dict[str, Band], list[Note]]:
+def _age_bands(name: Word, age: str, labels: Sequence[str], origin: Origin) -> tuple[dict[str, Band], list[Note]]:
     fix = "Correct the label, list it under data.na, or band the ages with cut."
     try:
-        bands = read_among(labels, others)
+        bands = read_among(labels, origin.labels, origin.unit)
     except NotBands as error:
         raise SpecError.at(
             name.place, f"the standard {quoted(name)} cannot be joined to {age}: {error}.", fix
         ) from None
     last, oldest = list(bands.items())[-1]
     if (
-        is_bare(list(bands))
+        origin.unit == YEARS
+        and is_bare(list(bands))
         and oldest.low <= _MOST_CODES
         and all(one.high - one.low == 1 for one in list(bands.values())[:-1])
     ):
@@ -135,7 +136,9 @@ def join_published(name: Word, cells: Cells, limits: Limits) -> Joined:
     assert columns is not None
     age, sex = columns
     labels = _labels(cells, age)
-    bands, notes = (dict(limits[age]), []) if age in limits else _age_bands(name, age, labels, cells.origin(age).labels)
+    origin = cells.origin(age)
+    read, notes = (dict(limits[age]), []) if age in limits else _age_bands(name, age, labels, origin)
+    bands = {label: band.to_birthdays() for label, band in read.items()}
     versions = [populations()[one] for one in (name, f"{name}-single") if one in populations()]
     errors = []
     for merging, population in product((False, True), versions):
@@ -147,5 +150,7 @@ def join_published(name: Word, cells: Cells, limits: Limits) -> Joined:
             continue
         if population is not versions[0]:
             own_notes.append(Note("standard_single_years", f"The bands of {age} needed {name} in single years of age."))
+        if age not in limits:
+            own_notes += doubtful_limits(age, read, origin, population.bands)
         return replace(joined, notes=[*notes, *own_notes, *joined.notes])
     raise errors[-1]

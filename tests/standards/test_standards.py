@@ -42,7 +42,9 @@ def test_spellings_of_bands(labels, edges):
     assert list(read_bands(labels[::-1]).items()) == list(zip(labels, pairwise(edges), strict=True))
 
 
-@pytest.mark.parametrize("labels", [["0-9", "5-14"], ["0-4", "young"], ["9-5"], ["65+", "75+"], ["3 months"]])
+@pytest.mark.parametrize(
+    "labels", [["0-9", "5-14"], ["0-4", "young"], ["9-5"], ["65+", "75+"], ["3 stone"], ["0-5", "6-11 months"]]
+)
 def test_what_is_no_set_of_bands(labels):
     with pytest.raises(NotBands):
         read_bands(labels)

@@ -33,7 +33,7 @@ def build_query(spec: Spec, source: Source, conventions: Conventions, wanted: Wa
     """The order matters: a column that cannot be read is a fault in the rows that reach its first use."""
     assert spec.data is not None
     tabulations = wanted.tabulations
-    variables = Variables(source, conventions, spec.variables, spec.data.case_sensitive)
+    variables = Variables(source, conventions, spec.variables, spec.data.case_sensitive, spec.lineage)
     name_values(variables, spec, wanted.named)
     _mark_ages_and_counts(variables, spec, wanted.ages)
 
@@ -49,6 +49,8 @@ def build_query(spec: Spec, source: Source, conventions: Conventions, wanted: Wa
     sums = Sums(variables.projection, selection.lexis)
     compiler = OutcomeCompiler(variables, sums.add, spec.data.count)
     followed = _follow_up_sums(selection.lexis, compiler.count, sums) if selection.lexis else {}
+    for aggregate in selection.lexis.reach_of(wanted.ages) if selection.lexis else ():
+        sums.add(aggregate)
     outcomes = {outcome: compiler.compile(outcome) for outcome in dict.fromkeys(one.outcome for one in tabulations)}
     kinds = _kinds(variables, tabulations)
     bandings = {name: compile_banding(variables, name, sums) for name in wanted.banded}

@@ -9,13 +9,16 @@ from dataclasses import dataclass
 from datetime import date
 from itertools import pairwise
 
+from epispec.common.durations import YEARS, converted
 from epispec.common.text import listing, quoted
 from epispec.data import sql
-from epispec.data.query.value_types import NUMBER, TEXT
+from epispec.data.query.value_types import DATE, NUMBER, TEXT
 from epispec.data.query.variables import Variables
 from epispec.data.read.dates import DAY, LAST_YEAR
+from epispec.errors import SpecError
 from epispec.spec.model import FollowUp, TimeScale
 from epispec.spec.nodes import Word
+from epispec.standards.bands import FIRST_YEAR
 
 _LONGEST_YEARS = 150
 _NEVER = 10**15
@@ -55,12 +58,32 @@ def _limit(band: str, breaks: Sequence[int], upper: bool) -> str:
     return f"list_element([{', '.join(f'CAST({limit} AS BIGINT)' for limit in limits)}], greatest({band}, 0) + 1)"
 
 
+def _units(follow_up: FollowUp, variables: Variables) -> dict[Word, str]:
+    """The unit of each time, where the spec says that some are numbers of days, weeks or months; else empty."""
+    stated = {name: unit for name in follow_up.columns if (unit := variables.unit_of(name))}
+    units = set(stated.values())
+    if units <= {YEARS} or any(variables.type_of(name) == DATE for name in follow_up.columns):
+        return {}
+    scales = [one.rule for one in follow_up.variables if isinstance(one.rule, TimeScale)]
+    has_calendar = any(one.calendar and any(FIRST_YEAR <= limit < math.inf for limit in one.years) for one in scales)
+    if units == {"days"} and (has_calendar or variables.source.declared.dates.epoch):
+        return {}  # They are serial dates.
+    for name in follow_up.columns:
+        if name not in stated and len(units) > 1:
+            message = f"the times of follow-up are in {listing(sorted(units))}, and {quoted(name)} has no unit."
+            raise SpecError.at(name.place, message, f"Give it one: variables: {{{name}: {{unit: ...}}}}.")
+    return dict.fromkeys(follow_up.columns, min(units)) | stated
+
+
 class Lexis:
     def __init__(self, follow_up: FollowUp, variables: Variables) -> None:
         self._variables, self._follow_up = variables, follow_up
-        self._are_years = variables.conventions.dates.are_years
-        self.year = 10**9 if self._are_years else round(365.25 * DAY)
+        self._units = _units(follow_up, variables)
+        self._are_numbers = bool(self._units) or variables.conventions.dates.are_years
+        self.year = 10**9 if self._are_numbers and not self._units else round(365.25 * DAY)
         """In ticks."""
+        self.reaches: dict[str | int, tuple[str, str]] = {}
+        """For some scales, the aggregates that give the least and the greatest time on it."""
         self._scales = {str(one.name): one.rule for one in follow_up.variables if isinstance(one.rule, TimeScale)}
         self._times = {name: self._time(name) for name in follow_up.columns}
         self.entry, self.exit = self._times[follow_up.entry], self._times[follow_up.exit]
@@ -94,24 +117,30 @@ class Lexis:
 
     def _time(self, name: Word) -> str:
         variables = self._variables
-        if not self._are_years:
+        if not self._are_numbers:
             return variables.instant(name)
-        variables.dated[name] = variables.typed(name, TEXT)
-        years = variables.typed(name, NUMBER)
+        text, number = variables.typed(name, TEXT), variables.typed(name, NUMBER)
+        unit = self._units.get(name, YEARS)
+        if not self._units:
+            variables.dated[name] = text
         variables.fault(
-            f"abs({years}) >= {LAST_YEAR}",
-            [variables.dated[name]],
-            lambda found: f"{quoted(found)} in column {quoted(name)} is too large for a number of years.",
+            f"abs({number}) >= {sql.literal(converted(LAST_YEAR, YEARS, unit))}",
+            [text],
+            lambda found: f"{quoted(found)} in column {quoted(name)} is too large for a number of {unit}.",
             "Correct it, or, if it means missing, list it under data.na.",
         )
-        ticks = f"CAST(floor({years} * {self.year} + 0.5) AS BIGINT)"
-        return variables.define(sql.case([(f"abs({years}) < {LAST_YEAR}", ticks)]))
+        return self._in_ticks(number, unit)
+
+    def _in_ticks(self, number: str, unit: str) -> str:
+        ticks = f"CAST(floor({number} * {round(converted(self.year, unit))} + 0.5) AS BIGINT)"
+        is_possible = f"abs({number}) < {sql.literal(converted(LAST_YEAR, YEARS, unit))}"
+        return self._variables.define(sql.case([(is_possible, ticks)]))
 
     def _watch(self) -> None:
         variables, entry, exit = self._variables, self._follow_up.entry, self._follow_up.exit
 
         def shown(*names: Word) -> list[str]:
-            return [variables.dated[name] for name in names]
+            return [variables.typed(name, TEXT) for name in names]
 
         variables.fault(
             f"{self.exit} < {self.entry}",
@@ -146,12 +175,12 @@ class Lexis:
         def of(years: float) -> int:
             if math.isinf(years):
                 return _NEVER if years > 0 else -_NEVER
-            if self._are_years or not scale.calendar:
+            if self._are_numbers or not scale.calendar:
                 return round(years * self.year)
             first, following = ((date(int(years) + i, 1, 1) - date(1970, 1, 1)).days for i in (0, 1))
             return round((first + years % 1 * (following - first)) * DAY)
 
-        return [of(years) for years in scale.breaks]
+        return [of(years) for years in scale.years]
 
     def split(self, followed: str) -> None:
         """Gives each scale its band. A row that is not `followed` stays one piece, in no band and of no set length."""
@@ -169,6 +198,15 @@ class Lexis:
             self.end = variables.define(f"least({self.end}, {origin} + {_limit(band, breaks, upper=True)})")
             variables.bands[name] = variables.define(f"nullif({band}, -1)")
             self.is_first = variables.define(f"{self.is_first} AND {band} = {first}")
+
+    def reach_of(self, names: Sequence[Word]) -> list[str]:
+        """Aggregates that tell how much of each band was followed, for those of these that are scales. Split first."""
+        for name in map(self._variables.identity, names):
+            if isinstance(name, str) and name in self._scales:
+                origin = self._origin(self._scales[name])
+                first, last = f"min({self.start} - {origin})", f"max({self.end} - {origin})"
+                self.reaches[name] = f"coalesce(CAST({first} AS DOUBLE), 0)", f"coalesce(CAST({last} AS DOUBLE), 0)"
+        return [aggregate for ends in self.reaches.values() for aggregate in ends]
 
     def terms(self) -> dict[str, str]:
         """What a piece adds to each sum. `whole` is all of a row's follow-up, with what the breaks cut off."""

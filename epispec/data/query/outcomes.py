@@ -3,7 +3,9 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
+from epispec.common.durations import converted
 from epispec.common.text import quoted
+from epispec.data import sql
 from epispec.data.query import exact_sums
 from epispec.data.query.value_types import NUMBER, TEXT
 from epispec.data.query.variables import Key, Variables
@@ -41,7 +43,8 @@ class OutcomeCompiler:
         self.variables, self._sum = variables, add_sum
         self.count = self._amount(count, whole=True) if count else None
 
-    def _amount(self, column: Word, whole: bool, times: Amount | None = None) -> Amount:
+    def _amount(self, column: Word, whole: bool, times: Amount | None = None, unit: str = "") -> Amount:
+        """`unit` is the one that a length of time is wanted in."""
         variables, what = self.variables, f"in column {quoted(column)}"
         value, shown = variables.typed(column, NUMBER), [variables.typed(column, TEXT)]
         fix = "Correct it, or, if it is a code for missing, list it under data.na."
@@ -51,6 +54,8 @@ class OutcomeCompiler:
             variables.fault(
                 f"{value} <> floor({value})", shown, lambda found: f"{quoted(found)} {what} is not a whole number.", why
             )
+        if unit and (own := variables.unit_of(column)) and own != unit:
+            value = variables.define(f"{value} * {sql.literal(converted(1, own, unit))}")
         weighted = variables.define(f"{value} * {times.value}") if times else value
         variables.fault(
             f"{weighted} > {exact_sums.LARGEST_AMOUNT}",
@@ -72,7 +77,8 @@ class OutcomeCompiler:
             result.moments = [self._sum(moment) for moment in moments]
         for role in ("cases", "total", "noncases", "person_time"):
             if column := getattr(outcome, role):
-                result.amounts[role] = self._amount(column, whole=role != "person_time", times=self.count)
+                unit = outcome.time_unit if role == "person_time" else ""
+                result.amounts[role] = self._amount(column, whole=not unit, times=self.count, unit=unit)
         if outcome.cases and outcome.total:
             variables.fault(
                 f"{result.amounts['cases'].value} > {result.amounts['total'].value}",

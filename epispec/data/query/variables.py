@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from epispec.common.durations import time_unit
 from epispec.common.text import as_number, clean, number_label, quoted, suggestion
 from epispec.data import sql
 from epispec.data.conventions import Conventions
@@ -17,7 +18,7 @@ from epispec.data.read.dates import DAY, looks_like_date
 from epispec.data.read.source import NAME_THE_COLUMNS, Source, find_name
 from epispec.errors import SpecError
 from epispec.spec.expressions import Expression
-from epispec.spec.model import Cut, Recode, TimeScale, Variable
+from epispec.spec.model import Cut, Lineage, Recode, TimeScale, Variable
 from epispec.spec.nodes import Word
 
 
@@ -42,7 +43,12 @@ class ValueTest:
 
 class Variables(Columns):
     def __init__(
-        self, source: Source, conventions: Conventions, declared: Mapping[str, Variable], case_sensitive: bool = False
+        self,
+        source: Source,
+        conventions: Conventions,
+        declared: Mapping[str, Variable],
+        case_sensitive: bool = False,
+        lineage: Callable[[str], Lineage] | None = None,
     ) -> None:
         super().__init__(source, conventions)
         self.declared, self.case_sensitive = declared, case_sensitive
@@ -53,6 +59,7 @@ class Variables(Columns):
         self.value_tests: list[ValueTest] = []
         self.bands: dict[str, str] = {}
         """The band of each time scale, once follow-up is split."""
+        self._lineage = lineage
         self._derived: dict[str, tuple[str, str]] = {}
 
     def resolve(self, name: Word) -> Variable | int:
@@ -81,6 +88,10 @@ class Variables(Columns):
         """The column or alias from which each of its typed forms is made."""
         found = self.identity(name)
         return self.raw(found) if isinstance(found, int) else self._derive(found)[0]
+
+    def unit_of(self, name: Word) -> str:
+        """days, weeks, months or years, if the spec says so; else empty."""
+        return time_unit(self._lineage(name).unit) if self._lineage else ""
 
     def naming(self, name: Word) -> Naming:
         found = self.identity(name)

@@ -88,7 +88,7 @@ class Flow:
             if is_cut or failing.any():
                 self._remove(gate.name, failing, missing=gate.missing)
             if not self._keep.any():
-                fix = "Check the columns, date_format and the breaks, which are in years."
+                fix = "Check the columns, date_format and the breaks, which are in years unless they name a unit."
                 raise SpecError.at(query.spec.follow_up.place, f"nobody is left after the step “{gate.name}”.", fix)
 
     def _complete(self) -> None:

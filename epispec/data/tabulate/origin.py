@@ -1,14 +1,34 @@
-"""What a join to a standard needs to know of a column, beyond the rows that are analysed."""
+"""What a join to a standard, or a sum over bands, needs to know of a column beyond its cells."""
 
+import numpy as np
+
+from epispec.common.durations import YEARS, time_unit
 from epispec.core.cells import Origin
+from epispec.data.query.scan_query import Query
 from epispec.data.tabulate.coding import Coding
+from epispec.data.tabulate.scan import Frame
 from epispec.spec.model import Outcome
 from epispec.spec.nodes import Word
+from epispec.stats.arrays import Mask
 
 _MOST_BANDS = 1000
 
 
-def origin(coding: Coding, column: Word, outcome: Outcome) -> Origin:
+def _followed(query: Query, coding: Coding, frame: Frame, keep: Mask, column: Word) -> dict[str, float]:
+    lexis = query.selection.lexis
+    if lexis is None or (ends := lexis.reaches.get(query.variables.identity(column))) is None:
+        return {}
+    first, last = (frame.total(aggregate)[keep] for aggregate in ends)
+    codes, names = coding.codes(frame, column)[keep], coding.labels(column).names
+    return {
+        names[code]: float(last[codes == code].max() - first[codes == code].min()) / lexis.year
+        for code in np.unique(codes[codes >= 0]).tolist()
+    }
+
+
+def origin(query: Query, coding: Coding, frame: Frame, keep: Mask, column: Word, outcome: Outcome) -> Origin:
+    """`keep` marks the frame's rows that are analysed."""
     labels = coding.labels(column)
     whole = coding.labels(column, eligible=False).names if len(labels.names) <= _MOST_BANDS else ()
-    return Origin(whole, labels.naming.is_exact, outcome.counted)
+    unit = time_unit(query.spec.lineage(column).unit) or YEARS
+    return Origin(whole, labels.naming.is_exact, outcome.counted, unit, _followed(query, coding, frame, keep, column))

@@ -227,7 +227,9 @@ class Tabulator:
             cases=cases.reshape(shape),
             mean=mean.reshape(shape),
             squares=squares.reshape(shape),
-            origins={str(one): origin(self._coding, one, tabulation.outcome) for one in columns},
+            origins={
+                str(one): origin(self._query, self._coding, frame, keep, one, tabulation.outcome) for one in columns
+            },
             ordered=tabulation.exposure is not None and self._coding.levels(tabulation.exposure).ordered,
         )
 

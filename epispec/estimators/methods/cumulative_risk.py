@@ -5,6 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from epispec.common.durations import YEARS
 from epispec.common.text import listing, quoted
 from epispec.core.measures import MEASURES
 from epispec.estimators.shared import direct_standardization, small_samples
@@ -28,9 +29,11 @@ from epispec.plugin import (
 from epispec.spec.model import YEARS_IN
 from epispec.spec.nodes import Word
 from epispec.standards.bands import Band, NotBands, read_among
+from epispec.standards.doubts import doubtful_limits
 from epispec.stats.arrays import Array, floats
 from epispec.stats.standardize import Weighted
 
+_LEAST_FOLLOWED = 0.1
 _THIN = (
     "Some bands hold few cases or little person-time, so this interval may be too narrow. Widen the bands, or read "
     "each level’s own gamma interval."
@@ -77,15 +80,13 @@ class CumulativeRisk(Estimator):
         years = floats([band.high - band.low for band in bands])
         widths = np.broadcast_to(years / YEARS_IN[entry.outcome.time_unit], cells.listed.shape)
         weighting = Weighting(cells, widths, cells.index_levels, [], [])
-        span = Note(
-            "age_span", f"From {min(bands).low:g} to {max(bands).high:g}, if nothing else removes anyone first."
-        )
+        shared = [_span(cells, bands), *_doubts(entry, cells, bands), *_beyond_follow_up(entry, cells, bands)]
         rates = [direct_standardization.standardized(entry, weighting, level) for level in range(len(cells.levels))]
         for level, rate in enumerate(rates):
-            yield from _occurrences(entry, level, rate, [span, _empty_band(weighting, level)])
+            yield from _occurrences(entry, level, rate, [*shared, _empty_band(weighting, level)])
         reference = cells.reference or 0
         for level in cells.index_levels:
-            notes = [span, _empty_band(weighting, level, reference)]
+            notes = [*shared, _empty_band(weighting, level, reference)]
             yield from _comparisons(entry, level, _Risk.of(rates[level]), _Risk.of(rates[reference]), notes)
         columns = [Column("Read as", np.array(list(map(str, bands))), "text"), Column("Years", years, "amount")]
         yield Table("bands", "Bands of age", cells, columns)
@@ -116,8 +117,9 @@ def _age(entry: Entry) -> Word:
 def _bands(entry: Entry, cells: Cells) -> list[Band]:
     labels = [stratum[0] for stratum in cells.strata]
     age = _age(entry)
+    origin = cells.origin(age)
     try:
-        bands = entry.bands.get(age) or read_among(labels, cells.origin(age).labels)
+        bands = entry.bands.get(age) or read_among(labels, origin.labels, origin.unit)
     except NotBands as error:
         raise entry.refusal(
             f"the widths of the bands of {age} are unknown: {error}.", "Band the ages with cut."
@@ -133,6 +135,45 @@ def _bands(entry: Entry, cells: Cells) -> list[Band]:
                 "The span must be whole.",
             )
     return [bands[label] for label in labels]
+
+
+def _span(cells: Cells, bands: Sequence[Band]) -> Note:
+    unit = cells.origin(cells.stratifiers[0]).unit
+    whole = Band(min(bands).low, max(bands).high)
+    if unit == YEARS and str(whole)[-1].isalpha():
+        limits = str(whole).replace("<", "")
+    else:
+        low, high = whole.in_unit(unit)
+        limits = f"{low:g} to {high:g}" if unit == YEARS else f"{low:g} to {high:g} {unit}"
+    return Note("age_span", f"From {limits}, if nothing else removes anyone first.")
+
+
+def _doubts(entry: Entry, cells: Cells, bands: Sequence[Band]) -> list[Note]:
+    age = _age(entry)
+    if age in entry.bands:
+        return []
+    by_label = {stratum[0]: band for stratum, band in zip(cells.strata, bands, strict=True)}
+    return list(doubtful_limits(age, by_label, cells.origin(age)))
+
+
+def _beyond_follow_up(entry: Entry, cells: Cells, bands: Sequence[Band]) -> Iterator[Note]:
+    """Where a band's rate is carried far past what anyone was followed for, its unit is most likely mistaken."""
+    age = _age(entry)
+    followed = cells.origin(age).followed
+    # Where only the person-time is known, nobody was followed for longer than all of it.
+    person_years = cells.size.sum(axis=(0, 2)) * YEARS_IN[entry.outcome.time_unit]
+    shares = {}
+    for (label,), band, years in zip(cells.strata, bands, person_years.tolist(), strict=True):
+        share = followed.get(label, years) / (band.high - band.low)
+        if 0 < share < _LEAST_FOLLOWED:
+            shares[label] = share
+    if shares:
+        message = (
+            f"Nobody was followed through a tenth of {listing(map(quoted, shares), most=4)} of {age}, yet the rate is "
+            "carried over all of it. End the breaks where follow-up ends. Numbers alone are years: for other units, "
+            "write a scale’s breaks as 30 days, or give a variable its unit."
+        )
+        yield Note("band_beyond_follow_up", message, f"Follow-up covers at most {max(shares.values()):.1%} of a band.")
 
 
 def _empty_band(weighting: Weighting, *levels: int) -> Note:
