@@ -50,6 +50,7 @@ no_variation: The outcome or the exposure is the same for everyone, so the measu
 not_converged: A model's fit did not settle, so there is no estimate. The message names the term. Simplify it.
 not_estimable: These data give no estimate, for a reason that has no code of its own.
 number_format: How the file's decimal and thousands marks were read. If that is wrong, set `decimal`.
+numbers_as_categories: "A variable that holds many numbers entered a model as categories. If it is a measurement, give it `type: number`."
 open_band: The highest age is a bare number, and was read as an open band, such as 85 and over.
 p_adjusted: The p-value is adjusted for multiple comparisons. The interval is not.
 positivity: Some kinds of people are absent or rare at an exposure level. Either there is no estimate, or it leans on the model. Merge strata, or narrow the population.

@@ -124,3 +124,7 @@ class Profile:
 
     cells: Cells
     numbers: Numbers | None
+    label_values: Array | None = None
+    """Where it is counted by label, but a model takes it as a number: the number of each label."""
+    label_counts: Cells | None = None
+    """Where it is described by `numbers`, but a model takes it as a category: the cells with a stratum for each."""

@@ -1,7 +1,7 @@
 """The data as distinct patterns of covariates: what a model is fitted to."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 
 import numpy as np
@@ -17,6 +17,8 @@ class Covariate:
     """For a category, whose values are then places in this list."""
     at_levels: Array | Index | None = None
     """[row, level]. For one that is made from the exposure: the value that each row would have at each level."""
+    is_doubtful: bool = False
+    """Whether the spec leaves its kind open, and its values suggest the other: codes, or a measurement."""
 
     def at(self, rows: slice, levels: Index) -> Array | Index:
         """The values of these rows, were each at the level given for it."""
@@ -25,7 +27,8 @@ class Covariate:
         return self.at_levels[rows][np.arange(len(levels)), levels]
 
     def take(self, rows: slice | Mask | Index) -> "Covariate":
-        return Covariate(self.values[rows], self.labels, None if self.at_levels is None else self.at_levels[rows])
+        at_levels = None if self.at_levels is None else self.at_levels[rows]
+        return replace(self, values=self.values[rows], at_levels=at_levels)
 
     def has_at_most(self, count: int) -> bool:
         """Whether it has no more distinct values than this. Tries the first 2,000 values before all of them."""

@@ -65,6 +65,7 @@ SEVERITIES: dict[str, Severity] = {
     "not_converged": WARNING,
     "not_estimable": INFO,
     "number_format": INFO,
+    "numbers_as_categories": WARNING,
     "open_band": INFO,
     "overdispersed": WARNING,
     "overlapping_bands": WARNING,

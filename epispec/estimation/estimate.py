@@ -1,6 +1,7 @@
 """The estimation stage, as one pure function."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from types import MappingProxyType
 
 from epispec.core.cells import Profile
@@ -8,6 +9,7 @@ from epispec.core.estimates import Estimate
 from epispec.core.measures import NUMBER_NEEDED
 from epispec.data.reduce import Reduced
 from epispec.data.tabulate.flow import FlowStep
+from epispec.data.tabulate.tabulator import Tabulated
 from epispec.errors import EpispecError, PluginError
 from epispec.estimation.block import Block
 from epispec.estimation.count_tables import count_tables
@@ -46,8 +48,13 @@ def estimate(plan: Plan, reduced: Reduced, standards: Mapping[str, StandardTable
 
 def _inputs(step: Step, reduced: Reduced, standard: StandardTable | None, earlier: Sequence[Estimate]) -> Inputs:
     own = reduced.tabulated[step.tabulation]
-    profiles = [Profile(reduced.tabulated[one].cells, reduced.tabulated[one].numbers) for one in step.profiles]
+    profiles = [_profile(reduced.tabulated[one]) for one in step.profiles]
     return Inputs(own.cells, standard, profiles, own.patterns, earlier)
+
+
+def _profile(own: Tabulated) -> Profile:
+    assert own.profile is not None
+    return replace(own.profile, cells=own.cells)
 
 
 def _run(step: Step, inputs: Inputs, reduced: Reduced) -> tuple[StepFindings, list[Estimate]]:

@@ -1,6 +1,7 @@
 """Decides, once for models and Table 1 alike, whether a variable is a number or a category."""
 
 import re
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 from epispec.common.text import clean
@@ -10,6 +11,8 @@ from epispec.spec.model import Cut, Recode
 from epispec.spec.nodes import Word
 
 _NUMERAL = re.compile(r"[-+−]?[0-9.,\s'’]*[0-9]\.?([eE][-+]?[0-9]+)?")
+# Whole numbers with no more values than this may be codes.
+MOST_CODES = 10
 
 
 @dataclass(frozen=True)
@@ -17,6 +20,21 @@ class VariableKind:
     is_number: bool
     is_stated: bool = False
     """Whether the spec settles it, with `type`, `cut` or `recode`. Otherwise it is judged from the values."""
+
+    def may_be_codes(self, numbers: Collection[float]) -> bool:
+        """Whether these distinct values could as well be the names of categories."""
+        return not self.is_stated and len(numbers) <= MOST_CODES and all(number.is_integer() for number in numbers)
+
+    def is_doubtful_number(self, numbers: Collection[float]) -> bool:
+        """With two values, a model is the same whichever they are taken for."""
+        return self.is_number and len(numbers) > 2 and self.may_be_codes(numbers)
+
+    def is_doubtful_category(self, labels: Sequence[str]) -> bool:
+        """Whether it has so many numbers among its labels that it may be a measurement."""
+        if self.is_number or self.is_stated:
+            return False
+        numerals = sum(bool(_NUMERAL.fullmatch(label)) for label in labels)
+        return numerals > MOST_CODES and 2 * numerals > len(labels)
 
 
 def _stated_type(variables: Variables, name: Word) -> str:

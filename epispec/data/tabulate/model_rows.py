@@ -1,6 +1,7 @@
 """Fetches the rows that a model is fitted to, told apart by their covariates, in an order of their own."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from itertools import chain
 from typing import Any
 
@@ -13,6 +14,7 @@ from epispec.core.patterns import Covariate, Patterns
 from epispec.data import sql
 from epispec.data.engines.interface import Engine
 from epispec.data.needs import Tabulation
+from epispec.data.query.kinds import MOST_CODES, VariableKind
 from epispec.data.query.scan_query import Query
 from epispec.data.query.sums import ROWS
 from epispec.data.tabulate.coding import Coding
@@ -61,6 +63,14 @@ def _columns(covariates: Iterable[Covariate]) -> Iterator[NDArray[Any]]:
         yield covariate.values
         if covariate.at_levels is not None:
             yield from covariate.at_levels.T
+
+
+def _judged(covariate: Covariate, kind: VariableKind) -> Covariate:
+    if covariate.labels is not None:
+        return replace(covariate, is_doubtful=kind.is_doubtful_category(covariate.labels))
+    if not covariate.has_at_most(MOST_CODES):
+        return covariate
+    return replace(covariate, is_doubtful=kind.is_doubtful_number(np.unique(covariate.values).tolist()))
 
 
 class ModelRows:
@@ -142,7 +152,7 @@ class ModelRows:
         row = unit % len(kept)
         covariates: dict[str, Covariate] = {}
         for name in tabulation.covariates:
-            covariates[name] = self._covariate(name, frame, numbers).take(kept[row])
+            covariates[name] = _judged(self._covariate(name, frame, numbers).take(kept[row]), self._query.kinds[name])
             if name in at_levels:
                 fetched = {level: numbers[alias][kept[row]] for level, alias in at_levels[name].items()}
                 covariates[name] = recomputed.covariate(name, covariates[name], fetched, placed.levels)

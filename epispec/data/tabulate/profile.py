@@ -1,53 +1,86 @@
 """A variable's distribution, for Table 1: as numbers, or as the people with each label."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from epispec.common.text import quoted
-from epispec.core.cells import MISSING, Cells, Numbers
-from epispec.data.query.kinds import VariableKind
+from epispec.common.text import as_number, quoted
+from epispec.core.cells import MISSING, Cells, Numbers, Profile
+from epispec.data.query.naming import number_of
+from epispec.data.query.scan_query import Query
 from epispec.errors import SpecError
 from epispec.spec.nodes import Word
 from epispec.stats.arrays import floats
 
-# Whole numbers with no more values than this are counted value by value, as they may be codes.
-_MOST_CODES = 10
 _MOST_CATEGORIES = 60
 
-
-def _may_be_codes(numbers: Sequence[float]) -> bool:
-    return len(numbers) <= _MOST_CODES and all(number.is_integer() for number in numbers)
+Reader = Callable[[str], float | None]
 
 
-def _as_numbers(cells: Cells, numbers: Sequence[float]) -> tuple[Cells, Numbers]:
-    values = floats(numbers)
-    order = np.argsort(values, kind="stable")
-    is_missing = np.arange(len(cells.strata)) >= len(values)
-    known_and_missing = cells.regrouped([("known",), (MISSING,)], is_missing.astype(np.intp))
-    return known_and_missing, Numbers(values[order], cells.size[:, order])
-
-
-def split_profile(
-    cells: Cells, name: Word, kind: VariableKind, read: Callable[[str], float | None]
-) -> tuple[Cells, Numbers | None]:
-    """`cells` have a stratum for each value, and `read` gives a label's number."""
+def profile_of(cells: Cells, name: Word, query: Query) -> Profile:
+    """`cells` have a stratum for each value. Where a model takes the variable for the other kind, it has both forms."""
+    kind = query.kinds[name]
     labels = [stratum[0] for stratum in cells.strata if stratum != (MISSING,)]
-    readings = [read(label) for label in labels]
-    numbers = [number for number in readings if number is not None]
-    word = labels[readings.index(None)] if None in readings else None
+    is_modelled = query.variables.identity(name) in map(query.variables.identity, query.keys.covariates)
+    as_number_in_model = _model_reader(name, query)
+    must_be_number = kind.is_number and (kind.is_stated or len(labels) > _MOST_CATEGORIES)
+    numbers, word = _read(labels, as_number_in_model if must_be_number else _plain_reader(name, query))
     if kind.is_stated and kind.is_number:
         if word is not None:
             fix = "Correct it, or, if it means missing, list it under data.na."
             raise SpecError.at(name.place, f"{quoted(name)} is a number, but has the value {quoted(word)}.", fix)
         return _as_numbers(cells, numbers)
-    if not kind.is_stated and word is None and not _may_be_codes(numbers):
-        return _as_numbers(cells, numbers)
+    if not kind.is_stated and word is None and not kind.may_be_codes(numbers):
+        profile = _as_numbers(cells, numbers)
+        # Under disclosure the figures would give away any count that is withheld.
+        if is_modelled and not kind.is_number and len(labels) <= _MOST_CATEGORIES and not query.spec.disclosure:
+            return replace(profile, label_counts=_by_label(cells, labels))
+        return profile
     if len(labels) > _MOST_CATEGORIES:
-        why = f", and is not numeric, as it has {quoted(word)}" if word else ""
-        message = (
-            f"{quoted(name)} has {len(labels):,} values, past the limit of {_MOST_CATEGORIES} for a description{why}."
-        )
-        raise SpecError.at(name.place, message, "Group them with recode, or list what means missing under data.na.")
-    strata = [(label,) for label in (*labels, MISSING)]
-    return cells.regrouped(strata, np.arange(len(cells.strata))), None
+        raise _too_many(name, labels, word)
+    numbers, word = _read(labels, as_number_in_model)
+    is_also_number = is_modelled and kind.is_number and word is None and len(labels) > 2
+    return Profile(_by_label(cells, labels), None, label_values=floats(numbers) if is_also_number else None)
+
+
+def _plain_reader(name: Word, query: Query) -> Reader:
+    """A column's numbers are written as the file writes them, and a computed variable's plainly."""
+    variable, numerals = query.spec.variables.get(name), query.variables.conventions.numerals
+    is_computed = variable is not None and variable.rule is not None
+    return numerals.read if numerals and not is_computed else as_number
+
+
+def _model_reader(name: Word, query: Query) -> Reader:
+    """As a model reads a number: a value label is its code, and a computed truth is 1 or 0."""
+    variables = query.variables
+    position, numerals = variables.identity(name), variables.conventions.numerals
+    if not isinstance(position, int):
+        return number_of
+    codes, read = variables.source.codes(position), numerals.read if numerals else as_number
+    return lambda label: float(codes[label]) if label in codes else read(label)
+
+
+def _read(labels: Sequence[str], read: Reader) -> tuple[list[float], str | None]:
+    """The labels' numbers, and the first label that has none."""
+    readings = [read(label) for label in labels]
+    word = labels[readings.index(None)] if None in readings else None
+    return [number for number in readings if number is not None], word
+
+
+def _as_numbers(cells: Cells, numbers: Sequence[float]) -> Profile:
+    values = floats(numbers)
+    order = np.argsort(values, kind="stable")
+    is_missing = np.arange(len(cells.strata)) >= len(values)
+    known_and_missing = cells.regrouped([("known",), (MISSING,)], is_missing.astype(np.intp))
+    return Profile(known_and_missing, Numbers(values[order], cells.size[:, order]))
+
+
+def _by_label(cells: Cells, labels: Sequence[str]) -> Cells:
+    return cells.regrouped([(label,) for label in (*labels, MISSING)], np.arange(len(cells.strata)))
+
+
+def _too_many(name: Word, labels: Sequence[str], word: str | None) -> SpecError:
+    why = f", and is not numeric, as it has {quoted(word)}" if word else ""
+    message = f"{quoted(name)} has {len(labels):,} values, past the limit of {_MOST_CATEGORIES} for a description{why}."
+    return SpecError.at(name.place, message, "Group them with recode, or list what means missing under data.na.")

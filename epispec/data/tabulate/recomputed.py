@@ -94,7 +94,9 @@ class Recomputed:
                     "Give it a value at every level, or adjust for the other columns that it is made from.",
                 )
             columns.append(values.astype(own.values.dtype))
-        return Covariate(own.values, labels, np.column_stack(columns))
+        # A product with an indicator has few values, but they are no codes.
+        is_doubtful = own.is_doubtful and labels is not None
+        return Covariate(own.values, labels, np.column_stack(columns), is_doubtful)
 
     def _codes(self, name: Word, column: NDArray[Any], names: list[str]) -> Array:
         """Places in `names`, which gains any label that nobody really has."""

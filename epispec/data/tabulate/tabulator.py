@@ -1,14 +1,14 @@
 """From the scan to the cells of each tabulation."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from epispec import limits
-from epispec.common.text import as_number, listing, plural, quoted
-from epispec.core.cells import MISSING, Cells, Key, Numbers
+from epispec.common.text import listing, plural, quoted
+from epispec.core.cells import MISSING, Cells, Key, Numbers, Profile
 from epispec.core.notes import Note
 from epispec.core.patterns import Patterns
 from epispec.data.needs import Tabulation
@@ -17,7 +17,7 @@ from epispec.data.query.outcomes import Amount
 from epispec.data.query.scan_query import Query
 from epispec.data.tabulate.coding import Coding
 from epispec.data.tabulate.origin import origin
-from epispec.data.tabulate.profile import split_profile
+from epispec.data.tabulate.profile import profile_of
 from epispec.data.tabulate.scan import Frame, Scan
 from epispec.errors import DataError, SpecError
 from epispec.spec.model import YEARS_IN, Outcome
@@ -35,6 +35,8 @@ class Tabulated:
     numbers: Numbers | None = None
     """For the profile of a numeric variable, whose `cells` then tell only the known from the missing."""
     patterns: Patterns | None = None
+    profile: Profile | None = None
+    """With the true counts. Disclosure rounds only `cells`."""
 
 
 @dataclass(frozen=True)
@@ -233,12 +235,6 @@ class Tabulator:
             ordered=tabulation.exposure is not None and self._coding.levels(tabulation.exposure).ordered,
         )
 
-    def _number_reader(self, name: Word) -> Callable[[str], float | None]:
-        """A column's numbers are written as the file writes them, and a computed variable's plainly."""
-        variable, numerals = self._query.spec.variables.get(name), self._query.variables.conventions.numerals
-        is_computed = variable is not None and variable.rule is not None
-        return numerals.read if numerals and not is_computed else as_number
-
     def tabulate(self, tabulation: Tabulation) -> Tabulated:
         frame = self._scan.frame(self._query.keys_of(tabulation))
         placed = self.place(frame, tabulation)
@@ -246,8 +242,8 @@ class Tabulator:
         rows = int(frame.pieces[placed.keep].sum())
         if tabulation.profile:
             [name] = tabulation.strata
-            cells, numbers = split_profile(cells, name, self._query.kinds[name], self._number_reader(name))
-            return Tabulated(cells, placed.notes, rows, numbers)
+            profile = profile_of(cells, name, self._query)
+            return Tabulated(profile.cells, placed.notes, rows, profile.numbers, profile=profile)
         return Tabulated(cells, placed.notes + self._timeless(cells, tabulation), rows)
 
     def _timeless(self, cells: Cells, tabulation: Tabulation) -> list[Note]:

@@ -1,13 +1,27 @@
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from epispec.common.text import listing
-from epispec.plugin import Description, Entry, Estimate, Estimator, Inputs, Layout, Measure, Needs, Offers, Profile
+from epispec.core.cells import Numbers
+from epispec.plugin import (
+    Cells,
+    Description,
+    Entry,
+    Estimate,
+    Estimator,
+    Inputs,
+    Layout,
+    Measure,
+    Needs,
+    Offers,
+    Profile,
+)
 from epispec.spec.nodes import Word
 from epispec.spec.sections import refuse_repeats
 from epispec.stats import describe
+from epispec.stats.arrays import Array, floats
 
 _QUARTILES = {"lower_quartile": 0.25, "median": 0.5, "upper_quartile": 0.75}
 
@@ -56,8 +70,7 @@ class Baseline(Estimator):
         for level in range(len(everyone.levels)):
             yield Estimate("people", everyone.size[:, 0, level], level, reveals=(everyone, [0]), tracks_missing=True)
         for name, profile in zip(_variables(entry), data.profiles, strict=True):
-            known = _numeric(profile) if profile.numbers else _categorical(profile)
-            for estimate in (*known, *_missing(profile)):
+            for estimate in (*_known(profile), *_missing(profile)):
                 yield replace(estimate, term=str(name), tracks_missing=True)
 
     def describe(self, entry: Entry) -> Description:
@@ -99,15 +112,41 @@ def _missing(profile: Profile) -> Iterator[Estimate]:
         yield Estimate("missing", cells.size[:, -1, level], level, reveals=(cells, [-1]))
 
 
-def _numeric(profile: Profile) -> Iterator[Estimate]:
-    assert profile.numbers is not None
-    cells, values = profile.cells, profile.numbers.values
-    people = profile.numbers.people.swapaxes(1, 2)  # [group, level, value]
-    known = replace(cells.collapsed(), size=people.sum(axis=2)[:, None])
+def _known(profile: Profile) -> Iterator[Estimate]:
+    """A variable that a model takes for the other kind is described in both ways, with one standardized difference."""
+    cells = profile.cells
+    if profile.numbers:
+        yield from _numeric(cells, profile.numbers)
+        if profile.label_counts:
+            yield from _counts(profile.label_counts)
+        return
+    if profile.label_values is not None:
+        order = np.argsort(profile.label_values, kind="stable")
+        figures = _figures(Numbers(profile.label_values[order], cells.size[:, order]))
+        # Beside the other counts, a mean or a quartile would give away one that is withheld.
+        yield from _at_each_level(figures, cells, range(len(cells.strata)))
+    yield from _counts(cells)
+    yield from _distances(cells)
+
+
+def _figures(numbers: Numbers) -> dict[str, Array]:
+    """Each is [group, level]."""
+    values, people = numbers.values, numbers.people.swapaxes(1, 2)
     mean, sd = describe.mean_and_sd(values, people)
-    figures = {"mean": mean, "sd": sd} | {name: describe.quantile(values, people, p) for name, p in _QUARTILES.items()}
+    return {"mean": mean, "sd": sd} | {name: describe.quantile(values, people, p) for name, p in _QUARTILES.items()}
+
+
+def _at_each_level(figures: dict[str, Array], cells: Cells, revealed: Sequence[int]) -> Iterator[Estimate]:
     for level in range(len(cells.levels)):
-        yield from (Estimate(name, figure[:, level], level, reveals=(known, [0])) for name, figure in figures.items())
+        for name, figure in figures.items():
+            yield Estimate(name, figure[:, level], level, reveals=(cells, revealed))
+
+
+def _numeric(cells: Cells, numbers: Numbers) -> Iterator[Estimate]:
+    known = replace(cells.collapsed(), size=numbers.people.sum(axis=1)[:, None])
+    figures = _figures(numbers)
+    yield from _at_each_level(figures, known, [0])
+    mean, sd = figures["mean"], figures["sd"]
     for level in cells.index_levels:
         difference = describe.standardized_difference(
             mean[:, level], sd[:, level], mean[:, cells.reference], sd[:, cells.reference]
@@ -115,20 +154,25 @@ def _numeric(profile: Profile) -> Iterator[Estimate]:
         yield Estimate("standardized_difference", difference, level, versus_reference=True, reveals=(known, [0]))
 
 
-def _categorical(profile: Profile) -> Iterator[Estimate]:
-    cells = profile.cells
+def _shares(cells: Cells) -> Array:
+    return floats(cells.size / cells.size[:, :-1].sum(axis=1, keepdims=True))
+
+
+def _counts(cells: Cells) -> Iterator[Estimate]:
     is_known = np.arange(len(cells.strata)) < len(cells.strata) - 1
     shown = replace(cells, listed=np.broadcast_to(is_known, cells.listed.shape))
-    shares = cells.size / cells.size[:, :-1].sum(axis=1, keepdims=True)
+    shares = _shares(cells)
     for level in range(len(cells.levels)):
         yield Estimate("count", cells.size[..., level], level, over=shown)
         # A count and its share give the number known, and so the number missing.
         yield Estimate("proportion", shares[..., level], level, over=shown, reveals=(cells, [-1]))
+
+
+def _distances(cells: Cells) -> Iterator[Estimate]:
+    shares, everything = _shares(cells), range(len(cells.strata))
     for level in cells.index_levels:
         distance = describe.standardized_distance(shares[:, :-1, level], shares[:, :-1, cells.reference])
-        yield Estimate(
-            "standardized_difference", distance, level, versus_reference=True, reveals=(cells, range(len(is_known)))
-        )
+        yield Estimate("standardized_difference", distance, level, versus_reference=True, reveals=(cells, everything))
 
 
 ESTIMATOR = Baseline

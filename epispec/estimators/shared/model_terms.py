@@ -22,7 +22,6 @@ COVARIATES: Mapping[str, Any] = {
     "description": "The model's terms, or from_dag. The strata, crossed, if left out.",
 }
 _KNOTS = (0.05, 0.35, 0.65, 0.95)
-_MOST_CODES = 8
 
 
 def given(entry: Entry, option: str = "covariates") -> list[Term] | None:
@@ -188,21 +187,31 @@ def dropped(design: Design, terms: Sequence[Term]) -> list[str]:
 
 
 def codes_note(terms: Sequence[Term], patterns: Patterns) -> list[Note]:
-    """Warns of numbers with few whole values, such as 1, 2 and 3: they may be categories that nobody declared."""
+    """Warns of numbers that may be categories which nobody declared, such as 1, 2 and 3; and of the reverse."""
     names = dict.fromkeys(factor.name for term in terms if not term.crossed for factor in term.factors)
-    suspects = [name for name in names if _looks_like_codes(patterns.covariates.get(name))]
-    if not suspects:
-        return []
-    has = "each have" if len(suspects) > 1 else "has"
+    doubtful = [name for name in names if name in patterns.covariates and patterns.covariates[name].is_doubtful]
+    numbers = [name for name in doubtful if patterns.covariates[name].labels is None]
+    notes = [_codes_as_numbers(numbers)] if numbers else []
+    return notes + [_numbers_as_categories(name) for name in doubtful if name not in numbers]
+
+
+def _codes_as_numbers(names: Sequence[str]) -> Note:
+    if len(names) == 1:
+        message = (
+            f"{names[0]} has only a few whole values, and enters the model as a number. If they are codes, "
+            "give it type: category; if not, type: number."
+        )
+    else:
+        message = (
+            f"{listing(names)} each have only a few whole values, and enter the model as numbers. Give type: category "
+            "to those that hold codes, and type: number to the others."
+        )
+    return Note("codes_as_numbers", message)
+
+
+def _numbers_as_categories(name: str) -> Note:
     message = (
-        f"{listing(suspects)} {has} only a few whole values, and enters the model as a number. If they are codes, "
-        "give it type: category."
+        f"{name} holds many numbers, and enters the model with a category for each. If it is a measurement, "
+        "give it type: number; if not, type: category."
     )
-    return [Note("codes_as_numbers", message)]
-
-
-def _looks_like_codes(covariate: Covariate | None) -> bool:
-    if covariate is None or covariate.labels is not None or not covariate.has_at_most(_MOST_CODES):
-        return False
-    values = np.unique(covariate.values)
-    return bool(len(values) > 2 and (values % 1 == 0).all())
+    return Note("numbers_as_categories", message)
