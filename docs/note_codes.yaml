@@ -55,6 +55,7 @@ open_band: The highest age is a bare number, and was read as an open band, such 
 p_adjusted: The p-value is adjusted for multiple comparisons. The interval is not.
 positivity: Some kinds of people are absent or rare at an exposure level. Either there is no estimate, or it leans on the model. Merge strata, or narrow the population.
 possible_total: Some rows look like a total of others, but were counted. If they are one, people count twice.
+product_without_main_term: A variable enters a model only in a product, so the model is not fully adjusted for it. List it alone too.
 protective_factor: One factor alone lowers the risk, so additive measures of interaction mislead. Take the lowest-risk combination as the reference.
 rows_left_out: This entry leaves out more rows than the flow table shows, for missing values in its own columns or by `trim`.
 see_other_measure: The exposure protects, so read the prevented fraction in place of the attributable one.
@@ -63,6 +64,7 @@ single_years: Bare ages were read as single years, and not as the lower limits o
 small_sample: The interval rests on few cases or people, and may be [too narrow](validation.md#where-a-default-falls-short). The message says what does better.
 smr_not_comparable: Each SMR is weighted by its own group's strata, so two of them may differ though their rates are equal. To compare groups, use `standardized`.
 sparse_strata: Counts are too small for the method's approximation, so the interval may be too narrow, the p-value too small or the estimate biased.
+spline_knots: Tied values moved a spline's knots, or left it fewer. The note says where they are.
 standard_is_crude: Each group was standardized to itself, which gives its crude figure.
 standard_not_shared: Each group has its own standard, so the groups cannot be compared.
 standard_shared_by_sex: The published standard has no weights by sex, so each age's weight was shared equally.

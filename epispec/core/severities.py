@@ -73,6 +73,7 @@ SEVERITIES: dict[str, Severity] = {
     "population_not_restricted": WARNING,
     "positivity": WARNING,
     "possible_total": WARNING,
+    "product_without_main_term": WARNING,
     "protective_factor": WARNING,
     "repeated_denominator": WARNING,
     "rows_left_out": INFO,

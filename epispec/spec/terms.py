@@ -1,7 +1,7 @@
 """The terms of a model: name, name^2, spline(name) and a:b. They are parsed, never evaluated."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from epispec.common.text import clean, quoted
 from epispec.errors import SpecError
@@ -31,6 +31,8 @@ class Term:
     factors: tuple[Factor, ...]
     crossed: bool = False
     """Whether its variables are categories whatever they hold, as strata are."""
+    implied: bool = field(default=False, compare=False)
+    """Whether a product with the exposure brought it in, unlisted."""
 
     def __str__(self) -> str:
         return ":".join(map(str, self.factors))

@@ -80,6 +80,19 @@ class CellMeans:
         return floats(residuals * share(_sums(units.stratum, slopes), self._size(level)))
 
 
+class ConstantMean:
+    """Any model's limit at a level where nobody is a case, or everybody is."""
+
+    def __init__(self, units: Patterns, mean: float) -> None:
+        self._predicted = np.full(len(units.level), mean)
+
+    def predict(self, level: int) -> Array:
+        return self._predicted
+
+    def correction(self, level: int, slopes: Array) -> Array:
+        return np.zeros_like(self._predicted)
+
+
 class FittedMeans:
     def __init__(self, model: Fit) -> None:
         self._model = model

@@ -18,6 +18,7 @@ class Design:
     def __init__(self, builders: Sequence[tuple[str, Builder]], level: Index, weights: Array) -> None:
         self._builders = [builder for _, builder in builders]
         self._level = level
+        self._shares = weights / weights.sum()
         names = [""]  # The intercept.
         for name, builder in builders:
             width = len(builder(slice(0, 1), level[:1]))
@@ -69,6 +70,13 @@ class Design:
     def gram(self, weights: Array) -> Array:
         return floats(sum((block * weights[rows]) @ block.T for rows, block in self.blocks()))
 
+    def spans(self, values: Array) -> bool:
+        """Whether a column of these values would add nothing."""
+        centred = values - self._shares @ values
+        products = self.transposed(self._shares * centred)
+        residuals = centred - self.times(np.linalg.solve(self._gram[np.ix_(self.kept, self.kept)], products))
+        return bool(self._shares @ residuals**2 <= _COLLINEAR * (self._shares @ centred**2))
+
     def reaches(self, level: int, rows_wanted: Mask) -> bool:
         """Whether the model can predict these rows as if they were at this level.
 
@@ -93,13 +101,3 @@ def independent(gram: Array) -> Mask:
             kept[j] = True
             left[j:, j:] -= np.outer(left[j:, j], left[j, j:]) / left[j, j]
     return kept
-
-
-def natural_spline(values: Array, knots: Array) -> Array:
-    """A cubic spline that is straight beyond its outer knots: [column, row], the first column the values themselves."""
-
-    def bend(knot: float) -> Array:
-        cubes = floats(np.maximum(values - knot, 0) ** 3 - np.maximum(values - knots[-1], 0) ** 3)
-        return cubes / (float(knots[-1]) - knot)
-
-    return np.vstack([values, *((bend(knot) - bend(knots[-2])) / (knots[-1] - knots[0]) for knot in knots[:-2])])

@@ -1,5 +1,7 @@
 """Confidence limits for one count, one proportion, or any estimate with a standard error."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from epispec.stats import distributions as dist
@@ -90,3 +92,28 @@ def binomial_mid_p(count: Array, size: Array, tail: float) -> Limits:
     lower = crossing(lambda p: tail - dist.binomial_tails(count, size, p, mid=True)[1], low, high)
     upper = crossing(lambda p: dist.binomial_tails(count, size, p, mid=True)[0] - tail, low, high)
     return np.where(count == 0, 0.0, lower), np.where(count == size, 1.0, upper)
+
+
+class Bounded(NamedTuple):
+    value: Array
+    lower: Array
+    upper: Array
+
+
+def joined_difference(first: Bounded, second: Bounded) -> Limits:
+    """Newcombe's limits, from those of two independent estimates."""
+    below = np.hypot(first.value - first.lower, second.upper - second.value)
+    above = np.hypot(first.upper - first.value, second.value - second.lower)
+    return first.value - second.value - below, first.value - second.value + above
+
+
+@quiet
+def joined_ratio(first: Bounded, second: Bounded) -> Limits:
+    """The ratios `r` at which such limits for `first − r·second` reach 0 (MOVER-R)."""
+
+    def least(top: Bounded, bottom: Bounded) -> Array:
+        both = top.value * bottom.value
+        own, other = top.lower * (2 * top.value - top.lower), bottom.upper * (2 * bottom.value - bottom.upper)
+        return np.where(top.value == 0, 0.0, own / (both + np.sqrt(both**2 - own * other)))
+
+    return least(first, second), 1 / least(second, first)

@@ -1,5 +1,5 @@
 from epispec.estimators.methods.g_formula import outcome_model
-from epispec.estimators.shared import exposure_made, model_terms
+from epispec.estimators.shared import model_terms
 from epispec.estimators.shared.group_models import GroupModels
 from epispec.estimators.shared.marginal_means import OPTIONS
 from epispec.estimators.shared.propensity_weights import WeightedMarginal
@@ -38,11 +38,11 @@ class Aipw(WeightedMarginal):
         shared = model_terms.given(entry)
         if shared is None:
             return None
-        unmade = [term for term in shared if not exposure_made.among(entry, term.names)]
-        return [term for term in unmade if model_terms.exposure_of(entry) not in term.names]
+        varying = model_terms.varying_with_exposure(entry, shared)
+        return [term for term in shared if term not in varying]
 
     def mean(self, group: GroupModels, level: int, target: int | None) -> tuple[float, Array] | None:
-        weights, model = self.weights(group, target), group.outcome_model
+        weights, model = self.weights(group, target), group.outcome_model(level)
         if weights is None or model is None or group.propensity is None:
             return None
         self.check_weights(group, level, target)

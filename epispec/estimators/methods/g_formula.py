@@ -28,10 +28,10 @@ class GFormula(Marginal):
     modelled = True
 
     def mean(self, group: GroupModels, level: int, target: int | None) -> tuple[float, Array] | None:
-        model = group.outcome_model
+        model = group.outcome_model(level)
         if model is None:
             return None
-        if group.outcome_terms is None:
+        if group.outcome_terms is None and level not in group.uniform:
             _check_saturated(group, level, target)
         return causal.g_formula(group.units, level, target, model, group.entry.options["variance"] == "m_estimation")
 

@@ -156,6 +156,10 @@ def _fitted_title(entry: Entry) -> str:
     return f"Fitted {entry.occurrence}"
 
 
+def _is_power_or_product(term: Term) -> bool:
+    return not term.crossed and (len(term.factors) > 1 or term.factors[0].power > 1)
+
+
 def _methods(entry: Entry, terms: Sequence[Term]) -> str:
     sentences = []
     for measure in _effects_wanted(entry):
@@ -171,6 +175,11 @@ def _methods(entry: Entry, terms: Sequence[Term]) -> str:
             "A term explains, of the crude difference, its coefficient times its imbalance between the levels, the "
             "imbalance taken as fixed."
         )
+        if any(_is_power_or_product(term) for term in terms):
+            sentences.append(
+                "How a power or a product shares its part with its lower terms depends on where a number has its zero, "
+                "which for a power is moved to the mean if those terms are there. Read their sum."
+            )
     return " ".join(sentences)
 
 

@@ -1,7 +1,7 @@
 """The models of the exposure and the outcome in one group, and whether they can stand in for a target population."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -10,7 +10,7 @@ from epispec.common.text import listing
 from epispec.core.cells import Cells
 from epispec.core.patterns import Patterns
 from epispec.estimators.interface import Entry
-from epispec.estimators.shared import model_fitting, model_terms
+from epispec.estimators.shared import model_design, model_fitting, model_terms, uniform_levels
 from epispec.spec.terms import Term
 from epispec.stats import causal, glm
 from epispec.stats.arrays import Index, Mask, distinct_rows, flags
@@ -48,16 +48,25 @@ class GroupModels:
             return None
         at_level = np.eye(len(self.cells.levels))[units.level, 1:] * units.base[:, None]
         response = glm.Response("binomial", at_level, units.copies, units.base)
-        parts = model_terms.builders(self.entry, terms, units, self.cells)
+        parts = model_design.builders(self.entry, terms, units, self.cells)
         what = "the model of the exposure"
         return model_fitting.fit_terms(self.entry, terms, parts, units, response, self.remarks, self.index, what)
 
     @cached_property
+    def uniform(self) -> dict[int, float]:
+        """The levels that have no cases, or only cases, with their means."""
+        return uniform_levels.means_of(self.entry, self.units)
+
+    @cached_property
     def _outcome_fit(self) -> glm.Fit | None:
-        terms, what = self.outcome_terms, "the model of the outcome"
-        if terms is None:
+        """A uniform level's coefficient is infinite, and in that limit its people tell nothing of the others."""
+        terms, skipped = self.outcome_terms, list(self.uniform)
+        if terms is None or np.isin(self.units.level, skipped).all():
             return None
-        return model_fitting.fit_outcome(self.entry, terms, self.units, self.cells, self.remarks, self.index, what)
+        what = "the model of the outcome"
+        return model_fitting.fit_outcome(
+            self.entry, terms, self.units, self.cells, self.remarks, self.index, what, skipped
+        )
 
     @cached_property
     def propensity(self) -> causal.Propensity | None:
@@ -66,19 +75,39 @@ class GroupModels:
             return causal.StratumShares(self.units, len(self.cells.levels))
         return causal.FittedShares(self._exposure_fit) if self._exposure_fit else None
 
-    @cached_property
-    def outcome_model(self) -> causal.OutcomeModel | None:
-        """None if it could not be fitted."""
+    def outcome_model(self, level: int) -> causal.OutcomeModel | None:
+        """For predictions at this level. None if it could not be fitted."""
         if self.outcome_terms is None:
             return causal.CellMeans(self.units)
+        if level in self.uniform:
+            return causal.ConstantMean(self.units, self.uniform[level])
+        return self._fitted_means
+
+    @cached_property
+    def _fitted_means(self) -> causal.FittedMeans | None:
         fit = self._outcome_fit
         if fit is None:
             return None
         exposure = model_terms.exposure_of(self.entry)
-        # With the exposure's own coefficient infinite, a risk of 0 would come with a variance of 0.
-        if not all(model_fitting.estimable(fit, i) for i, name in enumerate(fit.design.names) if name == exposure):
+        columns = [i for i, name in enumerate(fit.design.names) if name == exposure]
+        # An effect that is infinite for some people leaves a mean. One that is unknown for all of them does not.
+        products = list(map(str, model_terms.varying_with_exposure(self.entry, self.outcome_terms or ())))
+        if not all(model_fitting.estimable(fit, column, products) for column in columns):
             return None
         return causal.FittedMeans(fit)
+
+    def effective_size(self, level: int, target: int | None, weighted: bool) -> float:
+        """Kish's, once the level is weighted to the target: if need be, on the terms of the model of the outcome."""
+        models, terms = self, self.outcome_terms
+        if not weighted and terms is not None:
+            varying = model_terms.varying_with_exposure(self.entry, terms)
+            unheard = model_fitting.Remarks(self.remarks.groups)
+            models = replace(self, remarks=unheard, exposure_terms=[term for term in terms if term not in varying])
+        if models.propensity is None:
+            return 0.0
+        units = self.units
+        weights = causal.Weights.of(units, models.propensity, target).values * (units.level == level)
+        return float((units.size @ weights) ** 2 / (units.size @ weights**2))
 
     def is_positive(self, level: int, target: int | None, weighted: bool, modelled: bool) -> bool:
         """Whether every kind of person in the target has a counterpart at this level. If not, a remark says so.
@@ -118,7 +147,7 @@ class GroupModels:
             never = self.propensity.probabilities[:, level] < 1e-4
             if (in_target & fit.separated() & never).any():
                 return f"Some values of {listing(fit.runaway_terms()) or 'the covariates'} have"
-        fit = self._outcome_fit if modelled and self.outcome_model else None
+        fit = self._outcome_fit if modelled and level not in self.uniform and self._fitted_means else None
         if fit and not fit.design.reaches(level, in_target):
             return "The model of the outcome cannot predict for some people, as their covariates have"
         return None

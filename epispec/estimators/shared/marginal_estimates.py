@@ -8,7 +8,7 @@ import numpy as np
 from epispec.core.cells import Cells
 from epispec.core.notes import Note
 from epispec.estimators.interface import Entry, Estimate
-from epispec.estimators.shared import fourfold_effects, standard_weights
+from epispec.estimators.shared import fourfold_effects, standard_weights, uniform_levels
 from epispec.estimators.shared.cell_occurrence import NORMAL_LIMITS, RATIO_LIMITS, Normal
 from epispec.estimators.shared.interval_choice import with_limits
 from epispec.estimators.shared.model_fitting import Remarks
@@ -36,6 +36,17 @@ class TargetMeans:
     """[group, level]"""
     covariance: Array
     """[group, level, level]"""
+    effective_sizes: Array
+    """[group, level]: of the levels that have no cases, or only cases. NaN for the others."""
+
+    def is_uniform(self, *levels: int) -> Mask:
+        """The groups in which all these levels have a mean, and one of them has no cases, or only cases."""
+        has_means = ~np.isnan(self.values[:, levels]).any(axis=1)
+        return flags(has_means & ~np.isnan(self.effective_sizes[:, levels]).all(axis=1))
+
+    def limits(self, entry: Entry, level: int) -> intervals.Bounded:
+        se = np.sqrt(self.covariance[:, level, level])
+        return uniform_levels.level_limits(entry, self.values[:, level], se, self.effective_sizes[:, level])
 
 
 def marginal_estimates(
@@ -78,7 +89,10 @@ def _occurrence(entry: Entry, cells: Cells, means: TargetMeans, level: int, note
     term = cells.levels[means.target] if has_several and means.target is not None else None
     measure = str(entry.occurrence)
     estimate = Estimate(measure, normal.value, level, se=normal.se, term=term, standard=standard, notes=notes)
-    return with_limits(entry, estimate, normal, _LIMITS)
+    estimate = with_limits(entry, estimate, normal, _LIMITS)
+    name = "score" if entry.kind == "rate" else "wilson"
+    _, lower, upper = means.limits(entry, level)
+    return uniform_levels.with_other_limits(estimate, (lower, upper), name, means.is_uniform(level))
 
 
 def _comparison(
@@ -100,8 +114,22 @@ def _comparison(
     variance = np.einsum("gi,gij,gj->g", slopes, means.covariance[:, both][:, :, both], slopes)
     normal = Normal(value, np.sqrt(variance))
     standard = standard_weights.name_of(entry)
+    notes = [*notes, *_undefined(value, pair)]
     estimate = Estimate(measure, value, level, versus_reference=True, se=normal.se, standard=standard, notes=notes)
-    return with_limits(entry, estimate, normal, RATIO_LIMITS if is_ratio else NORMAL_LIMITS)
+    estimate = with_limits(entry, estimate, normal, RATIO_LIMITS if is_ratio else NORMAL_LIMITS)
+    limits = uniform_levels.comparison_limits(measure, is_ratio, *(means.limits(entry, one) for one in both))
+    return uniform_levels.with_other_limits(estimate, limits, "newcombe", means.is_uniform(*both))
+
+
+def _undefined(value: Array, pair: Array) -> Iterator[Note]:
+    """Why a comparison of two means has no value."""
+    reasons = [
+        ("no_events", "There are no cases at either level, so a ratio has no value.", (pair == 0).all(axis=1)),
+        ("no_variation", "The outcome does not vary, so an odds ratio has no value.", (pair == 1).all(axis=1)),
+        ("not_estimable", "An augmented mean is below zero, so a ratio has no value.", (pair < 0).any(axis=1)),
+    ]
+    for code, message, where in reasons:
+        yield Note(code, message, where=flags(where & np.isnan(value)))
 
 
 def _ratio(pair: Array) -> Array:

@@ -96,16 +96,19 @@ class Marginal(Estimator):
     ) -> TargetMeans:
         values = np.full((len(groups), len(cells.levels)), np.nan)
         covariance = np.full((*values.shape, len(cells.levels)), np.nan)
+        effective_sizes = values.copy()
         for group in groups:
             possible = [level for level in levels if group.is_positive(level, target, self.weighted, self.modelled)]
             influences = {}
             for level in possible:
                 if found := self.mean(group, level, target):
                     values[group.index, level], influences[level] = found
+            for level in influences.keys() & group.uniform.keys():
+                effective_sizes[group.index, level] = group.effective_size(level, target, self.weighted)
             if influences:
                 places = np.ix_(list(influences), list(influences))
                 covariance[group.index][places] = group.units.variance(np.column_stack(list(influences.values())))
-        return TargetMeans(target, levels, values, covariance)
+        return TargetMeans(target, levels, values, covariance, effective_sizes)
 
     def describe(self, entry: Entry) -> Description:
         terms, standard = self.all_terms(entry), entry.options["standard"]

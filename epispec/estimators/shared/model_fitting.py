@@ -1,7 +1,7 @@
 """What the model-based methods share: fitting in each group, and saying what went wrong."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -10,10 +10,9 @@ from epispec.core.cells import Cells
 from epispec.core.notes import Note
 from epispec.core.patterns import Patterns
 from epispec.estimators.interface import Entry, Inputs
-from epispec.estimators.shared import model_terms
+from epispec.estimators.shared import model_design, model_terms, term_notes
 from epispec.spec.terms import Term
 from epispec.stats import glm
-from epispec.stats.arrays import Mask
 from epispec.stats.design import Builder, independent
 
 FAMILY = {"risk": "binomial", "odds": "binomial", "rate": "poisson", "mean": "gaussian"}
@@ -29,17 +28,25 @@ class Remarks:
     """Notes gathered group by group. Those with a key concern only the estimates that ask for that key."""
 
     groups: int
-    _found: dict[tuple[str, str, object], Mask] = field(default_factory=dict)
+    _found: dict[tuple[str, str, object], dict[int, str]] = field(default_factory=dict)
+    """For each code, message and key: the groups that have it, with their details."""
 
-    def add(self, group: int, code: str, message: str, key: object = None) -> None:
-        self._found.setdefault((code, message, key), np.zeros(self.groups, dtype=bool))[group] = True
+    def add(self, group: int, code: str, message: str, key: object = None, detail: str = "") -> None:
+        self._found.setdefault((code, message, key), {})[group] = detail
 
     def notes(self, *keys: object) -> list[Note]:
         return [
-            Note(code, message, where=where)
-            for (code, message, key), where in self._found.items()
+            self._note(code, message, details)
+            for (code, message, key), details in self._found.items()
             if key in (None, *keys)
         ]
+
+    def _note(self, code: str, message: str, details: dict[int, str]) -> Note:
+        where = np.zeros(self.groups, dtype=bool)
+        where[list(details)] = True
+        if not any(details.values()):
+            return Note(code, message, where=where)
+        return Note(code, message, lambda group: details.get(group, ""), where)
 
 
 def outcome_response(units: Patterns, family: str) -> glm.Response:
@@ -55,12 +62,17 @@ def fit_terms(
     remarks: Remarks,
     group: int,
     what: str,
+    spare: Collection[Term] = (),
 ) -> glm.Fit | None:
-    """None, with a remark, if the fit fails. `what` names the model for the remarks."""
-    model = glm.fit(model_terms.design_of(entry, parts, units), response)
-    if lost := model_terms.dropped(model.design, terms):
-        message = f"In {what}, all or part of {listing(lost)} adds nothing to the other terms, and was left out."
-        remarks.add(group, "collinear", message)
+    """None, with a remark, if the fit fails. `what` names the model. `spare` terms are expected to lose columns."""
+    design = model_design.design_of(entry, parts, units, response.copies)
+    for note in (
+        *term_notes.collinear(design, terms, what, spare),
+        *term_notes.tied_knots(terms, units),
+        *term_notes.missing_main_terms(design, terms, units),
+    ):
+        remarks.add(group, note.code, note.message, detail=str(note.detail))
+    model = glm.fit(design, response)
     runaway = listing(model.runaway_terms())
     if not model.converged:
         moving = runaway or "the intercept"
@@ -74,15 +86,29 @@ def fit_terms(
 
 
 def fit_outcome(
-    entry: Entry, terms: Sequence[Term], units: Patterns, cells: Cells, remarks: Remarks, group: int, what: str
+    entry: Entry,
+    terms: Sequence[Term],
+    units: Patterns,
+    cells: Cells,
+    remarks: Remarks,
+    group: int,
+    what: str,
+    skipped: Sequence[int] = (),
 ) -> glm.Fit | None:
-    """The usual model for this kind of outcome, with the exposure and these terms."""
-    parts = [model_terms.exposure_builder(entry, cells), *model_terms.builders(entry, terms, units, cells)]
-    return fit_terms(entry, terms, parts, units, outcome_response(units, FAMILY[entry.kind]), remarks, group, what)
+    """The usual model for this kind of outcome, with the exposure and these terms.
+
+    Units at the `skipped` levels have no part in the fit, but are predicted for.
+    """
+    parts = [model_design.exposure_builder(entry, cells), *model_design.builders(entry, terms, units, cells)]
+    used = ~np.isin(units.level, skipped)
+    counted = replace(units, copies=units.copies * used, outcome=units.outcome * used, base=units.base * used)
+    response = outcome_response(counted, FAMILY[entry.kind])
+    spare = model_terms.varying_with_exposure(entry, terms) if skipped else []
+    return fit_terms(entry, terms, parts, units, response, remarks, group, what, spare)
 
 
-def estimable(model: glm.Fit, column: int) -> bool:
-    """Whether the units that are not perfectly predicted still tell this coefficient from all the others."""
+def estimable(model: glm.Fit, column: int, apart_from: Collection[str] = ()) -> bool:
+    """Whether the units not perfectly predicted still tell this coefficient from the others, but for some terms'."""
     separated = model.separated()
     if not separated.any():
         return True
@@ -90,6 +116,6 @@ def estimable(model: glm.Fit, column: int) -> bool:
     if not weights.any():
         return False
     # With this column last, it is independent only if it adds something to all the rest.
-    order = [i for i in range(len(model.design.names)) if i != column] + [column]
+    order = [i for i, name in enumerate(model.design.names) if i != column and name not in apart_from] + [column]
     gram = model.design.gram(weights) / weights.sum()
     return bool(independent(gram[np.ix_(order, order)])[-1])

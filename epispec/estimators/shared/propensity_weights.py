@@ -88,7 +88,9 @@ class WeightedMarginal(Marginal):
                 "Some kinds of people are rare or absent there, or the model of the exposure is wrong."
             )
             group.remark("positivity", message, level, target)
-        if small_samples.is_top_heavy(units, own, group.entry.kind == "mean") or _has_heavy_person(units, own):
+        # With no cases at all, it is not the weights that leave the variance resting on few.
+        is_skewed = level not in group.uniform and small_samples.is_top_heavy(units, own, group.entry.kind == "mean")
+        if is_skewed or _has_heavy_person(units, own):
             message = (
                 "A few people carry much of the weight, so the interval may be too narrow. "
                 "Try truncate, or the g-formula with covariates."

@@ -1,15 +1,15 @@
 """The model behind `regression`, and its fit to one group."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from epispec.core.cells import Cells
 from epispec.core.patterns import Patterns
 from epispec.estimators.entry import Entry
-from epispec.estimators.shared import model_fitting, model_terms
-from epispec.spec.terms import Term
+from epispec.estimators.shared import model_design, model_fitting, model_terms
+from epispec.spec.terms import Factor, Term
 from epispec.stats import glm
 from epispec.stats.arrays import Array, Index, Mask, floats
 from epispec.stats.design import Builder
@@ -33,6 +33,8 @@ class RegressionModel:
     measure: str
     terms: Sequence[Term]
     """All but the exposure."""
+    as_written: bool = False
+    """Whether a product's coefficient must be its own, at the risk of rounding. The exposure's always is."""
 
     @property
     def family(self) -> str:
@@ -125,13 +127,23 @@ def fit_group(model: RegressionModel, units: Patterns, remarks: model_fitting.Re
     strata: Sequence[int | None] = np.unique(units.stratum).tolist() if model.by_stratum else [None]
     effects = [Effect(level, stratum) for level in model.cells.index_levels for stratum in strata]
     # The exposure comes last, so that it is what a collinear model loses, and that is noticed.
-    parts = model_terms.builders(entry, model.terms, units, model.cells)
+    parts = model_design.builders(entry, model.terms, units, model.cells, model.as_written)
     parts += [(str(model_terms.exposure_of(entry)), effect.builder(units.stratum)) for effect in effects]
     response = model_fitting.outcome_response(units, model.family)
     fit = model_fitting.fit_terms(entry, model.terms, parts, units, response, remarks, group, "the model")
     if fit is None:
         return None
     return GroupFit(model, units, fit, effects, _columns_of(effects, fit.design.kept))
+
+
+def refit_as_written(fitted: GroupFit) -> GroupFit:
+    """The same fit with each term's own coefficients, unless rounding would lose one of them."""
+    if all(term.crossed or term.factors == (Factor(term.names[0]),) for term in fitted.model.terms):
+        return fitted
+    written = fit_group(replace(fitted.model, as_written=True), fitted.units, model_fitting.Remarks(1), 0)
+    if written is None or len(written.fit.design.names) != len(fitted.fit.design.names):
+        return fitted
+    return written
 
 
 def _columns_of(effects: Sequence[Effect], kept: Mask) -> dict[Effect, int]:

@@ -10,7 +10,7 @@ from epispec.core.estimates import Estimate, Test
 from epispec.core.notes import Note
 from epispec.estimators.entry import Entry
 from epispec.estimators.shared.interval_choice import t_test, z_test
-from epispec.estimators.shared.regression_fit import Effect, GroupFit, RegressionModel
+from epispec.estimators.shared.regression_fit import Effect, GroupFit, RegressionModel, refit_as_written
 from epispec.stats import distributions as dist
 from epispec.stats import glm, intervals
 from epispec.stats.arrays import Array, Limits, floats
@@ -62,7 +62,7 @@ def read_group(fitted: GroupFit, estimable: Sequence[Effect]) -> GroupResult:
         fitted_means=_fitted_means(fitted),
         coefficients={effect: _coefficient(fitted, fitted.columns[effect]) for effect in estimable},
         joint_tests=_joint_tests(fitted) if model.by_stratum else {},
-        explained=_explained(fitted, estimable) if "explained" in model.entry.measures else {},
+        explained=_explained(refit_as_written(fitted), estimable) if "explained" in model.entry.measures else {},
     )
 
 

@@ -1,0 +1,63 @@
+"""Where a model, as fitted to one group, is not what its terms would lead a reader to think."""
+
+from collections.abc import Collection, Iterator, Sequence
+
+import numpy as np
+
+from epispec.common.text import listing
+from epispec.core.notes import Note
+from epispec.core.patterns import Patterns
+from epispec.estimators.shared import model_design
+from epispec.spec.terms import Factor, Term
+from epispec.stats.design import Design
+
+
+def collinear(design: Design, terms: Sequence[Term], what: str, spare: Collection[Term]) -> Iterator[Note]:
+    """A product of categories always loses some columns, and a main term that was brought in may be spare."""
+    partly = {name for name, kept in zip(design.all_names, design.kept, strict=True) if not kept}
+    written = [term for term in terms if not term.implied and term not in spare and str(term) in partly]
+    if lost := [str(term) for term in written if len(term.factors) == 1 or str(term) not in design.names]:
+        message = f"In {what}, all or part of {listing(lost)} adds nothing to the other terms, and was left out."
+        yield Note("collinear", message)
+
+
+def tied_knots(terms: Sequence[Term], units: Patterns) -> Iterator[Note]:
+    for name in dict.fromkeys(factor.name for term in terms for factor in term.factors if factor.spline):
+        places, tied = model_design.knots(units.covariates[name], units)
+        if not tied:
+            continue
+        if len(places) > 3:
+            result = "They were placed again, with no value counting for more than a quarter of the whole"
+        elif len(places) == 3:
+            result = "It has three, one at each value"
+        else:
+            result = "It has too few values to bend, and is a straight line"
+        message = (
+            f"So many values of {name} are tied that the usual knots of spline({name}) fall together. {result}. "
+            f"To choose the shape yourself, cut {name} under variables, or give it type: category."
+        )
+        yield Note("spline_knots", message, f"The knots are at {listing(f'{place:.10g}' for place in places)}.")
+
+
+def missing_main_terms(design: Design, terms: Sequence[Term], units: Patterns) -> Iterator[Note]:
+    """For a factor that enters only in products, unless they happen to hold its main term, as categories' do."""
+    alone = {name for term in terms if term.crossed or len(term.factors) == 1 for name in term.names}
+    for term in terms:
+        lacking = [one for one in term.factors if one.name in units.covariates and one.name not in alone]
+        if lacking := [one for one in lacking if not _is_spanned(design, one, term, units)]:
+            names = listing(map(str, lacking))
+            message = (
+                f"The model has the product {term} but no term for {names} alone. So it is not fully adjusted for "
+                f"{names}, and the estimate depends on where a number has its zero. List {names} among the terms too."
+            )
+            yield Note("product_without_main_term", message)
+
+
+def _is_spanned(design: Design, factor: Factor, term: Term, units: Patterns) -> bool:
+    others = [units.covariates.get(name) for name in term.names if name != factor.name]
+    if all(other and other.labels is not None for other in others):
+        return True
+    covariate = units.covariates[factor.name]
+    if covariate.labels is None:
+        return design.spans(covariate.values.astype(float) ** factor.power)
+    return all(design.spans((covariate.values == code).astype(float)) for code in np.unique(covariate.values))
