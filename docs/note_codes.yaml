@@ -6,6 +6,7 @@ band_assumed: A bare number that the standard lacks was read as part of a neighb
 band_beyond_follow_up: A cumulative risk carries a rate over a band of which nobody was followed through a tenth. Check the unit of the breaks, and end them where follow-up ends.
 band_reading: "The file makes the reading of an age doubtful: bare ages skip a step or look like midpoints, a break falls inside a band, or a standard may be in either of two units. Give the bands with `cut` or `recode`."
 bands_merged: The published standard is coarser than the data, so some of the data's age bands were added up.
+cases_left_out: Over 5% of the cases, or much of the person-time, was [lost](warnings.md#what-is-left-out) other than by `eligibility` or `where`.
 cases_without_time: A stratum has cases but no person-time. They count in totals, but the stratum has no rate.
 coarse_adjustment: "`from_dag` adjusted for a measurement in fewer than four bands, so confounding by it may remain."
 codes_as_numbers: "A column that may hold codes was used as a number. If they are codes, give it `type: category`."
@@ -27,6 +28,7 @@ empty_strata_dropped: "Under `empty_strata: drop`, strata that lack a level were
 encoding_assumed: The file is not UTF-8, and was read as Windows-1252. If letters look wrong, set `encoding`.
 extreme_weights: A few people carry much of the weight, so the interval may be too narrow. Try `truncate`, or `g_formula` with `covariates`.
 few_digits: Under `disclosure`, a figure that draws on withheld counts keeps only a few digits.
+implausible_value: An age is over 120, or a table of populations has [more cases than person-years](warnings.md#implausible-values).
 incomplete_sets: Some matched sets have no case or no control, and add nothing.
 interval_fallback: The planned interval has no value for these data, so another is given. The row's `interval` names it.
 interval_not_applied: The entry's `interval` does not exist for this measure, which keeps its default.
@@ -35,7 +37,7 @@ labels_merged: Spellings that differ only in letter case were read as one label.
 limit_out_of_range: A limit is impossible, such as a risk below 0, so the approximation is poor. Ask for another `interval`.
 lines_skipped: Lines of the file that were not read as data, such as a title, an empty line or a footnote.
 made_from_exposure: The levels are compared at the same value of a variable that shares the exposure's source, which can take the effect away.
-many_missing: A tenth or more of the rows, and at least 10, were left out for one missing column.
+many_missing: A tenth or more of the people or the person-time was [left out](warnings.md#what-is-left-out) for a missing value.
 matching_ignored: Another entry declares matched sets, and this one ignores them, which can bias it.
 missing_count: A count that the estimate needs is missing or suppressed. It is not taken as zero, so there is no estimate.
 missing_in_expression: An expression gave a variable a value in rows where its source is missing, as `ELSE` does.

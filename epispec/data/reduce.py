@@ -23,6 +23,7 @@ from epispec.data.tabulate.checks import run_checks
 from epispec.data.tabulate.coding import Coding
 from epispec.data.tabulate.flow import Flow, FlowStep
 from epispec.data.tabulate.model_rows import ModelRows
+from epispec.data.tabulate.plausibility import implausible_values
 from epispec.data.tabulate.scan import Scan
 from epispec.data.tabulate.tabulator import Tabulated, Tabulator
 from epispec.errors import DataError
@@ -74,7 +75,6 @@ def _notes(scan: Scan, conventions: Conventions, coding: Coding, flow: Sequence[
     notes += losses.hidden_missing_notes(scan)
     if spec.follow_up and spec.follow_up.variables and any(one.profile for one in scan.query.tabulations):
         notes.append(Note("at_entry", "The table of characteristics has each person once, as they were at entry."))
-    notes += losses.many_missing_notes(flow, spec)
     if variables.dated and conventions.dates.has_short_years:
         notes.append(Note("date_format", f"A year of two digits is taken to lie from 19{PIVOT} to 20{PIVOT - 1}."))
     return notes
@@ -100,4 +100,9 @@ def reduce(spec: Spec, source: Source, wanted: Wanted, engine: Engine) -> Reduce
         if one.covariates:
             tabulated[one] = replace(own, patterns=model_rows.patterns(one, own.rows))
     notes = _notes(scan, conventions, coding, flow)
+
+    lost, implausible = losses.LossNotes(query, scan, tabulator), implausible_values(scan, tabulated)
+    notes += [*lost.of_run(), *implausible.get(None, ())]
+    for one, own in tabulated.items():
+        tabulated[one] = replace(own, notes=[*own.notes, *lost.of_entry(one), *implausible.get(one, ())])
     return Reduced(flow, tabulated, notes, source.provenance(conventions, query.variables.used), count_bands(scan))

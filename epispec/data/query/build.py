@@ -8,6 +8,7 @@ from epispec.data import sql
 from epispec.data.conventions import Conventions
 from epispec.data.needs import Tabulation, Wanted
 from epispec.data.query import exact_sums
+from epispec.data.query.ages import AgeWatcher
 from epispec.data.query.bandings import compile_banding
 from epispec.data.query.covariates import compile_covariate
 from epispec.data.query.faults import Fault
@@ -64,10 +65,12 @@ def build_query(spec: Spec, source: Source, conventions: Conventions, wanted: Wa
         first_count = next(iter(outcomes[tabulations[0].outcome].amounts.values()))
     odd_numbers = _watch_numbers(variables, tabulations, sums)
     total_words, cases_in_blanks = _watch_totals(variables, first_count, sums)
+    counts = [compiler.count] if compiler.count else list(outcomes[tabulations[0].outcome].amounts.values())
     watches = Watches(
         faults=sums.count(sql.any_of(fault.condition for fault in faults)),
         failed_checks={check: sums.count(condition) for check, condition in failing.items()},
         hidden_missing=_watch_hidden_missing(variables, selection, sums),
+        ages=list(AgeWatcher(spec, variables, selection, sums, counts).watches(tabulations, keys.wheres)),
         odd_numbers=odd_numbers,
         total_words=total_words,
         cases_in_blanks=cases_in_blanks,

@@ -6,6 +6,7 @@ from functools import cached_property
 
 from epispec.data import sql
 from epispec.data.needs import Tabulation
+from epispec.data.query.ages import AgeWatch
 from epispec.data.query.bandings import BandingSql
 from epispec.data.query.covariates import CovariateSql
 from epispec.data.query.faults import Fault
@@ -40,6 +41,7 @@ class Watches:
     failed_checks: Mapping[Check, str]
     hidden_missing: Mapping[str, str]
     """For each expression that can give a value where its sources have none."""
+    ages: Sequence[AgeWatch]
     odd_numbers: str
     total_words: str
     cases_in_blanks: Sequence[str]
@@ -85,6 +87,8 @@ class Query:
 
     def keys_of(self, tabulation: Tabulation) -> frozenset[str]:
         keys = {self.selection.step}
+        if self.selection.fails_later:
+            keys.add(self.selection.fails_later)
         if self.count:
             keys.add(self.count.missing)
         for one in (self.top, tabulation):

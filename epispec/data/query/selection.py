@@ -20,6 +20,8 @@ class Selection:
     past_eligibility: int
     """The least step of a row that meets all of `eligibility`."""
     lexis: Lexis | None
+    fails_later: str | None
+    """The key that tells whether a row plainly fails a condition of `eligibility` after the one that stopped it."""
 
     @property
     def last_step(self) -> int:
@@ -62,4 +64,6 @@ def compile_selection(spec: Spec, variables: Variables) -> Selection:
     for index, condition in enumerate(conditions):
         branches.append((f"({condition}) IS NOT TRUE", f"{2 * index} + CAST(({condition}) IS NULL AS INTEGER)"))
     step = variables.define(sql.case(branches, 2 * len(conditions)))
-    return Selection(conditions, step, 2 * len(spec.eligibility), lexis)
+    later = [f"({one}) IS FALSE AND {step} < {2 * i}" for i, one in enumerate(conditions[: len(spec.eligibility)]) if i]
+    fails_later = variables.define(sql.any_of(later)) if later else None
+    return Selection(conditions, step, 2 * len(spec.eligibility), lexis, fails_later)

@@ -26,8 +26,6 @@ class FlowStep:
     person_time: float | None
     undetermined: int = 0
     """How many of the rows removed could not be judged, for a missing value."""
-    missing: str | None = None
-    """The column that the rows removed lack, if that is why they were removed."""
 
 
 def _known_sum(amounts: Array | None, rows: Mask) -> float | None:
@@ -50,7 +48,7 @@ class Flow:
         self._followed()
         self._complete()
 
-    def _remove(self, name: str, rows: Mask, undetermined: Mask | bool = False, missing: str | None = None) -> None:
+    def _remove(self, name: str, rows: Mask, undetermined: Mask | bool = False) -> None:
         counts, keep = self._frame.rows, self._keep
         removed, unknown = int(counts[keep & rows].sum()), int(counts[keep & undetermined].sum())
         keep[rows] = False
@@ -58,7 +56,7 @@ class Flow:
             _known_sum(amounts, keep)
             for amounts in (self._amounts.people, self._amounts.events, self._amounts.person_time)
         )
-        self.steps.append(FlowStep(name, removed, int(counts[keep].sum()), people, events, time, unknown, missing))
+        self.steps.append(FlowStep(name, removed, int(counts[keep].sum()), people, events, time, unknown))
 
     def _read(self) -> None:
         self._remove("Rows read", ~self._keep)
@@ -86,7 +84,7 @@ class Flow:
                 self._amounts = self._tabulator.amounts(frame, query.top)
                 is_cut = bool(frame.total(query.followed["cut"])[self._keep].any())
             if is_cut or failing.any():
-                self._remove(gate.name, failing, missing=gate.missing)
+                self._remove(gate.name, failing)
             if not self._keep.any():
                 fix = "Check the columns, date_format and the breaks, which are in years unless they name a unit."
                 raise SpecError.at(query.spec.follow_up.place, f"nobody is left after the step “{gate.name}”.", fix)
@@ -94,7 +92,7 @@ class Flow:
     def _complete(self) -> None:
         for column, missing in self._tabulator.missing(self._frame, self._query.top):
             if (self._keep & missing).any():
-                self._remove(f"Missing {column}", missing, missing=str(column))
+                self._remove(f"Missing {column}", missing)
             if not self._keep.any():
                 name, fix = self._query.variables.source.name, "Check the column, and the texts under data.na."
                 raise DataError(f"{name}: {quoted(column)} is missing in every row left.", fix)

@@ -1,15 +1,24 @@
 """Notes on the rows that a study loses, and on values that it may have made up."""
 
 from collections.abc import Iterator, Sequence
-from itertools import pairwise
 
 from epispec.common.text import listing, plural
 from epispec.core.notes import Note
+from epispec.data.needs import Tabulation
+from epispec.data.query.scan_query import Query
 from epispec.data.tabulate.flow import FlowStep
+from epispec.data.tabulate.loss_shares import Cause, Loss, Quantity, losses_of, share_of
 from epispec.data.tabulate.scan import Scan
-from epispec.spec.model import Spec
+from epispec.data.tabulate.tabulator import Tabulator
 
 _FEW_MISSING, _SHARE_MISSING = 10, 0.1
+_FEW_CASES, _SHARE_OF_CASES = 2, 0.05
+_FILL_IN = "Fill in the values, or say under eligibility or where that such rows are not wanted (IS NOT NULL)."
+_MUCH = {
+    "events": ("Many cases", "were"),
+    "person_time": ("Much person-time", "was"),
+    "people": ("Many people", "were"),
+}
 
 
 def undetermined_notes(flow: Sequence[FlowStep]) -> Iterator[Note]:
@@ -21,18 +30,119 @@ def undetermined_notes(flow: Sequence[FlowStep]) -> Iterator[Note]:
             yield Note("eligibility_unknown", message, f"That is {plural(step.undetermined, 'row')}.")
 
 
-def many_missing_notes(flow: Sequence[FlowStep], spec: Spec) -> Iterator[Note]:
-    for before, step in pairwise(flow):
-        if step.missing and step.removed >= max(_FEW_MISSING, _SHARE_MISSING * before.remaining):
-            message = f"Many rows were left out for a missing {step.missing}, which can bias every estimate."
-            if spec.follow_up and step.missing == spec.follow_up.exit:
-                message += " Those who had no event need an exit too: the end of their follow-up."
-            yield Note("many_missing", message, f"That is {step.removed:,} of {before.remaining:,}.")
-
-
 def hidden_missing_notes(scan: Scan) -> Iterator[Note]:
     for name, aggregate in scan.query.watches.hidden_missing.items():
         if count := scan.total(aggregate):
             sources = listing(scan.query.spec.variables[name].sources, "or")
             message = f"The expression for {name} gives it a value in rows where {sources} is missing."
             yield Note("missing_in_expression", message, f"That is {plural(count, 'row')}.")
+
+
+class LossNotes:
+    """Warns where what is left out is much of the cases, the person-time or the people, in however few rows."""
+
+    def __init__(self, query: Query, scan: Scan, tabulator: Tabulator) -> None:
+        self._query, self._scan, self._tabulator = query, scan, tabulator
+        self._threshold = query.spec.disclosure.threshold if query.spec.disclosure else 0
+        self._of_study = self._losses(query.top)
+
+    def of_run(self) -> Iterator[Note]:
+        top = self._query.top
+        if quantity := self._much_of(self._of_study, top):
+            yield self._cases_left_out(self._of_study, quantity, "the study")
+        for loss in self._of_study:
+            if loss.cause.kind == "missing" and (quantity := self._much_of_size([loss])):
+                yield self._many_missing([loss], quantity, "every estimate")
+
+    def of_entry(self, tabulation: Tabulation) -> list[Note]:
+        """What the warnings about the run do not say already."""
+        top = self._query.top
+        if tabulation == top or tabulation.profile or tabulation.split:
+            return []
+        losses = self._losses(tabulation)
+        particular = [loss for loss in losses if loss.cause.source != "study"]
+        is_said = self._much_of(self._of_study, top) and not self._much_of(particular, tabulation)
+        if not is_said and (quantity := self._much_of(losses, tabulation)):
+            return [self._cases_left_out(losses, quantity, "this estimate")]
+        own = [loss for loss in losses if loss.cause.source == "entry"]
+        if quantity := self._much_of_size(own):
+            return [self._many_missing(own, quantity, "this estimate")]
+        return []
+
+    def _losses(self, tabulation: Tabulation) -> list[Loss]:
+        frame = self._scan.frame(self._query.keys_of(tabulation))
+        return losses_of(tabulation, frame, self._query, self._tabulator)
+
+    def _much_of(self, losses: Sequence[Loss], tabulation: Tabulation) -> Quantity | None:
+        cases = share_of(losses, "events", self._threshold)
+        if cases.lost >= _FEW_CASES and cases.fraction > _SHARE_OF_CASES:
+            return "events"
+        quantity = self._much_of_size(losses)
+        # Where a row is a person, the flow table and many_missing tell of people already.
+        rows_are_counts = tabulation.outcome.counted or self._query.count is not None
+        return quantity if quantity == "person_time" or rows_are_counts else None
+
+    def _much_of_size(self, losses: Sequence[Loss]) -> Quantity | None:
+        people = share_of(losses, "people", self._threshold)
+        time = share_of(losses, "person_time")
+        # In a table of populations, person-time is all that tells how many people there are.
+        knows_people = any("people" in loss.lost for loss in losses)
+        if (people.lost if knows_people else time.lost) < _FEW_MISSING:
+            return None
+        if time.fraction >= _SHARE_MISSING:
+            return "person_time"
+        return "people" if people.fraction >= _SHARE_MISSING else None
+
+    def _were_left_out(self, quantity: Quantity) -> str:
+        subject, verb = _MUCH[quantity]
+        # A count that is withheld was taken at its worst.
+        return f"{subject} {'may have been' if self._threshold else verb} left out"
+
+    def _cases_left_out(self, losses: Sequence[Loss], quantity: Quantity, subject: str) -> Note:
+        causes = [loss.cause for loss in losses if self._threshold or loss.lost[quantity]]
+        reasons = ", or ".join(dict.fromkeys(_reasons(causes)))
+        sentences = [f"{self._were_left_out(quantity)} of {subject}, for {reasons}.", *_remedies(causes)]
+        return Note("cases_left_out", " ".join(sentences), _how_much(losses, quantity))
+
+    def _many_missing(self, losses: Sequence[Loss], quantity: Quantity, subject: str) -> Note:
+        columns = [column for loss in losses for column in loss.cause.columns]
+        message = f"{self._were_left_out(quantity)} for a missing {listing(columns, 'or')}, which can bias {subject}."
+        follow_up = self._query.spec.follow_up
+        if follow_up and follow_up.exit in columns:
+            message += " Those who had no event need an exit too: the end of their follow-up."
+        else:
+            message += f" {_FILL_IN}"
+        return Note("many_missing", message, _how_much(losses, quantity))
+
+
+def _columns(causes: Sequence[Cause], kind: str) -> list[str]:
+    return list(dict.fromkeys(column for cause in causes if cause.kind == kind for column in cause.columns))
+
+
+def _reasons(causes: Sequence[Cause]) -> Iterator[str]:
+    if columns := _columns(causes, "undetermined"):
+        yield f"eligibility that a missing {listing(columns, 'or')} leaves undetermined"
+    if columns := _columns(causes, "no_time"):
+        yield f"having no time at risk between {listing(columns)}"
+    if columns := _columns([cause for cause in causes if cause.source != "unused"], "missing"):
+        yield f"a missing {listing(columns, 'or')}"
+    if columns := _columns([cause for cause in causes if cause.source == "unused"], "missing"):
+        yield f"a missing {listing(columns, 'or')}, which it does not use"
+
+
+def _remedies(causes: Sequence[Cause]) -> Iterator[str]:
+    if any(cause.source == "unused" for cause in causes):
+        yield "A column at the top of the spec leaves rows out of every entry: name it only in those that need it."
+    if any(cause.kind == "no_time" for cause in causes):
+        yield "To count an event on the day of entry, make the exit half a day later under variables."
+    if any(cause.kind != "no_time" and cause.source != "unused" for cause in causes):
+        yield _FILL_IN
+
+
+def _how_much(losses: Sequence[Loss], quantity: Quantity) -> str:
+    share = share_of(losses, quantity)
+    percent = f"{100 * share.fraction:.{0 if share.fraction >= 0.1 else 1}f}%"
+    if quantity == "person_time":
+        return f"That is {percent} of the person-time."
+    noun = "cases" if quantity == "events" else "people"
+    return f"That is {share.lost:,.0f} of {share.lost / (share.fraction or 1):,.0f} {noun} ({percent})."

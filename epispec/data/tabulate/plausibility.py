@@ -1,0 +1,82 @@
+"""Warnings of values that can hardly be true: an age that nobody reaches, and more cases than a population can have."""
+
+import re
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from epispec.common.text import number_label, plural
+from epispec.core.cells import Cells
+from epispec.core.notes import Note
+from epispec.data.needs import Tabulation
+from epispec.data.query.ages import OLDEST, AgeWatch
+from epispec.data.read import markers
+from epispec.data.tabulate.scan import Scan
+from epispec.data.tabulate.tabulator import Tabulated
+from epispec.spec.model import YEARS_IN, Spec
+
+_POPULATION = re.compile(r"pop|pobla|resid|inhab|habitant|einwohner|bev[oö]lk|people|persons|thousand|million|000")
+_FOLLOW_UP = re.compile(r"time|year|yr|day|week|month|follow|risk|expos|^p[ytm]|^fu")
+# Nobody states a rate of several events a year per so many person-years.
+_PER_OF_POPULATIONS = 10_000
+_FEW_CASES, _SHARE_OF_CASES = 10, 0.25
+
+
+def implausible_values(scan: Scan, tabulated: Mapping[Tabulation, Tabulated]) -> dict[Tabulation | None, list[Note]]:
+    """By the tabulation that they concern, or under None for the whole run."""
+    query = scan.query
+    found: dict[tuple[Tabulation | None, str], Note] = {}
+    for watch in query.watches.ages:
+        if scan.total(watch.rows):
+            found.setdefault((watch.tabulation, watch.column), _age_note(watch, scan))
+    for tabulation, own in tabulated.items():
+        for note in _population_notes(tabulation, own.cells, query.spec):
+            # One entry's strata may show what is wrong with the column for all.
+            owner = None if tabulation.outcome == query.top.outcome else tabulation
+            found.setdefault((owner, str(tabulation.outcome.person_time)), note)
+    notes: dict[Tabulation | None, list[Note]] = {}
+    for (owner, column), note in found.items():
+        if owner is None or (None, column) not in found:
+            notes.setdefault(owner, []).append(note)
+    return notes
+
+
+def _age_note(watch: AgeWatch, scan: Scan) -> Note:
+    highest = scan.frame([scan.query.selection.step]).total(watch.highest).max()
+    message = (
+        f"Some values of {watch.column} are ages over {OLDEST} years, and were used as they are. "
+        "If they are codes for missing, list them under data.na; "
+        f"if {watch.column} is not in {watch.unit}, give its unit under variables."
+    )
+    detail = f"That is {plural(scan.total(watch.rows), 'row')}, up to {number_label(round(float(highest), 1))}."
+    return Note("implausible_value", message, detail)
+
+
+def _is_population(tabulation: Tabulation, spec: Spec) -> bool:
+    """As against people's own follow-up, in which events may recur many times a year."""
+    outcome = tabulation.outcome
+    if tabulation.profile or not outcome.cases or not outcome.person_time:
+        return False
+    names = spec.lineage(outcome.person_time).names
+    if any(map(_POPULATION.search, names)) or (spec.per >= _PER_OF_POPULATIONS and outcome.time_unit == "years"):
+        return True
+    return not any(map(_FOLLOW_UP.search, names)) and any(map(markers.is_age, tabulation.label_columns))
+
+
+def _population_notes(tabulation: Tabulation, cells: Cells, spec: Spec) -> Iterator[Note]:
+    if not _is_population(tabulation, spec):
+        return
+    outcome = tabulation.outcome
+    years = cells.size * YEARS_IN[outcome.time_unit]
+    over = (cells.cases > years) & (years > 0)
+    cases, years = cells.cases[over], years[over]
+    # Among the very old, deaths can pass the mid-year population by chance.
+    is_beyond_chance = (cases - years > 3 * np.sqrt(cases)).any()
+    if is_beyond_chance or cases.sum() >= max(_FEW_CASES, _SHARE_OF_CASES * np.nansum(cells.cases)):
+        column = outcome.person_time
+        message = (
+            f"There are more cases ({outcome.cases}) than person-years ({column}), in some or all of the table. "
+            f"If {column} is in thousands, multiply it by 1000 under variables."
+        )
+        detail = f"There, {plural(cases.sum(), 'case')} arose in {plural(years.sum(), 'person-year')}."
+        yield Note("implausible_value", message, detail)
