@@ -12,6 +12,7 @@ coarse_adjustment: "`from_dag` adjusted for a measurement in fewer than four ban
 codes_as_numbers: "A column that may hold codes was used as a number. If they are codes, give it `type: category`."
 collinear: A term of a model adds nothing to the others, and was left out. If it is the exposure, there is no estimate.
 compared_as_number: An expression compared codes as numbers, so `1.1` and `1.10` matched alike. Quote them to tell them apart.
+compared_as_text: Text was put in order letter by letter, which is likely not the order meant. List the values with `IN`.
 conditional_odds_ratio: The odds ratio is for people alike in the covariates. It can differ from the crude one with no confounding.
 dag_backdoor_open: By the diagram, the estimate is confounded. The message gives the open path.
 dag_collider: By the diagram, the estimate holds fixed a common effect, or a consequence of the outcome, which biases it.
@@ -26,6 +27,7 @@ eligibility_unknown: A condition of eligibility could not be judged for some row
 empty_cell: There is nobody, or no person-time, to estimate from or to compare with.
 empty_strata_dropped: "Under `empty_strata: drop`, strata that lack a level were left out for all levels. The estimate describes a narrower population."
 encoding_assumed: The file is not UTF-8, and was read as Windows-1252. If letters look wrong, set `encoding`.
+event_after_exit: Events were counted whose date lies after the exit. Make the event depend on its date, as in `died <= stop`.
 extreme_weights: A few people carry much of the weight, so the interval may be too narrow. Try `truncate`, or `g_formula` with `covariates`.
 few_digits: Under `disclosure`, a figure that draws on withheld counts keeps only a few digits.
 implausible_value: An age is over 120, or a table of populations has [more cases than person-years](warnings.md#implausible-values).

@@ -24,6 +24,7 @@ SEVERITIES: dict[str, Severity] = {
     "codes_as_numbers": WARNING,
     "collinear": WARNING,
     "compared_as_number": WARNING,
+    "compared_as_text": WARNING,
     "conditional_odds_ratio": INFO,
     "dag_backdoor_open": WARNING,
     "dag_collider": WARNING,

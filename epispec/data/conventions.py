@@ -36,6 +36,8 @@ class Conventions:
     dates: Dates = field(default_factory=Dates)
     total_rows: tuple[LabelledRows, ...] = ()
     """The rows that only add up others, and are left out."""
+    band_labels: tuple[tuple[int, tuple[str, ...]], ...] = ()
+    """For the position of a column that is cut or compared, its labels that are bands."""
     notes: tuple[Note, ...] = field(default=(), compare=False)
     """What was detected, for the report."""
 

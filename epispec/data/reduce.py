@@ -19,6 +19,7 @@ from epispec.data.read.dates import PIVOT
 from epispec.data.read.source import Source, frame_source, open_source
 from epispec.data.tabulate import losses
 from epispec.data.tabulate.band_counts import BandCount, count_bands
+from epispec.data.tabulate.cautions import caution_notes
 from epispec.data.tabulate.checks import run_checks
 from epispec.data.tabulate.coding import Coding
 from epispec.data.tabulate.flow import Flow, FlowStep
@@ -73,6 +74,7 @@ def _notes(scan: Scan, conventions: Conventions, coding: Coding, flow: Sequence[
     notes = [*variables.source.notes, *conventions.notes, *variables.notes, *coding.notes]
     notes += losses.undetermined_notes(flow)
     notes += losses.hidden_missing_notes(scan)
+    notes += caution_notes(scan, coding)
     if spec.follow_up and spec.follow_up.variables and any(one.profile for one in scan.query.tabulations):
         notes.append(Note("at_entry", "The table of characteristics has each person once, as they were at entry."))
     if variables.dated and conventions.dates.has_short_years:

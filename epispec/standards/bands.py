@@ -218,8 +218,16 @@ def read_each(labels: Collection[str], unit: str = YEARS) -> dict[str, Band]:
     return _settled(readings)
 
 
-def names_unit(label: str) -> bool:
-    return bool(_UNIT.search(label.lower()) or _YEARS.search(label.lower()))
+def unit_named(label: str) -> str:
+    """The last unit of time that a label names; empty if it names none."""
+    if named := _UNIT.findall(label.lower()):
+        return SPELLINGS[named[-1]]
+    return YEARS if _YEARS.search(label.lower()) else ""
+
+
+def is_band_only_of_age(label: str) -> bool:
+    """In another column Y10 is rather a diagnosis, and 1-Mar what a spreadsheet made of 1.3."""
+    return bool(re.search(rf"^[ty][0-9.]+$|(?<![a-z]){_MONTH}(?![a-z])", label.lower()))
 
 
 def read_bands(labels: Sequence[str], unit: str = YEARS) -> dict[str, Band]:

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from itertools import pairwise
 
-from epispec.common.text import listing, number_label
+from epispec.common.text import listing
 from epispec.core.cells import Origin
 from epispec.core.notes import Note
 from epispec.standards.bands import FIRST_YEAR, Band, is_bare, read_among
@@ -86,7 +86,7 @@ def doubtful_limits(
 
 def _are_limits(ages: Sequence[float]) -> bool:
     """Whether the ages of a table begin bands, and are not people's own."""
-    if len(ages) < 3:
+    if len(ages) < 3 or (len(ages) == 3 and ages[0] > 0):
         return False
     round_ages = [age for age in ages if age % 5 == 0 or age in (1, 16, 18)]
     steps = {high - low for low, high in pairwise(ages)}
@@ -104,7 +104,7 @@ def _are_halfway(ages: Sequence[float], breaks: Sequence[float]) -> bool:
     return all((limit - ages[0]) % step == step / 2 for limit in finite)
 
 
-def split_bands(ages: Sequence[float], breaks: Sequence[float], closed: str) -> dict[float, str]:
+def split_bands(ages: Sequence[float], breaks: Sequence[float], closed: str) -> dict[float, float]:
     """The breaks that fall inside a band of a table with these ages, each with the age that stands for that band."""
     # The first whole age above each break.
     starts = {
@@ -114,12 +114,7 @@ def split_bands(ages: Sequence[float], breaks: Sequence[float], closed: str) -> 
     }
     if are_midpoints(ages):
         inner = [limit for limit, start in starts.items() if start % 5 and ages[0] < start < ages[-1]]
-        return {limit: number_label(min(ages, key=lambda age: abs(age - limit))) for limit in inner}
+        return {limit: min(ages, key=lambda age: abs(age - limit)) for limit in inner}
     if not _are_limits(ages) or _are_halfway(ages, breaks):
         return {}
-    return {
-        limit: number_label(low)
-        for limit, start in starts.items()
-        for low, high in pairwise(ages)
-        if low < start < high
-    }
+    return {limit: low for limit, start in starts.items() for low, high in pairwise(ages) if low < start < high}

@@ -11,7 +11,7 @@ from epispec.common.text import as_number, fold, listing, quoted
 from epispec.core.cells import Origin
 from epispec.core.notes import Note
 from epispec.standards import bare
-from epispec.standards.bands import FIRST_YEAR, Band, NotBands, is_bare, names_unit, read_among, read_bands
+from epispec.standards.bands import FIRST_YEAR, Band, NotBands, is_bare, read_among, read_bands, unit_named
 from epispec.standards.doubts import doubtful_limits
 
 _TIME_SCALE = re.compile(r"(?<![a-z])(age|alter|edad|âge|year|yr|period|cohort|jahr|año|ann[eé]e)", re.IGNORECASE)
@@ -103,7 +103,7 @@ def match(
     if origin.unit == YEARS:
         if not known and _are_codes(column, ours, theirs):
             return Match(parts)
-    elif not as_bands and not any(map(names_unit, theirs)):
+    elif not as_bands and not any(map(unit_named, theirs)):
         return _in_either_unit(
             column, origin.unit, lambda unit: _as_bands(column, parts, theirs, unit, known, origin, use)
         )

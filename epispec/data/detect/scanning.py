@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 from epispec.data.conventions import Conventions
+from epispec.data.detect.band_labels import detect_band_labels
 from epispec.data.detect.date_format import detect_date_format, detect_date_format_early
 from epispec.data.detect.number_format import detect_number_format
 from epispec.data.detect.total_rows import blanks_add_up, detect_closing_total, detect_total_rows, unlabelled_totals
@@ -30,6 +31,7 @@ def _after_scan(build: QueryBuilder, conventions: Conventions, scan: Scan, engin
         conventions = detect_total_rows(build(conventions), engine)
     if scan.is_faulty:
         conventions = detect_date_format(build(conventions), engine)
+        conventions = detect_band_labels(build(conventions).variables, engine)
     return conventions
 
 

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 from epispec.data.query.sums import Sums
-from epispec.data.query.value_types import NUMBER
 from epispec.data.query.variables import Key, Variables
 from epispec.spec.model import Cut, Recode, TimeScale
 from epispec.spec.nodes import Word
@@ -29,5 +28,5 @@ def compile_banding(variables: Variables, name: Word, sums: Sums) -> BandingSql:
     if isinstance(rule, TimeScale):
         return BandingSql(band)
     assert isinstance(rule, Cut)
-    number = variables.typed(rule.column, NUMBER)
+    number = variables.banded.to_cut(name, rule)
     return BandingSql(band, extremes=(sums.add(f"coalesce(min({number}), 0)"), sums.add(f"coalesce(max({number}), 0)")))

@@ -10,6 +10,7 @@ from epispec.data.needs import Tabulation, Wanted
 from epispec.data.query import exact_sums
 from epispec.data.query.ages import AgeWatcher
 from epispec.data.query.bandings import compile_banding
+from epispec.data.query.cautions import compile_cautions
 from epispec.data.query.covariates import compile_covariate
 from epispec.data.query.faults import Fault
 from epispec.data.query.kinds import VariableKind, kind_of
@@ -58,6 +59,7 @@ def build_query(spec: Spec, source: Source, conventions: Conventions, wanted: Wa
     keys = _keys(variables, selection, tabulations, kinds)
     if spec.data.missing == "error":
         _refuse_missing(variables, tabulations, keys.wheres)
+    cautions = compile_cautions(variables, selection, sums, tabulations, spec.follow_up)
     faults = _scoped_faults(variables, selection)
 
     first_count = compiler.count
@@ -86,6 +88,7 @@ def build_query(spec: Spec, source: Source, conventions: Conventions, wanted: Wa
         kinds=kinds,
         keys=keys,
         bandings=bandings,
+        cautions=cautions,
         failing=failing,
         faults=faults,
         watches=watches,

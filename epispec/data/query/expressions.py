@@ -9,10 +9,14 @@ from contextlib import contextmanager
 from datetime import date
 from typing import Any, Protocol
 
+from epispec.common.durations import converted
 from epispec.common.text import as_number, clean, quoted
 from epispec.data import sql
+from epispec.data.query import moments
+from epispec.data.query.moments import Precision
 from epispec.data.query.naming import Naming
 from epispec.data.query.value_types import BOOLEAN, DATE, NUMBER, SQL_TYPES, TEXT, convert
+from epispec.data.read.dates import DAY
 from epispec.errors import SpecError
 from epispec.spec.expressions import Expression
 from epispec.spec.nodes import Word
@@ -20,6 +24,7 @@ from epispec.spec.nodes import Word
 Tree = Any  # A SQLGlot node; the library is imported only where expressions are parsed.
 
 _ORDER = {"gt": ">", "gte": ">=", "lt": "<", "lte": "<="}
+_REVERSED = {">": "<", ">=": "<=", "<": ">", "<=": ">="}
 # Key: the result's type, its SQL, and the names and types of its arguments. Outside its domain a function is NULL.
 _FIXED: dict[str, tuple[str, str, dict[str, str]]] = {
     "and": (BOOLEAN, "({} AND {})", {"this": BOOLEAN, "expression": BOOLEAN}),
@@ -37,7 +42,10 @@ _FIXED: dict[str, tuple[str, str, dict[str, str]]] = {
     "log": (NUMBER, "log10(CASE WHEN {1} > 0 THEN {1} END)", {"this": NUMBER, "expression": NUMBER}),
     "sqrt": (NUMBER, "sqrt(CASE WHEN {0} >= 0 THEN {0} END)", {"this": NUMBER}),
     "round": (NUMBER, "round({}, TRY_CAST({} AS INTEGER))", {"this": NUMBER, "decimals": NUMBER}),
-    **{key: (NUMBER, f"CAST({key}({{}}) AS DOUBLE)", {"this": DATE}) for key in ("year", "month", "day")},
+    **{
+        key: (NUMBER, f"CAST({key}({moments.to_date('{}')}) AS DOUBLE)", {"this": DATE})
+        for key in ("year", "month", "day")
+    },
     "length": (NUMBER, "CAST(length({}) AS DOUBLE)", {"this": TEXT}),
     **{key: (TEXT, key + "({})", {"this": TEXT}) for key in ("lower", "upper", "trim")},
     **{
@@ -70,12 +78,16 @@ class Scope(Protocol):
     case_sensitive: bool
 
     def type_of(self, name: Word) -> str | None: ...
+    def unit_of(self, name: Word) -> str: ...
+    def precision(self, name: Word) -> Precision: ...
     def typed(self, name: Word, wanted: str) -> str: ...
     def is_missing(self, name: Word) -> str: ...
     def naming(self, name: Word) -> Naming: ...
     def define(self, value: str) -> str: ...
     def parsed(self, text: str, wanted: str, what: str, missing: str) -> str: ...
     def watch(self, name: Word, values: Sequence[str], matches: str, numeric: bool) -> None: ...
+    def compare_bands(self, name: Word, sign: str, literal: str) -> str | None: ...
+    def watch_order(self, subject: str, text: str, sign: str, literal: str) -> None: ...
 
 
 def _is_text(node: Tree) -> bool:
@@ -91,6 +103,38 @@ def _is_date(text: str) -> bool:
 
 def _bare(node: Tree) -> Tree:
     return _bare(node.this) if node.key == "paren" else node
+
+
+def _results(node: Tree) -> list[Tree]:
+    """The values among which one of `_CHOICES` chooses."""
+    if node.key == "case":
+        results = [*(branch.args["true"] for branch in node.args["ifs"]), node.args.get("default")]
+    elif node.key == "if":
+        results = [node.args["true"], node.args.get("false")]
+    else:
+        results = [node.this, *([node.expression] if node.key == "nullif" else node.expressions)]
+    return [result for result in results if result is not None]
+
+
+def chosen_from(expression: Expression) -> Iterator[Word]:
+    """The columns and variables whose value an expression may give as it is."""
+    waiting = [expression.tree]
+    while waiting:
+        node = _bare(waiting.pop())
+        if node.key == "column":
+            yield Word(clean(node.name), expression.text.place)
+        elif node.key in _CHOICES:
+            waiting += _results(node)
+
+
+def _is_whole(node: Tree) -> bool:
+    """Whether it is sure to be a whole number."""
+    node = _bare(node)
+    if node.key == "literal":
+        return (as_number(node.this) or 0.0).is_integer()
+    if node.key in ("neg", "add", "sub", "mul"):
+        return all(map(_is_whole, node.iter_expressions()))
+    return node.key in ("floor", "ceil", "intdiv")
 
 
 def equalities(expression: Expression) -> list[tuple[str, list[str]]]:
@@ -129,15 +173,6 @@ class Compiler:
 
     def _name(self, column: Tree) -> Word:
         return Word(clean(column.name), self._text.place)
-
-    def _results(self, node: Tree) -> list[Tree]:
-        if node.key == "case":
-            results = [*(branch.args["true"] for branch in node.args["ifs"]), node.args.get("default")]
-        elif node.key == "if":
-            results = [node.args["true"], node.args.get("false")]
-        else:
-            results = [node.this, *([node.expression] if node.key == "nullif" else node.expressions)]
-        return [result for result in results if result is not None]
 
     def _shared_type(self, nodes: Sequence[Tree], ordered: bool = False) -> str | None:
         # In an ordering, '18' is a number: as text, '9' would come after it.
@@ -178,7 +213,7 @@ class Compiler:
                     raise self._refuse(node, "is not a cast that is allowed", fix)
                 return kind
             case "greatest" | "least":
-                return self._shared_type(self._results(node), ordered=True) or NUMBER
+                return self._shared_type(_results(node), ordered=True) or NUMBER
             case key if key in _CHOICES:
                 return self._type_of_choice(node)
             case "extract":
@@ -188,7 +223,7 @@ class Compiler:
         return BOOLEAN if node.key in (*_TESTS, "boolean") else None
 
     def _type_of_choice(self, node: Tree) -> str | None:
-        results = self._results(node)
+        results = _results(node)
         if any(_is_text(result) and not _is_date(result.this) for result in results):
             return TEXT
         return self._shared_type(results)
@@ -207,10 +242,10 @@ class Compiler:
         if kind == TEXT and wanted != TEXT:
             value = self._scope.define(value)
             return self._scope.parsed(value, wanted, quoted(node.sql("duckdb")), f"{value} IS NULL")
-        if not (converted := convert(value, kind, wanted)):
+        if not (as_wanted := convert(value, kind, wanted)):
             fix = "A condition compares, as in age >= 18." if wanted == BOOLEAN else ""
             raise self._refuse(node, f"is a {kind}, but a {wanted} is needed", fix)
-        return converted
+        return as_wanted
 
     def _literal(self, node: Tree, wanted: str) -> str:
         text = clean(node.this) if wanted != TEXT or node.this.strip() else node.this
@@ -220,7 +255,7 @@ class Compiler:
         if wanted == NUMBER and (number := as_number(text)) is not None:
             return sql.literal(number)
         if wanted == DATE and _is_date(text):
-            return f"DATE {sql.literal(text)}"
+            return f"CAST({(date.fromisoformat(text) - date(1970, 1, 1)).days * DAY} AS BIGINT)"
         raise self._refuse(node, f"is not a {wanted}", "Write a date as '2020-12-31'." if wanted == DATE else "")
 
     def _computed(self, node: Tree, kind: str) -> str:
@@ -232,7 +267,8 @@ class Compiler:
             case "boolean":
                 return "TRUE" if node.this else "FALSE"
             case "cast" | "trycast":
-                return self.compile(node.this, kind)
+                value = self.compile(node.this, kind)
+                return moments.midnight(value) if kind == DATE else value
             case "extract" if node.name.lower() in ("year", "month", "day"):
                 return _FIXED[node.name.lower()][1].format(self.compile(node.expression, DATE))
             case "add" | "sub":
@@ -264,15 +300,42 @@ class Compiler:
         if dates == [False, True] and sign == "+":
             left, right, dates = right, left, [True, False]
         if dates == [True, False]:
-            return f"({self.compile(left, DATE)} {sign} TRY_CAST(floor({self.compile(right, NUMBER)}) AS INTEGER))"
+            return f"({self.compile(left, DATE)} {sign} {moments.in_seconds(self._days(right))})"
         if dates == [True, True] and sign == "-":
-            return f"CAST(date_diff('day', {self.compile(right, DATE)}, {self.compile(left, DATE)}) AS DOUBLE)"
+            later, earlier = self._aligned(left, right)
+            return f"(CAST({later} - {earlier} AS DOUBLE) / {DAY})"
         if any(dates):
             raise self._refuse(node, "has no meaning", "Subtract two dates, or add days to one.")
         return f"({self.compile(left, NUMBER)} {sign} {self.compile(right, NUMBER)})"
 
+    def _days(self, node: Tree) -> str:
+        """A number that is added to a date. It is of days, unless it is a variable with another unit."""
+        number, node = self.compile(node, NUMBER), _bare(node)
+        if node.key == "column" and (unit := self._scope.unit_of(self._name(node))):
+            number = f"{number} * {sql.literal(converted(1, unit, 'days'))}"
+        return self._scope.define(number)
+
+    def precision(self, node: Tree) -> Precision:
+        """Of a date."""
+        node = _bare(node)
+        if node.key == "column":
+            with self._following():
+                return self._scope.precision(self._name(node))
+        if node.key in _CHOICES:
+            return Precision.of_choice([self.precision(one) for one in _results(node) if one.key != "null"])
+        if node.key not in ("add", "sub"):
+            return Precision.DAYS
+        start, days = node.this, node.expression
+        if self._ordered_type(days) == DATE:
+            start, days = days, start
+        return self.precision(start) if _is_whole(days) else Precision.FRACTION
+
+    def _aligned(self, one: Tree, other: Tree) -> tuple[str, str]:
+        precisions = [self.precision(one), self.precision(other)]
+        return moments.aligned(self.compile(one, DATE), self.compile(other, DATE), precisions, self._scope.define)
+
     def _choice(self, node: Tree, kind: str) -> str:
-        results = [self.compile(result, kind) for result in self._results(node)]
+        results = [self.compile(result, kind) for result in _results(node)]
         if node.key == "nullif":
             return sql.case([(self._equal(node.this, [node.expression]), "NULL")], results[0])
         if node.key == "coalesce":
@@ -300,13 +363,15 @@ class Compiler:
             case "is" if node.expression.key == "boolean":
                 return f"({self.compile(subject, BOOLEAN)} IS {'TRUE' if node.expression.this else 'FALSE'})"
             case "between" if not node.args.get("symmetric"):
-                value, low, high = self._ordered([subject, node.args["low"], node.args["high"]])
-                return f"({value} BETWEEN {low} AND {high})"
+                low, high = _bare(node.args["low"]), _bare(node.args["high"])
+                kind = self._shared_type([subject, low, high], ordered=True) or NUMBER
+                return sql.all_of([self._order(subject, ">=", low, kind), self._order(subject, "<=", high, kind)])
             case "like" | "ilike" | "startswith":
                 return self._fits_pattern(node, subject)
             case key if key in _ORDER:
-                left, right = self._ordered([subject, node.expression])
-                return f"({left} {_ORDER[key]} {right})"
+                other = _bare(node.expression)
+                kind = self._shared_type([subject, other], ordered=True) or NUMBER
+                return self._order(subject, _ORDER[key], other, kind)
         raise self._refuse(node, "is not allowed")
 
     def _two_sides_equal(self, node: Tree) -> str:
@@ -330,13 +395,22 @@ class Compiler:
     def _naming(self, node: Tree) -> Naming:
         return self._scope.naming(self._name(node)) if node.key == "column" else Naming(self._scope.case_sensitive)
 
-    def _ordered(self, nodes: Sequence[Tree]) -> list[str]:
-        kind = self._shared_type([_bare(node) for node in nodes], ordered=True) or NUMBER
-        values = [self.compile(node, kind) for node in nodes]
-        if kind != TEXT:
-            return values
-        # By character codes, whatever the database's language.
-        return [f"({'' if self._scope.case_sensitive else 'lower'}({value}) COLLATE C)" for value in values]
+    def _order(self, left: Tree, sign: str, right: Tree, kind: str) -> str:
+        if left.key == "literal" and right.key != "literal":
+            left, sign, right = right, _REVERSED[sign], left
+        if kind == DATE:
+            return f"({f' {sign} '.join(self._aligned(left, right))})"
+        if left.key == "column" and right.key == "literal":
+            with self._following():
+                if test := self._scope.compare_bands(self._name(left), sign, clean(right.this)):
+                    return test
+        values = [self.compile(left, kind), self.compile(right, kind)]
+        if kind == TEXT:
+            if right.key == "literal":
+                self._scope.watch_order(left.sql("duckdb"), values[0], sign, clean(right.this))
+            # By character codes, whatever the database's language.
+            values = [f"({'' if self._scope.case_sensitive else 'lower'}({value}) COLLATE C)" for value in values]
+        return f"({values[0]} {sign} {values[1]})"
 
     def _compared_as(self, subject: Tree, others: Sequence[Tree]) -> str | None:
         """In `code IN (1, 'x')` a column is text, as 'x' is no number."""
@@ -352,7 +426,9 @@ class Compiler:
         value, naming = self.compile(subject, kind or TEXT), self._naming(subject)
         are_literals = all(other.key == "literal" for other in others)
         literals = [clean(other.this) for other in others] if are_literals else []
-        if kind not in (TEXT, None):
+        if kind == DATE:
+            test = sql.any_of(" = ".join(self._aligned(subject, other)) for other in others)
+        elif kind not in (TEXT, None):
             test = sql.one_of(value, (self.compile(other, kind) for other in others))
         elif "" in literals:
             raise self._refuse(subject.parent, "tests for empty text, which is missing", "Use IS NULL or IS NOT NULL.")

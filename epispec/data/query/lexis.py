@@ -12,8 +12,10 @@ from itertools import pairwise
 from epispec.common.durations import YEARS, converted
 from epispec.common.text import listing, quoted
 from epispec.data import sql
+from epispec.data.query import moments
 from epispec.data.query.value_types import DATE, NUMBER, TEXT
 from epispec.data.query.variables import Variables
+from epispec.data.read import numerals
 from epispec.data.read.dates import DAY, LAST_YEAR
 from epispec.errors import SpecError
 from epispec.spec.model import FollowUp, TimeScale
@@ -79,8 +81,8 @@ class Lexis:
     def __init__(self, follow_up: FollowUp, variables: Variables) -> None:
         self._variables, self._follow_up = variables, follow_up
         self._units = _units(follow_up, variables)
-        self._are_numbers = bool(self._units) or variables.conventions.dates.are_years
-        self.year = 10**9 if self._are_numbers and not self._units else round(365.25 * DAY)
+        self.are_numbers = bool(self._units) or variables.conventions.dates.are_years
+        self.year = 10**9 if self.are_numbers and not self._units else round(365.25 * DAY)
         """In ticks."""
         self.reaches: dict[str | int, tuple[str, str]] = {}
         """For some scales, the aggregates that give the least and the greatest time on it."""
@@ -117,7 +119,7 @@ class Lexis:
 
     def _time(self, name: Word) -> str:
         variables = self._variables
-        if not self._are_numbers:
+        if not self.are_numbers:
             return variables.instant(name)
         text, number = variables.typed(name, TEXT), variables.typed(name, NUMBER)
         unit = self._units.get(name, YEARS)
@@ -135,6 +137,18 @@ class Lexis:
         ticks = f"CAST(floor({number} * {round(converted(self.year, unit))} + 0.5) AS BIGINT)"
         is_possible = f"abs({number}) < {sql.literal(converted(LAST_YEAR, YEARS, unit))}"
         return self._variables.define(sql.case([(is_possible, ticks)]))
+
+    def span_of(self, name: Word) -> tuple[str, str]:
+        """The first and last tick that a time may stand for. NULL, and no fault, where it cannot be read."""
+        variables = self._variables
+        text = variables.typed(name, TEXT)
+        if self.are_numbers:
+            number = numerals.readings(text, text, variables.conventions.numerals)[1]
+            unit = variables.unit_of(name) or self._units.get(self._follow_up.exit, YEARS)
+            ticks = self._in_ticks(variables.define(number), unit)
+            return ticks, ticks
+        first = variables.define(moments.from_date(variables.conventions.dates.day(text)))
+        return first, f"({first} + {DAY - 1})"
 
     def _watch(self) -> None:
         variables, entry, exit = self._variables, self._follow_up.entry, self._follow_up.exit
@@ -175,7 +189,7 @@ class Lexis:
         def of(years: float) -> int:
             if math.isinf(years):
                 return _NEVER if years > 0 else -_NEVER
-            if self._are_numbers or not scale.calendar:
+            if self.are_numbers or not scale.calendar:
                 return round(years * self.year)
             first, following = ((date(int(years) + i, 1, 1) - date(1970, 1, 1)).days for i in (0, 1))
             return round((first + years % 1 * (following - first)) * DAY)

@@ -8,6 +8,7 @@ from epispec.data import sql
 from epispec.data.needs import Tabulation
 from epispec.data.query.ages import AgeWatch
 from epispec.data.query.bandings import BandingSql
+from epispec.data.query.cautions import Cautions
 from epispec.data.query.covariates import CovariateSql
 from epispec.data.query.faults import Fault
 from epispec.data.query.kinds import VariableKind
@@ -63,6 +64,7 @@ class Query:
     """Of each covariate, and each variable to be described."""
     keys: Keys
     bandings: Mapping[Word, BandingSql]
+    cautions: Cautions
     failing: Mapping[Check, str]
     """For each check on every row, the condition of failing it."""
     faults: Sequence[Fault]
@@ -109,6 +111,7 @@ class Query:
         sets += [frozenset([test.key.alias]) for test in self.variables.value_tests]
         sets += [frozenset([self.selection.step, one.key.alias]) for one in self.keys.covariates.values() if one.key]
         sets += [frozenset([self.selection.step, *one.aliases]) for one in self.bandings.values()]
+        sets += [frozenset([key]) for key in self.cautions.ages.values()]
         return [one for one in dict.fromkeys(sets) if not any(one < other for other in sets)]
 
     @property

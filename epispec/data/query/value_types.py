@@ -1,7 +1,9 @@
 """The types that a value can have in an expression, and the conversions between them."""
 
+from epispec.data.query import moments
+
 NUMBER, TEXT, BOOLEAN, DATE = "number", "text", "true-or-false value", "date"
-SQL_TYPES = {NUMBER: "DOUBLE", TEXT: "VARCHAR", DATE: "DATE", BOOLEAN: "BOOLEAN"}
+SQL_TYPES = {NUMBER: "DOUBLE", TEXT: "VARCHAR", DATE: "BIGINT", BOOLEAN: "BOOLEAN"}
 
 
 def convert(value: str, kind: str, wanted: str) -> str | None:
@@ -9,7 +11,7 @@ def convert(value: str, kind: str, wanted: str) -> str | None:
     if kind == wanted:
         return value
     if wanted == TEXT:
-        text = f"CAST({value} AS VARCHAR)"
+        text = f"CAST({moments.to_date(value) if kind == DATE else value} AS VARCHAR)"
         return f"regexp_replace({text}, '[.]0$', '')" if kind == NUMBER else text
     if (kind, wanted) == (BOOLEAN, NUMBER):
         return f"CAST(CAST({value} AS INTEGER) AS DOUBLE)"

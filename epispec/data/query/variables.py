@@ -8,13 +8,16 @@ from epispec.common.durations import time_unit
 from epispec.common.text import as_number, clean, number_label, quoted, suggestion
 from epispec.data import sql
 from epispec.data.conventions import Conventions
+from epispec.data.query import moments, text_order
+from epispec.data.query.banded import Banded
 from epispec.data.query.columns import Columns
 from epispec.data.query.expressions import Compiler
 from epispec.data.query.faults import Fault
+from epispec.data.query.moments import Precision
 from epispec.data.query.naming import Naming, number_of
 from epispec.data.query.value_types import BOOLEAN, DATE, NUMBER, TEXT, convert
 from epispec.data.read import numerals
-from epispec.data.read.dates import DAY, looks_like_date
+from epispec.data.read.dates import has_time_of_day, looks_like_date
 from epispec.data.read.source import NAME_THE_COLUMNS, Source, find_name
 from epispec.errors import SpecError
 from epispec.spec.expressions import Expression
@@ -59,7 +62,11 @@ class Variables(Columns):
         self.value_tests: list[ValueTest] = []
         self.bands: dict[str, str] = {}
         """The band of each time scale, once follow-up is split."""
+        self.banded = Banded(self)
+        self.text_doubts: dict[text_order.TextDoubt, int | None] = {}
+        """Each with the step of eligibility that it concerns; None if none."""
         self._lineage = lineage
+        self._precisions: dict[str, Precision] = {}
         self._derived: dict[str, tuple[str, str]] = {}
 
     def resolve(self, name: Word) -> Variable | int:
@@ -127,8 +134,28 @@ class Variables(Columns):
         found = self.identity(name)
         if isinstance(found, str):
             return self._derive(found)[1] if isinstance(self.declared[found].rule, Expression) else None
-        values = set(map(clean, self.source.sample(found))) - self.na(found)
+        values = self.first_values(found)
         return DATE if values and all(map(looks_like_date, values)) else None
+
+    def first_values(self, position: int) -> set[str]:
+        return set(map(clean, self.source.sample(position))) - self.na(position)
+
+    def precision(self, name: Word) -> Precision:
+        """Of a date."""
+        found = self.identity(name)
+        if isinstance(found, int):
+            return Precision.CLOCK if any(map(has_time_of_day, self.first_values(found))) else Precision.DAYS
+        self._derive(found)
+        return self._precisions.get(found, Precision.DAYS)
+
+    def parsed(
+        self, text: str, wanted: str, what: str, missing: str, numeric_na: bool = False, advice: str = ""
+    ) -> str:
+        """A date comes with its time of day, as moments.py counts it."""
+        value = super().parsed(text, wanted, what, missing, numeric_na, advice)
+        if wanted != DATE:
+            return value
+        return self.define(f"{moments.from_date(value)} + {self.conventions.dates.seconds(text)}")
 
     def typed(self, name: Word, wanted: str, advice: str = "") -> str:
         """`advice` is for a value that is not of that type."""
@@ -168,14 +195,10 @@ class Variables(Columns):
 
     def instant(self, name: Word) -> str:
         """A date and any time of day, as seconds since 1970."""
-        text, found = self.typed(name, TEXT), self.identity(name)
-        if isinstance(found, int):
-            day, raw = self.typed(name, DATE), self.raw(found)
-        else:
-            day, raw = self.parsed(text, DATE, f"variable {quoted(name)}", f"{text} IS NULL"), text
-        self.dated[name] = text
-        days = f"CAST(date_diff('day', DATE '1970-01-01', {day}) AS BIGINT)"
-        return self.define(f"{days} * {DAY} + {self.conventions.dates.seconds(raw)}")
+        text = self.dated[name] = self.typed(name, TEXT)
+        if isinstance(self.identity(name), int) or self.type_of(name) == DATE:
+            return self.typed(name, DATE)
+        return self.parsed(text, DATE, f"variable {quoted(name)}", f"{text} IS NULL")
 
     def as_count(self, name: Word, whole: bool) -> None:
         """Marks a column of counts, in which "Suppressed" and its like are missing."""
@@ -196,6 +219,14 @@ class Variables(Columns):
         matched = replace(key, alias=self.define(sql.case([(matches, key.alias)])))
         self.value_tests.append(ValueTest(name, tuple(values), matched, numeric))
 
+    def compare_bands(self, name: Word, sign: str, literal: str) -> str | None:
+        return self.banded.compare(name, sign, literal)
+
+    def watch_order(self, subject: str, text: str, sign: str, literal: str) -> None:
+        """Has the scan count the rows that a comparison of text may put on the wrong side."""
+        for doubt in text_order.doubts(subject, self.define(f"lower({text})"), sign, literal):
+            self.text_doubts.setdefault(doubt, self._step)
+
     def condition(self, expression: Expression) -> str:
         return self.define(Compiler(self, expression).compile(expression.tree, BOOLEAN))
 
@@ -212,6 +243,8 @@ class Variables(Columns):
                 compiler = Compiler(self, variable.rule)
                 kind = compiler.type_of(variable.rule.tree) or (NUMBER if variable.type == "number" else TEXT)
                 self._derived[name] = self.define(compiler.compile(variable.rule.tree, kind)), kind
+                if kind == DATE:
+                    self._precisions[name] = compiler.precision(variable.rule.tree)
             elif isinstance(variable.rule, TimeScale):
                 if name not in self.bands:
                     message = f"{quoted(name)} changes during follow-up, so it cannot decide who is followed, or when."
@@ -227,7 +260,8 @@ class Variables(Columns):
         return self._derived[name]
 
     def _cut(self, name: str, cut: Cut) -> str:
-        value, breaks = self.typed(cut.column, NUMBER), [sql.literal(limit) for limit in cut.breaks]
+        value = self.banded.to_cut(self.declared[name].name, cut)
+        breaks = [sql.literal(limit) for limit in cut.breaks]
         below = "<" if cut.closed == "left" else "<="
         results = ["NULL", *range(len(cut.labels))]
         alias = self.define(sql.case(zip((f"{value} {below} {limit}" for limit in breaks), results, strict=True)))

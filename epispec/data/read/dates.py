@@ -82,6 +82,12 @@ def looks_like_date(text: str) -> bool:
     return bool(_ANY.fullmatch(text.lower()))
 
 
+def has_time_of_day(text: str) -> bool:
+    """Midnight is none, as many programs add it to a plain date."""
+    found = re.search(_CLOCK, text.lower())
+    return found is not None and any(float(part or 0) for part in found.groups()[:3])
+
+
 def _pattern(given: Word) -> Form:
     """From %d/%m/%Y, or DD/MM/YYYY. Any time of day may follow, whatever the pattern says of it."""
     text = str(given) if len(given) <= _LONGEST_PATTERN else ""

@@ -149,6 +149,21 @@ variables:
   c: {expression: "sign(floor((stop - start) / 365.25) - 6) + (year(born + 30) > 1950) + greatest(n // 3, 0)"}
 measures: [{method: crude, measure: risk, by: [a, b, c]}]
 """,
+    "bands and parts of days": DEATHS
+    + """
+variables:
+  band: {cut: age, breaks: [0, 45, 65, .inf]}
+  end: {expression: "least(stop + 0.5, '2008-12-31')"}
+  late: {expression: "stop > start + 900 OR day(end - 0.25) > 15"}
+eligibility: {Older: "band >= '45 to <65'", Coded: "code <= 'I25' OR region > 'north'", Begun: start < end}
+follow_up:
+  entry: start
+  exit: end
+  scales: {since: {origin: start, breaks: [0, 30 days, 1 year, 10 years]}}
+strata: [since]
+by: [late]
+measures: [cumulative_risk]
+""",
     "follow-up": DEATHS
     + """
 follow_up:
