@@ -21,6 +21,7 @@ dag_not_audited: The entry's exposure or outcome is not in the diagram, so it wa
 dag_selection: "`eligibility` or `where` selects on the outcome, directly or by way of a variable."
 dag_variable_not_found: The diagram has a variable that is neither in the data nor listed as unmeasured. It may be misspelt.
 date_format: How dates were read, where the data had to settle it.
+declared_dates: Numbers in a Stata, SAS or SPSS file were read as the dates that their format declares.
 disclosure: The [small-number rules](disclosure.md) that were applied.
 either_direction: The risk difference's interval includes zero, so the number needed to treat has no upper limit, and the effect may be the opposite.
 eligibility_unknown: A condition of eligibility could not be judged for some rows, for a missing value. They were left out.
@@ -31,9 +32,11 @@ event_after_exit: Events were counted whose date lies after the exit. Make the e
 extreme_weights: A few people carry much of the weight, so the interval may be too narrow. Try `truncate`, or `g_formula` with `covariates`.
 few_digits: Under `disclosure`, a figure that draws on withheld counts keeps only a few digits.
 implausible_value: An age is over 120, or a table of populations has [more cases than person-years](warnings.md#implausible-values).
+hidden_rows: A sheet has rows that are hidden or filtered out. They were read like the rest.
 incomplete_sets: Some matched sets have no case or no control, and add nothing.
 interval_fallback: The planned interval has no value for these data, so another is given. The row's `interval` names it.
 interval_not_applied: The entry's `interval` does not exist for this measure, which keeps its default.
+label_as_missing: A value label such as `NA` was read as missing, though the file has it as a value. Set `na` for that column.
 labels_alike: Labels that look alike, such as `1` and `01`, were kept apart. If they mean the same, recode them.
 labels_merged: Spellings that differ only in letter case were read as one label. To keep them apart, set `case_sensitive`.
 limit_out_of_range: A limit is impossible, such as a risk below 0, so the approximation is poor. Ask for another `interval`.
@@ -41,6 +44,7 @@ lines_skipped: Lines of the file that were not read as data, such as a title, an
 made_from_exposure: The levels are compared at the same value of a variable that shares the exposure's source, which can take the effect away.
 many_missing: A tenth or more of the people or the person-time was [left out](warnings.md#what-is-left-out) for a missing value.
 matching_ignored: Another entry declares matched sets, and this one ignores them, which can bias it.
+merged_cells: A merged cell's value was given to every cell that it covers.
 missing_count: A count that the estimate needs is missing or suppressed. It is not taken as zero, so there is no estimate.
 missing_in_expression: An expression gave a variable a value in rows where its source is missing, as `ELSE` does.
 near_no_effect: The relative confounding effect divides by the adjusted ratio less 1, which is too uncertain for its interval to hold. Read the confounding ratio.
@@ -61,6 +65,7 @@ positivity: Some kinds of people are absent or rare at an exposure level. Either
 possible_total: Some rows look like a total of others, but were counted. If they are one, people count twice.
 product_without_main_term: A variable enters a model only in a product, so the model is not fully adjusted for it. List it alone too.
 protective_factor: One factor alone lowers the risk, so additive measures of interaction mislead. Take the lowest-risk combination as the reference.
+rows_in_footer: Lines that look like data were skipped, as they follow `---` or begin as a footnote does.
 rows_left_out: This entry leaves out more rows than the flow table shows, for missing values in its own columns or by `trim`.
 see_other_measure: The exposure protects, so read the prevented fraction in place of the attributable one.
 separation: A term predicts some people's values perfectly, so its coefficient is infinite. Merge its rare categories.
@@ -69,6 +74,7 @@ small_sample: The interval rests on few cases or people, and may be [too narrow]
 smr_not_comparable: Each SMR is weighted by its own group's strata, so two of them may differ though their rates are equal. To compare groups, use `standardized`.
 sparse_strata: Counts are too small for the method's approximation, so the interval may be too narrow, the p-value too small or the estimate biased.
 spline_knots: Tied values moved a spline's knots, or left it fewer. The note says where they are.
+spreadsheet_error: "Text such as `#N/A` was read as a label. Correct it, or list it under `na`."
 standard_is_crude: Each group was standardized to itself, which gives its crude figure.
 standard_not_shared: Each group has its own standard, so the groups cannot be compared.
 standard_shared_by_sex: The published standard has no weights by sex, so each age's weight was shared equally.

@@ -14,6 +14,7 @@ from epispec.data.conventions import Conventions
 from epispec.data.detect.number_format import detect_number_format
 from epispec.data.detect.total_rows import detect_totals_of_standard
 from epispec.data.engines.embedded import Embedded
+from epispec.data.query.cell_faults import refuse_bad_cells
 from epispec.data.query.faults import diagnose
 from epispec.data.query.value_types import NUMBER, TEXT
 from epispec.data.query.variables import Variables
@@ -89,6 +90,7 @@ def _refuse_faults(variables: Variables, keys: Sequence[Word], amounts: Sequence
     for column in (*keys, *amounts):
         fix = "A standard needs every label and figure: fill it in, or remove the row."
         variables.fault(variables.is_missing(column), [], lambda column=column: f"{quoted(column)} is missing.", fix)
+    refuse_bad_cells(variables, amounts)
     kept = f"NOT {variables.conventions.is_total}"
     faults = [replace(fault, condition=f"({fault.condition}) AND {kept}") for fault, _ in variables.faults.values()]
     # A row with several faults is reported for its first.

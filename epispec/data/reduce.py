@@ -22,6 +22,7 @@ from epispec.data.tabulate.band_counts import BandCount, count_bands
 from epispec.data.tabulate.cautions import caution_notes
 from epispec.data.tabulate.checks import run_checks
 from epispec.data.tabulate.coding import Coding
+from epispec.data.tabulate.file_notes import file_notes
 from epispec.data.tabulate.flow import Flow, FlowStep
 from epispec.data.tabulate.model_rows import ModelRows
 from epispec.data.tabulate.plausibility import implausible_values
@@ -54,7 +55,7 @@ def open_data(spec: Spec, wanted: Wanted, engine: "Embedded | Remote", frame: ob
     elif frame is None:
         source = open_source(reading, columns, engine)
     else:
-        source = frame_source(reading, frame, engine)
+        source = frame_source(reading, frame, engine, [name for name, one in spec.variables.items() if one.rule])
     check_names(Variables(source, source.declared, spec.variables), spec, columns)
     return source
 
@@ -102,6 +103,7 @@ def reduce(spec: Spec, source: Source, wanted: Wanted, engine: Engine) -> Reduce
         if one.covariates:
             tabulated[one] = replace(own, patterns=model_rows.patterns(one, own.rows))
     notes = _notes(scan, conventions, coding, flow)
+    notes += file_notes(scan, engine)
 
     lost, implausible = losses.LossNotes(query, scan, tabulator), implausible_values(scan, tabulated)
     notes += [*lost.of_run(), *implausible.get(None, ())]

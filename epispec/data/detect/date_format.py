@@ -8,7 +8,7 @@ from epispec.common.text import quoted
 from epispec.core.notes import Note
 from epispec.data import sql
 from epispec.data.conventions import Conventions
-from epispec.data.engines.interface import Engine
+from epispec.data.engines.interface import Engine, IrregularFile
 from epispec.data.query.faults import count_rows, first_row
 from epispec.data.query.scan_query import Query
 from epispec.data.query.variables import Variables
@@ -80,6 +80,8 @@ class _Survey:
 
     def _epoch(self, is_calendar: bool) -> str:
         for name, own in self.counts.items():
+            if self.variables.counted_dates.are_years(name) and self.has("plain", "ordered"):
+                continue
             if own["year"] and not own["serial"]:
                 raise DataError(
                     f"{self.example('year', name)} looks like a number of years, but there are dates too.",
@@ -87,6 +89,8 @@ class _Survey:
                 )
         if not self.has("serial"):
             return ""
+        if self.variables.counted_dates.has_days:
+            return "stata"
         if self.has("excel"):
             return "excel"
         if is_calendar or self.has("plain", "ordered"):
@@ -120,7 +124,12 @@ def _survey(variables: Variables, engine: Engine, limit: int | None = None) -> _
     tests = {name: _tests(text) for name, text in variables.dated.items()}
     table = f"(SELECT * FROM data LIMIT {limit}) AS first_rows" if limit else "data"
     conditions = [test for own in tests.values() for test in own.values()]
-    counts = iter(count_rows(engine, variables.rows(), conditions, table))
+    try:
+        counts = iter(count_rows(engine, variables.rows(), conditions, table))
+    except IrregularFile:
+        if not variables.source.slow_down():
+            raise
+        return _survey(variables, engine, limit)
     return _Survey(variables, engine, {name: {kind: next(counts) for kind in own} for name, own in tests.items()})
 
 

@@ -18,7 +18,7 @@ from epispec.common.text import clean, quoted
 from epispec.data.engines.dialects import Dialect
 from epispec.data.engines.interface import Engine, Resources
 from epispec.data.engines.progress import showing
-from epispec.data.read.parquet_frames import as_text
+from epispec.data.read.parquet import as_text
 from epispec.data.read.part import SAMPLE_ROWS, Part
 from epispec.data.read.source import Source
 from epispec.errors import EpispecError, SpecError

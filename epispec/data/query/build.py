@@ -7,7 +7,7 @@ from epispec.common.text import quoted
 from epispec.data import sql
 from epispec.data.conventions import Conventions
 from epispec.data.needs import Tabulation, Wanted
-from epispec.data.query import exact_sums
+from epispec.data.query import exact_sums, file_watches
 from epispec.data.query.ages import AgeWatcher
 from epispec.data.query.bandings import compile_banding
 from epispec.data.query.cautions import compile_cautions
@@ -60,6 +60,7 @@ def build_query(spec: Spec, source: Source, conventions: Conventions, wanted: Wa
     if spec.data.missing == "error":
         _refuse_missing(variables, tabulations, keys.wheres)
     cautions = compile_cautions(variables, selection, sums, tabulations, spec.follow_up)
+    file_watches.refuse_misreadings(variables, spec)
     faults = _scoped_faults(variables, selection)
 
     first_count = compiler.count
@@ -74,6 +75,7 @@ def build_query(spec: Spec, source: Source, conventions: Conventions, wanted: Wa
         hidden_missing=_watch_hidden_missing(variables, selection, sums),
         ages=list(AgeWatcher(spec, variables, selection, sums, counts).watches(tabulations, keys.wheres)),
         odd_numbers=odd_numbers,
+        error_texts=file_watches.error_texts(variables, spec, selection.eligible, sums),
         total_words=total_words,
         cases_in_blanks=cases_in_blanks,
     )

@@ -6,10 +6,11 @@ Every column is read as text. What cannot be converted is a fault, never a quiet
 from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager
 
-from epispec.common.text import as_number, fold, listing, number_label, quoted
+from epispec.common.text import as_number, fold, quoted
 from epispec.core.notes import Note
 from epispec.data import sql
 from epispec.data.conventions import Conventions
+from epispec.data.query import labelled
 from epispec.data.query.faults import Fault
 from epispec.data.query.naming import Naming
 from epispec.data.query.value_types import DATE, NUMBER
@@ -39,6 +40,8 @@ class Columns:
         """Each with the step of eligibility from which it counts; None if only in eligible rows."""
         self.dated: dict[str, str] = {}
         """The columns read as points in time, each with its text."""
+        self.first_used: dict[int, int | None] = {}
+        """The step of eligibility that first needs each column; None if no step does."""
         self._step: int | None = None
         self._namings: dict[str | int, Naming] = {}
         self._parsed: set[int] = set()
@@ -68,6 +71,7 @@ class Columns:
 
     def raw(self, position: int) -> str:
         self.used.add(position)
+        self.first_used.setdefault(position, self._step)
         return f"c{position}"
 
     def _na_given(self, position: int) -> tuple[str, ...] | None:
@@ -77,14 +81,23 @@ class Columns:
 
     def na(self, position: int) -> set[str]:
         """The texts that mean missing in a column."""
-        if (given := self._na_given(position)) is not None:
-            texts = {"", *given}
-        else:
-            usual = {form for text in DEFAULT_NA for form in (text, text.lower(), text.upper())}
-            # A value that the spec names, such as NA for Namibia, is not missing.
-            texts = {""} | (usual - set(self._namings.get(position, Naming()).words))
-        labelled = {label for label, code in self.source.codes(position).items() if number_label(code) in texts}
-        return texts | labelled
+        texts = {"", *(self._na_given(position) or ()), *self.usual_na(position)}
+        for code, labels in self.source.labels_by_code(position).items():
+            if code in texts and len(labels) > 1:
+                raise labelled.unclear_code(self.source.columns[position], code, labels)
+            if code in texts:
+                texts.update(labels)
+        # An error cell is refused in the rows that need it, and is missing in the others.
+        return texts.union(*(part.errors.get(own, ()) for _, part, own in self.source.copies(position)))
+
+    def usual_na(self, position: int) -> set[str]:
+        """The texts that mean missing where the spec lists none."""
+        if self._na_given(position) is not None:
+            return set()
+        usual = {form for text in DEFAULT_NA for form in (text, text.lower(), text.upper())}
+        # A value that the spec names, such as NA for Namibia, is not missing.
+        naming = self._namings.get(position, Naming())
+        return usual - set(naming.words) - naming.named_by_code
 
     def _unknown_ages(self, position: int) -> set[str]:
         """In lower case."""
@@ -106,19 +119,8 @@ class Columns:
 
     def _decoded(self, name: str, position: int) -> str:
         """A column with value labels, as its codes."""
-        codes, raw = self.source.codes(position), self.raw(position)
-        detail = (
-            f"They include {listing((f'{number_label(code)} ({label})' for label, code in codes.items()), most=6)}."
-        )
-        self.notes.append(
-            Note("codes_as_numbers", f"{name} has value labels, and is used as a number: its codes count.", detail)
-        )
-        return self.define(
-            sql.case(
-                [(f"{raw} = {sql.literal(label)}", sql.literal(number_label(code))) for label, code in codes.items()],
-                raw,
-            )
-        )
+        self.notes.append(labelled.used_as_number(self.source, name, position))
+        return self.define(labelled.as_codes(self.source, position, self.raw(position)))
 
     def doubt(self, position: int) -> None:
         """Has the scan watch a column for numbers that plain reading may get wrong."""
@@ -137,9 +139,13 @@ class Columns:
         """Whether a column must hold numbers, and is not only described."""
         return position in self._parsed
 
+    def named(self, position: int) -> list[str]:
+        """The values of a column that the spec spells out."""
+        return list(self._namings.get(position, Naming()).words)
+
     def is_named(self, position: int, label: str) -> bool:
         """Whether the spec spells out this value of a column."""
-        return fold(label) in map(fold, self._namings.get(position, Naming()).words)
+        return fold(label) in map(fold, self.named(position))
 
     def parsed(
         self, text: str, wanted: str, what: str, missing: str, numeric_na: bool = False, advice: str = ""

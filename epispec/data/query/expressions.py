@@ -81,6 +81,7 @@ class Scope(Protocol):
     def unit_of(self, name: Word) -> str: ...
     def precision(self, name: Word) -> Precision: ...
     def typed(self, name: Word, wanted: str) -> str: ...
+    def are_mixed_dates(self, nodes: Sequence[Tree], has_date: bool, name: Word) -> bool: ...
     def is_missing(self, name: Word) -> str: ...
     def naming(self, name: Word) -> Naming: ...
     def define(self, value: str) -> str: ...
@@ -178,7 +179,7 @@ class Compiler:
         # In an ordering, '18' is a number: as text, '9' would come after it.
         kinds = {self._ordered_type(node) if ordered else self.type_of(node) for node in nodes}
         firm = {self.type_of(node) for node in nodes if not _is_text(node)}
-        if DATE in kinds and TEXT not in firm:
+        if TEXT not in firm and (DATE in kinds or self._scope.are_mixed_dates(nodes, False, self._text)):
             return DATE
         return next((kind for kind in (NUMBER, BOOLEAN, TEXT) if kind in kinds), None)
 
@@ -205,8 +206,7 @@ class Compiler:
             case "literal":
                 return TEXT if node.is_string else NUMBER
             case "add" | "sub":
-                dates = [self._ordered_type(side) == DATE for side in (node.this, node.expression)]
-                return DATE if sum(dates) == 1 else NUMBER
+                return DATE if sum(self._dated_sides(node)) == 1 else NUMBER
             case "cast" | "trycast":
                 if (kind := _CASTS.get(node.to.this.name)) is None:
                     fix = "Cast to DOUBLE, TEXT, DATE or BOOLEAN. For a whole number, use floor() or round()."
@@ -221,6 +221,15 @@ class Compiler:
             case key if key in _FIXED:
                 return _FIXED[key][0]
         return BOOLEAN if node.key in (*_TESTS, "boolean") else None
+
+    def _dated_sides(self, node: Tree) -> list[bool]:
+        """Which sides of a sum or a difference are dates."""
+        sides = [node.this, node.expression]
+        dates = [self._ordered_type(side) == DATE for side in sides]
+        others = [side for side, is_date in zip(sides, dates, strict=True) if not is_date]
+        if node.key == "sub" and self._scope.are_mixed_dates(others, any(dates), self._text):
+            return [True, True]
+        return dates
 
     def _type_of_choice(self, node: Tree) -> str | None:
         results = _results(node)
@@ -296,7 +305,7 @@ class Compiler:
 
     def _sum(self, node: Tree, sign: str) -> str:
         left, right = node.this, node.expression
-        dates = [self._ordered_type(side) == DATE for side in (left, right)]
+        dates = self._dated_sides(node)
         if dates == [False, True] and sign == "+":
             left, right, dates = right, left, [True, False]
         if dates == [True, False]:

@@ -1,12 +1,14 @@
 """How the values that a spec names are matched with a column's."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from epispec.common.text import as_number
 from epispec.data import sql
+from epispec.data.query.labelled import unclear_code
 from epispec.data.read.numerals import Numerals
+from epispec.errors import DataError
 from epispec.spec.nodes import Word
 
 _TRUTH = {"true": 1.0, "false": 0.0}
@@ -24,12 +26,29 @@ class Naming:
     """For a column with value labels, the label of each code: the spec may name either."""
     numerals: Numerals | None = None
     """How the file writes its numbers, where that is not plainly."""
+    value_labels: Collection[str] = ()
+    named_by_code: set[str] = field(default_factory=set)
+    """The value labels whose codes the spec names."""
+    unclear: dict[str, DataError] = field(default_factory=dict)
+    """The error for naming a code whose label differs between files."""
+
+    def use_labels(self, column: str, by_code: Mapping[str, list[str]], value_labels: Collection[str]) -> None:
+        self.value_labels = value_labels
+        self.labels = {code: labels[0] for code, labels in by_code.items() if len(labels) == 1}
+        self.unclear = {code: unclear_code(column, code, labels) for code, labels in by_code.items() if len(labels) > 1}
 
     def add(self, words: Sequence[Word]) -> None:
         self.words += [word for word in words if word not in self.labels]
+        self.named_by_code |= {self.labels[word] for word in words if word in self.labels}
         self.tell_apart(words)
 
     def tell_apart(self, words: Sequence[str]) -> None:
+        for word in words:
+            if word in self.unclear:
+                raise self.unclear[word]
+        # A code names one label, and not those that differ from it in case.
+        by_code = {self.labels[word].lower() for word in words if word in self.labels}
+        words = [*words, *(label for label in self.value_labels if label.lower() in by_code)]
         self.apart |= {text for text, count in Counter(word.lower() for word in set(words)).items() if count > 1}
 
     def is_exact(self, text: str) -> bool:

@@ -44,6 +44,8 @@ class Watches:
     """For each expression that can give a value where its sources have none."""
     ages: Sequence[AgeWatch]
     odd_numbers: str
+    error_texts: Mapping[int, tuple[str, str]]
+    """For each column of labels, the condition that it holds a spreadsheet's error such as #N/A, and its sum."""
     total_words: str
     cases_in_blanks: Sequence[str]
     """For each column of labels, the cases in the rows that leave it blank."""

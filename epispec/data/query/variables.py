@@ -11,6 +11,7 @@ from epispec.data.conventions import Conventions
 from epispec.data.query import moments, text_order
 from epispec.data.query.banded import Banded
 from epispec.data.query.columns import Columns
+from epispec.data.query.counted_dates import CountedDates
 from epispec.data.query.expressions import Compiler
 from epispec.data.query.faults import Fault
 from epispec.data.query.moments import Precision
@@ -67,6 +68,7 @@ class Variables(Columns):
         """Each with the step of eligibility that it concerns; None if none."""
         self._lineage = lineage
         self._precisions: dict[str, Precision] = {}
+        self.counted_dates = CountedDates(self)
         self._derived: dict[str, tuple[str, str]] = {}
 
     def resolve(self, name: Word) -> Variable | int:
@@ -103,9 +105,9 @@ class Variables(Columns):
     def naming(self, name: Word) -> Naming:
         found = self.identity(name)
         if found not in self._namings:
-            codes = self.source.codes(found) if isinstance(found, int) else {}
-            labels = {number_label(code): label for label, code in codes.items() if number_label(code) not in codes}
-            self._namings[found] = Naming(self.case_sensitive, labels=labels, numerals=self.conventions.numerals)
+            self._namings[found] = Naming(self.case_sensitive, numerals=self.conventions.numerals)
+            if isinstance(found, int) and self.source.codes(found):
+                self._namings[found].use_labels(name, self.source.labels_by_code(found), self.source.codes(found))
         return self._namings[found]
 
     def key(self, name: Word) -> Key:
@@ -157,6 +159,9 @@ class Variables(Columns):
             return value
         return self.define(f"{moments.from_date(value)} + {self.conventions.dates.seconds(text)}")
 
+    def are_mixed_dates(self, nodes: Sequence[Any], has_date: bool, name: Word) -> bool:
+        return self.counted_dates.are_mixed(nodes, has_date, name)
+
     def typed(self, name: Word, wanted: str, advice: str = "") -> str:
         """`advice` is for a value that is not of that type."""
         found = self.identity(name)
@@ -174,7 +179,7 @@ class Variables(Columns):
             self._parsed.add(position)
             self.doubt(position)
         if wanted == DATE:
-            self.dated[name] = self.typed(name, TEXT)
+            raw = self._date_text(name, raw)
         has_codes = bool(self._na_numbers(position) or self.source.codes(position))
         return self.parsed(raw, wanted, f"column {quoted(name)}", missing, has_codes, advice)
 
@@ -187,18 +192,29 @@ class Variables(Columns):
         if isinstance(rule, TimeScale) and wanted != TEXT:
             fix = f"Name its bands, as in {name} IN ('{rule.labels[-1]}'), or narrow its breaks."
             raise SpecError.at(name.place, f"{quoted(name)} is in bands, but a {wanted} is needed here.", fix)
+        if wanted == DATE and kind != DATE and self.counted_dates.counts(name):
+            alias, kind = self._date_text(name, self.typed(name, TEXT)), TEXT
         if kind == TEXT and wanted != TEXT:
             return self.parsed(alias, wanted, f"variable {quoted(name)}", f"{alias} IS NULL", advice=advice)
         if (converted := convert(alias, kind, wanted)) is None:
             raise SpecError.at(name.place, f"{quoted(name)} is a {kind}, but a {wanted} is needed here.")
         return converted
 
+    def _date_text(self, name: Word, raw: str) -> str:
+        """Marks a name as a point in time. Gives its text, with any count that the file declares as a date."""
+        text = self.typed(name, TEXT)
+        as_date = self.counted_dates.text(name, text)
+        # Calendar years stay numbers, for follow-up that is all in years.
+        self.dated[name] = text if self.counted_dates.are_years(name) else as_date
+        return raw if as_date == text else as_date
+
     def instant(self, name: Word) -> str:
         """A date and any time of day, as seconds since 1970."""
-        text = self.dated[name] = self.typed(name, TEXT)
+        text = self.typed(name, TEXT)
+        as_date = self._date_text(name, text)
         if isinstance(self.identity(name), int) or self.type_of(name) == DATE:
             return self.typed(name, DATE)
-        return self.parsed(text, DATE, f"variable {quoted(name)}", f"{text} IS NULL")
+        return self.parsed(as_date, DATE, f"variable {quoted(name)}", f"{text} IS NULL")
 
     def as_count(self, name: Word, whole: bool) -> None:
         """Marks a column of counts, in which "Suppressed" and its like are missing."""

@@ -193,10 +193,11 @@ class _File:
 
         # The engine drops the row numbers from any query that does not ask for them.
         relation = f"SELECT row_number() OVER () AS line, * FROM {source}"
-        if used := [i for i, name in enumerate(head[0][1]) if names_found([name], self.wanted)][:2]:
-            # Files joined end to end repeat their header, which only the careful road skips.
-            is_header = sql.all_of(f"c{i} = {sql.literal(head[0][1][i])}" for i in used)
-            relation += f" WHERE CASE WHEN {is_header} THEN error('CSV header repeated') ELSE TRUE END"
+        if used := [i for i, name in enumerate(head[0][1]) if names_found([name], self.wanted)]:
+            # Files joined end to end repeat their header, which only the careful road skips. It also names a zero byte.
+            is_header = sql.all_of(f"c{i} = {sql.literal(head[0][1][i])}" for i in used[:2])
+            is_odd = sql.any_of([is_header, *(f"contains(c{i}, chr(0))" for i in used)])
+            relation += f" WHERE CASE WHEN {is_odd} THEN error('CSV header repeated, or zero byte') ELSE TRUE END"
         sample = [fields for _, fields in head[1:]]
         return Part(layout.name, layout.columns, relation, sample, 1, locate=locate, careful=lambda: self.part(False))
 

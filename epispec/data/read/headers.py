@@ -18,6 +18,8 @@ _REMARK = re.compile(
     r"[#*†©]|(sources?|notes?|footnotes?|fuente|notas?|quelle|bron|copyright|exported|generated|data source)\b\s*[:\s]",
     re.IGNORECASE,
 )
+# As Excel writes them in English and in some other languages: #N/A, #DIV/0!, #NV, #¡VALOR!, and ##### for no room.
+ERROR_TEXT = re.compile("#(N/[ABD]|NV|[¡¿]?[A-ZÀ-Ý][A-ZÀ-Ý/0_]+[!?]|##+)")
 _REMEMBERED = 100_000
 
 
@@ -69,6 +71,8 @@ class TableLayout:
     header_line: int
     """The line after which the rows begin."""
     skipped: dict[str, list[int]] = field(default_factory=dict)
+    like_data: list[int] = field(default_factory=list)
+    """The lines that were skipped as a footer, and yet look like the rows above."""
     offset: int = 0
     """What to add to a line to find it in the file: an inline table begins inside its spec."""
 
@@ -95,7 +99,7 @@ class TableLayout:
 
     def is_remark(self, fields: Sequence[str], after_gap: bool) -> bool:
         first = clean(fields[0])
-        if as_number(first) is not None:
+        if as_number(first) is not None or (ERROR_TEXT.fullmatch(first) and self.fits(fields) and first[1] != "#"):
             return False
         if _REMARK.match(first) and (":" in first or not self.fits(fields) or filled(fields) < len(self.columns)):
             return True
@@ -115,6 +119,7 @@ class TableLayout:
         """The records that are data, each with a field for every column. Others are counted in `skipped`."""
         width, seen = len(self.columns), set[str]()
         pending: list[Record] = []
+        last: Sequence[str] = ()
         after_gap = ended = False
         for line, fields in records:
             if not "".join(fields).strip(BLANKS):
@@ -127,7 +132,7 @@ class TableLayout:
                     self._skip("above the data", line)
             elif ended or (fields[0] == "---" and filled(fields) == 1):
                 ended = True
-                self._skip("below the data", line)
+                self._skip_footer(line, fields, last)
             elif fields[0] not in seen and self._may_be_footnote(fields, after_gap, bool(pending)):
                 pending.append((line, fields))
             elif self._repeats_header(fields):
@@ -136,12 +141,19 @@ class TableLayout:
                 # Data follows, so what seemed a footnote was a row.
                 yield from map(self._row, pending)
                 pending.clear()
+                last = fields
                 if len(seen) < _REMEMBERED:
                     seen.add(fields[0])
                 yield (line, fields) if len(fields) == width else self._row((line, fields))
             after_gap = False
-        for line, _ in pending:
-            self._skip("below the data", line)
+        for line, fields in pending:
+            self._skip_footer(line, fields, last)
+
+    def _skip_footer(self, line: int, fields: Sequence[str], last: Sequence[str]) -> None:
+        """`last` is the last row of data."""
+        self._skip("below the data", line)
+        if self.fits(fields) and filled(fields) > max(1, len(self.columns) / 2) and _are_alike(fields, last):
+            self.like_data.append(line + self.offset)
 
     def _row(self, record: Record) -> Record:
         line, fields = record
@@ -157,7 +169,22 @@ class TableLayout:
     def notes(self) -> list[Note]:
         parts = [f"{_lines(sorted(lines))} ({reason})" for reason, lines in self.skipped.items()]
         name = "In the spec's own table" if self.offset else f"In {self.name}"
-        return [Note("lines_skipped", f"{name}, not read as data: {'; '.join(parts)}.")] if parts else []
+        notes = [Note("lines_skipped", f"{name}, not read as data: {'; '.join(parts)}.")] if parts else []
+        if self.like_data:
+            message = (
+                f"{name}, lines that look like rows of data were skipped as a footer. If they are data, remove any "
+                "line of --- above them, or the mark or word of a footnote with which they begin."
+            )
+            detail = f"That is {plural(len(self.like_data), 'row')}: {_lines(sorted(self.like_data))}."
+            notes.append(Note("rows_in_footer", message, detail))
+        return notes
+
+
+def _are_alike(fields: Sequence[str], others: Sequence[str]) -> bool:
+    """Whether two rows have their figures in the same columns, but for a stray word such as NA."""
+    pairs = [(clean(one), clean(other)) for one, other in zip(fields, others, strict=False)]
+    agree = [one[0].isdigit() == other[0].isdigit() for one, other in pairs if one and other]
+    return not others or sum(agree) > 2 * agree.count(False)
 
 
 def _lines(lines: Sequence[int]) -> str:

@@ -3,12 +3,15 @@
 import csv
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
+from datetime import datetime
 from pathlib import Path
 
 from epispec import limits
+from epispec.common.text import number_label
 from epispec.core.notes import Note
 from epispec.data.engines.embedded import Embedded, path_literal
 from epispec.data.engines.scratch import scratch_space
+from epispec.data.read.date_counts import DateCount
 from epispec.data.read.headers import Record, TableLayout
 from epispec.data.sql import literal
 
@@ -38,6 +41,14 @@ class Part:
     """The last row, where it is known."""
     codes: dict[int, dict[str, float]] = field(default_factory=dict)
     """For each column with value labels, each label's code."""
+    date_counts: dict[int, DateCount] = field(default_factory=dict)
+    """For each column whose format says that its numbers are dates, what they count."""
+    errors: dict[int, set[str]] = field(default_factory=dict)
+    """For each column of a sheet, the texts that stand for its error cells."""
+    merged_numbers: dict[int, list[int]] = field(default_factory=dict)
+    """For each column of a sheet, the lines that have a number only from a merged cell."""
+    engine_names: list[str] = field(default_factory=list)
+    """What the engine calls the columns, as x_1 for the second of X and x. A spec may do so too."""
 
     def place(self, line: int) -> str:
         return self.locate(line) if self.locate else f"{self.name}:{line}"
@@ -86,3 +97,14 @@ def rewritten(layout: TableLayout, rows: Iterable[Record], engine: Embedded) -> 
     return Part(
         layout.name, layout.columns, relation, sample, layout.header_line + layout.offset, layout.notes(), last=last
     )
+
+
+def cell_text(value: object) -> str:
+    """A value that a library has read, as a CSV file would hold it."""
+    if value is None or value != value:
+        return ""
+    if isinstance(value, float):
+        return number_label(float(f"{value:.15g}") if abs(value) < 1e15 else value)
+    if isinstance(value, datetime):
+        return value.isoformat(" ").removesuffix(" 00:00:00")
+    return str(value).upper() if isinstance(value, bool) else str(value)

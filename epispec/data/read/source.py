@@ -6,11 +6,12 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from epispec.common.text import as_number, closest, fold, listing, quoted
+from epispec.common.text import as_number, closest, fold, listing, number_label, quoted
 from epispec.core.notes import Note
+from epispec.data import sql
 from epispec.data.conventions import Conventions
 from epispec.data.engines.embedded import Embedded
-from epispec.data.read import delimited, parquet_frames, stata_sas_spss, workbook
+from epispec.data.read import delimited, frames, parquet, stata_sas_spss, workbook
 from epispec.data.read.hashing import Hashing
 from epispec.data.read.part import Part
 from epispec.errors import DataError, SpecError
@@ -68,18 +69,41 @@ class Source:
         part = self.parts[0]
         return part.some(position) if part.some else [row[position] for row in part.sample]
 
+    def copies(self, position: int) -> list[tuple[int, Part, int]]:
+        """Each file that has one of the first file's columns: its number, itself, and the column's position there."""
+        name, others = self.columns[position], enumerate(self.parts[1:], 1)
+        found = [(i, part, own) for i, part in others for own in find_name(name, part.columns)]
+        return [(0, self.parts[0], position), *found]
+
     def codes(self, position: int) -> dict[str, float]:
         """The code of each of a column's value labels."""
-        return {
-            label: code
-            for part in self.parts
-            for own in find_name(self.columns[position], part.columns)
-            for label, code in part.codes.get(own, {}).items()
-        }
+        codes: dict[str, float] = {}
+        for _, part, own in self.copies(position):
+            codes |= part.codes.get(own, {})
+        return codes
+
+    def labels_by_code(self, position: int) -> dict[str, list[str]]:
+        """A code has several labels where files differ. One that is spelt as a label means that, and is left out."""
+        labels = self.codes(position)
+        found: dict[str, list[str]] = {}
+        for _, part, own in self.copies(position):
+            for label, code in part.codes.get(own, {}).items():
+                if (text := number_label(code)) not in labels and label not in found.get(text, ()):
+                    found.setdefault(text, []).append(label)
+        return found
+
+    def _labelled(self, column: str, position: int) -> str:
+        """A code that one file leaves bare gets the label that the others give it."""
+        if len(self.parts) == 1:
+            return column
+        agreed = {code: labels[0] for code, labels in self.labels_by_code(position).items() if len(labels) == 1}
+        return sql.case(
+            ((f"{column} = {sql.literal(code)}", sql.literal(label)) for code, label in agreed.items()), column
+        )
 
     def position(self, name: str, part: Part | None = None) -> int | None:
         part = part or self.parts[0]
-        found = find_name(name, part.columns)
+        found = find_name(name, part.columns) or find_name(name, part.engine_names)
         if len(found) > 1:
             fault = f"columns {listing(str(i + 1) for i in found)} are both named {quoted(name)}."
             if not part.header_line:
@@ -111,7 +135,8 @@ class Source:
         selects = []
         for number, part in enumerate(self.parts):
             columns = [f"{number} AS part", "line"]
-            columns += [f"{self._column_of(part, i, i in used)} AS c{i}" for i in sorted({*used, *optional})]
+            for i in sorted({*used, *optional}):
+                columns.append(f"{self._labelled(self._column_of(part, i, i in used), i)} AS c{i}")
             selects.append(f"SELECT {', '.join(columns)} FROM ({part.relation}) AS part{number}")
         return " UNION ALL ".join(selects)
 
@@ -156,7 +181,7 @@ def _read(path: Path, name: str, reading: Reading, wanted: Collection[str], engi
     with path.open("rb") as file:
         start = file.read(80)
     if start.startswith(b"PAR1"):
-        return parquet_frames.read_parquet(path, name, engine)
+        return parquet.read_parquet(path, name, engine)
     if start.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         return workbook.read_workbook(path, name, reading, wanted, engine)
     if kind := stata_sas_spss.kind_of(path, start):
@@ -179,8 +204,12 @@ def open_source(reading: Reading, wanted: Collection[str], engine: Embedded) -> 
     return Source(reading, parts, hashes=[Hashing(_path(reading, file)) for file in reading.files])
 
 
-def frame_source(reading: Reading, frame: object, engine: Embedded) -> Source:
-    """A table held in Python, in place of whatever the spec names."""
-    part, digest = parquet_frames.read_frame(frame, engine)
-    facts = {"name": part.name, "sha256": digest, "read_as": {"hash": "of its rows as text, in any order"}}
-    return Source(replace(reading, files=(), table=None, database=None), [part], lambda _source, _used: [facts])
+def frame_source(reading: Reading, frame: object, engine: Embedded, variables: Collection[str] = ()) -> Source:
+    """A table held in Python, in place of whatever the spec names. `variables` are those that the spec makes."""
+    held = frames.read_frame(frame, engine, variables)
+
+    def identify(_source: Source, used: Collection[int]) -> list[dict[str, Any]]:
+        read_as = {"hash": "of its rows as text, in any order"}
+        return [{"name": held.part.name, "sha256": held.digest(used), "read_as": read_as}]
+
+    return Source(replace(reading, files=(), table=None, database=None), [held.part], identify)

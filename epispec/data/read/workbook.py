@@ -3,16 +3,17 @@
 import re
 import zipfile
 from collections.abc import Collection, Iterator, Sequence
-from itertools import islice
 from pathlib import Path
 from typing import Any
 
 from epispec import limits
 from epispec.common.text import fold, listing, quoted, suggestion
 from epispec.data.engines.embedded import Embedded
-from epispec.data.read.headers import Record, TableLayout, filled, names_found
-from epispec.data.read.parquet_frames import cell_text
-from epispec.data.read.part import SAMPLE_ROWS, Part, rewritten
+from epispec.data.read.headers import Record, filled, names_found
+from epispec.data.read.part import SAMPLE_ROWS, Part, cell_text, rewritten
+from epispec.data.read.sheets import ods, xls, xlsb, xlsx
+from epispec.data.read.sheets.grid import Grid
+from epispec.data.read.sheets.marks import Marks
 from epispec.errors import DataError, SpecError
 from epispec.spec.model import Reading
 from epispec.spec.nodes import Word
@@ -87,6 +88,18 @@ def _choose(book: Any, file: str, reading: Reading, wanted: Collection[str]) -> 
     return (best or names)[0]
 
 
+def _marks(path: Path, sheets: Sequence[str], sheet: str, height: int) -> Marks:
+    with path.open("rb") as file:
+        if file.read(2) != b"PK":
+            return xls.read_marks(path.read_bytes(), sheets.index(sheet))
+    with zipfile.ZipFile(path) as archive:
+        if "content.xml" in archive.namelist():
+            return ods.read_marks(archive, sheet, height)
+        if "xl/workbook.bin" in archive.namelist():
+            return xlsb.read_marks(archive, sheet)
+        return xlsx.read_marks(archive, sheet)
+
+
 def read_workbook(path: Path, name: str, reading: Reading, wanted: Collection[str], engine: Embedded) -> Part:
     from python_calamine import CalamineError, CalamineWorkbook
 
@@ -96,7 +109,8 @@ def read_workbook(path: Path, name: str, reading: Reading, wanted: Collection[st
         with path.open("rb") as file:
             book = CalamineWorkbook.from_filelike(file)
         sheet = _choose(book, name, reading, wanted)
-        records = list(_records(book.get_sheet_by_name(sheet)))
+        rows = [fields for _, fields in _records(book.get_sheet_by_name(sheet))]
+        grid = Grid(rows, _marks(path, book.sheet_names, sheet, len(rows)))
     except (DataError, SpecError, KeyboardInterrupt):
         raise
     except BaseException as error:  # The reader is written in Rust, whose panics are no Exception.
@@ -104,8 +118,10 @@ def read_workbook(path: Path, name: str, reading: Reading, wanted: Collection[st
         raise DataError(
             f"{name}: the workbook cannot be read: {reason}.", "Open it, remove any password, and save it again."
         ) from None
-    layout = TableLayout.find(name, list(islice(records, SAMPLE_ROWS)), reading, wanted)
-    part = rewritten(layout, layout.rows(records), engine)
+    layout, records = grid.table(name, reading, wanted)
+    part = rewritten(layout, records, engine)
+    part.errors, part.merged_numbers = grid.errors, grid.merged_numbers()
+    part.notes += grid.notes(layout)
     part.read_as["sheet"] = f"sheet {sheet}"
     part.locate = lambda row: f"{name}, sheet {sheet}, row {row}"
     return part

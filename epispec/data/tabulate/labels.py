@@ -11,6 +11,7 @@ import numpy as np
 
 from epispec.common.text import as_number, listing, natural_key, plural, quoted
 from epispec.core.notes import Note
+from epispec.core.severities import WARNING
 from epispec.data.query.naming import Naming, number_of
 from epispec.standards.bands import NotBands, read_bands
 from epispec.stats.arrays import Index
@@ -126,18 +127,21 @@ def gather(
     codes = np.array([-1 if key is None else places[key] for key in keys], dtype=np.intp)
     places |= {alias: places[key] for alias, key in aliases.items()}
     names = [shown[key] for key in ordered]
-    notes = _merged(column, {shown[key]: found for key, found in sorted(variants.items())})
+    notes = _merged(column, {shown[key]: found for key, found in sorted(variants.items())}, naming)
     notes += alike(column, names[:_MOST_LISTED])
     return Labels(column, names, [sizes[key] for key in ordered], codes, notes, naming, places)
 
 
-def _merged(column: str, variants: dict[str, Counter[str]]) -> list[Note]:
+def _merged(column: str, variants: dict[str, Counter[str]], naming: Naming) -> list[Note]:
     merged = [f"{listing(map(quoted, sorted(found)))} as {quoted(name)}" for name, found in variants.items()]
     message = (
         f"In {column}, spellings that differ only in case were read as one label. If they differ, set case_sensitive."
     )
     more = f"; and {len(merged) - 6:,} more" if len(merged) > 6 else ""
-    return [Note("labels_merged", message, f"Merged: {'; '.join(merged[:6])}{more}.")] if merged else []
+    # The file gave them different codes, so they are more likely to differ.
+    were_coded = any(sum(text in naming.value_labels for text in found) > 1 for found in variants.values())
+    detail = f"Merged: {'; '.join(merged[:6])}{more}."
+    return [Note("labels_merged", message, detail, severity=WARNING if were_coded else None)] if merged else []
 
 
 def _look(label: str) -> float | str:
