@@ -1,7 +1,7 @@
 # Every note code in epispec/, with its meaning in Markdown. `make docs` puts them in reference-results.md.
 accept_unused: The spec accepts a warning that did not arise.
 age_span: The ages that a cumulative risk covers. It assumes that nothing else removes anyone first.
-at_entry: With follow-up, each person is described once, at the level in which they began.
+at_entry: With follow-up, each person is described once, as they were when their counted time began. That is at entry, or on reaching a time scale's first break if later.
 band_assumed: A bare number that the standard lacks was read as part of a neighbouring band.
 band_beyond_follow_up: A cumulative risk carries a rate over a band of which nobody was followed through a tenth. Check the unit of the breaks, and end them where follow-up ends.
 band_reading: "The file makes the reading of an age doubtful: bare ages skip a step or look like midpoints, a break falls inside a band, or a standard may be in either of two units. Give the bands with `cut` or `recode`."
@@ -66,6 +66,7 @@ possible_total: Some rows look like a total of others, but were counted. If they
 product_without_main_term: A variable enters a model only in a product, so the model is not fully adjusted for it. List it alone too.
 protective_factor: One factor alone lowers the risk, so additive measures of interaction mislead. Take the lowest-risk combination as the reference.
 rows_in_footer: Lines that look like data were skipped, as they follow `---` or begin as a footnote does.
+rare_not_used: "`rare` was given for an E-value whose ratio needs no conversion, so it has no effect."
 rows_left_out: This entry leaves out more rows than the flow table shows, for missing values in its own columns or by `trim`.
 see_other_measure: The exposure protects, so read the prevented fraction in place of the attributable one.
 separation: A term predicts some people's values perfectly, so its coefficient is infinite. Merge its rare categories.
@@ -92,6 +93,7 @@ total_rows: Rows that add up other rows were left out. See [total rows](data.md#
 total_rows_kept: Rows that add up other rows were kept as a group, so the study's overall totals count people twice.
 trend_falling: The outcome falls as the score rises. This gives the direction only; read the p-value too.
 trend_rising: The outcome rises with the score. This gives the direction only; read the p-value too.
+two_sided_test: The entry has an `alternative`, but this test has no direction, so its p-value is not one-sided.
 unequal_variances: The outcome's spread is unequal, so a linear model's interval is too narrow. Use `g_formula`.
 unreliable: The figure rests on fewer cases than `disclosure` sets in `unreliable_below`.
 value_labels: A Stata, SAS or SPSS file's value labels stand for its codes.

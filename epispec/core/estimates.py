@@ -21,6 +21,8 @@ class Test:
     """A chi-square, or an F where there is a `df2`."""
     df: Array | float | None = None
     df2: Array | float | None = None
+    directed: bool = True
+    """False if it has no direction, and so takes no notice of the entry's `alternative`."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,9 +1,11 @@
 """The data stage as a whole: check the names, scan once, and tabulate."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
+from epispec.common.text import listing
 from epispec.core.notes import Note
 from epispec.data.conventions import Conventions
 from epispec.data.detect.scanning import detect_and_scan
@@ -29,7 +31,7 @@ from epispec.data.tabulate.plausibility import implausible_values
 from epispec.data.tabulate.scan import Scan
 from epispec.data.tabulate.tabulator import Tabulated, Tabulator
 from epispec.errors import DataError
-from epispec.spec.model import Spec
+from epispec.spec.model import FollowUp, Spec, TimeScale
 
 if TYPE_CHECKING:
     from epispec.data.engines.remote import Remote
@@ -70,6 +72,13 @@ def _refuse_bad_rows(scan: Scan, engine: Engine) -> None:
         raise DataError(f"{source.name}: it has a header but no rows.")
 
 
+def _at_entry(follow_up: FollowUp) -> Note:
+    scales = {one.name: one.rule for one in follow_up.variables if isinstance(one.rule, TimeScale)}
+    starting = [name for name, scale in scales.items() if not scale.change and math.isfinite(scale.breaks[0])]
+    later = f", or on reaching the first break of {listing(starting)} if that came later" if starting else ""
+    return Note("at_entry", f"The table of characteristics has each person once, as they were at entry{later}.")
+
+
 def _notes(scan: Scan, conventions: Conventions, coding: Coding, flow: Sequence[FlowStep]) -> list[Note]:
     spec, variables = scan.query.spec, scan.query.variables
     notes = [*variables.source.notes, *conventions.notes, *variables.notes, *coding.notes]
@@ -77,7 +86,7 @@ def _notes(scan: Scan, conventions: Conventions, coding: Coding, flow: Sequence[
     notes += losses.hidden_missing_notes(scan)
     notes += caution_notes(scan, coding)
     if spec.follow_up and spec.follow_up.variables and any(one.profile for one in scan.query.tabulations):
-        notes.append(Note("at_entry", "The table of characteristics has each person once, as they were at entry."))
+        notes.append(_at_entry(spec.follow_up))
     if variables.dated and conventions.dates.has_short_years:
         notes.append(Note("date_format", f"A year of two digits is taken to lie from 19{PIVOT} to 20{PIVOT - 1}."))
     return notes

@@ -21,6 +21,7 @@ _NO_INTERVAL = Note("no_interval", "These data give no interval: the variance is
 _OUT_OF_RANGE = Note(
     "limit_out_of_range", "A limit lies beyond what is possible, so the interval’s approximation is poor here."
 )
+_TWO_SIDED = Note("two_sided_test", "This test has no direction, so alternative does not apply to it.")
 _EITHER_DIRECTION = Note(
     "either_direction", "The difference’s interval includes zero, so the exposure may instead do the opposite."
 )
@@ -32,6 +33,8 @@ def make_block(step: Step, estimate: Estimate, cells: Cells, shared: Sequence[No
     block = _flattened(estimate, cells, shared, entry.measures[estimate.measure])
     block = _with_nulls_explained(block, shared)
     block = _with_limits_checked(block, measure, entry.alternative)
+    if entry.alternative != "two_sided" and estimate.test and not estimate.test.directed:
+        block = block.with_note(_TWO_SIDED, ~np.isnan(block.numbers["p_value"]))
     if measure.unit == "rate":
         scaled = {name: floats(block.numbers[name] * entry.per) for name in ("estimate", "lower", "upper", "se")}
         block = block.with_numbers(scaled)

@@ -116,5 +116,7 @@ def with_confidence(label: str, confidence: str) -> str:
     return f"{label}, with {confidence}" if label.endswith(")") else f"{label} ({confidence})"
 
 
-def p_cell(row: Row | None) -> Cell:
-    return Cell(numbers.p_value(row["p_value"]) if row and row["p_value"] is not None else "")
+def p_cell(view: View, row: Row | None) -> Cell:
+    if row is None or row["p_value"] is None:
+        return Cell()
+    return Cell(numbers.p_value(row["p_value"]), below=view.sidedness(row))

@@ -261,6 +261,18 @@ class View:
         level = f"{entry['confidence'] * 100:.10g}% CI"
         return level if entry["alternative"] == "two_sided" else f"one-sided {level}"
 
+    def sidedness(self, row: Row) -> str:
+        """For a p-value: "one-sided", or nothing."""
+        entry = self.entry(row)
+        # Results stored by 0.1 lack the note, and are known by their method or their degrees of freedom.
+        is_undirected = has_note(row, "two_sided_test") or entry["method"] == "homogeneity" or (row["df"] or 1) > 1
+        if entry["alternative"] == "two_sided" or row["p_value"] is None or is_undirected:
+            return ""
+        return "one-sided"
+
+    def with_sidedness(self, row: Row, p_value: str) -> str:
+        return f"{p_value} ({sides})" if (sides := self.sidedness(row)) else p_value
+
     def common_confidence(self, rows: Sequence[Row]) -> str:
         """The commonest among the rows that have limits, for a column's heading."""
         found = [self.confidence(row) for row in rows if row["interval"]]

@@ -130,7 +130,8 @@ def _study_paragraphs(spec: Spec) -> Iterator[str]:
     else:
         yield (
             "Rows with a missing exposure, outcome, stratum or group are left out of every estimate, so crude and "
-            "adjusted figures describe the same people. Nothing is imputed, and nothing is added to a zero cell."
+            "adjusted figures describe the same people, unless an entry needs more columns or has a condition of its "
+            "own. Nothing is imputed, and nothing is added to a zero cell."
         )
 
 
@@ -217,6 +218,9 @@ def _entry_sentences(step: Step, spec: Spec) -> Iterator[str]:
     if named := _measures_by_interval(step):
         kinds = "; ".join(f"{interval} for the {listing(measures)}" for interval, measures in named.items())
         yield capital(f"{_SIDES[entry.alternative]}{percent(entry.confidence)} limits: {kinds}.")
+    if named and entry.alternative != "two_sided":
+        direction = "above" if entry.alternative == "greater" else "below"
+        yield f"Any test that has a direction is one-sided, for a value {direction} that of no effect."
     if NUMBER_NEEDED in step.measures:
         yield "The number needed to treat, and its limits, are the reciprocals of the risk difference’s."
 

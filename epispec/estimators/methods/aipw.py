@@ -18,8 +18,14 @@ class Aipw(WeightedMarginal):
         "standard’s people, and the second over the level’s.",
         "A person’s influence is `(f − μ)/N` if in the standard, plus `w(y − f)/N` if at the level. M-estimation adds "
         "`gᵀB·s` for each model. The variance follows as in `ipw`.",
+        "For rates, sums and `N` are over person-time, which is taken as fixed. Under either `variance`, the variance "
+        "is `Σu²` over cases: that of Poisson counts.",
     )
     modelled = True
+    variances = {
+        "m_estimation": "by M-estimation, which allows for both models having been estimated",
+        "robust": "that of the influence function, with both models taken as known",
+    }
     options = {
         **OPTIONS,
         "exposure_covariates": {
@@ -50,14 +56,14 @@ class Aipw(WeightedMarginal):
         return causal.augmented(group.units, level, weights, group.propensity, model, m_estimation)
 
     def methods(self, entry: Entry) -> str:
-        variance = {
-            "m_estimation": "by M-estimation, which allows for both models having been estimated",
-            "robust": "that of the influence function, with both models taken as known",
-        }[entry.options["variance"]]
+        how = ""
+        if entry.kind == "rate":
+            is_allowed_for = entry.options["variance"] == "m_estimation"
+            how = f" The model of the outcome is taken as {'estimated' if is_allowed_for else 'known'}."
         return (
             f"{outcome_model(entry)} {self.exposure_model(entry)} "
             "The mean prediction at each level is corrected by the residuals, weighted by inverse probability, "
-            f"so that one right model is enough. The variance is {variance}."
+            f"so that one right model is enough.{how}"
         )
 
 

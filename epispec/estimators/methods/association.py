@@ -49,7 +49,7 @@ class Association(Estimator):
         df = (cells.size[:, 0] > 0).sum(axis=1) - 1.0
         z = np.where(df > 0, value * np.sqrt(cells.size.sum(axis=(1, 2))), np.nan)
         if level is None:
-            test = Test("pearson", chi_square_tail(z**2, df), z**2, df)
+            test = Test("pearson", chi_square_tail(z**2, df), z**2, df, directed=False)
         else:
             test = z_test("pearson", z, entry)
         least_possible = 0 if level is None else -1  # Phi has a sign only between two levels.

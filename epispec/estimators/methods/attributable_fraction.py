@@ -3,6 +3,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from epispec.common.text import capital
 from epispec.estimators.shared import observed_expected
 from epispec.plugin import Cells, Description, Entry, Estimate, Estimator, Inputs, Measure, Note, Offers
 from epispec.stats import intervals, ratios
@@ -49,12 +50,15 @@ class AttributableFraction(Estimator):
     def describe(self, entry: Entry) -> Description:
         within = f" in each stratum of {entry.stratifiers}" if entry.strata else ""
         sampled = " The cases are taken to represent all cases in the population." if entry.kind == "odds" else ""
+        chance = ", and for the population they allow for chance in who is exposed"
+        if entry.kind == "rate":
+            chance = ", with the person-time taken as fixed"
         return Description(
             f"Expected cases are those that a level would have had as the reference{within}, so the ratio is "
             "standardized to the exposed. The attributable fraction is the excess over the cases observed, at that "
             "level or in all; where there are fewer than expected, the prevented fraction is the shortfall over the "
             "cases that there would have been. Limits are set on the logarithm of one minus the fraction, by the delta "
-            f"method, and for the population they allow for chance in who is exposed.{sampled} The fractions have "
+            f"method{chance}.{sampled} The fractions have "
             "meaning only for a causal effect, and those of different exposures do not add up.",
             adjusted_for=entry.strata,
             adjustment=f"adjusted for {entry.stratifiers}" if entry.strata else "with no adjustment",
@@ -64,19 +68,28 @@ class AttributableFraction(Estimator):
                 "attributable_fraction_exposed": (
                     _IF_CAUSAL + " {estimate} of the cases with {level} are due to it ({interval})."
                 ),
-                "attributable_fraction_population": (
-                    "Of all cases, {estimate} would then be due to {level} ({interval})."
+                "attributable_fraction_population": _for_population(
+                    entry, "attributable", "of all cases, {estimate} would", "be due to {level} ({interval})."
                 ),
                 "prevented_fraction_exposed": (
                     _IF_CAUSAL + " {level} prevents {estimate} of the cases that its people would have had "
                     "({interval})."
                 ),
-                "prevented_fraction_population": (
-                    "Of all the cases that there would have been, {estimate} would then be prevented by "
-                    "{level} ({interval})."
+                "prevented_fraction_population": _for_population(
+                    entry,
+                    "prevented",
+                    "of all the cases that there would have been, {estimate} would",
+                    "be prevented by {level} ({interval}).",
                 ),
             },
         )
+
+
+def _for_population(entry: Entry, fraction: str, opening: str, ending: str) -> str:
+    """It states the premise itself, unless it follows the sentence for the exposed, which has done so."""
+    if f"{fraction}_fraction_exposed" in entry.measures:
+        return f"{capital(opening)} then {ending}"
+    return f"{_IF_CAUSAL} {opening} {ending}"
 
 
 def _population_ratio(entry: Entry, cells: Cells, levels: Sequence[int]) -> Estimate:

@@ -29,11 +29,14 @@ class ConditionalMl(Estimator):
 
     def describe(self, entry: Entry) -> Description:
         distribution = "binomial" if entry.kind == "rate" else "noncentral hypergeometric"
+        if entry.alternative == "two_sided":
+            test = "invert the two one-sided tests, and a two-sided p-value is twice the smaller tail"
+        else:
+            test = "invert the one-sided test"
         return Description(
             f"Given each stratum’s margins, the cases at a level have a {distribution} distribution. The estimate is "
             "the common ratio that makes them most likely, and its variance the inverse of the information. Exact and "
-            "mid-P limits invert the two one-sided tests, and a two-sided p-value is twice the smaller tail, so the "
-            "two always agree. With Wald limits the test is Mantel and Haenszel’s.",
+            f"mid-P limits {test}, so the two always agree. With Wald limits the test is Mantel and Haenszel’s.",
             main=list(entry.measures),
             adjustment=f"conditional on the strata of {entry.stratifiers}" if entry.strata else "with no adjustment",
             adjusted_for=entry.strata,

@@ -92,13 +92,15 @@ class ConfounderScore(Estimator):
             "Each person’s score (Miettinen) is their linear predictor as if unexposed. "
         )
         if trim is True:
-            methods += "Scores beyond the range that cases and non-cases share are left out. "
+            others = "person-time" if entry.kind == "rate" else "non-cases"
+            methods += f"Scores beyond the range that cases and {others} share are left out. "
         elif trim:
             methods += f"Scores beyond the cases’ quantiles {trim:g} and {1 - trim:g} are left out. "
         methods += (
             f"The score is cut into {entry.options['groups']} strata at the cases’ quantiles, "
             "and comparisons are pooled over them with Mantel-Haenszel weights, variances and test. "
             "These take the strata as given, and some confounding may remain within them."
+            f"{fourfold_effects.exact_methods(entry)}"
         )
         return Description(
             methods,

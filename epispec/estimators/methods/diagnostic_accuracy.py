@@ -5,6 +5,7 @@ from epispec.estimators.shared.interval_choice import with_limits
 from epispec.plugin import Description, Entry, Estimate, Estimator, Inputs, Measure, Offers
 
 _PREDICTIVE = ("positive_predictive_value", "negative_predictive_value")
+_THRESHOLD = "With {level} as the threshold, "
 
 
 class DiagnosticAccuracy(Estimator):
@@ -68,16 +69,19 @@ class DiagnosticAccuracy(Estimator):
                 yield with_limits(entry, estimate, counts, RISK_LIMITS, ["wilson"])
 
     def describe(self, entry: Entry) -> Description:
+        has_predictive = bool(entry.measures.keys() & _PREDICTIVE)
+        prevalence = " Predictive values hold only at this study’s prevalence." if has_predictive else ""
+        specificity = "It was negative in {estimate} of those without ({interval})."
+        if "sensitivity" not in entry.measures:
+            specificity = _THRESHOLD + "the test was negative in {estimate} of those without {outcome} ({interval})."
         return Description(
             "The exposure is taken as a test, negative at the reference, and the outcome as the truth. With more than "
             "two levels, each is a threshold at and beyond which the test is positive. Each measure is a binomial "
-            "proportion over all strata. Predictive values hold only at this study’s prevalence.",
+            f"proportion over all strata.{prevalence}",
             rows=dict.fromkeys(self.defines, "comparison"),
             sentences={
-                "sensitivity": (
-                    "With {level} as positive, the test found {estimate} of those with {outcome} ({interval})."
-                ),
-                "specificity": "It was negative in {estimate} of those without ({interval}).",
+                "sensitivity": _THRESHOLD + "the test found {estimate} of those with {outcome} ({interval}).",
+                "specificity": specificity,
             },
         )
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from epispec.plugin import Description, Entry, Estimate, Estimator, Inputs, Measure, Offers
+from epispec.plugin import Description, Entry, Estimate, Estimator, Inputs, Measure, Note, Offers
 
 # Those that need least approximation come first.
 _USUAL_RATIOS = {
@@ -22,14 +22,19 @@ class EValue(Estimator):
     name = "e_value"
     title = "E-value"
     summary = "How strong an unmeasured confounder would have to be to explain away another entry's ratio."
-    formulas = ("`R + √(R(R − 1))`, where `R` is the risk ratio or its inverse, whichever is above 1.",)
+    formulas = (
+        "`R + √(R(R − 1))`, where `R` is the risk ratio or its inverse, whichever is above 1.",
+        "With `rare: false`, the risk ratio is taken as the root of an odds ratio, or from a rate or hazard ratio `H` "
+        "as `(1 − 0.5^√H)/(1 − 0.5^√(1/H))`.",
+    )
     required = ("of",)
     follows = "of"
     options = {
         "of": {"description": "The id of the entry whose ratio it is for.", "type": ["string", "number"]},
         "rare": {
             "description": (
-                "For an odds ratio: true if under about 15% have the outcome, so that it stands for the risk ratio."
+                "True if under about 15% have the outcome by the end, so that an odds or rate ratio stands for the "
+                "risk ratio; if false, it is converted. An odds ratio needs it. For a rate ratio, true is assumed."
             ),
             "type": "boolean",
         },
@@ -47,7 +52,6 @@ class EValue(Estimator):
 
     def estimate(self, entry: Entry, data: Inputs) -> Iterator[Estimate]:
         measure = _source(entry).measure
-        power = 0.5 if _takes_root(entry) else 1.0
         ratios = [one for one in data.earlier if one.measure == measure and one.value is not None]
         if not ratios:
             fix = "Name an entry that estimates the ratio, such as crude, mantel_haenszel or standardized."
@@ -55,22 +59,17 @@ class EValue(Estimator):
         for ratio in ratios:
             value = np.asarray(ratio.value, dtype=float)
             limit = _limit_nearer_one(ratio, entry.alternative)
-            bare = replace(ratio, se=None, lower=None, upper=None, interval=None, test=None)
-            yield replace(bare, measure="e_value", value=_e_value(value**power))
-            yield replace(bare, measure="e_value_limit", value=_e_value(limit**power))
+            notes = [*ratio.notes, *_unused(entry)]
+            bare = replace(ratio, se=None, lower=None, upper=None, interval=None, test=None, notes=notes)
+            yield replace(bare, measure="e_value", value=_e_value(_risk_ratio(entry, value)))
+            yield replace(bare, measure="e_value_limit", value=_e_value(_risk_ratio(entry, limit)))
 
     def describe(self, entry: Entry) -> Description:
         source = _source(entry)
-        if source.measure in ("risk_ratio", "prevalence_ratio"):
-            converted = ""
-        elif _takes_root(entry):
-            converted = " For R, the risk ratio, it takes the square root of the odds ratio, as the outcome is common."
-        else:
-            converted = f" For R, the risk ratio, it takes the {source.label}."
         return Description(
             f"The E-value (VanderWeele and Ding) of the {source.label} of the entry {entry.word('of')} is "
-            f"R + √(R(R − 1)), with a ratio below 1 inverted first.{converted} That of the limit nearer 1 is 1 where "
-            "the interval includes 1.",
+            f"R + √(R(R − 1)), with a ratio below 1 inverted first.{_conversion(entry)} "
+            "That of the limit nearer 1 is 1 where the interval includes 1.",
             title=f"E-value for {entry.word('of')}",
             rows=dict.fromkeys(self.defines, "comparison"),
             sentences={
@@ -89,6 +88,7 @@ class _Source:
     measure: str
     label: str
     is_odds: bool
+    is_of_rates: bool
 
 
 def _source(entry: Entry) -> _Source:
@@ -98,7 +98,7 @@ def _source(entry: Entry) -> _Source:
     is_case_control = entry.design == "case-control"
     for name, label in _USUAL_RATIOS.items():
         if name in followed.measures:
-            return _Source(name, label, is_case_control or name == "odds_ratio")
+            return _Source(name, label, is_case_control or name == "odds_ratio", entry.kind == "rate")
     own = [name for name in followed.measures if name in followed.own_ratios]
     if not own:
         raise entry.refusal(
@@ -114,7 +114,8 @@ def _source(entry: Entry) -> _Source:
         )
     [name] = own
     label = followed.own_ratios[name].label
-    return _Source(name, label, is_case_control or "odds" in f"{name} {label}".lower())
+    words = f"{name} {label}".lower()
+    return _Source(name, label, is_case_control or "odds" in words, entry.kind == "rate" or "hazard" in words)
 
 
 def _in_words(names: list[str]) -> str:
@@ -123,9 +124,40 @@ def _in_words(names: list[str]) -> str:
     return f"{', '.join(names[:-1])} and {names[-1]}"
 
 
-def _takes_root(entry: Entry) -> bool:
-    """The risk ratio of a common outcome is near the square root of its odds ratio."""
-    return _source(entry).is_odds and not entry.options["rare"]
+def _risk_ratio(entry: Entry, ratio: NDArray[np.float64]) -> NDArray[np.float64]:
+    """The ratio itself, or for a common outcome VanderWeele and Ding's approximation."""
+    source = _source(entry)
+    if entry.options.get("rare", True):
+        return ratio
+    if source.is_odds:
+        return np.sqrt(ratio)
+    if source.is_of_rates:
+        return np.asarray((1 - 0.5 ** np.sqrt(ratio)) / (1 - 0.5 ** np.sqrt(1 / ratio)))
+    return ratio
+
+
+def _conversion(entry: Entry) -> str:
+    """What `_risk_ratio` does, for the methods section."""
+    source, rare = _source(entry), entry.options.get("rare")
+    takes = " For R, the risk ratio, it takes the"
+    if not source.is_odds and not source.is_of_rates:
+        return "" if source.measure in ("risk_ratio", "prevalence_ratio") else f"{takes} {source.label}."
+    if rare is None:
+        return f"{takes} {source.label}, which assumes that under about 15% have the outcome by the end of follow-up."
+    if rare:
+        return f"{takes} {source.label}. That holds as the outcome is rare."
+    if source.is_odds:
+        return f"{takes} square root of the odds ratio, as the outcome is common."
+    return f" As the outcome is common, R is (1 − 0.5^√H)/(1 − 0.5^√(1/H)), where H is the {source.label}."
+
+
+def _unused(entry: Entry) -> list[Note]:
+    source = _source(entry)
+    if "rare" not in entry.options or source.is_odds or source.is_of_rates:
+        return []
+    return [
+        Note("rare_not_used", f"rare has no effect here: the {source.label} is taken as the risk ratio in any case.")
+    ]
 
 
 def _limit_nearer_one(ratio: Estimate, alternative: str) -> NDArray[np.float64]:

@@ -23,9 +23,15 @@ class GFormula(Marginal):
         "people.",
         "A person’s influence is `gᵀB·s`, as in `ipw` but for the outcome’s model. For the standard’s people, "
         "M-estimation adds `(f − μ)/N`. The variance follows as in `ipw`.",
+        "For rates, the mean is over person-time, which is taken as fixed. Under either `variance`, the variance is "
+        "`Σ(gᵀB·x)²` over cases, where `x` is a case’s row of the design: that of Poisson counts.",
     )
     weighted = False
     modelled = True
+    variances = {
+        "m_estimation": "by M-estimation, which allows for chance in the covariates too",
+        "robust": "from the coefficients’ robust covariance (HC0), with the covariates taken as fixed",
+    }
 
     def mean(self, group: GroupModels, level: int, target: int | None) -> tuple[float, Array] | None:
         model = group.outcome_model(level)
@@ -36,11 +42,8 @@ class GFormula(Marginal):
         return causal.g_formula(group.units, level, target, model, group.entry.options["variance"] == "m_estimation")
 
     def methods(self, entry: Entry) -> str:
-        variance = {
-            "m_estimation": "by M-estimation, which allows for chance in the covariates too",
-            "robust": "from the coefficients’ robust covariance (HC0), with the covariates taken as fixed",
-        }[entry.options["variance"]]
-        return f"{outcome_model(entry)} Its predictions at each level are averaged. The variance is {variance}."
+        over = " over person-time" if entry.kind == "rate" else ""
+        return f"{outcome_model(entry)} Its predictions at each level are averaged{over}."
 
 
 def _check_saturated(group: GroupModels, level: int, target: int | None) -> None:

@@ -115,7 +115,7 @@ def _row(measure: str, level: int, test: str, statistic: Array, used: Array, occ
         Note("not_estimable", "The pooled ratio is zero or infinite.", where=(used > 1) & np.isnan(statistic)),
         fourfold_effects.left_out(used, occupied, "test", least=2),
     ]
-    result = Test(test, chi_square_tail(statistic, df), statistic, df)
+    result = Test(test, chi_square_tail(statistic, df), statistic, df, directed=False)
     return Estimate(measure, None, level, versus_reference=True, test=result, notes=notes)
 
 

@@ -61,7 +61,7 @@ class InverseVariance(Estimator):
             main=list(entry.measures),
             adjustment=pooled if entry.strata else "with no adjustment",
             adjusted_for=entry.strata,
-            population="any stratum, if all share one effect",
+            population="any stratum, if all share one effect" if entry.strata else "",
         )
 
 

@@ -17,10 +17,18 @@ class Ipw(WeightedMarginal):
         "own level. A level’s mean is `μ = Σwy/Σw`, over its people.",
         "A person’s influence is `u = w(y − μ)/Σw`. M-estimation adds `gᵀB·s`: `g` is the slope of `μ` in the "
         "coefficients of the exposure’s model, `B` their inverse information, and `s` the person’s score.",
-        "The variance is `Σu²` over people, or for rates over cases. A comparison’s influence is the difference of "
-        "the levels’ influences, on its own scale: `u/μ` for a log ratio.",
+        "The variance is `Σu²` over people. A comparison’s influence is the difference of the levels’ influences, on "
+        "its own scale: `u/μ` for a log ratio.",
+        "For rates, the probabilities are shares of person-time `t`, and `μ = Σwa/Σwt`. Under either `variance`, it "
+        "has the Poisson variance `Σw²a/(Σwt)²`.",
+        "A level with no cases, or only cases, has score limits on the size `(Σw)²/Σw²`. A comparison with it has "
+        "Newcombe’s limits, which join those of its two levels.",
     )
     modelled = False
+    variances = {
+        "m_estimation": "by M-estimation, which allows for the weights having been estimated",
+        "robust": "the robust one (HC0), with the weights taken as known",
+    }
     options = {
         **OPTIONS,
         "stabilized": {
@@ -57,9 +65,10 @@ class Ipw(WeightedMarginal):
         return causal.weighted_mean(group.units, level, weights, group.propensity, m_estimation)
 
     def methods(self, entry: Entry) -> str:
+        who = "Each case, and each unit of person-time," if entry.kind == "rate" else "Each person"
         sentences = [
             self.exposure_model(entry),
-            "Each person is weighted by the inverse of that of their own level, times that of being in the standard.",
+            f"{who} is weighted by the probability of being in the standard, over that of being at their own level.",
         ]
         if entry.options["stabilized"]:
             sentences.append("The weights are stabilized.")
@@ -68,11 +77,9 @@ class Ipw(WeightedMarginal):
             sentences.append(
                 f"They are truncated at their quantiles {low:g} and {high:g}, which trades some bias for precision."
             )
-        variance = {
-            "m_estimation": "by M-estimation, which allows for the weights having been estimated",
-            "robust": "the robust one (HC0), with the weights taken as known",
-        }[entry.options["variance"]]
-        sentences.append(f"Each level’s {entry.occurrence} is a weighted mean, and the variance is {variance}.")
+            if entry.options["standard"] != "total":
+                sentences.append("The standard’s own level keeps its weights.")
+        sentences.append(f"Each level’s {entry.occurrence} is a weighted mean.")
         return " ".join(sentences)
 
 

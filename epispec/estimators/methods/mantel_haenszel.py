@@ -55,7 +55,7 @@ class MantelHaenszel(Estimator):
             main=list(entry.measures),
             adjustment=f"pooled over the strata of {entry.stratifiers}" if entry.strata else "with no adjustment",
             adjusted_for=entry.strata,
-            population="any stratum, if all share one effect",
+            population="any stratum, if all share one effect" if entry.strata else "",
         )
 
 

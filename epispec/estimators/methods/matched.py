@@ -56,22 +56,25 @@ class Matched(Estimator):
 
     def describe(self, entry: Entry) -> Description:
         sets = entry.label_of(entry.word("set"))
-        ratio = "rate" if entry.kind == "rate" else "odds"
         methods = (
             f"Each matched set ({sets}) is a stratum, "
             "and each level is compared with the reference among the members who have one of the two. "
-            f"The {ratio} ratio is by conditional maximum likelihood, "
-            "with the inverse of the information as its variance. "
         )
-        if entry.kind == "risk":
+        if entry.kind != "risk" or "odds_ratio" in entry.measures:
             methods += (
-                "The ratio of risks is Mantel and Haenszel’s over the sets, with the variance of Greenland and Robins. "
+                f"The {'rate' if entry.kind == 'rate' else 'odds'} ratio is by conditional maximum likelihood, "
+                "with the inverse of the information as its variance. "
+            )
+        if entry.kind == "risk" and entry.effects[0] in entry.measures:
+            methods += (
+                f"The ratio of {entry.occurrence}s is Mantel and Haenszel’s over the sets, with the variance of "
+                "Greenland and Robins. "
             )
         if entry.design == "case-base":
             methods += "With a sample of the whole cohort, it estimates the risk ratio. "
+        pairs = "" if entry.kind == "rate" else ", which for pairs is McNemar’s"
         methods += (
-            "The test is Mantel and Haenszel’s, which for pairs is McNemar’s, with no continuity correction. "
-            "Other strata are not used."
+            f"The test is Mantel and Haenszel’s{pairs}, with no continuity correction. Other strata are not used."
         )
         return Description(
             methods,

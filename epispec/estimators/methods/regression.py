@@ -162,10 +162,13 @@ def _is_power_or_product(term: Term) -> bool:
 
 def _methods(entry: Entry, terms: Sequence[Term]) -> str:
     sentences = []
-    for measure in _effects_wanted(entry):
+    for measure in _effects_wanted(entry) or ["mean_difference"]:
         model = _MODELS["robust" if is_robust(entry, measure) else family_of(entry, measure)]
         sentences.append(f"The {MEASURES[measure].label} is from {model}.")
-    sentences.append(f"Beside the exposure, the terms are {model_terms.in_words(entry, terms)}.")
+    if terms:
+        sentences.append(f"Beside the exposure, the terms are {model_terms.in_words(entry, terms)}.")
+    else:
+        sentences.append("The exposure is the only term.")
     if entry.options["by_stratum"]:
         sentences.append("Each stratum has an effect of its own, and one more test is of no effect in any.")
     else:

@@ -3,7 +3,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from epispec.common.text import quoted, suggestion
+from epispec.common.text import listing, quoted, suggestion
 from epispec.estimators.shared import observed_expected, standard_weights
 from epispec.estimators.shared.cell_occurrence import NORMAL_LIMITS, RATE_LIMITS, RATIO_LIMITS, Counts, Normal
 from epispec.estimators.shared.interval_choice import with_limits
@@ -80,7 +80,8 @@ class Smr(Estimator):
 
     def estimate(self, entry: Entry, data: Inputs) -> Iterator[Estimate | Table]:
         cells = data.cells
-        several = len(cells.groups) * len(cells.levels if data.standard else cells.index_levels) > 1
+        count = len(cells.groups) * len(cells.levels if data.standard else cells.index_levels)
+        several = count > 1 and bool(entry.strata)
         message = (
             "Each SMR is weighted by its own population’s strata, so these SMRs cannot be compared with one another. "
             "For that, standardize to one population."
@@ -114,6 +115,13 @@ class Smr(Estimator):
             methods += (
                 " The indirectly standardized rate is the SMR times the crude rate of the whole reference population."
             )
+        # These are not ratios, for which the methods section would say so itself.
+        counts = [name for name in ("observed", "expected", "indirect_rate") if entry.measures.get(name) == "wald"]
+        if counts:
+            labels = listing(self.defines[name].label for name in counts)
+            methods += f" Wald limits for the {labels} are on the log scale."
+        if standard and entry.measures.get("excess"):
+            methods += " The limits of the excess are those of the observed cases, less the expected."
         return Description(
             methods,
             title=f"SMR ({standard.label or standard.name})" if standard else "SMR",
@@ -176,7 +184,10 @@ def _external(entry: Entry, data: Inputs) -> Iterator[Estimate | Table]:
     assert data.standard is not None and standard is not None
     cells = data.cells
     joined = join_rates(data.standard, cells, entry.bands)
-    years = YEARS_IN[entry.outcome.time_unit if entry.kind == "rate" else standard.time_unit]
+    if entry.kind != "rate":
+        # Each person counts for one unit of the standard's time.
+        entry = replace(entry, outcome=replace(entry.outcome, time_unit=standard.time_unit))
+    years = YEARS_IN[entry.outcome.time_unit]
     by_stratum = np.where(cells.size == 0, 0.0, cells.size * years * joined.values[..., None])
     for level in range(len(cells.levels)):
         observed = cells.cases[..., level].sum(axis=1) + entry.options.get("observed", 0)

@@ -4,7 +4,7 @@ from dataclasses import replace
 import numpy as np
 
 from epispec.common.text import plural
-from epispec.estimators.shared import direct_standardization, observed_expected, standard_weights
+from epispec.estimators.shared import direct_standardization, fourfold_effects, observed_expected, standard_weights
 from epispec.estimators.shared.standard_weights import Weighting, shares
 from epispec.plugin import Column, Description, Entry, Estimate, Estimator, Figure, Inputs, Needs, Note, Offers, Table
 
@@ -94,17 +94,21 @@ class Standardized(Estimator):
                 "logarithm is by the delta method, with all four counts of each stratum varying."
             )
         else:
+            has_ratio = any(map(fourfold_effects.is_ratio, entry.measures.keys() & entry.effects))
             methods = (
                 f"Each level’s {entry.occurrence} is a weighted average of its strata, standardized to {whose}. "
                 f"{_VARIANCES[entry.kind]} The weights are taken as fixed"
-                + (", and the variance of a log ratio is by the delta method." if entry.exposure else ".")
+                + (", and the variance of a log ratio is by the delta method." if has_ratio else ".")
             )
+        if entry.kind == "rate" and standard_weights.is_from_study(entry):
+            methods += " They are shares of person-time, and not of people."
         if "round_rates" in entry.options:
             places = plural(entry.options["round_rates"], "decimal")
             methods += f" Each stratum’s rate is first rounded to {places}, and its variance is then rate²/d."
         methods += standard_weights.source(entry)
         if entry.options["empty_strata"] == "drop":
-            methods += " Strata with nobody at some level are left out for every level."
+            lacking = "no non-cases" if entry.kind == "odds" else "nobody"
+            methods += f" Strata with {lacking} at some level are left out for every level."
         return Description(
             methods,
             title=f"Standardized ({standard_weights.name_of(entry)})",

@@ -69,22 +69,33 @@ class Trend(Estimator):
         yield Table("scores", "Scores of the levels", levels, [Column("Score", scores, "amount")])
 
     def describe(self, entry: Entry) -> Description:
-        scores = _scores_in_words(entry)
-        over = standard = ""
-        if entry.strata:
-            over = f" over the strata of {entry.stratifiers}"
-            standard = " All are standardized to the reference level, so that they can be compared."
         return Description(
-            f"The test for trend is Mantel’s extension of the Mantel-Haenszel test{over}, on one degree of freedom, "
-            f"with the levels scored {scores}. A small p-value does not show that each step adds to the last. Each "
-            f"level also has its {MEASURES[entry.effects[0]].label}, with a variance by the delta method.{standard}",
+            _methods(entry),
             adjusted_for=entry.strata,
             adjustment=f"adjusted for {entry.stratifiers}" if entry.strata else "with no adjustment",
-            population="the reference level",
+            population=standard_weights.internal_population(entry, "reference") if entry.strata else "",
             sentences={"trend": "The test for a trend in {outcome} over the levels, {adjustment}, gave p {p_value}."},
             rows={"trend": "once"},
             figures=[Figure("levels", entry.effects[0], table="scores")],
         )
+
+
+def _methods(entry: Entry) -> str:
+    sentences = []
+    if "trend" in entry.measures:
+        over = f" over the strata of {entry.stratifiers}" if entry.strata else ""
+        sentences.append(
+            f"The test for trend is Mantel’s extension of the Mantel-Haenszel test{over}, on one degree of freedom, "
+            f"with the levels scored {_scores_in_words(entry)}. A small p-value does not show that each step adds to "
+            "the last."
+        )
+        if entry.alternative != "two_sided":
+            sentences.append(f"The test is one-sided, for a {'rise' if entry.alternative == 'greater' else 'fall'}.")
+    if (ratio := entry.effects[0]) in entry.measures:
+        sentences.append(f"Each level has its {MEASURES[ratio].label}, with a variance by the delta method.")
+        if entry.strata:
+            sentences.append("All are standardized to the reference level, so that they can be compared.")
+    return " ".join(sentences)
 
 
 def _scores_in_words(entry: Entry) -> str:
@@ -149,7 +160,7 @@ def _ratios(entry: Entry, cells: Cells) -> Iterator[Estimate]:
         return
     reference = cells.reference or 0
     weights = standard_weights.shares(cells.size[..., reference])
-    weighting = standard_weights.Weighting(cells, weights, cells.index_levels, [], [])
+    weighting = standard_weights.Weighting(cells, weights, cells.index_levels, [], [], advice="Merge strata.")
     at_reference = direct_standardization.standardized(entry, weighting, reference)
     for level in cells.index_levels:
         at_level = direct_standardization.standardized(entry, weighting, level)

@@ -184,7 +184,7 @@ def single_table_methods(entry: Entry) -> str:
     """The variances and the test, for the methods section."""
     if entry.kind == "mean":
         compared = " Differences use each level’s own variance, with Welch’s degrees of freedom and test."
-        return "A mean’s variance is s²/n." + (compared if entry.exposure else "")
+        return "A mean’s variance is s²/n." + (compared if "mean_difference" in entry.measures else "")
     counts = {"rate": "Cases are taken as Poisson counts.", "risk": "Cases are taken as binomial counts.", "odds": ""}
     variances = {
         "ratio": "1/a + 1/b" if entry.kind == "rate" else "1/a − 1/N₁ + 1/b − 1/N₀",

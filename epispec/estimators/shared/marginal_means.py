@@ -22,13 +22,19 @@ OPTIONS: Mapping[str, Mapping[str, Any]] = {
     },
     "covariates": model_terms.COVARIATES,
     "variance": {
-        "description": "Allow for all that is estimated (m_estimation), or take the weights as known (robust, HC0).",
+        "description": (
+            "Allow for all that is estimated (m_estimation), or take weights and covariates as known (robust, HC0). "
+            "For rates both take cases as Poisson counts, so neither allows for recurrent or clustered events."
+        ),
         "enum": ["m_estimation", "robust"],
         "default": "m_estimation",
     },
 }
 _OCCURRENCE = {"risk": ("logit_wald", "log_wald", "wald"), "rate": ("log_wald", "wald"), "mean": ("wald",)}
-_WHOM = {"total": "everyone", "exposed": "the exposed", "reference": "the reference level"}
+_POISSON = (
+    "The variance takes the person-time, and all that is made from it, as fixed, and the cases as Poisson counts. "
+    "It does not allow for events that recur or cluster, whichever variance is asked for."
+)
 
 
 class Marginal(Estimator):
@@ -37,6 +43,8 @@ class Marginal(Estimator):
     """Whether it uses a model of the exposure."""
     modelled: ClassVar[bool]
     """Whether it uses a model of the outcome."""
+    variances: ClassVar[Mapping[str, str]]
+    """What each choice of `variance` is, for an outcome that counts people."""
 
     @abstractmethod
     def mean(self, group: GroupModels, level: int, target: int | None) -> tuple[float, Array] | None:
@@ -45,6 +53,12 @@ class Marginal(Estimator):
     @abstractmethod
     def methods(self, entry: Entry) -> str:
         """The sentences of the methods section that are its own."""
+
+    def variance(self, entry: Entry) -> str:
+        """A sentence for the methods section."""
+        if entry.kind == "rate":
+            return _POISSON
+        return f"The variance is {self.variances[entry.options['variance']]}."
 
     def exposure_terms(self, entry: Entry) -> list[Term] | None:
         return None
@@ -112,11 +126,9 @@ class Marginal(Estimator):
 
     def describe(self, entry: Entry) -> Description:
         terms, standard = self.all_terms(entry), entry.options["standard"]
-        whom = _WHOM[standard]
-        methods = f"{self.methods(entry)} The estimates describe {whom}, were they all at each level in turn."
+        whom = standard_weights.internal_population(entry, standard)
+        methods = f"{self.methods(entry)} {self.variance(entry)} {_meaning(entry, whom)}"
         methods += exposure_made.sentence(entry, model_terms.variables(entry, terms, crossed=False))
-        if entry.kind == "rate":
-            methods += " For rates, the units are person-time, which is taken as fixed, and cases are Poisson."
         if "odds_ratio" in entry.measures:
             methods += " The odds ratio is marginal: it compares whole populations."
         method = self.title[0].lower() + self.title[1:]
@@ -128,3 +140,13 @@ class Marginal(Estimator):
             adjusted_for=model_terms.variables(entry, terms),
             population=whom,
         )
+
+
+def _meaning(entry: Entry, whom: str) -> str:
+    within = " within each group" if entry.by else ""
+    if entry.kind != "rate":
+        return f"The estimates describe {whom}{within}, were they all at each level in turn."
+    return (
+        f"Each level’s rate is standardized to {whom}{within}, as it was observed. That is not the rate were those "
+        "people all at that level, as their time at risk would then change too."
+    )

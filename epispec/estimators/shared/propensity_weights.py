@@ -91,10 +91,9 @@ class WeightedMarginal(Marginal):
         # With no cases at all, it is not the weights that leave the variance resting on few.
         is_skewed = level not in group.uniform and small_samples.is_top_heavy(units, own, group.entry.kind == "mean")
         if is_skewed or _has_heavy_person(units, own):
-            message = (
-                "A few people carry much of the weight, so the interval may be too narrow. "
-                "Try truncate, or the g-formula with covariates."
-            )
+            who = "A little of the person-time carries" if units.timed else "A few people carry"
+            advice = "truncate, or the g-formula" if "truncate" in self.options else "the g-formula"
+            message = f"{who} much of the weight, so the interval may be too narrow. Try {advice} with covariates."
             group.remark("extreme_weights", message, level, target)
 
     def tables(self, entry: Entry, data: Inputs, groups: Sequence[GroupModels]) -> Iterator[Table]:
@@ -109,14 +108,18 @@ class WeightedMarginal(Marginal):
 
     def exposure_model(self, entry: Entry) -> str:
         """A sentence for the methods section."""
-        if (terms := self.exposure_terms(entry)) is not None:
+        terms = self.exposure_terms(entry)
+        is_timed = entry.kind == "rate"
+        if terms:
+            fitted = " fitted to person-time" if is_timed else ""
             return (
-                "The probability of each level comes from a logistic model, multinomial for more than two, "
+                f"The probability of each level comes from a logistic model{fitted}, multinomial for more than two, "
                 f"with {model_terms.in_words(entry, terms)}."
             )
-        if entry.strata:
-            return f"The probability of each level is its share of each stratum of {entry.stratifiers}."
-        return "There are no covariates."
+        share = f"its share of the {'person-time' if is_timed else 'people'}"
+        if terms is None and entry.strata:
+            return f"The probability of each level is {share} in each stratum of {entry.stratifiers}."
+        return f"With no covariates, the probability of each level is {share}."
 
     def describe(self, entry: Entry) -> Description:
         figures = [Figure("overlap", table="overlap"), Figure("balance", table="balance")]

@@ -189,5 +189,5 @@ def _joint_test(level: int, model: RegressionModel, groups: Sequence[GroupResult
     chi_square, df = floats([group.joint_tests.get(level, JointTest()) for group in groups]).T
     if model.is_linear:
         f_ratio = chi_square / df
-        return Test(_test_name(model), dist.f_tail(f_ratio, df, residual_df), f_ratio, df, residual_df)
-    return Test(_test_name(model), dist.chi_square_tail(chi_square, df), chi_square, df)
+        return Test(_test_name(model), dist.f_tail(f_ratio, df, residual_df), f_ratio, df, residual_df, directed=False)
+    return Test(_test_name(model), dist.chi_square_tail(chi_square, df), chi_square, df, directed=False)

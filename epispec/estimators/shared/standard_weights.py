@@ -114,12 +114,13 @@ def population(entry: Entry) -> str:
         return f"the {known.title}"
     if standard:
         return f"level “{standard.level}”" if standard.level else f"the standard “{standard.label or name}”"
-    return {
-        "total": "everyone",
-        "exposed": "the exposed",
-        "reference": "the reference level",
-        "uniform": "strata of equal size",
-    }[name]
+    return "strata of equal size" if name == "uniform" else internal_population(entry, name)
+
+
+def internal_population(entry: Entry, name: str) -> str:
+    """For `total`, `exposed` or `reference`. The weights of rates are shares of person-time, and not of people."""
+    whom = {"total": "everyone", "exposed": "the exposed", "reference": "the reference level"}[name]
+    return f"the person-time of {whom}" if entry.kind == "rate" else whom
 
 
 @dataclass(frozen=True, eq=False)
@@ -135,6 +136,8 @@ class Weighting:
     term: str | None = None
     fixed: bool = False
     """Whether the weights come from outside the data."""
+    advice: str = "Merge strata, choose another standard, or set empty_strata: drop."
+    """For a stratum that has weight but nobody at a level."""
 
     @property
     def all_levels(self) -> list[int]:
@@ -154,7 +157,7 @@ class Weighting:
 
         message = (
             "The standard gives weight to a stratum that has nobody at this level, so there is no estimate. "
-            "Merge strata, choose another standard, or set empty_strata: drop."
+            f"{self.advice}"
         )
         return Note("positivity", message, detail, where=gaps.any(axis=1) | nobody)
 
@@ -206,10 +209,16 @@ def _level(standard: Standard, cells: Cells) -> int:
     return found
 
 
+def is_from_study(entry: Entry) -> bool:
+    """Whether the weights are those of some of the study's own people."""
+    standard = own(entry)
+    return internal(entry) in ("total", "exposed", "reference") or bool(standard and standard.level)
+
+
 def cautions(entry: Entry, cells: Cells) -> list[Note]:
     """Warns where weights from the study's own people adjust for nothing, or leave groups that cannot be compared."""
-    standard, name = own(entry), name_of(entry)
-    if internal(entry) not in ("total", "exposed", "reference") and not (standard and standard.level):
+    name = name_of(entry)
+    if not is_from_study(entry):
         return []
     one = "a published population, uniform, or one of your own under standards"
     if len(cells.groups) > 1:

@@ -59,6 +59,8 @@ def _summary(entry: Entry, cells: Cells, groups: Sequence[GroupModels], weights_
     ]
     lines = Lines(("Level",), [(str(level),) for level in cells.levels])
     caption = "The effective size is that of an unweighted sample as precise."
+    if entry.kind == "rate":
+        caption += " Means, sums and sizes are of person-time."
     return Table("weights", "Weights", lines, columns, caption)
 
 
@@ -141,8 +143,12 @@ def _pseudo_population(entry: Entry, cells: Cells, groups: Sequence[GroupModels]
             if target is not None and len(levels) < len(cells.levels):
                 heading += f", to {cells.levels[target]}"
             columns += _weighted_columns(cells, level, weights[..., level], heading)
-    caption = "Each cell’s counts times its weight. In it, the exposure no longer depends on the strata."
     pooled = "truncate" in entry.options
+    caption = "Each cell’s counts times its weight. "
+    if pooled:
+        caption += "Where weights are truncated, the exposure still depends on the strata."
+    else:
+        caption += "Among strata that have every level, the exposure no longer depends on the stratum."
     return Table("pseudo_population", "The pseudo-population", cells, columns, caption, pooled=pooled)
 
 

@@ -92,6 +92,7 @@ def _tests(view: View, entry: StoredEntry, rows: Sequence[Row]) -> Sheet:
     for row in rows[:SHOWN_ROWS]:
         key = (*keys.of(row), capital(view.measure(row)["label"]))
         p = Cell(WITHHELD if is_withheld(row) else numbers.p_value(row["p_value"]), marks=sheet.marks(view, [row]))
+        p.below = view.sidedness(row)
         sheet.add([*_without_repeats(key, above), test_name(row["test"]), _statistic(row), _degrees_of_freedom(row), p])
         above = key
     sheet.cut_short(SHOWN_ROWS, len(rows))
@@ -113,7 +114,7 @@ def _long(view: View, entry: StoredEntry, rows: Sequence[Row]) -> Sheet:
         key = (*keys.place(row), view.heading(view.measure(row)))
         cells = [sheet.estimate(view, row, confidence)]
         if tested:
-            cells.append(p_cell(row))
+            cells.append(p_cell(view, row))
         sheet.add([*_without_repeats(key, above), *keys.term(row), *cells])
         above = key
     sheet.cut_short(SHOWN_ROWS, len(rows))
@@ -143,7 +144,7 @@ def _wide(
     for key, line in list(lines.items())[:SHOWN_ROWS]:
         cells = [sheet.estimate(view, line.get(name), confidence) for name in columns]
         if tested:
-            cells.append(p_cell(next((row for row in line.values() if row["test"]), None)))
+            cells.append(p_cell(view, next((row for row in line.values() if row["test"]), None)))
         sheet.add([*_without_repeats(key, above), *cells])
         above = key
     sheet.cut_short(SHOWN_ROWS, len(lines))

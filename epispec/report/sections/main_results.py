@@ -81,7 +81,7 @@ def _forest_sheet(view: View, rows: Sequence[Row]) -> Sheet:
             sheet.add([heading], "heading")
             for row in level:
                 cells = _forest_cells(view, sheet, row, scale if is_drawn else None, confidence)
-                sheet.add([*cells, p_cell(row)] if tested else cells)
+                sheet.add([*cells, p_cell(view, row)] if tested else cells)
             shown += len(level)
         if is_drawn:
             sheet.add([Cell(forest=scale.axis()) if head.kind == "forest" else "" for head in heads], "axis")

@@ -69,7 +69,7 @@ def _quote(view: View, text: str) -> str:
     if field == "interval":
         return view.interval(row)
     if field == "p_value":
-        return numbers.p_value(row["p_value"])
+        return view.with_sidedness(row, numbers.p_value(row["p_value"]))
     return view.value(row, field)
 
 

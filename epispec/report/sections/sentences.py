@@ -34,7 +34,7 @@ def _placeholders(view: View, row: Row) -> dict[str, str]:
     return {
         "estimate": view.with_unit(row),
         "interval": view.interval(row),
-        "p_value": p_relation(row["p_value"]),
+        "p_value": view.with_sidedness(row, p_relation(row["p_value"])),
         "level": _level(view, row) or "all levels together",
         "at_level": _with_level(view, row),
         "reference": f"“{row['reference']}”",
