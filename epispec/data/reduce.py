@@ -117,5 +117,7 @@ def reduce(spec: Spec, source: Source, wanted: Wanted, engine: Engine) -> Reduce
     lost, implausible = losses.LossNotes(query, scan, tabulator), implausible_values(scan, tabulated)
     notes += [*lost.of_run(), *implausible.get(None, ())]
     for one, own in tabulated.items():
-        tabulated[one] = replace(own, notes=[*own.notes, *lost.of_entry(one), *implausible.get(one, ())])
+        tabulated[one] = replace(
+            own, notes=[*own.notes, *lost.of_entry(one, own.cells.groups), *implausible.get(one, ())]
+        )
     return Reduced(flow, tabulated, notes, source.provenance(conventions, query.variables.used), count_bands(scan))

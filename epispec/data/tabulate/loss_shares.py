@@ -6,6 +6,7 @@ from typing import Literal
 
 import numpy as np
 
+from epispec.core.cells import Key
 from epispec.data.needs import Tabulation
 from epispec.data.query.scan_query import Query
 from epispec.data.tabulate.scan import Frame
@@ -71,6 +72,27 @@ def losses_of(tabulation: Tabulation, frame: Frame, query: Query, tabulator: Tab
             losses.append(_weighed(cause, tabulator.amounts(frame, tabulation), kept & missing, kept & ~missing))
             kept = kept & ~missing
     return losses
+
+
+def cases_by_group(
+    tabulation: Tabulation, frame: Frame, query: Query, tabulator: Tabulator
+) -> tuple[list[Cause], dict[Key, tuple[float, float]]]:
+    """The missing columns that cost the groups of `by` some cases; and each group's cases, those lost and all."""
+    reached = frame.numbers(query.selection.step) == query.selection.last_step
+    if tabulation.where:
+        reached &= frame.flag(query.keys.wheres[tabulation.where])
+    missing = dict(_missing(tabulation, frame, query, tabulator))
+    for cause, rows in missing.items():
+        if cause.columns[0] in tabulation.by:
+            reached &= ~rows
+    causes = [cause for cause, rows in missing.items() if (rows & reached).any()]
+    if not causes or (events := tabulator.amounts(frame, tabulation).events) is None:
+        return [], {}
+    groups, group = tabulator.crossed(frame, reached, tabulation.by)
+    cases = np.nan_to_num(events[reached])
+    is_lost = np.any([missing[cause][reached] for cause in causes], axis=0)
+    sums = zip(np.bincount(group, cases * is_lost).tolist(), np.bincount(group, cases).tolist(), strict=True)
+    return causes, dict(zip(groups, sums, strict=True))
 
 
 def _weighed(cause: Cause, amounts: Amounts, lost: Mask, kept: Mask) -> Loss:

@@ -2,12 +2,15 @@
 
 from collections.abc import Iterator, Sequence
 
+import numpy as np
+
 from epispec.common.text import listing, plural
+from epispec.core.cells import Key
 from epispec.core.notes import Note
 from epispec.data.needs import Tabulation
 from epispec.data.query.scan_query import Query
 from epispec.data.tabulate.flow import FlowStep
-from epispec.data.tabulate.loss_shares import Cause, Loss, Quantity, losses_of, share_of
+from epispec.data.tabulate.loss_shares import Cause, Loss, Quantity, cases_by_group, losses_of, share_of
 from epispec.data.tabulate.scan import Scan
 from epispec.data.tabulate.tabulator import Tabulator
 
@@ -54,11 +57,31 @@ class LossNotes:
             if loss.cause.kind == "missing" and (quantity := self._much_of_size([loss])):
                 yield self._many_missing([loss], quantity, "every estimate")
 
-    def of_entry(self, tabulation: Tabulation) -> list[Note]:
-        """What the warnings about the run do not say already."""
-        top = self._query.top
-        if tabulation == top or tabulation.profile or tabulation.split:
+    def of_entry(self, tabulation: Tabulation, groups: Sequence[Key]) -> list[Note]:
+        """What the warnings about the run do not say already. `groups` are those of its cells."""
+        if tabulation.profile or tabulation.split:
             return []
+        notes = [] if tabulation == self._query.top else self._of_all_groups(tabulation)
+        if tabulation.by and not notes and not self._much_of(self._of_study, self._query.top):
+            return self._of_each_group(tabulation, groups)
+        return notes
+
+    def _of_each_group(self, tabulation: Tabulation, groups: Sequence[Key]) -> list[Note]:
+        """One area may lose much of its cases, where the whole loses few."""
+        frame = self._scan.frame(self._query.keys_of(tabulation))
+        causes, cases = cases_by_group(tabulation, frame, self._query, self._tabulator)
+        if not causes:
+            return []
+        lost, whole = np.array([cases[group] for group in groups]).T
+        # No table shows a group's loss, so a warning must not point to a small one.
+        is_much = (lost >= max(_FEW_CASES, self._threshold + 1)) & (lost > _SHARE_OF_CASES * whole)
+        if not is_much.any():
+            return []
+        message = f"Many cases were left out in some groups of {listing(tabulation.by)}, {_why(causes)}"
+        return [Note("cases_left_out", message, lambda g: f"Here it is {lost[g]:,.0f} of {whole[g]:,.0f}.", is_much)]
+
+    def _of_all_groups(self, tabulation: Tabulation) -> list[Note]:
+        top = self._query.top
         losses = self._losses(tabulation)
         particular = [loss for loss in losses if loss.cause.source != "study"]
         is_said = self._much_of(self._of_study, top) and not self._much_of(particular, tabulation)
@@ -100,9 +123,8 @@ class LossNotes:
 
     def _cases_left_out(self, losses: Sequence[Loss], quantity: Quantity, subject: str) -> Note:
         causes = [loss.cause for loss in losses if self._threshold or loss.lost[quantity]]
-        reasons = ", or ".join(dict.fromkeys(_reasons(causes)))
-        sentences = [f"{self._were_left_out(quantity)} of {subject}, for {reasons}.", *_remedies(causes)]
-        return Note("cases_left_out", " ".join(sentences), _how_much(losses, quantity))
+        message = f"{self._were_left_out(quantity)} of {subject}, {_why(causes)}"
+        return Note("cases_left_out", message, _how_much(losses, quantity))
 
     def _many_missing(self, losses: Sequence[Loss], quantity: Quantity, subject: str) -> Note:
         columns = [column for loss in losses for column in loss.cause.columns]
@@ -113,6 +135,10 @@ class LossNotes:
         else:
             message += f" {_FILL_IN}"
         return Note("many_missing", message, _how_much(losses, quantity))
+
+
+def _why(causes: Sequence[Cause]) -> str:
+    return " ".join([f"for {', or '.join(_reasons(causes))}.", *_remedies(causes)])
 
 
 def _columns(causes: Sequence[Cause], kind: str) -> list[str]:
@@ -143,6 +169,6 @@ def _how_much(losses: Sequence[Loss], quantity: Quantity) -> str:
     share = share_of(losses, quantity)
     percent = f"{100 * share.fraction:.{0 if share.fraction >= 0.1 else 1}f}%"
     if quantity == "person_time":
-        return f"That is {percent} of the person-time."
+        return f"The loss is {percent} of the person-time."
     noun = "cases" if quantity == "events" else "people"
-    return f"That is {share.lost:,.0f} of {share.lost / (share.fraction or 1):,.0f} {noun} ({percent})."
+    return f"The loss is {share.lost:,.0f} of {share.lost / (share.fraction or 1):,.0f} {noun} ({percent})."

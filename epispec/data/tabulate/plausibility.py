@@ -48,7 +48,8 @@ def _age_note(watch: AgeWatch, scan: Scan) -> Note:
         "If they are codes for missing, list them under data.na; "
         f"if {watch.column} is not in {watch.unit}, give its unit under variables."
     )
-    detail = f"That is {plural(scan.total(watch.rows), 'row')}, up to {number_label(round(float(highest), 1))}."
+    rows = plural(scan.total(watch.rows), "row")
+    detail = f"Such ages are in {rows}, up to {number_label(round(float(highest), 1))}."
     return Note("implausible_value", message, detail)
 
 

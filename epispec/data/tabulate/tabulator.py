@@ -126,7 +126,7 @@ class Tabulator:
             keep &= ~missing
         return np.asarray(keep)
 
-    def _crossed(self, frame: Frame, keep: Mask, columns: Sequence[Word]) -> tuple[list[Key], Index]:
+    def crossed(self, frame: Frame, keep: Mask, columns: Sequence[Word]) -> tuple[list[Key], Index]:
         """The combinations of labels that occur, in order, and which one each row has."""
         index, first = np.zeros(int(keep.sum()), dtype=np.intp), np.zeros(1, dtype=np.intp)
         labels = [np.array([*self._coding.labels(column).names, MISSING], dtype=object) for column in columns]
@@ -185,8 +185,8 @@ class Tabulator:
 
     def place(self, frame: Frame, tabulation: Tabulation) -> Placed:
         keep, notes = self._own_rows(frame, tabulation)
-        groups, group = self._crossed(frame, keep, tabulation.by)
-        strata, stratum = self._crossed(frame, keep, tabulation.strata)
+        groups, group = self.crossed(frame, keep, tabulation.by)
+        strata, stratum = self.crossed(frame, keep, tabulation.strata)
         for where in tabulation.split:
             meets = frame.flag(self._query.keys.wheres[where])[keep]
             strata, stratum = _divided(strata, stratum, meets, len(tabulation.strata))

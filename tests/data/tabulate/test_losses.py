@@ -146,3 +146,12 @@ def test_under_disclosure_an_entrys_warning_stays_on_the_rows_shown(bench):
     study = bench.run(body, table, "count: n")
     assert study.find("crude")[0].estimate is not None
     assert not any(map(str.isdigit, warnings(study, "crude")["cases_left_out"]))
+
+
+@pytest.mark.parametrize(("rules", "warned"), [("", ["small"]), ("disclosure: {threshold: 9}", [])])
+def test_one_group_that_loses_many_of_its_cases(bench, rules, warned):
+    lines = ["gone,Unknown,3,0", "large,old,900,90000", "large,Unknown,9,0", "small,old,12,900", "small,Unknown,8,0"]
+    study = bench.run(BY_AGE + f"by: [area]\n{rules}", "\n".join(["area,age,deaths,pop", *lines, ",old,1,10"]))
+    marked = [row for row in study.find("crude") if "cases_left_out" in row.codes]
+    assert warnings(study) == {} and [row.by["area"] for row in marked] == warned
+    assert all("missing age" in str(row.notes) and "8 of 20" in str(row.notes) for row in marked)
