@@ -14,7 +14,7 @@ collinear: A term of a model adds nothing to the others, and was left out. If it
 compared_as_number: An expression compared codes as numbers, so `1.1` and `1.10` matched alike. Quote them to tell them apart.
 compared_as_text: Text was put in order letter by letter, which is likely not the order meant. List the values with `IN`.
 conditional_odds_ratio: The odds ratio is for people alike in the covariates. It can differ from the crude one with no confounding.
-dag_backdoor_open: By the diagram, the estimate is confounded. The message gives the open path.
+dag_backdoor_open: By the diagram, the estimate is confounded. The message gives the open path. It is only info where the entry adjusts for nothing.
 dag_collider: By the diagram, the estimate holds fixed a common effect, or a consequence of the outcome, which biases it.
 dag_mediator: By the diagram, the estimate blocks part of the total effect, or leaves in more than the direct effect.
 dag_not_audited: The entry's exposure or outcome is not in the diagram, so it was not checked.
@@ -80,7 +80,7 @@ standard_is_crude: Each group was standardized to itself, which gives its crude 
 standard_not_shared: Each group has its own standard, so the groups cannot be compared.
 standard_shared_by_sex: The published standard has no weights by sex, so each age's weight was shared equally.
 standard_single_years: The data's bands needed the published standard in single years of age.
-standard_summed: The standard has several rows for one stratum, and they were added up.
+standard_summed: The standard has several rows for one stratum, and they were added up. It is only info where a population was added up over another column.
 standard_truncated: The data cover only part of the standard's range, so it was cut to fit. The result is not comparable with one for all ages.
 strata_left_out: Strata in which the comparison or its variance has no value were left out of this estimate or test.
 strata_not_used: The entry gives strata, but its covariates or matched sets take their place.

@@ -9,6 +9,7 @@ import numpy as np
 from epispec.common.text import listing, quoted, suggestion
 from epispec.core.cells import Key
 from epispec.core.notes import Note
+from epispec.core.severities import INFO, Severity
 from epispec.data import sql
 from epispec.data.conventions import Conventions
 from epispec.data.detect.number_format import detect_number_format
@@ -54,7 +55,9 @@ def _check_renamed(standard: Standard, names: Sequence[str]) -> None:
             )
 
 
-def _summed(source: Source, name: str, rows: Sequence[Key], others: Mapping[str, Sequence[object]]) -> list[Note]:
+def _summed(
+    source: Source, name: str, has_rates: bool, rows: Sequence[Key], others: Mapping[str, Sequence[object]]
+) -> list[Note]:
     """Rows with the same keys are added up, which may pool years that were meant to be joined."""
     if (most := max(Counter(rows).values())) == 1:
         return []
@@ -66,7 +69,9 @@ def _summed(source: Source, name: str, rows: Sequence[Key], others: Mapping[str,
     if not over:
         return [Note("standard_summed", f"{message}. Check {source.name} for repeated rows.")]
     fix = "To join on such a column instead, put it in strata or by, and name it under the standard’s columns."
-    return [Note("standard_summed", f"{message} over its {listing(map(quoted, over))}. {fix}")]
+    # A population is often added up, as over the sexes, and is then as good a standard as any.
+    severity: Severity | None = None if has_rates else INFO
+    return [Note("standard_summed", f"{message} over its {listing(map(quoted, over))}. {fix}", severity=severity)]
 
 
 def _detect(source: Source, roles: Mapping[str, Word], engine: Embedded) -> Conventions:
@@ -146,7 +151,7 @@ def load_standard(standard: Standard, strata: Key, by: Key, names: Sequence[str]
         years = figures["person_time"] * unit
         rate = np.divide(figures["cases"], years)
     files = source.provenance(conventions) if standard.reading.files else []
-    notes = _summed(source, name, rows, others)
+    notes = _summed(source, name, standard.has_rates, rows, others)
     for i, key in enumerate(keys):
         notes += alike(f"the standard’s {key}", list(dict.fromkeys(row[i] for row in rows)))
     reading_notes = [*source.notes, *conventions.notes]

@@ -28,6 +28,8 @@ class StudyWarning:
     """Whether it is about the whole run, and so concerns every estimate."""
     entries: dict[str, None] = field(default_factory=dict)
     """The ids of those that carry it, in order."""
+    groups: dict[tuple[str, ...], None] = field(default_factory=dict)
+    """The labels of each group of `by` whose rows carry it."""
     messages: dict[str, Row | None] = field(default_factory=dict)
     """Each variant, with the first row that has it."""
     mark: str = ""
@@ -91,6 +93,8 @@ class Warnings:
                 self._by_message[key].messages[note["message"]] = row
             if entry is not None:
                 self._by_message[key].entries[entry] = None
+            if row is not None:
+                self._by_message[key].groups[tuple((row["by"] or {}).values())] = None
 
     def _warning_for(self, code: str, message: str, is_general: bool) -> StudyWarning:
         # A warning about the run has no table in which its own part could be shown, so it is said whole.

@@ -75,6 +75,12 @@ def test_details_that_differ_by_group_make_one_warning(bench):
     assert "results.csv has 29 more like it" in summary and "Here s s1," in summary
 
 
+def test_a_warning_names_its_groups_unless_it_has_them_all(bench):
+    table = "g,cases,n\neast,20,90\nwest,Suppressed,90"
+    document = bench.run("outcome: {cases: cases, total: n}\nby: [g]\nmeasures: [crude]", table).document
+    assert "It concerns “Crude”, for “west”." in Rendering(document).content("md").decode()
+
+
 @pytest.mark.parametrize(("body", "status"), [(SOUND, 0), (OVERADJUSTED, 1), (ACCEPTED, 0)])
 def test_strict_fails_only_on_a_warning_that_is_not_accepted(bench, body, status):
     ran, folder = written(bench, body, "--strict")

@@ -50,3 +50,19 @@ def test_an_open_back_door_is_a_warning_only_where_the_entry_adjusts():
     }
     entries = epispec.run(spec).to_dict()["entries"]
     assert [[note["severity"] for note in entry["audit"]] for entry in entries] == [["info"], ["warning"]]
+
+
+@pytest.mark.parametrize(
+    ("method", "figures", "severity"),
+    [("standardized", "weight: n", "info"), ("smr", "cases: d, person_time: n", "warning")],
+)
+def test_adding_up_a_standard_is_a_warning_only_for_rates(bench, method, figures, severity):
+    bench.file("standard.csv", "s,year,d,n\na,2001,1,50\na,2002,2,60\nb,2001,3,70\nb,2002,4,80\n")
+    body = f"""
+        outcome: {{cases: d, person_time: n}}
+        strata: [s]
+        standards: {{own: {{file: standard.csv, {figures}}}}}
+        measures: [{{method: {method}, standard: own}}]
+    """
+    notes = [note for row in bench.run(body, "s,d,n\na,20,900\nb,30,800").rows for note in row["notes"]]
+    assert {note["severity"] for note in notes if note["code"] == "standard_summed"} == {severity}

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 from epispec.common.text import listing, plural
 from epispec.report.content import ListedWarning
-from epispec.report.view import View, joined, name_of
+from epispec.report.view import View, joined, labels_of, name_of
 from epispec.results.document import Row
 from epispec.results.warnings import StudyWarning
 
@@ -26,7 +26,16 @@ def _concerns(view: View, warning: StudyWarning) -> str:
     if warning.is_general:
         return "It concerns every estimate."
     titles = (f"“{view.title(view.entries[name])}”" for name in warning.entries)
-    return f"It concerns {listing(titles, most=6)}."
+    return f"It concerns {joined(listing(titles, most=6), _some_groups(view, warning))}."
+
+
+def _some_groups(view: View, warning: StudyWarning) -> str:
+    """Empty if it concerns them all. A long table may not show the ones that it marks."""
+    every = {labels_of(row["by"]) for name in warning.entries for row in view.rows(view.entries[name])}
+    if not warning.groups or () in warning.groups or len(warning.groups) == len(every):
+        return ""
+    names = (f"“{', '.join(labels)}”" for labels in warning.groups)
+    return f"for {listing(names, most=6)}"
 
 
 def _variants(view: View, warning: StudyWarning) -> str:
