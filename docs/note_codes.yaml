@@ -60,13 +60,17 @@ not_estimable: These data give no estimate, for a reason that has no code of its
 number_format: How the file's decimal and thousands marks were read. If that is wrong, set `decimal`.
 numbers_as_categories: "A variable that holds many numbers entered a model as categories. If it is a measurement, give it `type: number`."
 open_band: The highest age is a bare number, and was read as an open band, such as 85 and over.
+overdispersed: Rows of one cell [vary far more than Poisson counts do](counts.md#rows-that-vary-too-much), so intervals are too narrow.
+overlapping_bands: "[Bands that overlap](counts.md#overlapping-bands) were added up, or are strata of one estimate, so some people count twice."
 p_adjusted: The p-value is adjusted for multiple comparisons. The interval is not.
 positivity: Some kinds of people are absent or rare at an exposure level. Either there is no estimate, or it leans on the model. Merge strata, or narrow the population.
 possible_total: Some rows look like a total of others, but were counted. If they are one, people count twice.
 product_without_main_term: A variable enters a model only in a product, so the model is not fully adjusted for it. List it alone too.
+possible_total: Some rows [look like a total of others](counts.md#totals-by-another-name), but were counted. If they are one, people count twice.
 protective_factor: One factor alone lowers the risk, so additive measures of interaction mislead. Take the lowest-risk combination as the reference.
 rows_in_footer: Lines that look like data were skipped, as they follow `---` or begin as a footnote does.
 rare_not_used: "`rare` was given for an E-value whose ratio needs no conversion, so it has no effect."
+repeated_denominator: "[One population was added up](counts.md#one-population-in-several-rows) over causes, weeks or the like. Set `outcome.repeated_over`."
 rows_left_out: This entry leaves out more rows than the flow table shows, for missing values in its own columns or by `trim`.
 see_other_measure: The exposure protects, so read the prevented fraction in place of the attributable one.
 separation: A term predicts some people's values perfectly, so its coefficient is infinite. Merge its rare categories.
@@ -89,7 +93,8 @@ suppressed: Withheld under the [small-number rules](disclosure.md).
 tied_scores: Many people share a confounder score, so some of its strata are empty.
 too_few_strata: Fewer than two strata give a comparison, so homogeneity cannot be tested.
 too_large_for_exact: The table is past the [limit for exact methods](limits.md#approximations), so an approximation is given.
-total_rows: Rows that add up other rows were left out. See [total rows](data.md#total-rows).
+total_differs: A total that was left out [is not the sum of the rows kept](counts.md#total-rows). Rows may be withheld, absent or overlapping.
+total_rows: Rows that add up other rows were left out. See [total rows](counts.md#total-rows).
 total_rows_kept: Rows that add up other rows were kept as a group, so the study's overall totals count people twice.
 trend_falling: The outcome falls as the score rises. This gives the direction only; read the p-value too.
 trend_rising: The outcome rises with the score. This gives the direction only; read the p-value too.

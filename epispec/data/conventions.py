@@ -1,18 +1,19 @@
 """How a table is to be read: what the spec declares, and then what `detect` finds. The query is built from this."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
-from epispec.common.text import clean
+from epispec.common.text import clean, quoted
 from epispec.core.notes import Note
 from epispec.data import sql
 from epispec.data.read.dates import Dates
 from epispec.data.read.numerals import Numerals
-from epispec.spec.model import Reading
+from epispec.spec.model import Outcome, Reading
 
 
 @dataclass(frozen=True)
 class LabelledRows:
-    """The rows that have one label in one column, however it is spelt. A blank is the empty label."""
+    """The rows that have one of these spellings in one column. A blank is the empty label."""
 
     position: int
     spellings: tuple[str | None, ...]
@@ -21,9 +22,13 @@ class LabelledRows:
     def label(self) -> str:
         return clean(self.spellings[0] or "")
 
+    def described(self, columns: Sequence[str]) -> str:
+        label = quoted(self.label) if self.label else "nothing"
+        return f"{label} in {columns[self.position] or 'a column with no name'}"
+
     @property
     def condition(self) -> str:
-        texts = (sql.literal(text or "") for text in self.spellings)
+        texts = dict.fromkeys(sql.literal(text or "") for text in self.spellings)
         return sql.one_of(f"coalesce(c{self.position}, '')", texts)
 
 
@@ -38,6 +43,10 @@ class Conventions:
     """The rows that only add up others, and are left out."""
     band_labels: tuple[tuple[int, tuple[str, ...]], ...] = ()
     """For the position of a column that is cut or compared, its labels that are bands."""
+    many_valued: tuple[int, ...] = ()
+    """The columns of a counted table that have thousands of labels."""
+    shared_denominators: Mapping[Outcome, tuple[int, ...]] = field(default_factory=dict)
+    """For an outcome with `repeated_over`: rows that are alike in these columns share a denominator."""
     notes: tuple[Note, ...] = field(default=(), compare=False)
     """What was detected, for the report."""
 

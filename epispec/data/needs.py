@@ -46,3 +46,7 @@ class Wanted:
     """Columns that must hold ages."""
     banded: Sequence[Word] = ()
     """Variables that cut or recode another, whose bands among the eligible are to be counted."""
+    estimated: Sequence[Tabulation] = ()
+    """Those that entries estimate from."""
+    robust: Sequence[Tabulation] = ()
+    """Those of entries that ask for a robust variance, and so take each row for a unit of its own."""

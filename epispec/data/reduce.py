@@ -11,6 +11,7 @@ from epispec.data.conventions import Conventions
 from epispec.data.detect.scanning import detect_and_scan
 from epispec.data.engines.embedded import Embedded
 from epispec.data.engines.interface import Engine
+from epispec.data.grain.review import review_grain
 from epispec.data.needs import Tabulation, Wanted
 from epispec.data.query.build import build_query
 from epispec.data.query.faults import diagnose
@@ -93,8 +94,8 @@ def _notes(scan: Scan, conventions: Conventions, coding: Coding, flow: Sequence[
 
 
 def reduce(spec: Spec, source: Source, wanted: Wanted, engine: Engine) -> Reduced:
-    scan, conventions = detect_and_scan(lambda found: build_query(spec, source, found, wanted), source.declared, engine)
-    query = scan.query
+    scanned = detect_and_scan(lambda found: build_query(spec, source, found, wanted), source.declared, engine)
+    scan, conventions, query = scanned.scan, scanned.conventions, scanned.scan.query
     _refuse_bad_rows(scan, engine)
 
     coding = Coding(query, scan, engine)
@@ -111,13 +112,12 @@ def reduce(spec: Spec, source: Source, wanted: Wanted, engine: Engine) -> Reduce
     for one, own in tabulated.items():
         if one.covariates:
             tabulated[one] = replace(own, patterns=model_rows.patterns(one, own.rows))
-    notes = _notes(scan, conventions, coding, flow)
-    notes += file_notes(scan, engine)
 
+    review = review_grain(scan, scanned.margins, tabulator, wanted, engine)
     lost, implausible = losses.LossNotes(query, scan, tabulator), implausible_values(scan, tabulated)
-    notes += [*lost.of_run(), *implausible.get(None, ())]
+    notes = [*_notes(scan, conventions, coding, flow), *file_notes(scan, engine)]
+    notes += [*review.of_run, *lost.of_run(), *implausible.get(None, ())]
     for one, own in tabulated.items():
-        tabulated[one] = replace(
-            own, notes=[*own.notes, *lost.of_entry(one, own.cells.groups), *implausible.get(one, ())]
-        )
+        doubts = [*review.of_tabulation.get(one, ()), *lost.of_entry(one, own.cells.groups), *implausible.get(one, ())]
+        tabulated[one] = replace(own, notes=[*own.notes, *doubts])
     return Reduced(flow, tabulated, notes, source.provenance(conventions, query.variables.used), count_bands(scan))

@@ -96,10 +96,23 @@ class Projection:
     def needs_pieces(self, sql: str) -> bool:
         return self._depth(sql) >= _PIECES
 
-    def over(self, relation: str, pieces: bool) -> str:
-        """A WITH clause whose last table, `data`, has the relation's columns and these: of rows, or of pieces."""
+    def _needed_by(self, text: str) -> set[str]:
+        needed = set(_ALIAS.findall(_STRING.sub("", text)))
+        for sql, alias in reversed(self._aliases.items()):
+            if alias in needed:
+                needed.update(_ALIAS.findall(_STRING.sub("", sql)))
+        return needed
+
+    def over(self, relation: str, pieces: bool, only_for: str | None = None) -> str:
+        """A WITH clause whose last table, `data`, has the relation's columns and these: of rows, or of pieces.
+
+        Given the rest of a query as `only_for`, it leaves out those that are not used, which Spark is slow to plan.
+        """
+        needed = None if only_for is None else self._needed_by(only_for)
         by_depth: dict[int, list[str]] = {}
         for sql, alias in self._aliases.items():
+            if needed is not None and alias not in needed:
+                continue
             by_depth.setdefault(self._depths[alias], []).append(f"{sql} AS {alias}")
         layers = [own for depth, own in sorted(by_depth.items()) if pieces or depth < _PIECES]
         tables = [relation, *(f"SELECT *, {', '.join(layer)} FROM layer{i}" for i, layer in enumerate(layers))]

@@ -172,6 +172,8 @@ def _outcome(outcome: Outcome) -> Meaning:
             "noncases": outcome.noncases,
             "person_time": outcome.person_time,
             "time_unit": _unless(outcome.time_unit, "years"),
+            # An empty list only settles a warning, so a registered plan can take one without a deviation.
+            "repeated_over": _unordered(outcome.repeated_over or ()) or None,
         }
     )
 

@@ -88,7 +88,9 @@ class Plan:
             # Subtracting one entry's counts from another's could reveal a small one, so disclosure needs the pieces.
             tabulations.append(replace(self.top, split=wheres))
         banded = [name for names in self.bandings.values() for name in names]
-        return Wanted(tabulations, list(self._named_values()), ages, banded=banded)
+        estimated = list(dict.fromkeys(step.tabulation for step in self.steps))
+        robust = [step.tabulation for step in self.steps if step.entry.options.get("variance") == "robust"]
+        return Wanted(tabulations, list(self._named_values()), ages, banded=banded, estimated=estimated, robust=robust)
 
     def unfound(self, columns: Sequence[str]) -> Iterator[Note]:
         """The diagram's variables that are not in the data. One misspelt changes what the diagram implies."""

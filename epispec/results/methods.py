@@ -36,6 +36,9 @@ def _outcome(outcome: Outcome) -> str:
     if outcome.column:
         others = _quote(outcome.non_event) if outcome.non_event else "its other value"
         return f"A person is a case where {outcome.column} is {_quote(outcome.event)}; {others} is not.{time}"
+    if outcome.repeated_over:
+        over = listing(outcome.repeated_over)
+        time += f" Rows that differ only in {over} share one value of {outcome.denominator}, which counts once."
     roles = {"cases": outcome.cases, "people": outcome.total, "non-cases": outcome.noncases}
     if counts := listing(f"{role} in the column {column}" for role, column in roles.items() if column):
         return f"The data are counts: {counts}.{time}"

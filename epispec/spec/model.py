@@ -168,6 +168,12 @@ class Outcome:
     time_unit: str = "years"
     label: str = field(default="", compare=False)
     unit: str = field(default="", compare=False)
+    repeated_over: tuple[Word, ...] | None = None
+    """Rows that differ only in these columns share one denominator. None if the spec does not say."""
+
+    @property
+    def denominator(self) -> Word | None:
+        return self.person_time or self.total or self.noncases
 
     @property
     def counted(self) -> bool:

@@ -183,8 +183,22 @@ def exposure(node: Node) -> Exposure:
     return Exposure(node.at("column").word(), reference, levels, node.text_at("label"))
 
 
+def _repeated_over(outcome: Node) -> tuple[Word, ...] | None:
+    node = outcome.get("repeated_over")
+    if node is None:
+        return None
+    if outcome.get("column") or outcome.get("value"):
+        message = "repeated_over is for counted data, whose rows hold cases and a denominator."
+        raise SpecError.at(node.place, message, "Remove it.")
+    for name in node.words():
+        if name in (outcome.word_at(role) for role in ("cases", "total", "noncases", "person_time")):
+            fix = "Name the columns of labels, such as cause or week, over which the denominator is repeated."
+            raise SpecError.at(name.place, f"{quoted(name)} holds counts.", fix)
+    return columns(node)
+
+
 def outcome(node: Node) -> Outcome:
-    given = set(node.value) - {"label", "unit"}
+    given = set(node.value) - {"label", "unit", "repeated_over"}
     if not any(needed <= given <= needed | optional for needed, optional in _OUTCOME_FORMS):
         raise SpecError.at(
             node.place,
@@ -203,6 +217,7 @@ def outcome(node: Node) -> Outcome:
         time_unit=node.value_at("time_unit", "years"),
         label=node.text_at("label"),
         unit=node.text_at("unit"),
+        repeated_over=_repeated_over(node),
         **columns,
     )
 

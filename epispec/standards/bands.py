@@ -165,6 +165,14 @@ def _read_numbers(label: str, is_mixed: bool = False) -> _Parsed | None:
     return None
 
 
+def band_alone(label: str) -> Band | None:
+    """A label's band with no neighbour to settle it: a bare number is one year, and a range holds its last."""
+    reading = _read(label)
+    if reading is None or reading.high < reading.low:
+        return None
+    return Band(reading.low, reading.high + 1 if reading.form == "through" else reading.high)
+
+
 def is_bare(labels: Sequence[str]) -> bool:
     return all(re.fullmatch(_N, label) for label in labels)
 

@@ -87,6 +87,7 @@ IN_THE_PLAN = {
     "outcome.total": (RISKS, "outcome", "women"),
     "outcome.noncases": ("outcome: {cases: deaths, noncases: alive}", "outcome", "well"),
     "outcome.person_time": (RATES, "outcome", "time"),
+    "outcome.repeated_over": (RATES, "outcome", ["cause"]),
     "outcome.time_unit": (RATES, "outcome", "days"),
     "standard.weights": ("standards: {s: {weights: {a: 1, b: 2}}}", "standards.s", {"a": 1, "b": 3}),
     "standard.level": ("standards: {s: {level: never}}", "standards.s", "current"),

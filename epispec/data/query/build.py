@@ -7,24 +7,26 @@ from epispec.common.text import quoted
 from epispec.data import sql
 from epispec.data.conventions import Conventions
 from epispec.data.needs import Tabulation, Wanted
-from epispec.data.query import exact_sums, file_watches
+from epispec.data.query import file_watches
 from epispec.data.query.ages import AgeWatcher
 from epispec.data.query.bandings import compile_banding
 from epispec.data.query.cautions import compile_cautions
 from epispec.data.query.covariates import compile_covariate
 from epispec.data.query.faults import Fault
 from epispec.data.query.kinds import VariableKind, kind_of
+from epispec.data.query.label_columns import label_columns
 from epispec.data.query.lexis import Lexis
 from epispec.data.query.names import name_values
-from epispec.data.query.outcomes import Amount, OutcomeCompiler
+from epispec.data.query.outcomes import Amount, OutcomeCompiler, OutcomeSql
 from epispec.data.query.scan_query import Keys, Query, Watches
 from epispec.data.query.selection import Selection, compile_selection
 from epispec.data.query.sums import Sums
+from epispec.data.query.value_types import TEXT
 from epispec.data.query.variables import Key, Variables
 from epispec.data.read import markers
 from epispec.data.read.source import Source
 from epispec.spec.expressions import Expression
-from epispec.spec.model import Check, Recode, Spec
+from epispec.spec.model import Check, Outcome, Recode, Spec
 from epispec.spec.nodes import Word
 
 # These can give a value where an argument is missing.
@@ -63,12 +65,11 @@ def build_query(spec: Spec, source: Source, conventions: Conventions, wanted: Wa
     file_watches.refuse_misreadings(variables, spec)
     faults = _scoped_faults(variables, selection)
 
-    first_count = compiler.count
-    if tabulations[0].outcome.counted:
-        first_count = next(iter(outcomes[tabulations[0].outcome].amounts.values()))
     odd_numbers = _watch_numbers(variables, tabulations, sums)
-    total_words, cases_in_blanks = _watch_totals(variables, first_count, sums)
     counts = [compiler.count] if compiler.count else list(outcomes[tabulations[0].outcome].amounts.values())
+    counted_once = _counted_once(compiler, selection, tabulations, outcomes, keys)
+    last_count = counts[-1] if compiler.count or tabulations[0].outcome.counted else None
+    margin_keys = _margin_keys(variables) if last_count else {}
     watches = Watches(
         faults=sums.count(sql.any_of(fault.condition for fault in faults)),
         failed_checks={check: sums.count(condition) for check, condition in failing.items()},
@@ -76,8 +77,9 @@ def build_query(spec: Spec, source: Source, conventions: Conventions, wanted: Wa
         ages=list(AgeWatcher(spec, variables, selection, sums, counts).watches(tabulations, keys.wheres)),
         odd_numbers=odd_numbers,
         error_texts=file_watches.error_texts(variables, spec, selection.eligible, sums),
-        total_words=total_words,
-        cases_in_blanks=cases_in_blanks,
+        total_words=_watch_total_words(variables, sums),
+        largest_row=sums.add(f"coalesce(max({last_count.value}), 0)") if last_count else "",
+        products=_watch_products(outcomes, sums),
     )
     return Query(
         spec=spec,
@@ -91,6 +93,8 @@ def build_query(spec: Spec, source: Source, conventions: Conventions, wanted: Wa
         keys=keys,
         bandings=bandings,
         cautions=cautions,
+        margin_keys=margin_keys,
+        counted_once=counted_once,
         failing=failing,
         faults=faults,
         watches=watches,
@@ -103,12 +107,16 @@ def _mark_ages_and_counts(variables: Variables, spec: Spec, ages: Sequence[Word]
     for name in ages:
         if isinstance(position := variables.identity(name), int):
             variables.ages.add(position)
+    amounts = []
     if spec.data and spec.data.count:
         variables.as_count(spec.data.count, whole=True)
+        amounts.append(spec.data.count)
     for outcome in spec.outcomes():
+        amounts += [name for name in outcome.columns if name != outcome.column]
         if outcome.counted:
             for column in outcome.columns:
                 variables.as_count(column, whole=column != outcome.person_time)
+    variables.amounts |= variables.positions(column for name in amounts for column in spec.lineage(name).columns)
 
 
 def _assertions(variables: Variables, checks: Sequence[Check], among: str, step: int | None) -> dict[Check, str]:
@@ -201,13 +209,48 @@ def _watch_numbers(variables: Variables, tabulations: Sequence[Tabulation], sums
     return sums.count(sql.any_of(dict.fromkeys(variables.doubts)))
 
 
-def _watch_totals(variables: Variables, first_count: Amount | None, sums: Sums) -> tuple[str, list[str]]:
-    """`first_count` is None for rows of people, which have no totals among them."""
-    source = variables.source
-    if first_count is None or variables.conventions.total_rows or source.reading.total_rows == "keep":
-        return sums.count("FALSE"), []
-    positions = variables.label_columns()
+def _margin_keys(variables: Variables) -> dict[int, str]:
+    positions = label_columns(variables)
     variables.searched.update(positions)
-    has_word = sql.any_of(markers.may_be_total(f"c{i}", source.columns[i]) for i in positions)
-    in_blanks = [sql.case([(markers.is_blank(f"c{i}"), first_count.value)]) for i in positions]
-    return sums.count(has_word), [sums.add(exact_sums.whole_sum(cases)) for cases in in_blanks]
+    return {i: variables.define(f"c{i}") for i in positions if i not in variables.conventions.many_valued}
+
+
+def _watch_total_words(variables: Variables, sums: Sums) -> str:
+    return sums.count(sql.any_of(markers.may_be_total(f"c{i}") for i in variables.conventions.many_valued))
+
+
+def _watch_products(outcomes: Mapping[Outcome, OutcomeSql], sums: Sums) -> dict[Outcome, tuple[str, str, str]]:
+    def summed(one: Amount, other: Amount) -> str:
+        return sums.add(f"coalesce(fsum({one.value} * {other.value}), 0)")
+
+    products = {}
+    for outcome, compiled in outcomes.items():
+        if outcome.cases and outcome.person_time and not outcome.repeated_over:
+            cases, time = compiled.amounts["cases"], compiled.denominator
+            products[outcome] = summed(cases, cases), summed(cases, time), summed(time, time)
+    return products
+
+
+def _counted_once(
+    compiler: OutcomeCompiler,
+    selection: Selection,
+    tabulations: Sequence[Tabulation],
+    outcomes: Mapping[Outcome, OutcomeSql],
+    keys: Keys,
+) -> dict[Tabulation, Amount]:
+    """A shared denominator counts once in each group, among the rows that the tabulation keeps."""
+    variables, amounts = compiler.variables, {}
+    for tabulation in tabulations:
+        columns = variables.conventions.shared_denominators.get(tabulation.outcome)
+        if columns is None:
+            continue
+        variables.searched.update(columns)
+        sharing = [selection.step, *map(variables.label_key, columns)]
+        sharing += [variables.in_one_case(variables.typed(name, TEXT)) for name in tabulation.by]
+        needed = (*tabulations[0].label_columns, *tabulation.label_columns, *tabulation.covariates)
+        sharing += [variables.is_missing(name) for name in needed]
+        if tabulation.where:
+            sharing.append(keys.wheres[tabulation.where])
+        order = [variables.typed(name, TEXT) for name in tabulation.outcome.repeated_over or ()]
+        amounts[tabulation] = compiler.counted_once(outcomes[tabulation.outcome], sharing, order)
+    return amounts

@@ -3,7 +3,7 @@
 Every column is read as text. What cannot be converted is a fault, never a quiet NULL.
 """
 
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
 from epispec.common.text import as_number, fold, quoted
@@ -17,7 +17,6 @@ from epispec.data.query.value_types import DATE, NUMBER
 from epispec.data.read import markers, numerals
 from epispec.data.read.source import DEFAULT_NA, Source
 
-_MOST_SEARCHED = 40
 _LARGEST = 1e100
 _TRUE, _FALSE = ("true", "t", "yes", "y", "1", "1.0"), ("false", "f", "no", "n", "0", "0.0")
 
@@ -28,9 +27,12 @@ class Columns:
         self.projection = sql.Projection()
         self.used: set[int] = set()
         self.searched: set[int] = {rows.position for rows in conventions.total_rows}
-        """Columns that are only searched for total rows, and that a second file may lack."""
+        """Columns that are read only to learn what the rows are, and that a second file may lack."""
         self.ages: set[int] = {i for i, name in enumerate(source.columns) if markers.is_age(name)}
         self.counts: set[int] = set()
+        """The columns of counts, in which "Suppressed" and its like are missing."""
+        self.amounts: set[int] = set()
+        """Those, and all others from which a count, a person-time or an outcome's value is made."""
         self.numeric: dict[int, bool] = {}
         """The columns read as numbers, and whether those must be whole."""
         self.doubts: list[str] = []
@@ -56,6 +58,11 @@ class Columns:
         """
         relation = self.source.relation(self.used, {*self.searched, *also})
         return self.projection.over(relation, any(map(self.projection.needs_pieces, uses)))
+
+    def query(self, select: str, also: Collection[int] = ()) -> str:
+        """A whole query, from a SELECT on the table `data` that does not need the pieces of follow-up."""
+        relation = self.source.relation(self.used, {*self.searched, *also})
+        return f"{self.projection.over(relation, pieces=False, only_for=select)} {select}"
 
     @contextmanager
     def at_step(self, step: int | None) -> Iterator[None]:
@@ -130,10 +137,10 @@ class Columns:
             plain = self.define(f"TRY_CAST({raw} AS DOUBLE)")
             self.doubts.append(numerals.doubtful(raw, plain, self.source.point_likely))
 
-    def label_columns(self) -> list[int]:
-        """Those to search for the label of a total row. Of a wide table, the ones in use and the first few others."""
-        labels = [i for i in range(len(self.source.columns)) if i not in self.numeric]
-        return [i for rank, i in enumerate(labels) if rank < _MOST_SEARCHED or i in self.used]
+    def positions(self, names: Iterable[str]) -> set[int]:
+        """Of those names that are columns."""
+        found = {self.source.position(name) for name in names}
+        return {position for position in found if position is not None}
 
     def is_number(self, position: int) -> bool:
         """Whether a column must hold numbers, and is not only described."""

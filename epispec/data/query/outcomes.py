@@ -1,7 +1,7 @@
 """An outcome as SQL: the keys that it groups by, and what it sums."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
 
 from epispec.common.durations import converted
 from epispec.common.text import quoted
@@ -31,6 +31,15 @@ class OutcomeSql:
     value: str = ""
     scale: str = ""
     moments: list[str] = field(default_factory=list)
+
+    @property
+    def denominator_role(self) -> str:
+        return next(role for role in self.amounts if role != "cases")
+
+    @property
+    def denominator(self) -> Amount:
+        """Of a counted outcome."""
+        return self.amounts[self.denominator_role]
 
     @property
     def keys(self) -> set[str]:
@@ -65,6 +74,15 @@ class OutcomeCompiler:
         )
         total = exact_sums.whole_sum(weighted) if whole else exact_sums.amount_sum(weighted)
         return Amount(value, weighted, self._sum(total), variables.define(f"{value} IS NULL"))
+
+    def counted_once(self, outcome: OutcomeSql, sharing: Sequence[str], order: Sequence[str]) -> Amount:
+        """The outcome's denominator, in only the first of the rows that are alike in `sharing`."""
+        amount, define = outcome.denominator, self.variables.define
+        rank = define(f"row_number() OVER (PARTITION BY {', '.join(sharing)} ORDER BY {', '.join(order)})")
+        term = define(sql.case([(f"{rank} = 1", amount.value)], 0))
+        is_time = outcome.denominator_role == "person_time"
+        total = exact_sums.amount_sum(term) if is_time else exact_sums.whole_sum(term)
+        return replace(amount, term=term, sum=self._sum(total))
 
     def compile(self, outcome: Outcome) -> OutcomeSql:
         variables, result = self.variables, OutcomeSql()

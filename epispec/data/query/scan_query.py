@@ -1,7 +1,7 @@
 """The one query that reduces the rows for all of a plan's tabulations. build.py makes it."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 from epispec.data import sql
@@ -47,8 +47,11 @@ class Watches:
     error_texts: Mapping[int, tuple[str, str]]
     """For each column of labels, the condition that it holds a spreadsheet's error such as #N/A, and its sum."""
     total_words: str
-    cases_in_blanks: Sequence[str]
-    """For each column of labels, the cases in the rows that leave it blank."""
+    """In the columns that have too many labels for margins."""
+    largest_row: str
+    """No count, but the greatest value of the last column of counts; empty for rows of people."""
+    products: Mapping[Outcome, tuple[str, str, str]]
+    """For counted rates, the sums of cases², cases × person-time and person-time², which tell how much rows vary."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +70,10 @@ class Query:
     keys: Keys
     bandings: Mapping[Word, BandingSql]
     cautions: Cautions
+    margin_keys: Mapping[int, str]
+    """For counted data, by position: the columns of labels whose margins the scan gives."""
+    counted_once: Mapping[Tabulation, Amount]
+    """The denominator of each tabulation whose rows share one."""
     failing: Mapping[Check, str]
     """For each check on every row, the condition of failing it."""
     faults: Sequence[Fault]
@@ -85,9 +92,21 @@ class Query:
 
     @property
     def counts(self) -> list[Amount]:
-        """Those of the study's own outcome, the cases or the people first."""
-        amounts = list(self.outcomes[self.top.outcome].amounts.values())
-        return [self.count, *amounts] if self.count else amounts
+        """The people that a row stands for; or else the study's own cases, and then their denominator."""
+        if self.count is None:
+            return list(self.outcomes[self.top.outcome].amounts.values())
+        # With follow-up, the count's own sum would take a row once for each of its pieces.
+        return [replace(self.count, sum=self.followed.get("people", self.count.sum))]
+
+    def amounts_of(self, tabulation: Tabulation) -> Mapping[str, Amount]:
+        """By role."""
+        outcome = self.outcomes[tabulation.outcome]
+        if tabulation in self.counted_once:
+            return outcome.amounts | {outcome.denominator_role: self.counted_once[tabulation]}
+        return outcome.amounts
+
+    def margin_set(self, position: int) -> frozenset[str]:
+        return frozenset([self.selection.step, self.margin_keys[position], *(one.missing for one in self.counts)])
 
     def keys_of(self, tabulation: Tabulation) -> frozenset[str]:
         keys = {self.selection.step}
@@ -114,6 +133,7 @@ class Query:
         sets += [frozenset([self.selection.step, one.key.alias]) for one in self.keys.covariates.values() if one.key]
         sets += [frozenset([self.selection.step, *one.aliases]) for one in self.bandings.values()]
         sets += [frozenset([key]) for key in self.cautions.ages.values()]
+        sets += map(self.margin_set, self.margin_keys)
         return [one for one in dict.fromkeys(sets) if not any(one < other for other in sets)]
 
     @property

@@ -222,6 +222,13 @@ class Variables(Columns):
             self.counts.add(found)
             self.numeric[found] = whole
 
+    def in_one_case(self, text: str) -> str:
+        return text if self.case_sensitive else f"lower({text})"
+
+    def label_key(self, position: int) -> str:
+        """SQL that is equal for all spellings of a column's label."""
+        return self.in_one_case(f"coalesce({sql.cleaned(f'c{position}')}, '')")
+
     def is_missing(self, name: Word) -> str:
         found = self.identity(name)
         if isinstance(found, int):

@@ -34,10 +34,7 @@ _VAGUE = r"\[?all\]?|persons|both|overall|sum|summe|everyone|combined|ensemble|t
 # Seldom a sum: Total hip, All of the time.
 _LOOSE = r"(all|total|overall|sum of) .*"
 _KINDS = {"summary": _SUMMARY, "total": _TOTAL, "everyone": _EVERYONE, "vague": _VAGUE, "loose": _LOOSE}
-_STARTS = (
-    *("tot", "sub", "gra", "all", "[al", "age", "tou", "tod", "ins", "ges"),
-    *("bot", "mal", "amb", "per", "ove", "sum", "eve", "com", "ens"),
-)
+_ANY_KIND = re.compile("|".join(_KINDS.values()))
 LEUKAEMIAS = frozenset(["aml", "cll", "cml"])  # Beside any of these, ALL is one too.
 # Eurostat's and SDMX's codes for both sexes. Elsewhere T may be true, or an allele.
 _BOTH_SEXES = ("t", "_t")
@@ -51,27 +48,15 @@ def is_age(column: str) -> bool:
 def total_kind(label: str, column: str = "") -> str | None:
     if fold(label) in _BOTH_SEXES:
         return "vague" if _SEX.search(column) else "loose"
+    if not _ANY_KIND.fullmatch(fold(label)):
+        return None
     return next((kind for kind, pattern in _KINDS.items() if re.fullmatch(pattern, fold(label))), None)
 
 
-def may_be_total(column: str, name: str) -> str:
-    """`column` is SQL, and `name` its heading."""
-    text = f"lower({sql.cleaned(column)})"
-    start = f"lower(left(ltrim({column}, ' \u00a0\t'), 3))"
-    # Digits sort below every letter, and most labels in a table of counts begin with one.
-    tests = [
-        (f"ascii({column}) BETWEEN 48 AND 57", "FALSE"),
-        (
-            sql.one_of(start, map(sql.literal, _STARTS)),
-            f"regexp_full_match({text}, {sql.literal('|'.join(_KINDS.values()))})",
-        ),
-    ]
-    codes = _BOTH_SEXES if _SEX.search(name) else ()
-    return sql.case(tests, sql.one_of(f"rtrim({start})", map(sql.literal, codes)))
-
-
-def is_blank(column: str) -> str:
-    return sql.case([(f"ascii({column}) BETWEEN 33 AND 126", "FALSE")], f"coalesce({sql.cleaned(column)}, '') = ''")
+def may_be_total(column: str) -> str:
+    """SQL, for a column with too many labels to fetch. Such labels are mostly codes, which end in a digit."""
+    has_word = f"regexp_full_match(lower({sql.cleaned(column)}), {sql.literal(_ANY_KIND.pattern)})"
+    return sql.case([(f"ascii(right({column}, 1)) BETWEEN 48 AND 57", "FALSE")], has_word)
 
 
 def is_closing_total(fields: Sequence[str]) -> bool:

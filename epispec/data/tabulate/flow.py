@@ -47,6 +47,15 @@ class Flow:
         self._eligible()
         self._followed()
         self._complete()
+        if query.top.outcome.repeated_over:
+            self._without_shared_denominators()
+
+    def _without_shared_denominators(self) -> None:
+        """One that several steps or groups share would be counted in each."""
+        last = self.steps[-1]
+        self.steps = [replace(step, people=None, person_time=None) for step in self.steps]
+        if not self._query.top.by:
+            self.steps[-1] = last
 
     def _remove(self, name: str, rows: Mask, undetermined: Mask | bool = False) -> None:
         counts, keep = self._frame.rows, self._keep

@@ -80,6 +80,8 @@ class ModelRows:
     def _is_one_by_one(self, tabulation: Tabulation, rows: int) -> bool:
         """Measurements make nearly every row a pattern of its own, and grouping them would only cost memory."""
         query = self._query
+        if tabulation in query.counted_once:
+            return False
         is_measured = tabulation.outcome.value or any(
             query.keys.covariates[name].number for name in tabulation.covariates
         )
@@ -88,7 +90,7 @@ class ModelRows:
     def _sums(self, tabulation: Tabulation, one_by_one: bool) -> dict[str, str]:
         """By the scan's name for each sum, the SQL that gives it here."""
         query = self._query
-        amounts = [*filter(None, [query.count]), *query.outcomes[tabulation.outcome].amounts.values()]
+        amounts = [*filter(None, [query.count]), *query.amounts_of(tabulation).values()]
         if one_by_one:
             return {one.sum: f"coalesce({one.term}, 0)" for one in amounts} | {ROWS: "CAST(1 AS SMALLINT)"}
         names = [*(one.sum for one in amounts), ROWS, *query.followed.values()]

@@ -53,6 +53,11 @@ class Placed:
     reference: int | None
     notes: list[Note]
 
+    def filled_cells(self) -> Index:
+        """The cell of each row that is kept, numbered among those that have any."""
+        shape = (len(self.groups), len(self.strata), len(self.levels))
+        return np.unique(np.ravel_multi_index((self.group, self.stratum, self.level), shape), return_inverse=True)[1]
+
 
 @dataclass(frozen=True)
 class Amounts:
@@ -83,7 +88,7 @@ class Tabulator:
         def known(amount: Amount) -> Array:
             return np.where(frame.flag(amount.missing), np.nan, frame.total(amount.sum))
 
-        outcome, amounts = tabulation.outcome, self._query.outcomes[tabulation.outcome].amounts
+        outcome, amounts = tabulation.outcome, self._query.amounts_of(tabulation)
         if outcome.counted:
             given = {role: known(amount) for role, amount in amounts.items()}
             people = given["cases"] + given["noncases"] if "noncases" in given else given.get("total")
@@ -244,6 +249,10 @@ class Tabulator:
             [name] = tabulation.strata
             profile = profile_of(cells, name, self._query)
             return Tabulated(profile.cells, placed.notes, rows, profile.numbers, profile=profile)
+        if tabulation.outcome.repeated_over and tabulation.outcome.total and (cells.cases > cells.size).any():
+            over = tabulation.outcome.repeated_over
+            message = f"added up over {listing(over)}, a cell has more cases than {quoted(tabulation.outcome.total)}."
+            raise SpecError.at(over[0].place, message, f"One person must count only once. Put {over[0]} under by.")
         return Tabulated(cells, placed.notes + self._timeless(cells, tabulation), rows)
 
     def _timeless(self, cells: Cells, tabulation: Tabulation) -> list[Note]:

@@ -3,7 +3,6 @@
 import pytest
 from studies import near
 
-from epispec.data.detect import total_rows
 from epispec.data.engines.embedded import Embedded
 
 CRUDE = "outcome: {cases: d, person_time: t}\nmeasures: [crude]\n"
@@ -28,7 +27,6 @@ def summed(bench, table, more=""):
         "sex,d,t|M,10,100|F,20,100|T,30,200",
         "sex,d,t|M,10,100|F,20,100|All,31,205",
         "sex,d,t|M,10,100|F,20,100|Both,30,200",
-        "sex,d,t|M,10,100|F,20,100|Both sexes,45,300",
         "reg,d,t|a,10,100|Subtotal,10,100|b,20,100|Subtotal,20,100|Total,30,200",
         "kind,d,t|a,5,50|Both,5,50|All other,20,100|Total,30,200",
         *(
@@ -43,12 +41,16 @@ def test_totals_are_left_out(bench, table):
 
 @pytest.mark.parametrize("label", ["Total", "All", "All causes", "Overall", ""])
 def test_a_total_over_causes_repeats_the_population(bench, label):
-    assert summed(bench, f"cause,d,t|a,10,100|b,20,100|{label},30,100") == ([30, 200], {"total_rows"})
+    table = f"cause,d,t|a,10,100|b,20,100|{label},30,100"
+    assert summed(bench, table) == ([30, 200], {"total_rows", "repeated_denominator"})
 
 
 def test_totals_over_years_and_over_suppressed_or_overlapping_parts(bench):
     assert summed(bench, "year,d,t|2000,10,95|2001,20,105|Total,30,100") == ([30, 200], {"total_rows"})
-    assert summed(bench, "cause,d,t|Cancer,20,100|Lung,10,100|All causes,25,100") == ([30, 200], {"total_rows"})
+    overlapping = "cause,d,t|Cancer,20,100|Lung,10,100|All causes,25,100"
+    assert summed(bench, overlapping) == ([30, 200], {"total_rows", "total_differs", "repeated_denominator"})
+    partial = "sex,d,t|M,10,100|F,20,100|Both sexes,45,300"
+    assert summed(bench, partial) == ([30, 200], {"total_rows", "total_differs"})
     assert "total_rows" in bench.run(CRUDE, lines("reg,d,t|a,10,100|b,Suppressed,100|All,17,200")).notes
 
 
@@ -70,7 +72,9 @@ def test_totals_over_years_and_over_suppressed_or_overlapping_parts(bench):
 @pytest.mark.parametrize("more", ["", "strata: [x]"])
 def test_categories_are_kept(bench, table, sums, more):
     found, notes = summed(bench, table, more if "|," not in table else "")
-    assert (found, notes - {"possible_total"}) == (sums, set())
+    # Two leukaemias in one population do share it.
+    expected = {"repeated_denominator"} if "100000" in table and not more else set()
+    assert (found, notes - {"possible_total"}) == (sums, expected)
 
 
 @pytest.mark.parametrize(
@@ -106,11 +110,23 @@ def test_a_total_that_is_wanted_is_not_lost_through_another_column(bench):
 def test_a_clean_large_table_is_scanned_once(bench, monkeypatch):
     queries, columns = [], Embedded.columns
     monkeypatch.setattr(Embedded, "columns", lambda self, sql: queries.append(sql) or columns(self, sql))
-    monkeypatch.setattr(total_rows, "_FEW_ROWS", 2)
-    table = "reg,remark,flag,d,t|a,,T,10,100|b,,F,20,100|c,late,T,5,100"
+    table = "reg,remark,flag,d,t|a,,T,10,110|b,,F,20,120|c,late,T,5,70"
     assert summed(bench, table) == ([35, 300], set())
     assert len(queries) == 1
     assert summed(bench, table + "|,,,35,300") == ([35, 300], {"total_rows"})
+
+
+@pytest.mark.parametrize("blank", ["1,1,20|,0,0,20", "1,1,25|,0,0,15"])
+def test_rows_with_a_missing_value_are_no_total_though_they_have_half_of_the_people(bench, blank):
+    table = lines(f"wine,fish,ill,n|1,1,1,10|0,1,0,10|0,0,1,10|1,0,0,10|,{blank}")
+    body = "design: cohort\nexposure: {column: fish, reference: 0}\noutcome: {column: ill, event: 1}\nmeasures: [crude]"
+    study = bench.run(body, table, "count: n")
+    assert (study.flow[-1]["people"], study.notes) == (80, {})
+
+
+def test_a_total_is_found_in_a_column_that_is_cut_as_a_number(bench):
+    more = "variables: {band: {cut: age, breaks: [0, .inf]}}\nstrata: [band]"
+    assert summed(bench, "age,d,t|0,10,100|50,20,100|All ages,30,200", more) == ([30, 200], {"total_rows"})
 
 
 def test_a_standard_keeps_its_categories_and_loses_its_totals(bench):

@@ -281,3 +281,29 @@ def test_no_password_reaches_a_message(bench, connection, monkeypatch, engine, a
     message = refusal(bench, f"engine: {engine}, table: people, url_env: ADDRESS")
     assert said in message
     assert "hunter2" not in message
+
+
+def test_what_the_rows_of_a_counted_table_are(both):
+    people = {"0-64": 8013, "65-84": 1507, "85+": 480, "65+": 1987, "All ages": 10_000}
+    rows = [
+        (cause, area, age, (deaths + len(age)) * times, size * times)
+        for cause, deaths in (("stroke", 31), ("infarct", 47))
+        for area, times in (("north", 1), ("south", 2), ("Utopia", 3))
+        for age, size in people.items()
+    ]
+    frame = pd.DataFrame(rows, columns=["cause", "area", "age", "d", "t"])
+    body = """
+    outcome: {cases: d, person_time: t}
+    measures:
+      - crude
+      - {id: once, method: crude, by: [area], outcome: {cases: d, person_time: t, repeated_over: [cause]}}
+    """
+    ours, theirs = (study() for study in both(body, frame))
+    assert set(ours.notes) == {
+        "total_rows",
+        "total_differs",
+        "possible_total",
+        "overlapping_bands",
+        "repeated_denominator",
+    }
+    assert_same([ours.rows, ours.flow, ours.notes], [theirs.rows, theirs.flow, theirs.notes])
