@@ -54,6 +54,7 @@ SEVERITIES: dict[str, Severity] = {
     "limit_out_of_range": WARNING,
     "lines_skipped": INFO,
     "made_from_exposure": WARNING,
+    "made_from_outcome": WARNING,
     "many_missing": WARNING,
     "matching_ignored": WARNING,
     "merged_cells": INFO,

@@ -104,17 +104,16 @@ def audit(spec: Spec, binding: Binding, entry: Entry, adjusted: Sequence[str]) -
 def _outcome_notes(diagram: Diagram, uses: Sequence[_Use], entry: Entry) -> Iterator[Note]:
     outcome = diagram.outcome
     held = [use for use in uses if outcome in use.nodes]
+    if entry.kind == "odds":
+        # Such a study samples on the outcome by design. Only sampling on the exposure with it does harm.
+        held = [use for use in held if diagram.exposure in use.nodes]
     if adjusting := [use.name for use in held if use.how == _ADJUSTING]:
         message = (
             f"Holding {listing(adjusting)} fixed biases this, as that is made from the outcome, {outcome}. "
             "Remove it from the covariates, strata or by."
         )
         yield Note("dag_collider", message)
-    selecting = [use for use in held if use.how == _SELECTING]
-    if entry.kind == "odds":
-        # Such a study samples on the outcome by design. Only sampling on the exposure with it does harm.
-        selecting = [use for use in selecting if diagram.exposure in use.nodes]
-    if selecting:
+    if selecting := [use for use in held if use.how == _SELECTING]:
         others = [use.name for use in selecting if use.name != outcome]
         way = f", by way of {listing(dict.fromkeys(others))}" if others else ""
         message = (

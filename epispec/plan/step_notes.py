@@ -9,7 +9,9 @@ from epispec.core.notes import Note
 from epispec.core.severities import INFO
 from epispec.plan.exposure_ties import tie_notes
 from epispec.plan.steps import Step
+from epispec.spec.made_from import is_among, traced
 from epispec.spec.model import Spec
+from epispec.spec.nodes import Word
 
 if TYPE_CHECKING:
     from epispec.dag.binding import Binding
@@ -21,7 +23,7 @@ def with_notes(steps: Sequence[Step], spec: Spec, binding: "Binding | None") -> 
     for step in steps:
         audit = _audit(step, spec, binding) if binding else None
         notes = [*step.notes, *_unused_strata(step, spec), *_ignored_matching(step, matched_on)]
-        notes += [*tie_notes(step, spec), *(audit or ())]
+        notes += [*tie_notes(step, spec), *_held_outcome(step, spec), *(audit or ())]
         noted.append(replace(step, notes=notes, audit=audit))
     return noted
 
@@ -48,6 +50,27 @@ def _ignored_matching(step: Step, matched_on: Collection[str]) -> list[Note]:
     if not matched_on or step.profiles or any(name in matched_on for name in _held_fixed(step)):
         return []
     return [Note("matching_ignored", f"This ignores the matching on {listing(sorted(matched_on))}, which can bias it.")]
+
+
+def _held_outcome(step: Step, spec: Spec) -> list[Note]:
+    """A diagram's audit says this itself. A case-control study may rightly define a case's age in its own way."""
+    entry, adjusted = step.entry, step.description.adjusted_for
+    if spec.dag or adjusted is None or entry.exposure is None or entry.kind == "odds":
+        return []
+    columns = [name for name in (entry.outcome.column, entry.outcome.value, entry.outcome.cases) if name]
+
+    def is_outcome(name: Word) -> bool:
+        return is_among(spec, name, columns)
+
+    held = [Word(name, entry.node.place) for name in (*adjusted, *entry.by)]
+    made = [name for name in held if any(map(is_outcome, traced(spec, name, is_outcome)))]
+    if not made:
+        return []
+    message = (
+        f"Holding {listing(made)} fixed biases this, as that is made from the outcome, {columns[0]}. "
+        "Remove it from the covariates, strata or by."
+    )
+    return [Note("made_from_outcome", message)]
 
 
 def _audit(step: Step, spec: Spec, binding: "Binding") -> list[Note] | None:

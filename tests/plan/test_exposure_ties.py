@@ -118,3 +118,25 @@ def test_groups_weighted_to_themselves_are_not_comparable(bench, method):
     grouped = bench.run(body(f"method: {method}, strata: [d], by: [g]", "g: {expression: d > 1}"), table(), "count: n")
     assert all("standard_not_shared" in row.codes for row in grouped.find("it", "mean"))
     assert "standard_not_shared" not in effect(bench, f"method: {method}, strata: [d]", PRODUCT).codes
+
+
+def test_holding_fixed_what_is_made_from_the_outcome_is_warned_of(bench):
+    variables = "v: {expression: y + d > 6}, known: {expression: y IS NOT NULL AND d > 1}"
+    assert "made_from_outcome" in effect(bench, "method: regression, covariates: [v]", variables).codes
+    assert "made_from_outcome" not in effect(bench, "method: regression, covariates: [known]", variables).codes
+
+
+def test_an_exposure_that_changes_during_follow_up(bench):
+    """The model is saturated, so each level's rate is the mean of its two rates, weighted by all person-time."""
+    people = "start,stop,at,old,dead,n\n0,4,1,0,1,10\n0,2,,0,1,5\n0,4,2,1,1,20\n0,1,,1,1,20"
+    text = """
+        design: cohort
+        follow_up: {entry: start, exit: stop, changes: {drug: {at: at, before: no, after: yes}}}
+        variables: {v: {expression: "(drug = 'yes') * old"}}
+        exposure: {column: drug, reference: no}
+        outcome: {column: dead, event: 1}
+        measures: [{method: g_formula, covariates: [old, v]}]
+    """
+    study = bench.run(text, people, "count: n")
+    assert study.row("g_formula", "rate", "yes").estimate == near(1000 * (50 * 10 / 30 + 100 * 20 / 40) / 150, 1e-6)
+    assert study.row("g_formula", "rate", "no").estimate == near(1000 * (50 * 5 / 20 + 100 * 20 / 60) / 150, 1e-6)

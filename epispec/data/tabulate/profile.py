@@ -11,7 +11,7 @@ from epispec.data.query.naming import number_of
 from epispec.data.query.scan_query import Query
 from epispec.errors import SpecError
 from epispec.spec.nodes import Word
-from epispec.stats.arrays import floats
+from epispec.stats.arrays import Array, floats
 
 _MOST_CATEGORIES = 60
 
@@ -22,26 +22,39 @@ def profile_of(cells: Cells, name: Word, query: Query) -> Profile:
     """`cells` have a stratum for each value. Where a model takes the variable for the other kind, it has both forms."""
     kind = query.kinds[name]
     labels = [stratum[0] for stratum in cells.strata if stratum != (MISSING,)]
-    is_modelled = query.variables.identity(name) in map(query.variables.identity, query.keys.covariates)
-    as_number_in_model = _model_reader(name, query)
     must_be_number = kind.is_number and (kind.is_stated or len(labels) > _MOST_CATEGORIES)
-    numbers, word = _read(labels, as_number_in_model if must_be_number else _plain_reader(name, query))
+    read = _model_reader(name, query) if must_be_number else _plain_reader(name, query)
+    numbers, word = _read(labels, read)
     if kind.is_stated and kind.is_number:
         if word is not None:
             fix = "Correct it, or, if it means missing, list it under data.na."
             raise SpecError.at(name.place, f"{quoted(name)} is a number, but has the value {quoted(word)}.", fix)
         return _as_numbers(cells, numbers)
     if not kind.is_stated and word is None and not kind.may_be_codes(numbers):
-        profile = _as_numbers(cells, numbers)
-        # Under disclosure the figures would give away any count that is withheld.
-        if is_modelled and not kind.is_number and len(labels) <= _MOST_CATEGORIES and not query.spec.disclosure:
-            return replace(profile, label_counts=_by_label(cells, labels))
-        return profile
+        return replace(_as_numbers(cells, numbers), label_counts=_label_counts(cells, labels, name, query))
     if len(labels) > _MOST_CATEGORIES:
         raise _too_many(name, labels, word)
-    numbers, word = _read(labels, as_number_in_model)
-    is_also_number = is_modelled and kind.is_number and word is None and len(labels) > 2
-    return Profile(_by_label(cells, labels), None, label_values=floats(numbers) if is_also_number else None)
+    return Profile(_by_label(cells, labels), None, label_values=_label_values(labels, name, query))
+
+
+def _is_modelled(name: Word, query: Query) -> bool:
+    identity = query.variables.identity
+    return identity(name) in map(identity, query.keys.covariates)
+
+
+def _label_counts(cells: Cells, labels: Sequence[str], name: Word, query: Query) -> Cells | None:
+    """For a number that a model takes as a category. Under disclosure, its mean could give a withheld count away."""
+    if query.kinds[name].is_number or len(labels) > _MOST_CATEGORIES or query.spec.disclosure:
+        return None
+    return _by_label(cells, labels) if _is_modelled(name, query) else None
+
+
+def _label_values(labels: Sequence[str], name: Word, query: Query) -> Array | None:
+    """For a category that a model takes as a number. With two labels, that comes to the same."""
+    if not (query.kinds[name].is_number and len(labels) > 2 and _is_modelled(name, query)):
+        return None
+    numbers, word = _read(labels, _model_reader(name, query))
+    return floats(numbers) if word is None else None
 
 
 def _plain_reader(name: Word, query: Query) -> Reader:

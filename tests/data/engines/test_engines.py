@@ -140,6 +140,16 @@ measures:
     "means": PEOPLE + "outcome: {value: income}\nmeasures: [crude, {method: regression, covariates: [pressure, code]}]",
     "rates": PEOPLE
     + "outcome: {column: dead, event: true, person_time: years}\nmeasures: [crude, {method: ipw, covariates: [age]}]",
+    "lineage": DEATHS
+    + """
+dag: {edges: [age -> Smokes now -> dead, age -> dead]}
+variables:
+  halves: {cut: age, breaks: [0, 50, .inf]}
+  thirds: {cut: age, breaks: [0, 35, 60, .inf]}
+  dose: {expression: "CASE WHEN \\"Smokes now\\" = 'Yes' THEN pressure ELSE 0 END"}
+  high: {expression: dose > 130}
+measures: [{method: g_formula, covariates: [pressure, dose, high]}, {method: mantel_haenszel, strata: from_dag}]
+""",
     "expressions": DEATHS
     + """
 variables:
