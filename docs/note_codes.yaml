@@ -42,9 +42,8 @@ labels_merged: Spellings that differ only in letter case were read as one label.
 limit_out_of_range: A limit is impossible, such as a risk below 0, so the approximation is poor. Ask for another `interval`.
 lines_skipped: Lines of the file that were not read as data, such as a title, an empty line or a footnote.
 made_from_exposure: The levels are compared at the same value of a variable that shares the exposure's source, which can take the effect away.
-many_missing: A tenth or more of the people or the person-time was [left out](warnings.md#what-is-left-out) for a missing value.
 made_from_outcome: A covariate, a stratifier or a column of `by` is made from the outcome, which biases the comparison.
-many_missing: A tenth or more of the rows, and at least 10, were left out for one missing column.
+many_missing: A tenth or more of the people or the person-time was [left out](warnings.md#what-is-left-out) for a missing value.
 matching_ignored: Another entry declares matched sets, and this one ignores them, which can bias it.
 merged_cells: A merged cell's value was given to every cell that it covers.
 missing_count: A count that the estimate needs is missing or suppressed. It is not taken as zero, so there is no estimate.
