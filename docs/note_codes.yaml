@@ -21,7 +21,7 @@ dag_not_audited: The entry's exposure or outcome is not in the diagram, so it wa
 dag_selection: "`eligibility` or `where` selects on the outcome, directly or by way of a variable."
 dag_variable_not_found: The diagram has a variable that is neither in the data nor listed as unmeasured. It may be misspelt.
 date_format: How dates were read, where the data had to settle it.
-declared_dates: Numbers in a Stata, SAS or SPSS file were read as the dates that their format declares.
+declared_dates: Counts of days, months or the like were read as the dates that the file declares them to be.
 disclosure: The [small-number rules](disclosure.md) that were applied.
 either_direction: The risk difference's interval includes zero, so the number needed to treat has no upper limit, and the effect may be the opposite.
 eligibility_unknown: A condition of eligibility could not be judged for some rows, for a missing value. They were left out.

@@ -101,6 +101,9 @@ class CountedDates:
         """Whether a name that was read as a date holds calendar years."""
         return self._units(name) == {YEARS}
 
+    def has_clock(self, name: Word) -> bool:
+        return any(count.has_clock for count in self.counts(name).values())
+
     @property
     def has_days(self) -> bool:
         """Whether some date is a count of days since 1960. Those in a column with no format then are too."""
@@ -118,7 +121,7 @@ class CountedDates:
         units = {name: sorted(count.description for count in self._units(name)) for name in self._read}
         found = "; ".join(f"{name} counts {listing(own, 'or')}" for name, own in units.items())
         message = f"Dates were read as their format in {self._variables.source.name} declares: {found}."
-        if any(count.unit not in ("days", "seconds", "milliseconds") for name in units for count in self._units(name)):
+        if any(count.is_period for name in units for count in self._units(name)):
             message += " A period stands for its first day."
         return [Note("declared_dates", message)]
 

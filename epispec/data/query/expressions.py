@@ -179,7 +179,8 @@ class Compiler:
         # In an ordering, '18' is a number: as text, '9' would come after it.
         kinds = {self._ordered_type(node) if ordered else self.type_of(node) for node in nodes}
         firm = {self.type_of(node) for node in nodes if not _is_text(node)}
-        if TEXT not in firm and (DATE in kinds or self._scope.are_mixed_dates(nodes, False, self._text)):
+        names_date = any(_is_text(node) and _is_date(node.this) for node in nodes)
+        if TEXT not in firm and (DATE in kinds or self._scope.are_mixed_dates(nodes, names_date, self._text)):
             return DATE
         return next((kind for kind in (NUMBER, BOOLEAN, TEXT) if kind in kinds), None)
 

@@ -144,6 +144,8 @@ class Variables(Columns):
 
     def precision(self, name: Word) -> Precision:
         """Of a date."""
+        if self.counted_dates.has_clock(name):
+            return Precision.CLOCK
         found = self.identity(name)
         if isinstance(found, int):
             return Precision.CLOCK if any(map(has_time_of_day, self.first_values(found))) else Precision.DAYS

@@ -1,6 +1,8 @@
-"""Dates that Stata, SAS and SPSS store as a count of days, months or the like. A column's format says of what."""
+"""Dates that Stata, SAS, SPSS and pandas store as a count of days, months or the like."""
 
+import json
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from epispec.data import sql
@@ -20,7 +22,7 @@ _SAS_DAYS = re.compile(
 )
 _SPSS = re.compile(r"[AEJS]?DATE|QYR|MOYR|WKYR|DATETIME|YMDHMS")
 _MONTHS_IN = {"months": 1, "quarters": 3, "half-years": 6, "years": 12}
-_SECONDS_IN = {"milliseconds": 0.001, "seconds": 1, "days": 86_400}
+_SECONDS_IN = {"milliseconds": 0.001, "seconds": 1, "days": 86_400, "calendar weeks": 7 * 86_400}
 # Stata gives every year 52 weeks, of which the last is longer.
 _WEEKS = 52
 
@@ -31,10 +33,20 @@ class DateCount:
     origin: int = 1960
     """The year in which the count is 0."""
     first_day: str = "01-01"
+    whole_days: bool = False
 
     @property
     def description(self) -> str:
         return "calendar years" if self.unit == "years" else f"{self.unit} since {self.origin}"
+
+    @property
+    def has_clock(self) -> bool:
+        # SPSS counts even its months in seconds.
+        return self.unit in ("seconds", "milliseconds") and not self.whole_days
+
+    @property
+    def is_period(self) -> bool:
+        return self.unit not in ("days", "seconds", "milliseconds")
 
     def text(self, number: str) -> str:
         """SQL for the date and time at which a count begins, in ISO's form; NULL where there is none."""
@@ -58,6 +70,12 @@ class DateCount:
 
 DAYS = DateCount("days")
 YEARS = DateCount("years", origin=0)
+_PERIODS = {
+    "period[D]": DateCount("days", 1970),
+    "period[W-SUN]": DateCount("calendar weeks", 1969, "12-22"),
+    "period[M]": DateCount("months", 1970),
+    "period[Q-DEC]": DateCount("quarters", 1970),
+}
 
 
 def declared_count(package: str, display: str) -> DateCount | None:
@@ -68,7 +86,17 @@ def declared_count(package: str, display: str) -> DateCount | None:
         return YEARS if found[1] == "ty" else DateCount(_STATA_UNITS[found[1]])
     name = display.upper().rstrip("0123456789.")
     if package == "SPSS":
-        return DateCount("seconds", 1582, "10-14") if _SPSS.fullmatch(name) else None
+        whole_days = name not in ("DATETIME", "YMDHMS")
+        return DateCount("seconds", 1582, "10-14", whole_days) if _SPSS.fullmatch(name) else None
     if _SAS_SECONDS.fullmatch(name):
         return DateCount("seconds")
     return DAYS if _SAS_DAYS.fullmatch(name) else None
+
+
+def pandas_periods(metadata: str | bytes, names: Sequence[str]) -> dict[int, DateCount]:
+    """By position, the columns that were periods, from what pandas records in a Parquet file or an Arrow table."""
+    try:
+        types = {str(column["field_name"]): str(column["numpy_type"]) for column in json.loads(metadata)["columns"]}
+    except (ValueError, KeyError, TypeError):
+        return {}
+    return {i: _PERIODS[types[name]] for i, name in enumerate(names) if types.get(name) in _PERIODS}

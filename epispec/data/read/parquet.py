@@ -4,6 +4,7 @@ from pathlib import Path
 
 from epispec.common.text import clean
 from epispec.data.engines.embedded import Embedded, path_literal
+from epispec.data.read.date_counts import pandas_periods
 from epispec.data.read.part import SAMPLE_ROWS, Part
 from epispec.errors import DataError
 
@@ -55,6 +56,9 @@ def read_parquet(path: Path, name: str, engine: Embedded) -> Part:
     try:
         table = f"read_parquet({path_literal(path)}, hive_partitioning = false)"
         part = typed_part(name, table, engine, _true_names(path, engine))
+        metadata = f"parquet_kv_metadata({path_literal(path)}) WHERE CAST(key AS VARCHAR) = 'pandas'"
+        for (value,) in engine.rows(f"SELECT hex(value) FROM {metadata}"):
+            part.date_counts = pandas_periods(bytes.fromhex(value), part.columns)
     except DataError as error:
         reason = str(error).partition(": ")[2] or str(error)
         raise DataError(f"{name}: the Parquet file is damaged or incomplete.", reason) from None

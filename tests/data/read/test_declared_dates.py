@@ -6,6 +6,7 @@ Expected days follow from each program's origin: 1 January 1960 for Stata and SA
 from datetime import date
 
 import pandas as pd
+import pyarrow as pa
 import pyreadstat
 import pytest
 from studies import near
@@ -129,3 +130,19 @@ def test_what_cannot_be_read_as_a_date_is_refused(bench):
     assert "looks like a number of years" in bench.refusal(FOLLOWED + saved(bench, {"a": "%tm"}, a=660, b=678))
     data = saved(bench, {"a": "%tm", "b": "%tm"}, more="date_format: stata", a=660, b=1e12)
     assert 'in column "b" is not a date' in bench.refusal(FOLLOWED + data)
+
+
+@pytest.mark.parametrize("length", ["D", "W", "M", "Q"])
+def test_periods_of_pandas(bench, length):
+    a, b = pd.Period("2015-01-01", length), pd.Period("2016-07-01", length)
+    frame = pd.DataFrame({"a": [a], "b": [b], "y": [1]})
+    frame.to_parquet(bench.folder / "d.parquet")
+    body = FOLLOWED + f"eligibility: {{In: a = '{a.start_time:%Y-%m-%d}'}}\ndata: {{file: d.parquet}}"
+    for given in (None, pa.Table.from_pandas(frame)):
+        assert years_followed(bench.run(body, frame=given)) == near((b.start_time - a.start_time).days / 365.25)
+
+
+def test_midnight_is_a_time_of_day_in_a_column_of_times(bench):
+    body = "variables: {t: {expression: b - a}}\noutcome: {value: t}\nmeasures: [crude]"
+    data = saved(bench, {"a": "%tcCCYY", "b": "%tc"}, a=0, b=36 * 3_600_000)
+    assert bench.run(body + data).row("crude", "mean").estimate == 1.5
