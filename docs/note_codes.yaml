@@ -4,7 +4,7 @@ age_span: The ages that a cumulative risk covers. It assumes that nothing else r
 at_entry: With follow-up, each person is described once, as they were when their counted time began. That is at entry, or on reaching a time scale's first break if later.
 band_assumed: A bare number that the standard lacks was read as part of a neighbouring band.
 band_beyond_follow_up: A cumulative risk carries a rate over a band of which nobody was followed through a tenth. Check the unit of the breaks, and end them where follow-up ends.
-band_reading: "The file makes the reading of an age doubtful: bare ages skip a step or look like midpoints, a break falls inside a band, or a standard may be in either of two units. Give the bands with `cut` or `recode`."
+band_reading: "The file makes the reading of an age doubtful: bare ages skip a step or look like midpoints, a break falls inside a band, or the unit may not be years. Give the bands with `cut` or `recode`, or state the `unit`."
 bands_merged: The published standard is coarser than the data, so some of the data's age bands were added up.
 cases_left_out: Over 5% of the cases, or much of the person-time, was [lost](warnings.md#what-is-left-out) other than by `eligibility` or `where`.
 cases_without_time: A stratum has cases but no person-time. They count in totals, but the stratum has no rate.

@@ -26,6 +26,8 @@ class Origin:
     """False for people's rows, whose ages are their own rather than a table's bands."""
     unit: str = "years"
     """The unit of time of the labels that name none."""
+    unit_in_name: str = ""
+    """Days, weeks or months, where the spec gives it no unit but it is called so, as age_months is."""
     followed: Mapping[str, float] = field(default_factory=dict)
     """For each band of a time scale, the years from the first to the last moment at which anyone was in it."""
 

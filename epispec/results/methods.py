@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
+from epispec.common.durations import YEARS, time_unit
 from epispec.common.text import capital, listing, number_label, plural
 from epispec.core.measures import INTERVALS, NUMBER_NEEDED
 from epispec.plan.steps import Plan, Step
@@ -92,6 +93,13 @@ def _variable(variable: Variable) -> str:
     return ""
 
 
+def _units_of_time(spec: Spec) -> Iterator[str]:
+    for name, variable in spec.variables.items():
+        unit = time_unit(variable.unit)
+        if unit not in ("", YEARS) and not isinstance(variable.rule, TimeScale):
+            yield f"The values of {name} are in {unit}, and are converted where another unit is needed."
+
+
 def _design_sentences(spec: Spec) -> Iterator[str]:
     assert spec.data is not None and spec.outcome is not None
     yield f"This is a {spec.design} study." if spec.root.get("design") else "This is a descriptive study."
@@ -126,7 +134,7 @@ def _study_paragraphs(spec: Spec) -> Iterator[str]:
     if spec.eligibility:
         conditions = "; ".join(f"{label} ({condition.text})" for label, condition in spec.eligibility.items())
         yield f"To be eligible, a row has to meet these conditions, in order: {conditions}."
-    if derived := " ".join(filter(None, map(_variable, spec.variables.values()))):
+    if derived := " ".join(filter(None, [*map(_variable, spec.variables.values()), *_units_of_time(spec)])):
         yield derived
     if spec.data.missing == "error":
         yield "A missing exposure, outcome, stratum or group stops the analysis."

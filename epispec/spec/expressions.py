@@ -1,10 +1,10 @@
 """Parses a user's SQL expression, and refuses everything but arithmetic, comparisons and a few functions."""
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from itertools import accumulate, pairwise
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from epispec import limits
 from epispec.common.text import clean, quoted
@@ -24,6 +24,8 @@ FUNCTIONS = (
     "replace right round sign sqrt starts_with substring trim upper year"
 )
 _ALLOWED = {*_SYNTAX.split(), *FUNCTIONS.replace("_", "").split(), "log"}
+CHOICES = ("case", "if", "coalesce", "nullif", "greatest", "least")
+_KEEP_UNIT = ("abs", "ceil", "floor", "round")
 _COMPARISONS = ("eq", "neq", "gt", "gte", "lt", "lte")
 _HINTS = {"&&": "AND", "&": "AND", "|": "OR", "%in%": "IN", "~=": "<>"}
 
@@ -36,6 +38,39 @@ class Expression:
     text: Word = field(compare=False)
     tree: "exp.Expr" = field(compare=False, repr=False)
     columns: tuple[Word, ...] = field(compare=False)
+
+
+def choices_of(node: Any) -> list[Any]:
+    """The values among which one of `CHOICES` chooses."""
+    if node.key == "case":
+        results = [*(branch.args["true"] for branch in node.args["ifs"]), node.args.get("default")]
+    elif node.key == "if":
+        results = [node.args["true"], node.args.get("false")]
+    else:
+        results = [node.this, *([node.expression] if node.key == "nullif" else node.expressions)]
+    return [result for result in results if result is not None]
+
+
+def _adjusted(node: Any) -> list[Any]:
+    """What a node only rounds, or moves by a constant."""
+    if node.key in _KEEP_UNIT:
+        return [node.this]
+    if node.key in ("add", "sub") and (node.this.is_number or node.expression.is_number):
+        return [node.this, node.expression]
+    return []
+
+
+def chosen_from(expression: Expression, or_adjusted: bool = False) -> Iterator[Word]:
+    """The names whose value an expression may give: as it is, or also rounded or moved by a constant."""
+    waiting: list[Any] = [expression.tree]
+    while waiting:
+        node = waiting.pop().unnest()
+        if node.key == "column":
+            yield Word(clean(node.name), expression.text.place)
+        elif node.key in CHOICES:
+            waiting += choices_of(node)
+        elif or_adjusted:
+            waiting += _adjusted(node)
 
 
 def _screen(text: Word) -> None:

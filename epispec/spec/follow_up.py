@@ -85,7 +85,7 @@ def described_as(scale: Variable, description: Variable) -> Variable:
     assert isinstance(rule, TimeScale)
     scale = replace(scale, label=scale.label or description.label)
     has_calendar_years = rule.calendar and any(_FIRST_CALENDAR_YEAR <= limit < math.inf for limit in rule.breaks)
-    if unit in ("", YEARS) or rule.change or rule.durations or has_calendar_years:
+    if not unit or rule.change or rule.durations or has_calendar_years:
         return scale
     return replace(scale, rule=replace(rule, unit=unit), unit=unit)
 

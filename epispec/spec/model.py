@@ -7,7 +7,7 @@ from pathlib import Path
 from epispec.common.durations import converted
 from epispec.common.text import fold, listing
 from epispec.errors import Place
-from epispec.spec.expressions import Expression
+from epispec.spec.expressions import Expression, chosen_from
 from epispec.spec.nodes import Node, Word
 
 FROM_DAG = "from_dag"
@@ -119,7 +119,7 @@ class Lineage:
     columns: frozenset[str]
     """Those of them that are columns of the data."""
     unit: str
-    """Its own, or else that of what it renames or cuts into bands; empty if the spec gives none."""
+    """Its own, or else that of what it renames, cuts, rounds or chooses from; empty if the spec gives none."""
 
 
 @dataclass(frozen=True)
@@ -334,13 +334,19 @@ class Spec:
         return Lineage(frozenset(names), frozenset(columns), self._unit(name))
 
     def _unit(self, name: str) -> str:
-        seen = set()
-        while (variable := self._variable(name)) and variable.name not in seen:
+        units, seen, waiting = set(), set(), [name]
+        while waiting:
+            variable = self._variable(waiting.pop())
+            if variable is None or variable.name in seen:
+                continue
             seen.add(variable.name)
-            if variable.unit or not variable.keeps_unit:
-                return variable.unit
-            name = variable.sources[0]
-        return ""
+            if variable.unit:
+                units.add(variable.unit)
+            elif variable.keeps_unit:
+                waiting += variable.sources
+            elif isinstance(variable.rule, Expression):
+                waiting += chosen_from(variable.rule, or_adjusted=True)
+        return units.pop() if len(units) == 1 else ""
 
     def roots(self, name: str) -> frozenset[str]:
         """A column or variable and all that it is made from, in lower case."""

@@ -204,13 +204,13 @@ def _settled(readings: Mapping[str, _Parsed]) -> dict[str, Band]:
         elif form == "bare":
             high = next((start for start in starts if start > low), _OPEN)
         bands[label] = Band(low, high)
-    if len({one.unit for one in readings.values()}) > 1:
-        return _meeting(bands)
-    return bands
+    return _meeting(bands, readings.values())
 
 
-def _meeting(bands: Mapping[str, Band]) -> dict[str, Band]:
+def _meeting(bands: dict[str, Band], readings: Collection[_Parsed]) -> dict[str, Band]:
     """Closes the seams between bands in different units, as in <28 days, 1-11 months, or 28-364 days, 1-4 years."""
+    if len({one.unit for one in readings}) < 2:
+        return bands
     met = {label: band.to_birthdays() for label, band in bands.items()}
     for before, after in pairwise(sorted(met, key=met.__getitem__)):
         end, (start, last) = met[before].high, met[after]

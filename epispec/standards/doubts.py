@@ -8,7 +8,7 @@ from itertools import pairwise
 from epispec.common.text import listing
 from epispec.core.cells import Origin
 from epispec.core.notes import Note
-from epispec.standards.bands import FIRST_YEAR, Band, is_bare, read_among
+from epispec.standards.bands import FIRST_YEAR, Band, is_bare, read_among, unit_named
 
 _FEWEST_STEPS = 3
 _INFANCY = (Band(0, 1), Band(1, 5))
@@ -80,6 +80,16 @@ def doubtful_limits(
         message = (
             f"{lead} they skip some steps, so a band may stand for ages whose rows are lost: {listing(wide, most=4)}. "
             "Add those rows, with no cases if there were none. If the band is so wide, say so with cut or recode."
+        )
+        yield Note("band_reading", message)
+
+
+def doubtful_unit(column: str, labels: Collection[str], origin: Origin, is_cut: bool) -> Iterator[Note]:
+    """For bands that are taken as years. A cut's limits are its breaks, whatever its labels say."""
+    if origin.unit_in_name and (is_cut or not any(map(unit_named, labels))):
+        message = (
+            f"The bands of {column} are read as years, though a name suggests {origin.unit_in_name}. "
+            f"Under variables, give {column} its unit: {origin.unit_in_name} or years."
         )
         yield Note("band_reading", message)
 

@@ -19,7 +19,7 @@ from epispec.core.notes import Note
 from epispec.errors import SpecError
 from epispec.spec.nodes import Word
 from epispec.standards.bands import Band, NotBands, is_bare, read_among
-from epispec.standards.doubts import doubtful_limits
+from epispec.standards.doubts import doubtful_limits, doubtful_unit
 from epispec.standards.join import Joined, Limits, join_weights
 from epispec.standards.table import StandardTable
 from epispec.stats.arrays import floats
@@ -139,6 +139,7 @@ def join_published(name: Word, cells: Cells, limits: Limits) -> Joined:
     origin = cells.origin(age)
     read, notes = (dict(limits[age]), []) if age in limits else _age_bands(name, age, labels, origin)
     bands = {label: band.to_birthdays() for label, band in read.items()}
+    notes += doubtful_unit(age, labels, origin, is_cut=age in limits)
     versions = [populations()[one] for one in (name, f"{name}-single") if one in populations()]
     errors = []
     for merging, population in product((False, True), versions):

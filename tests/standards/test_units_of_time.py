@@ -59,7 +59,13 @@ def test_cumulative_risk_takes_widths_in_their_unit(bench, variables, ages, year
         RATES + f"variables: {variables}\nmeasures: [{{method: cumulative_risk, over: {over}}}]", table(*ages)
     )
     assert study.row("cumulative_risk", "cumulative_rate").estimate == near(0.01 * years[0] + 0.02 * years[1])
-    assert not codes(study) & {"band_reading", "band_beyond_follow_up"}
+    assert not codes(study) & {"band_reading", "band_beyond_follow_up", "implausible_value"}
+
+
+@pytest.mark.parametrize(("unit", "is_doubtful"), [("", True), (", unit: years", False), (", unit: months", False)])
+def test_a_name_that_suggests_months(bench, unit, is_doubtful):
+    body = RATES + f"variables: {{age: {{cut: age_months, breaks: [0, 3, 12]{unit}}}}}\nmeasures: [cumulative_risk]"
+    assert ("band_reading" in codes(bench.run(body, table(0, 3).replace("age", "age_months")))) == is_doubtful
 
 
 def test_a_cut_cannot_change_the_unit(bench):

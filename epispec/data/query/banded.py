@@ -8,7 +8,7 @@ from itertools import pairwise
 from typing import TYPE_CHECKING
 
 from epispec.common.durations import YEARS
-from epispec.common.text import as_number, clean, listing, number_label, quoted
+from epispec.common.text import as_number, listing, number_label, quoted
 from epispec.data import sql
 from epispec.data.query.value_types import DATE, NUMBER, TEXT
 from epispec.data.read import markers
@@ -68,7 +68,7 @@ class Banded:
     def _labels(self, position: int) -> list[str]:
         variables = self._variables
         found = dict(variables.conventions.band_labels).get(position, ())
-        return sorted({*found, *map(clean, variables.source.sample(position))} - variables.na(position))
+        return sorted({*found, *variables.first_values(position)})
 
     def _bands(self, name: Word, position: int, unit: str, also: Sequence[str] = ()) -> dict[str, Band]:
         """Of the column's labels that are not numbers, in its own unit."""

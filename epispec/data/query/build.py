@@ -53,8 +53,9 @@ def build_query(spec: Spec, source: Source, conventions: Conventions, wanted: Wa
     sums = Sums(variables.projection, selection.lexis)
     compiler = OutcomeCompiler(variables, sums.add, spec.data.count)
     followed = _follow_up_sums(selection.lexis, compiler.count, sums) if selection.lexis else {}
-    for aggregate in selection.lexis.reach_of(wanted.ages) if selection.lexis else ():
-        sums.add(aggregate)
+    if selection.lexis:
+        for aggregate in selection.lexis.reach_of(wanted.ages):
+            sums.add(aggregate)
     outcomes = {outcome: compiler.compile(outcome) for outcome in dict.fromkeys(one.outcome for one in tabulations)}
     kinds = _kinds(variables, tabulations)
     bandings = {name: compile_banding(variables, name, sums) for name in wanted.banded}

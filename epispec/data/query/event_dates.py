@@ -4,11 +4,10 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 from epispec.data import sql
-from epispec.data.query.expressions import chosen_from
 from epispec.data.query.lexis import Lexis
 from epispec.data.query.value_types import DATE
 from epispec.data.query.variables import Variables
-from epispec.spec.expressions import Expression
+from epispec.spec.expressions import Expression, chosen_from
 from epispec.spec.model import FollowUp, Variable
 from epispec.spec.nodes import Word
 

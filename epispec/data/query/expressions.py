@@ -18,7 +18,7 @@ from epispec.data.query.naming import Naming
 from epispec.data.query.value_types import BOOLEAN, DATE, NUMBER, SQL_TYPES, TEXT, convert
 from epispec.data.read.dates import DAY
 from epispec.errors import SpecError
-from epispec.spec.expressions import Expression
+from epispec.spec.expressions import CHOICES, Expression, choices_of
 from epispec.spec.nodes import Word
 
 Tree = Any  # A SQLGlot node; the library is imported only where expressions are parsed.
@@ -63,7 +63,6 @@ _FIXED: dict[str, tuple[str, str, dict[str, str]]] = {
 _OPTIONAL = {"decimals": "0", "length": "1000000", "replacement": "''"}
 _MAY_OVERFLOW = ("pow", "exp", "mul", "div")
 _TESTS = ("eq", "neq", *_ORDER, "between", "in", "is", "like", "ilike", "startswith")
-_CHOICES = ("case", "if", "coalesce", "nullif", "greatest", "least")
 _CASTS = {
     **dict.fromkeys(["DOUBLE", "FLOAT", "DECIMAL"], NUMBER),
     **dict.fromkeys(["TEXT", "VARCHAR"], TEXT),
@@ -104,28 +103,6 @@ def _is_date(text: str) -> bool:
 
 def _bare(node: Tree) -> Tree:
     return _bare(node.this) if node.key == "paren" else node
-
-
-def _results(node: Tree) -> list[Tree]:
-    """The values among which one of `_CHOICES` chooses."""
-    if node.key == "case":
-        results = [*(branch.args["true"] for branch in node.args["ifs"]), node.args.get("default")]
-    elif node.key == "if":
-        results = [node.args["true"], node.args.get("false")]
-    else:
-        results = [node.this, *([node.expression] if node.key == "nullif" else node.expressions)]
-    return [result for result in results if result is not None]
-
-
-def chosen_from(expression: Expression) -> Iterator[Word]:
-    """The columns and variables whose value an expression may give as it is."""
-    waiting = [expression.tree]
-    while waiting:
-        node = _bare(waiting.pop())
-        if node.key == "column":
-            yield Word(clean(node.name), expression.text.place)
-        elif node.key in _CHOICES:
-            waiting += _results(node)
 
 
 def _is_whole(node: Tree) -> bool:
@@ -214,8 +191,8 @@ class Compiler:
                     raise self._refuse(node, "is not a cast that is allowed", fix)
                 return kind
             case "greatest" | "least":
-                return self._shared_type(_results(node), ordered=True) or NUMBER
-            case key if key in _CHOICES:
+                return self._shared_type(choices_of(node), ordered=True) or NUMBER
+            case key if key in CHOICES:
                 return self._type_of_choice(node)
             case "extract":
                 return NUMBER
@@ -233,7 +210,7 @@ class Compiler:
         return dates
 
     def _type_of_choice(self, node: Tree) -> str | None:
-        results = _results(node)
+        results = choices_of(node)
         if any(_is_text(result) and not _is_date(result.this) for result in results):
             return TEXT
         return self._shared_type(results)
@@ -271,7 +248,7 @@ class Compiler:
     def _computed(self, node: Tree, kind: str) -> str:
         if node.key in _FIXED:
             return self._function(node)
-        if node.key in _CHOICES:
+        if node.key in CHOICES:
             return self._choice(node, kind)
         match node.key:
             case "boolean":
@@ -331,8 +308,8 @@ class Compiler:
         if node.key == "column":
             with self._following():
                 return self._scope.precision(self._name(node))
-        if node.key in _CHOICES:
-            return Precision.of_choice([self.precision(one) for one in _results(node) if one.key != "null"])
+        if node.key in CHOICES:
+            return Precision.of_choice([self.precision(one) for one in choices_of(node) if one.key != "null"])
         if node.key not in ("add", "sub"):
             return Precision.DAYS
         start, days = node.this, node.expression
@@ -345,7 +322,7 @@ class Compiler:
         return moments.aligned(self.compile(one, DATE), self.compile(other, DATE), precisions, self._scope.define)
 
     def _choice(self, node: Tree, kind: str) -> str:
-        results = [self.compile(result, kind) for result in _results(node)]
+        results = [self.compile(result, kind) for result in choices_of(node)]
         if node.key == "nullif":
             return sql.case([(self._equal(node.this, [node.expression]), "NULL")], results[0])
         if node.key == "coalesce":

@@ -60,15 +60,18 @@ def _limit(band: str, breaks: Sequence[int], upper: bool) -> str:
     return f"list_element([{', '.join(f'CAST({limit} AS BIGINT)' for limit in limits)}], greatest({band}, 0) + 1)"
 
 
+def _has_calendar_years(follow_up: FollowUp) -> bool:
+    scales = [one.rule for one in follow_up.variables if isinstance(one.rule, TimeScale) and one.rule.calendar]
+    return any(FIRST_YEAR <= limit < math.inf for scale in scales for limit in scale.years)
+
+
 def _units(follow_up: FollowUp, variables: Variables) -> dict[Word, str]:
     """The unit of each time, where the spec says that some are numbers of days, weeks or months; else empty."""
     stated = {name: unit for name in follow_up.columns if (unit := variables.unit_of(name))}
     units = set(stated.values())
     if units <= {YEARS} or any(variables.type_of(name) == DATE for name in follow_up.columns):
         return {}
-    scales = [one.rule for one in follow_up.variables if isinstance(one.rule, TimeScale)]
-    has_calendar = any(one.calendar and any(FIRST_YEAR <= limit < math.inf for limit in one.years) for one in scales)
-    if units == {"days"} and (has_calendar or variables.source.declared.dates.epoch):
+    if units == {"days"} and (_has_calendar_years(follow_up) or variables.source.declared.dates.epoch):
         return {}  # They are serial dates.
     for name in follow_up.columns:
         if name not in stated and len(units) > 1:

@@ -67,6 +67,7 @@ class Variables(Columns):
         self.text_doubts: dict[text_order.TextDoubt, int | None] = {}
         """Each with the step of eligibility that it concerns; None if none."""
         self._lineage = lineage
+        self._samples: dict[int, set[str]] = {}
         self._precisions: dict[str, Precision] = {}
         self.counted_dates = CountedDates(self)
         self._derived: dict[str, tuple[str, str]] = {}
@@ -140,7 +141,10 @@ class Variables(Columns):
         return DATE if values and all(map(looks_like_date, values)) else None
 
     def first_values(self, position: int) -> set[str]:
-        return set(map(clean, self.source.sample(position))) - self.na(position)
+        # On another engine, each sample is a query.
+        if position not in self._samples:
+            self._samples[position] = set(map(clean, self.source.sample(position)))
+        return self._samples[position] - self.na(position)
 
     def precision(self, name: Word) -> Precision:
         """Of a date."""

@@ -1,5 +1,7 @@
 """What a join to a standard, or a sum over bands, needs to know of a column beyond its cells."""
 
+import re
+
 import numpy as np
 
 from epispec.common.durations import YEARS, time_unit
@@ -7,11 +9,22 @@ from epispec.core.cells import Origin
 from epispec.data.query.scan_query import Query
 from epispec.data.tabulate.coding import Coding
 from epispec.data.tabulate.scan import Frame
-from epispec.spec.model import Outcome
+from epispec.spec.model import Outcome, Spec, TimeScale
 from epispec.spec.nodes import Word
 from epispec.stats.arrays import Mask
 
 _MOST_BANDS = 1000
+_UNIT_IN_NAME = re.compile(r"(?:^|[^a-z]|age)(days|weeks|months)(?![a-z])")
+
+
+def _unit_in_name(spec: Spec, column: Word) -> str:
+    """By its own name, or by that of what it cuts."""
+    variable = spec.variables.get(column)
+    if spec.lineage(column).unit or (variable and isinstance(variable.rule, TimeScale) and variable.rule.durations):
+        return ""
+    names = [column, *(variable.sources if variable and variable.keeps_unit else ())]
+    found = _UNIT_IN_NAME.search(" ".join(names).lower())
+    return found[1] if found else ""
 
 
 def _followed(query: Query, coding: Coding, frame: Frame, keep: Mask, column: Word) -> dict[str, float]:
@@ -30,5 +43,11 @@ def origin(query: Query, coding: Coding, frame: Frame, keep: Mask, column: Word,
     """`keep` marks the frame's rows that are analysed."""
     labels = coding.labels(column)
     whole = coding.labels(column, eligible=False).names if len(labels.names) <= _MOST_BANDS else ()
-    unit = time_unit(query.spec.lineage(column).unit) or YEARS
-    return Origin(whole, labels.naming.is_exact, outcome.counted, unit, _followed(query, coding, frame, keep, column))
+    return Origin(
+        whole,
+        labels.naming.is_exact,
+        outcome.counted,
+        unit=time_unit(query.spec.lineage(column).unit) or YEARS,
+        unit_in_name=_unit_in_name(query.spec, column),
+        followed=_followed(query, coding, frame, keep, column),
+    )

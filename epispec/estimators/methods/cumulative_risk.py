@@ -29,7 +29,7 @@ from epispec.plugin import (
 from epispec.spec.model import YEARS_IN
 from epispec.spec.nodes import Word
 from epispec.standards.bands import Band, NotBands, read_among
-from epispec.standards.doubts import doubtful_limits
+from epispec.standards.doubts import doubtful_limits, doubtful_unit
 from epispec.stats.arrays import Array, floats
 from epispec.stats.standardize import Weighted
 
@@ -148,12 +148,12 @@ def _span(cells: Cells, bands: Sequence[Band]) -> Note:
     return Note("age_span", f"From {limits}, if nothing else removes anyone first.")
 
 
-def _doubts(entry: Entry, cells: Cells, bands: Sequence[Band]) -> list[Note]:
+def _doubts(entry: Entry, cells: Cells, bands: Sequence[Band]) -> Iterator[Note]:
     age = _age(entry)
-    if age in entry.bands:
-        return []
     by_label = {stratum[0]: band for stratum, band in zip(cells.strata, bands, strict=True)}
-    return list(doubtful_limits(age, by_label, cells.origin(age)))
+    yield from doubtful_unit(age, by_label, cells.origin(age), is_cut=age in entry.bands)
+    if age not in entry.bands:
+        yield from doubtful_limits(age, by_label, cells.origin(age))
 
 
 def _beyond_follow_up(entry: Entry, cells: Cells, bands: Sequence[Band]) -> Iterator[Note]:

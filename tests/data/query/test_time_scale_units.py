@@ -69,3 +69,13 @@ def test_short_follow_up_at_all_ages_covers_a_band(bench):
 def test_follow_up_as_numbers(bench, variables, years):
     study = bench.run(f"variables: {variables}\nfollow_up: {{entry: a, exit: b}}\n{OUTCOME}measures: [crude]", DAYS)
     assert study.row("crude", "rate").estimate == near(2 / years)
+
+
+@pytest.mark.parametrize(
+    ("expression", "years"), [("least(b, 24)", 73 / 12), ("floor(b) + 0.5", 83 / 12), ("b / 12", 81 / 12)]
+)
+def test_a_unit_passes_through_choices_and_constants_only(bench, expression, years):
+    variables = f"variables: {{b: {{unit: months}}, c: {{expression: '{expression}'}}}}\n"
+    study = bench.run(variables + f"follow_up: {{entry: a, exit: c}}\n{OUTCOME}measures: [crude]", DAYS)
+    assert study.flow[-1]["person_time"] == near(years)
+    assert "The values of b are in months" in study.json.decode()

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from epispec.cli.tools.compare.wording import Comparison, changes
+from epispec.common.durations import YEARS, time_unit
 from epispec.common.text import plural
 from epispec.plan.meaning import meaning
 from epispec.plan.steps import Plan
@@ -23,11 +24,18 @@ def compare_plans(old: Plan, new: Plan) -> Comparison:
 def _changed_outside_the_plan(old: Plan, new: Plan) -> list[str]:
     before, after = _presentation(old), _presentation(new)
     changed = [name for name in before if before[name] != after[name]]
+    if _units_of_time(old) != _units_of_time(new):
+        changed.append("a variable's unit of time, which can change estimates")
     if _is_reordered([step.entry.id for step in old.steps], [step.entry.id for step in new.steps]):
         changed.append("the order of entries")
     if _is_reordered(list(old.spec.eligibility), list(new.spec.eligibility)):
         changed.append("the order of eligibility")
     return changed
+
+
+def _units_of_time(plan: Plan) -> dict[str, str]:
+    units = {name: time_unit(variable.unit) for name, variable in plan.spec.variables.items()}
+    return {name: unit for name, unit in units.items() if unit not in ("", YEARS)}
 
 
 def _is_reordered(old: Sequence[str], new: Sequence[str]) -> bool:
