@@ -68,7 +68,7 @@ def test_inverse_variance_says_when_it_leaves_out_a_stratum(bench):
     row = bench.run(RISKS + "strata: [s]\nmeasures: [inverse_variance]", strata(THREE[0], (5, 9, 0, 9))).row(
         "inverse_variance", "risk_ratio"
     )
-    assert (row.estimate, row.codes) == (near(2), {"strata_left_out"})
+    assert (row.estimate, row.codes) == (near(2), {"strata_left_out", "sparse_strata"})
 
 
 def test_conditional_ml(bench):

@@ -55,8 +55,14 @@ class Association(Estimator):
         least_possible = 0 if level is None else -1  # Phi has a sign only between two levels.
         lower, upper = np.clip(intervals.wald(value, se, entry.tail), least_possible, 1)
         notes = [Note("no_variation", "The outcome or the exposure does not vary.", where=np.isnan(z))]
-        small = (np.tile(cells.size, 2) > 0) & (counts < small_samples.CASES_FOR_RATIO)
-        message = "A cell is small, so this interval may be too narrow. For exact limits, use conditional_ml."
+        expected = small_samples.expected_cases(cells.cases, cells.size, timed=False)
+        expected_counts = np.concatenate([expected, cells.size - expected], axis=2)
+        small = np.minimum(counts, expected_counts) < small_samples.CASES_FOR_RATIO
+        small &= np.tile(cells.size, 2) > 0
+        message = (
+            "A cell is small, or would be with no association, so this interval may be too narrow. "
+            "For exact limits, use conditional_ml."
+        )
         notes.append(Note("small_sample", message, where=small.any(axis=(1, 2)) & ~np.isnan(z)))
 
         def row(measure: str, value: Array, se: Array, lower: Array, upper: Array) -> Estimate:

@@ -72,7 +72,7 @@ class Confounding(Estimator):
 
 
 def _thin(quotient: Ratio, t: Fourfold, odds: bool) -> Note:
-    few = small_samples.slopes_rest_on_few(quotient.slopes, t, odds, small_samples.CASES_FOR_DIFFERENCE)
+    few = small_samples.cases_behind_slopes(quotient.slopes, t, odds) < small_samples.CASES_FOR_DIFFERENCE
     if odds:
         # Here who is exposed in each stratum is estimated too, and a product of two estimates is slow to become normal.
         few |= np.sum([t.a, t.b, t.c, t.d], axis=2).min(axis=0) < _CELL_FOR_ODDS
@@ -171,6 +171,8 @@ def _relative_effect(
     slopes = confounding.slopes * confounding.value[:, None] - adjusted.slopes * (value * adjusted.value)[:, None]
     se = ratios.standard_error(slopes / excess[:, None], t, odds)
     is_near_one = np.abs(np.log(adjusted.value)) < _CLEAR_OF_ONE * ratios.standard_error(adjusted.slopes, t, odds)
+    # With few cases, a ratio that seems clear of 1 is likely to be so by chance.
+    is_near_one |= small_samples.cases_behind_slopes(adjusted.slopes, t, odds) < small_samples.PLENTY
     notes = [
         *notes,
         Note("no_adjusted_effect", "The adjusted ratio is 1, so there is no effect to relate it to.", where=no_effect),

@@ -1,5 +1,5 @@
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
@@ -30,7 +30,7 @@ from epispec.spec.model import YEARS_IN
 from epispec.spec.nodes import Word
 from epispec.standards.bands import Band, NotBands, read_among
 from epispec.standards.doubts import doubtful_limits, doubtful_unit
-from epispec.stats.arrays import Array, floats
+from epispec.stats.arrays import Array, Mask, floats
 from epispec.stats.standardize import Weighted
 
 _LEAST_FOLLOWED = 0.1
@@ -85,9 +85,12 @@ class CumulativeRisk(Estimator):
         for level, rate in enumerate(rates):
             yield from _occurrences(entry, level, rate, [*shared, _empty_band(weighting, level)])
         reference = cells.reference or 0
+        risks = [_Risk.of(rate) for rate in rates]
+        expected = [_Risk.of(direct_standardization.as_expected(weighting, level)) for level in range(len(rates))]
         for level in cells.index_levels:
             notes = [*shared, _empty_band(weighting, level, reference)]
-            yield from _comparisons(entry, level, _Risk.of(rates[level]), _Risk.of(rates[reference]), notes)
+            thin = _thin((risks[level], risks[reference]), (expected[level], expected[reference]))
+            yield from _comparisons(entry, level, risks[level], risks[reference], notes, thin)
         columns = [Column("Read as", np.array(list(map(str, bands))), "text"), Column("Years", years, "amount")]
         yield Table("bands", "Bands of age", cells, columns)
 
@@ -210,18 +213,37 @@ def _occurrences(entry: Entry, level: int, rate: Weighted, notes: Sequence[Note]
     )
 
 
-def _comparisons(entry: Entry, level: int, one: _Risk, other: _Risk, notes: Sequence[Note]) -> Iterator[Estimate]:
-    def row(measure: str, normal: Normal, step: Array, fewest: int) -> Estimate:
-        few = (normal.se > 0) & small_samples.rests_on_few(normal.se**2, step, fewest)
-        all_notes = [*notes, Note("sparse_strata", _THIN, where=few)]
+def _cases_behind_ratio(one: _Risk, other: _Risk) -> Array:
+    """Those of the thinner level."""
+    return floats(np.min([small_samples.cases_behind(risk.se**2, risk.step) for risk in (one, other)], axis=0))
+
+
+def _cases_behind_difference(one: _Risk, other: _Risk) -> Array:
+    return small_samples.cases_behind(one.se**2 + other.se**2, np.maximum(one.step, other.step))
+
+
+def _thin(seen: tuple[_Risk, _Risk], expected: tuple[_Risk, _Risk]) -> dict[str, Mask]:
+    """Where each comparison's variance rests on few cases."""
+    ratio = _cases_behind_ratio(*seen), _cases_behind_ratio(*expected)
+    difference = _cases_behind_difference(*seen), _cases_behind_difference(*expected)
+    return {
+        "risk_ratio": small_samples.too_few_for_ratio(*ratio),
+        "risk_difference": small_samples.too_few(*difference, small_samples.CASES_FOR_DIFFERENCE),
+    }
+
+
+def _comparisons(
+    entry: Entry, level: int, one: _Risk, other: _Risk, notes: Sequence[Note], thin: Mapping[str, Mask]
+) -> Iterator[Estimate]:
+    def row(measure: str, normal: Normal) -> Estimate:
+        all_notes = [*notes, Note("sparse_strata", _THIN, where=thin[measure] & (normal.se > 0))]
         estimate = Estimate(measure, normal.value, level, versus_reference=True, se=normal.se, notes=all_notes)
         return with_limits(entry, estimate, normal, RATIO_LIMITS if measure == "risk_ratio" else NORMAL_LIMITS)
 
     ratio = Normal(one.value / other.value, np.hypot(one.se / one.value, other.se / other.value))
-    log_step = np.maximum(one.step / one.value, other.step / other.value)
-    yield row("risk_ratio", ratio, log_step, small_samples.CASES_FOR_RATIO)
+    yield row("risk_ratio", ratio)
     difference = Normal(one.value - other.value, np.hypot(one.se, other.se))
-    yield row("risk_difference", difference, np.maximum(one.step, other.step), small_samples.CASES_FOR_DIFFERENCE)
+    yield row("risk_difference", difference)
 
 
 ESTIMATOR = CumulativeRisk

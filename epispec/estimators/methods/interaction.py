@@ -23,7 +23,7 @@ from epispec.plugin import (
     Offers,
 )
 from epispec.spec.nodes import Word
-from epispec.stats.arrays import Array, Mask, flags
+from epispec.stats.arrays import Array, Mask, flags, floats
 from epispec.stats.delta import Values, delta_method, share
 
 # Each takes the standardized occurrence with neither factor, the exposure only, the other only, and both.
@@ -177,21 +177,32 @@ class _Combinations:
     """[group, combination]: its variance rests on few cases."""
 
 
+def _case_variance(entry: Entry, cases: Array, size: Array) -> Array:
+    if entry.kind == "risk":
+        return floats(cases * (1 - share(cases, size)))
+    return cases
+
+
 def _combinations(entry: Entry, cells: Cells, level: int, labels: tuple[str, str]) -> _Combinations:
     cases = _four(cells, cells.cases, level, labels)
     size = _four(cells, cells.size, level, labels)
     base = size - cases if entry.kind == "odds" else size
-    case_variance = cases * (1 - share(cases, size)) if entry.kind == "risk" else cases
+    case_variance = _case_variance(entry, cases, size)
     base_variance = base if entry.kind == "odds" else base * 0  # Only controls are random. A missing count stays NaN.
     has_weight = size[..., :1] > 0
     # What one more case adds to each combination's standardized occurrence.
     step = share(base[..., :1], base)
-    variance = (step**2 * case_variance).sum(axis=1)
+
+    def cases_behind(variances: Array) -> Array:
+        return small_samples.cases_behind((step**2 * variances).sum(axis=1), step.max(axis=1))
+
+    expected_variance = _case_variance(entry, small_samples.expected_cases(cases, size, entry.kind == "rate"), size)
+    counts = cases_behind(case_variance), cases_behind(expected_variance)
     return _Combinations(
         counts=np.concatenate([cases, base], axis=2),
         variances=np.concatenate([case_variance, base_variance], axis=2),
         empty=flags((has_weight & (base == 0)).any(axis=1) | ~has_weight.any(axis=1)),
-        thin=small_samples.rests_on_few(variance, step.max(axis=1), small_samples.CASES_FOR_DIFFERENCE),
+        thin=small_samples.too_few(*counts, small_samples.CASES_FOR_DIFFERENCE),
     )
 
 

@@ -98,13 +98,16 @@ def _notes(entry: Entry, t: fourfold.Fourfold, used: Mask) -> list[Note]:
         )
     else:
         sparse = (
-            f"Some cells hold fewer than {small_samples.CASES_FOR_RATIO}, which biases inverse-variance weights. "
-            "Mantel-Haenszel pooling does better."
+            f"Some cells hold fewer than {small_samples.CASES_FOR_RATIO}, or might but for chance, which biases "
+            "inverse-variance weights. Mantel-Haenszel pooling does better."
         )
+    # A stratum that is left out for a zero cell is the smallest of all.
+    counted = used if of_means else used | t.informative
+    small = counted & small_samples.small_cells_to_pool(t, of_means) & used.any(axis=1, keepdims=True)
     return [
         fourfold_effects.left_out(used.sum(axis=1), (t.n > 0).sum(axis=1), "estimate, which can bias it"),
         Note("not_estimable", "No stratum has a finite comparison with a variance.", where=used.sum(axis=1) == 0),
-        Note("sparse_strata", sparse, where=np.asarray((used & small_samples.small_cells(t, of_means)).any(axis=1))),
+        Note("sparse_strata", sparse, where=np.asarray(small.any(axis=1))),
     ]
 
 

@@ -246,7 +246,7 @@ def _against_reference(entry: Entry, cells: Cells, level: int) -> Iterator[Estim
     with_slopes = ratios.expected(t, odds)
     expected = np.where(gaps.where, np.nan, with_slopes.value)
     log_se = ratios.standard_error(with_slopes.slopes, t, odds)
-    notes = [gaps, observed_expected.sparse(t, odds)]
+    notes = [gaps, observed_expected.sparse_expected(t, odds)]
     estimate = Estimate("expected", expected, level, versus_reference=True, se=log_se * expected, notes=notes)
     yield with_limits(entry, estimate, Normal(expected, log_se), RATIO_LIMITS)
 

@@ -9,6 +9,7 @@ import numpy as np
 from epispec.core.estimates import Estimate
 from epispec.core.notes import Note
 from epispec.estimators.entry import Entry
+from epispec.estimators.shared import small_samples
 from epispec.estimators.shared.cell_occurrence import no_variance
 from epispec.estimators.shared.fourfold_effects import is_ratio
 from epispec.estimators.shared.interval_choice import with_limits
@@ -113,16 +114,31 @@ def standardized(entry: Entry, weighting: Weighting, level: int) -> Weighted:
     return replace(result, value=np.where(certain, 1.0, result.value))
 
 
-def _sparse(weighting: Weighting, level: int, one: Weighted) -> Mask:
-    """One more case would raise the variance by a fifth, or small cells have lost a tenth of it."""
-    sparse = one.largest_weight**2 > 0.2 * one.variance
+def as_expected(weighting: Weighting, level: int) -> Weighted:
+    """A level's standardized rate or risk, had it the cases of `expected_cases`."""
+    cells = weighting.cells
+    size = cells.size[..., level]
+    cases = small_samples.expected_cases(cells.cases, cells.size, cells.kind == "rate")[..., level]
+    values = cases / size
+    variances = values / size if cells.kind == "rate" else values * (1 - values) / size
+    return standardize.average(weighting.weights, values, variances, size, cases)
+
+
+def _sparse(weighting: Weighting, level: int, one: Weighted, of_ratio: bool) -> Mask:
+    """The variance rests on few cases, or small cells have lost a tenth of it."""
+    seen = small_samples.cases_behind(one.variance, one.largest_weight)
+    expected = small_samples.cases_behind(as_expected(weighting, level).variance, one.largest_weight)
+    if of_ratio:
+        sparse = small_samples.too_few_for_ratio(seen, expected)
+    else:
+        sparse = small_samples.too_few(seen, expected, small_samples.CASES_FOR_RATIO)
     if weighting.cells.kind == "risk":
         weights, size = weighting.weights, weighting.cells.size[..., level]
         sparse |= total((weights / size) ** 2, weights > 0) * one.value * (1 - one.value) > 0.1 * one.variance
     return sparse & ~np.isnan(one.value)
 
 
-def _cautions(weighting: Weighting, sides: Mapping[int, Weighted], wald: bool) -> list[Note]:
+def _cautions(weighting: Weighting, sides: Mapping[int, Weighted], wald: bool, of_ratio: bool = False) -> list[Note]:
     positivity = weighting.positivity(*sides)
     lacking = np.asarray(positivity.where)
     notes = [*weighting.notes, positivity]
@@ -138,7 +154,7 @@ def _cautions(weighting: Weighting, sides: Mapping[int, Weighted], wald: bool) -
         caution = Note("sparse_strata", message, where=np.any(few, axis=0) & ~single & ~lacking)
         return [*notes, no_variance(single & ~lacking), caution]
     if wald:
-        sparse = np.any([_sparse(weighting, level, one) for level, one in sides.items()], axis=0)
+        sparse = np.any([_sparse(weighting, level, one, of_ratio) for level, one in sides.items()], axis=0)
         message = "Some strata with much weight hold few people or cases, so this interval may be too narrow."
         message += " Merge strata, or compare levels with mantel_haenszel."
         notes.append(Note("sparse_strata", message, where=sparse & ~lacking))
@@ -158,7 +174,7 @@ def contrast(entry: Entry, weighting: Weighting, level: int, pair: Pair, measure
     assert weighting.cells.reference is not None
     value, se = pair.contrast(measure)
     sides = {level: pair.level, weighting.cells.reference: pair.reference}
-    notes = _cautions(weighting, sides, wald="wald" in str(entry.measures.get(measure)))
+    notes = _cautions(weighting, sides, wald="wald" in str(entry.measures.get(measure)), of_ratio=is_ratio(measure))
     no_events = np.isnan(value) & (pair.level.value == 0) & (pair.reference.value == 0)
     notes.append(Note("no_events", "There are no cases at either level, so a ratio has no value.", where=no_events))
     ways = _contrast_ways(entry, measure)

@@ -8,7 +8,7 @@ import numpy as np
 from epispec.core.cells import Cells
 from epispec.core.notes import Note
 from epispec.estimators.interface import Entry, Estimate
-from epispec.estimators.shared import fourfold_effects, standard_weights, uniform_levels
+from epispec.estimators.shared import fourfold_effects, small_samples, standard_weights, uniform_levels
 from epispec.estimators.shared.cell_occurrence import NORMAL_LIMITS, RATIO_LIMITS, Normal
 from epispec.estimators.shared.interval_choice import with_limits
 from epispec.estimators.shared.model_fitting import Remarks
@@ -56,29 +56,40 @@ def marginal_estimates(
     values[flags(cells.missing.any(axis=(1, 2)))] = np.nan
     means = replace(means, values=values)
     reference = cells.reference or 0
-    sparse = _sparse_levels(entry, cells)
 
-    def notes(*levels: int) -> list[Note]:
+    def notes(measure: str, *levels: int) -> list[Note]:
+        sparse = _sparse_levels(entry, cells, measure)
         own = remarks.notes(*((level, means.target) for level in levels))
         is_sparse = sparse[:, levels].any(axis=1) & ~np.isnan(values[:, levels]).any(axis=1)
         return [*shared, *own, Note("sparse_strata", _SPARSE, where=flags(is_sparse))]
 
     for level in means.levels:
-        yield _occurrence(entry, cells, means, level, notes(level))
+        yield _occurrence(entry, cells, means, level, notes(str(entry.occurrence), level))
     for level in means.levels:
         if level != reference:
             for measure in entry.effects:
-                yield _comparison(entry, measure, means, level, reference, notes(level, reference))
+                yield _comparison(entry, measure, means, level, reference, notes(measure, level, reference))
 
 
-def _sparse_levels(entry: Entry, cells: Cells) -> Mask:
+def _is_on_log_scale(entry: Entry, measure: str) -> bool:
+    if measure == entry.occurrence:
+        return entry.measures.get(measure) != "wald"
+    return fourfold_effects.is_ratio(measure)
+
+
+def _sparse_levels(entry: Entry, cells: Cells, measure: str) -> Mask:
     """[group, level]"""
     cases, size = cells.cases.sum(axis=1), cells.size.sum(axis=1)
     if entry.kind == "mean":
         return flags(size < _FEW_PEOPLE)
-    if entry.kind == "rate":
-        return flags(cases < _FEW_CASES)
-    return flags(np.minimum(cases, size - cases) < _FEW_CASES)
+    expected = small_samples.expected_cases(cells.cases, cells.size, entry.kind == "rate").sum(axis=1)
+    sparse = (cases == 0) | small_samples.may_be_chance(cases, expected, _FEW_CASES)
+    # On a log scale a low count widens the interval enough to cover. On the plain scale it narrows it.
+    if not _is_on_log_scale(entry, measure):
+        sparse |= cases < _FEW_CASES
+    if entry.kind != "rate":
+        sparse |= small_samples.too_few(size - cases, size - expected, _FEW_CASES)
+    return flags(sparse)
 
 
 def _occurrence(entry: Entry, cells: Cells, means: TargetMeans, level: int, notes: Sequence[Note]) -> Estimate:

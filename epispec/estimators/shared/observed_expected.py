@@ -25,9 +25,14 @@ def positivity(cells: Cells, gaps: Mask) -> Note:
     )
 
 
-def sparse(t: Fourfold, odds: bool) -> Note:
-    """For a ratio standardized to the exposed. In one table the ratio is the crude one, whose interval holds."""
-    few = small_samples.slopes_rest_on_few(ratios.to_exposed(t, odds).slopes, t, odds, small_samples.CASES_FOR_RATIO)
+def _cases_behind_expected(t: Fourfold, odds: bool) -> Array:
+    return small_samples.cases_behind_slopes(ratios.expected(t, odds).slopes, t, odds)
+
+
+def _sparse_note(t: Fourfold, odds: bool, seen: Array) -> Note:
+    # Only the reference level's cases are weighted, so it is there that chance can hide a thin stratum.
+    expected = _cases_behind_expected(small_samples.expected_tables(t), odds)
+    few = small_samples.too_few_for_ratio(seen, expected)
     message = (
         "Some strata with much weight hold few people or cases, so this interval may be too narrow. Merge strata, or "
         "use mantel_haenszel."
@@ -36,17 +41,33 @@ def sparse(t: Fourfold, odds: bool) -> Note:
     return Note("sparse_strata", message, where=few & known & (t.comparable.sum(axis=1) > 1))
 
 
+def sparse(t: Fourfold, odds: bool) -> Note:
+    """For a ratio standardized to the exposed. In one table the ratio is the crude one, whose interval holds."""
+    return _sparse_note(t, odds, small_samples.cases_behind_slopes(ratios.to_exposed(t, odds).slopes, t, odds))
+
+
+def sparse_expected(t: Fourfold, odds: bool) -> Note:
+    """For the expected cases, whose variance owes nothing to the cases observed."""
+    return _sparse_note(t, odds, _cases_behind_expected(t, odds))
+
+
 def thin_excess(t: Fourfold, odds: bool) -> Note:
     """For observed less expected cases, and for what is made from that."""
-    expected = ratios.expected(t, odds)
-    slopes = np.nan_to_num(-expected.slopes * expected.value[:, None])
-    slopes[0] = 1.0
-    few = small_samples.slopes_rest_on_few(slopes, t, odds, small_samples.CASES_FOR_DIFFERENCE)
+
+    def count(tables: Fourfold) -> Array:
+        expected = ratios.expected(tables, odds)
+        slopes = np.nan_to_num(-expected.slopes * expected.value[:, None])
+        slopes[0] = 1.0
+        return small_samples.cases_behind_slopes(slopes, tables, odds)
+
+    few = small_samples.too_few_in(t, count, small_samples.CASES_FOR_DIFFERENCE)
     message = (
         "The variance rests on few cases, so this interval may be too narrow. That of the ratio from mantel_haenszel "
         "holds better."
     )
-    return Note("small_sample", message, where=few & (t.cases.sum(axis=1) > 0) & np.isfinite(expected.value))
+    return Note(
+        "small_sample", message, where=few & (t.cases.sum(axis=1) > 0) & np.isfinite(ratios.expected(t, odds).value)
+    )
 
 
 def standardized_ratio(
