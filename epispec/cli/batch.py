@@ -13,11 +13,12 @@ from epispec.estimators.registry import Registry
 from epispec.report.view import View
 from epispec.report.writers.files import Rendering, Written
 from epispec.report.writers.index import Listed, index_html, index_markdown
-from epispec.report.writers.ownership import refuse_to_replace
+from epispec.report.writers.ownership import refuse_to_replace, sealed
 from epispec.report.writers.terminal import show, show_warnings
 from epispec.report.writers.whole_files import write_files
 from epispec.results.outline import outline
 from epispec.results.warnings import Warnings
+from epispec.spec.load import load_spec
 from epispec.study import plan_study, run_study
 
 
@@ -35,6 +36,14 @@ def _refuse_shared_folders(specs: Sequence[Path], out: Path) -> None:
             raise EpispecError(
                 f"{other} and {spec} would both be written to {out / spec.stem}.\n  Rename one, or run them apart."
             )
+
+
+def _inputs_of(spec: Path, registry: Registry) -> list[Path]:
+    """As far as a spec with errors tells them. The errors are given when its turn comes."""
+    try:
+        return load_spec(spec, registry.schema(), []).input_files()
+    except EpispecError:
+        return []
 
 
 def _reason(error: EpispecError) -> str:
@@ -89,13 +98,14 @@ def run_all(
     index = [out / "index.html", out / "index.md"] if len(specs) > 1 else []
     refuse_to_replace(index)
     studies: list[Listed] = []
-    inputs: list[Path] = []
+    named = [_inputs_of(spec, registry) for spec in specs] if len(specs) > 1 else []
     status = 0
-    for spec in specs:
+    for position, spec in enumerate(specs):
+        read_before = [path for paths in named[:position] for path in paths]
+        read_after = [path for paths in named[position + 1 :] for path in paths]
         try:
             finished = run_study(spec, registry, resources)
-            inputs += finished.inputs
-            rendering = Rendering(finished.document, finished.inputs)
+            rendering = Rendering(finished.document, [*finished.inputs, *read_before], awaited=read_after)
             written = rendering.write(out / spec.stem, formats)
         except EpispecError as error:
             click.echo(str(error), err=True)
@@ -111,13 +121,14 @@ def run_all(
             click.echo()
             studies.append(Listed.of(spec.stem, rendering.view, [path.name for path in written.files], strict))
     if index and not all(study.failure for study in studies):
-        refuse_to_replace(index, inputs)
+        refuse_to_replace(index, [path for paths in named for path in paths])
         _write_index(out, studies)
     return status
 
 
 def _write_index(out: Path, studies: Sequence[Listed]) -> None:
-    write_files(out, {"index.html": index_html(studies), "index.md": index_markdown(studies)})
+    pages = {"index.html": index_html(studies), "index.md": index_markdown(studies)}
+    write_files(out, {name: sealed(name, content) for name, content in pages.items()})
     message = f"Wrote {out / 'index.html'}, for {plural(len(studies), 'study', 'studies')}"
     if failed := sum(1 for study in studies if study.failure):
         message += f", of which {failed} failed"

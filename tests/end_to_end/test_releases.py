@@ -62,3 +62,10 @@ def test_stored_results_are_compared_with_new_ones(bench):
         epispec("run", bench.file(f"{name}.yaml", spec), "--out", bench.folder, "--format", "json")
         result = epispec("diff", STORED, bench.folder / name / "results.json", "--exit-code")
         assert (result.exit_code, "crude risk_ratio, yes: estimate" in result.stdout) == (status, bool(status))
+
+
+def test_a_table_that_is_gone_is_a_difference_within_one_release(bench):
+    document = json.loads(STORED.read_bytes())
+    shorter = bench.file("shorter.json", json.dumps(document | {"tables": document["tables"][:-1], "more": 1}))
+    result = epispec("diff", STORED, shorter, "--exit-code")
+    assert (result.exit_code, ": removed" in result.stdout, "not compared: more." in result.stdout) == (1, True, True)

@@ -22,7 +22,8 @@ def _create(files: Mapping[Path, bytes], registry: Registry) -> list[Path]:
     try:
         for path, content in files.items():
             if path.exists() and path.read_bytes() != content:
-                raise OutputError(f"{path} exists already, and was left as it is.\n  Name another file with --out.")
+                other = "file" if path.suffix in (".yaml", ".yml") else "folder"
+                raise OutputError(f"{path} exists already, and was left as it is.\n  Name another {other} with --out.")
         schema = next(iter(files)).with_name(SCHEMA_FILE)
         refuse_to_replace([schema])
         files = {**files, schema: (json.dumps(registry.schema(), indent=2) + "\n").encode()}

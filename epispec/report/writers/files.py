@@ -9,7 +9,7 @@ from pathlib import Path
 from epispec.errors import OutputError
 from epispec.plan.steps import Plan
 from epispec.report.view import View
-from epispec.report.writers.ownership import is_input, is_ours, refuse_to_replace
+from epispec.report.writers.ownership import is_input, is_ours, refuse_to_replace, sealed
 from epispec.report.writers.pdf import NoPango, to_pdf
 from epispec.report.writers.summary import summary
 from epispec.report.writers.whole_files import write_whole
@@ -30,10 +30,12 @@ class Written:
 class Rendering:
     files: Mapping[str, str] = FILES
 
-    def __init__(self, document: Document, inputs: Collection[Path] = ()) -> None:
-        """`inputs` are the files that the study read, which are never replaced or removed."""
+    def __init__(self, document: Document, inputs: Collection[Path] = (), awaited: Collection[Path] = ()) -> None:
+        """`inputs` have been read, and are never replaced or removed. `awaited` are files that a later study of the
+        same call will read: they may be brought up to date for it, but not removed."""
         self.document = document
         self.inputs = inputs
+        self.awaited = awaited
 
     @cached_property
     def json(self) -> bytes:
@@ -74,12 +76,14 @@ class Rendering:
         except OSError:
             return False
         if kind in ("json", "csv"):
-            return found == self.content(kind)
+            # Git may have changed the line endings.
+            return found.splitlines() == self.content(kind).splitlines()
         return self.digest.encode() in found
 
     def _is_stale(self, kind: str, path: Path) -> bool:
         """Whether epispec wrote this file for other results, so that it would mislead beside these."""
-        return is_ours(path) and not is_input(path, self.inputs) and not self._is_current(kind, path)
+        is_needed = is_input(path, [*self.inputs, *self.awaited])
+        return is_ours(path) and not is_needed and not self._is_current(kind, path)
 
     def _kinds_kept(self, folder: Path, source: Path | None) -> set[str]:
         """When stored results are rendered, the results.json in the folder stays as it is."""
@@ -105,7 +109,7 @@ class Rendering:
             if formats is not None and kind not in formats:
                 continue
             try:
-                files[name] = self.content(kind)
+                files[name] = sealed(name, self.content(kind))
             except NoPango as error:
                 if formats is not None:
                     raise
@@ -119,12 +123,19 @@ class Rendering:
         return written
 
 
-def data_among(folder: Path, document: Document) -> list[Path]:
-    """The files in a folder that stored results were made from. They record hashes, and not where the spec was."""
-    provenance = document["provenance"]
+def inputs_among(folder: Path, document: Document) -> list[Path]:
+    """The files in a folder that stored results were made from. They record contents, and not where the spec was."""
+    provenance, report = document["provenance"], document["report"]
     hashes = {file["sha256"] for file in (*provenance["data"], *provenance["standards"])}
-    ours = [folder / name for name in FILES.values() if is_ours(folder / name)]
-    return [path for path in ours if hashlib.sha256(path.read_bytes()).hexdigest() in hashes]
+    texts = [report["template"], *(section["text"] for section in report["sections"])]
+    included = [text.encode().splitlines() for text in texts]
+    inputs = []
+    for path in (folder / name for name in FILES.values()):
+        if is_ours(path):
+            content = path.read_bytes()
+            if hashlib.sha256(content).hexdigest() in hashes or content.splitlines() in included:
+                inputs.append(path)
+    return inputs
 
 
 class PlanRendering(Rendering):

@@ -1,9 +1,11 @@
 """Tells the files that epispec wrote, in any release, from the user's own. Only the former may be replaced.
 
-Each kind is known by what every release has put in it. A change to a file's format must keep its marks.
+Each kind is known by what every release has put in it. A change to a file's format must keep its marks. Pages and
+Markdown, which people edit, also end in a hash of themselves, except those of the first release.
 """
 
 import csv
+import hashlib
 import io
 import json
 import re
@@ -23,6 +25,20 @@ _INDEX_HEADING = ["## Studies", "", "| Spec | Study | Finding |", "|---|---|---|
 _PDF_OBJECTS = re.compile(rb"/Type /ObjStm[^<>]{0,200}>>\s*stream\r?\n")
 _PDF_CREATOR = b"/Creator (epispec)"
 _MOST_PDF_OBJECT_BYTES = 200_000_000
+_SEAL = re.compile(rb"<!-- epispec ([0-9a-f]{16}) -->")
+_SEALED = (".html", ".md")
+
+
+def _seal(content: bytes) -> bytes:
+    """Git and editors change line endings and spaces, which loses nothing."""
+    return hashlib.sha256(b"".join(content.split())).hexdigest()[:16].encode()
+
+
+def sealed(name: str, content: bytes) -> bytes:
+    """A file as it is to be written."""
+    if not name.endswith(_SEALED):
+        return content
+    return content.rstrip() + b"\n\n<!-- epispec " + _seal(content) + b" -->\n"
 
 
 def _is_page(content: bytes) -> bool:
@@ -48,9 +64,10 @@ def _is_results_json(content: bytes) -> bool:
 
 
 def _is_results_csv(content: bytes) -> bool:
-    header = next(csv.reader(io.StringIO(content.decode(), newline="")), [])
-    if header[: len(CSV_FIELDS)] != list(CSV_FIELDS):
+    # To the letter, as R puts the names in quotes when it saves a table that someone has worked on.
+    if not content.startswith(",".join(CSV_FIELDS).encode()):
         return False
+    header = next(csv.reader(io.StringIO(content.decode(), newline="")))
     further = header[len(CSV_FIELDS) :]
     return all(name in _CSV_NOTES or name.startswith(("by.", "stratum.")) for name in further)
 
@@ -87,7 +104,12 @@ _RECOGNIZERS: dict[str, Callable[[bytes], bool]] = {
 def is_ours(path: Path) -> bool:
     """Whether this file is one that epispec wrote under this name. What cannot be read is not."""
     try:
-        return path.is_file() and _RECOGNIZERS[path.name](path.read_bytes())
+        if not path.is_file():
+            return False
+        content = path.read_bytes()
+        if path.name.endswith(_SEALED) and (seal := _SEAL.search(content)):
+            return seal[1] == _seal(content[: seal.start()] + content[seal.end() :])
+        return _RECOGNIZERS[path.name](content)
     except (OSError, ValueError, RecursionError, csv.Error, zlib.error):
         return False
 
@@ -108,10 +130,10 @@ def refuse_to_replace(paths: Iterable[Path], inputs: Collection[Path] = ()) -> N
     faults, names = [], []
     for path in paths:
         if is_input(path, inputs):
-            faults.append(f"{path} is in the way: the study reads it.")
+            faults.append(f"{path} is in the way: a study reads it.")
             names.append(path.name)
         elif _exists(path) and not is_ours(path):
-            faults.append(f"{path} is in the way: it is not as epispec writes it, so it may be your own.")
+            faults.append(f"{path} is in the way: epispec did not write it, or it has been edited since.")
             names.append(path.name)
     if faults:
         fix = f"Nothing was written. Move or rename {listing(names)}, or write to another folder (--out)."

@@ -106,10 +106,10 @@ OF_RESULTS = "data: {file: %s}\noutcome: {value: estimate}\nmeasures: [crude]"
 def test_the_data_is_neither_replaced_nor_removed(bench, spelling):
     data = bench.file("study/results.csv", (FIRST_RELEASE / "results.csv").read_bytes())
     spec = bench.spec(OF_RESULTS % spelling)
-    assert "the study reads it" in refused(bench.folder, "run", spec, "--out", bench.folder, "--format", "csv")
+    assert "a study reads it" in refused(bench.folder, "run", spec, "--out", bench.folder, "--format", "csv")
     assert epispec("run", spec, "--out", bench.folder, "--format", "json").exit_code == 0
     stored = data.with_name("results.json")
-    assert "the study reads it" in refused(bench.folder, "render", stored, "--format", "csv")
+    assert "a study reads it" in refused(bench.folder, "render", stored, "--format", "csv")
     assert epispec("render", stored, "--format", "md").exit_code == 0
     assert data.read_bytes() == (FIRST_RELEASE / "results.csv").read_bytes()
 
@@ -117,7 +117,7 @@ def test_the_data_is_neither_replaced_nor_removed(bench, spelling):
 def test_prose_that_the_report_includes_is_an_input(bench):
     bench.file("study/summary.md", (FIRST_RELEASE / "summary.md").read_bytes())
     spec = bench.spec(CRUDE + "\nreport: {sections: [{title: Before, file: study/summary.md}]}", TABLE)
-    assert "the study reads it" in refused(bench.folder, "run", spec, "--out", bench.folder, "--format", "md")
+    assert "a study reads it" in refused(bench.folder, "run", spec, "--out", bench.folder, "--format", "md")
 
 
 def test_write_from_python_keeps_the_input_after_a_change_of_folder(bench, monkeypatch):
@@ -156,3 +156,54 @@ def test_plan_and_init_leave_a_users_file(bench):
     bench.file("epispec.schema.json", "{}")
     message = refused(bench.folder, "init", "--example", "matched", "--out", bench.folder)
     assert "epispec.schema.json is in the way" in message
+
+
+@pytest.mark.parametrize(
+    ("name", "kind", "old"), [("summary.md", "md", b"**Crude"), ("report.html", "html", b"<h1")]
+)
+def test_a_report_that_was_edited_in_the_middle_is_the_users(bench, name, kind, old):
+    command = ["run", bench.spec(CRUDE, TABLE), "--out", bench.folder, "--format"]
+    epispec(*command, kind)
+    path = bench.folder / "study" / name
+    path.write_bytes(path.read_bytes().replace(b"\n", b" \r\n"))
+    assert epispec(*command, kind).exit_code == 0
+    path.write_bytes(path.read_bytes().replace(old, b"My own words. " + old, 1))
+    assert "has been edited" in refused(bench.folder, *command, kind)
+    assert epispec("run", bench.spec(CRUDE, OTHER_TABLE), *command[2:], "json").exit_code == 0
+    assert b"My own words." in path.read_bytes()
+
+
+def test_results_saved_again_by_r_are_the_users(bench):
+    header, rest = (FIRST_RELEASE / "results.csv").read_text().split("\n", 1)
+    path = bench.file("study/results.csv", ",".join(f'"{name}"' for name in header.split(",")) + "\n" + rest)
+    assert epispec("run", bench.spec(CRUDE, TABLE), "--out", bench.folder, "--format", "json").exit_code == 0
+    assert path.exists()
+
+
+def test_other_line_endings_do_not_make_results_stale(bench):
+    command = ["run", bench.spec(CRUDE, TABLE), "--out", bench.folder, "--format"]
+    epispec(*command, "csv")
+    path = bench.folder / "study/results.csv"
+    path.write_bytes(path.read_bytes().replace(b"\r\n", b"\n"))
+    assert (epispec(*command, "json").exit_code, path.exists()) == (0, True)
+
+
+def test_one_spec_neither_removes_nor_belatedly_replaces_what_another_reads(bench):
+    data = bench.file("a/results.csv", (FIRST_RELEASE / "results.csv").read_bytes())
+    first, second = (
+        bench.spec(CRUDE, OTHER_TABLE, name="a.yaml"),
+        bench.spec(OF_RESULTS % "a/results.csv", name="b.yaml"),
+    )
+    for specs in ([first, second], [second, first]):
+        assert epispec("run", *specs, "--out", bench.folder, "--format", "json").exit_code == 0
+    assert "a study reads it" in epispec("run", second, first, "--out", bench.folder, "--format", "csv").stderr
+    assert data.read_bytes() == (FIRST_RELEASE / "results.csv").read_bytes()
+    assert epispec("run", first, second, "--out", bench.folder, "--format", "csv").exit_code == 0
+    assert data.read_bytes() != (FIRST_RELEASE / "results.csv").read_bytes()
+
+
+def test_render_keeps_prose_that_the_results_include(bench):
+    bench.file("study/summary.md", (FIRST_RELEASE / "summary.md").read_bytes())
+    spec = bench.spec(CRUDE + "\nreport: {sections: [{title: Before, file: study/summary.md}]}", TABLE)
+    epispec("run", spec, "--out", bench.folder, "--format", "json")
+    assert "a study reads it" in refused(bench.folder, "render", bench.folder / "study/results.json", "--format", "md")

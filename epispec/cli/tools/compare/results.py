@@ -13,7 +13,6 @@ from epispec.results.document import Document
 def compare_results(old: Document, new: Document, tolerance: float) -> Comparison:
     """What a later release added to the results of the same plan is listed, and is no difference."""
     remarks = list(_unshared_fields(old, new))
-    lost: list[str] = []
     if releases := _upgrade(old, new):
         additions = Additions(old, new, tolerance)
         new = additions.rest
@@ -24,6 +23,9 @@ def compare_results(old: Document, new: Document, tolerance: float) -> Compariso
         old = additions.rest
         lost = [f"the table {name}: added" for name in _tables_only_in(new, old, tolerance)]
         remarks += _addition_lines(releases, additions.found)
+    else:
+        lost = [f"the table {name}: removed" for name in _tables_only_in(old, new, tolerance)]
+        lost += [f"the table {name}: added" for name in _tables_only_in(new, old, tolerance)]
     differences = [
         *_row_changes(old, new, tolerance),
         *_flow_changes(old, new, tolerance),
@@ -103,6 +105,10 @@ def _fields(document: Document) -> dict[str, set[str]]:
         "notes": notes,
         "the flow table": document["flow"],
         "tables": document["tables"],
+        "entries": document["entries"],
+        "the study": [document["study"]],
+        "the provenance": [document["provenance"]],
+        "the file": [document],
     }
     fields = {part: set[str]().union(*items) for part, items in parts.items()}
     # The spec decides whether these are there, and the release does not.
