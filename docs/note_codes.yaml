@@ -20,6 +20,7 @@ dag_mediator: By the diagram, the estimate blocks part of the total effect, or l
 dag_not_audited: The entry's exposure or outcome is not in the diagram, so it was not checked.
 dag_selection: "`eligibility` or `where` selects on the outcome, directly or by way of a variable."
 dag_variable_not_found: The diagram has a variable that is neither in the data nor listed as unmeasured. It may be misspelt.
+date_as_number: A date in digits, such as 20200301, was added or subtracted as a number. Write `CAST(x AS DATE)`.
 date_format: How dates were read, where the data had to settle it.
 declared_dates: Counts of days, months or the like were read as the dates that the file declares them to be.
 disclosure: The [small-number rules](disclosure.md) that were applied.

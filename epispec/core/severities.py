@@ -32,6 +32,7 @@ SEVERITIES: dict[str, Severity] = {
     "dag_not_audited": WARNING,
     "dag_selection": WARNING,
     "dag_variable_not_found": WARNING,
+    "date_as_number": WARNING,
     "date_format": INFO,
     "declared_dates": INFO,
     "disclosure": INFO,

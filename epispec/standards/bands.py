@@ -170,7 +170,7 @@ def band_alone(label: str) -> Band | None:
     reading = _read(label)
     if reading is None or reading.high < reading.low:
         return None
-    return Band(reading.low, reading.high + 1 if reading.form == "through" else reading.high)
+    return Band(reading.low, reading.moved(reading.high, 1) if reading.form == "through" else reading.high)
 
 
 def is_bare(labels: Sequence[str]) -> bool:

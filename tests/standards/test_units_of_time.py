@@ -5,7 +5,7 @@ import math
 import pytest
 from studies import near
 
-from epispec.standards.bands import Band, read_bands
+from epispec.standards.bands import Band, band_alone, read_bands
 from epispec.standards.doubts import split_bands
 
 RATES = "outcome: {cases: d, person_time: t}\nper: 1\nstrata: [age]\n"
@@ -38,6 +38,7 @@ def test_labels_that_name_their_unit(labels, limits):
 
 
 def test_a_band_is_shown_in_a_unit_that_suits_it():
+    assert str(band_alone("1-5 months")) == "1 to <6 months"
     assert str(Band.of(1, 6, "months")) == "1 to <6 months"
     assert str(Band.of(0, 28, "days")) == "0 to <28 days"
 

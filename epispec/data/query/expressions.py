@@ -87,6 +87,7 @@ class Scope(Protocol):
     def parsed(self, text: str, wanted: str, what: str, missing: str) -> str: ...
     def watch(self, name: Word, values: Sequence[str], matches: str, numeric: bool) -> None: ...
     def compare_bands(self, name: Word, sign: str, literal: str) -> str | None: ...
+    def watch_arithmetic(self, name: Word) -> None: ...
     def watch_order(self, subject: str, text: str, sign: str, literal: str) -> None: ...
 
 
@@ -103,6 +104,12 @@ def _is_date(text: str) -> bool:
 
 def _bare(node: Tree) -> Tree:
     return _bare(node.this) if node.key == "paren" else node
+
+
+def _counts_years_in_digits(tree: Tree) -> bool:
+    """With dates such as 20200301, (a - b) / 10000 is a known way to an age, and a + 10000 is a year on."""
+    numbers = [as_number(node.this) or 0 for node in tree.walk() if node.key == "literal"]
+    return any(number and number % 10_000 == 0 for number in numbers)
 
 
 def _is_whole(node: Tree) -> bool:
@@ -293,6 +300,9 @@ class Compiler:
             return f"(CAST({later} - {earlier} AS DOUBLE) / {DAY})"
         if any(dates):
             raise self._refuse(node, "has no meaning", "Subtract two dates, or add days to one.")
+        for side in map(_bare, (left, right)):
+            if side.key == "column" and not _counts_years_in_digits(node.root()):
+                self._scope.watch_arithmetic(self._name(side))
         return f"({self.compile(left, NUMBER)} {sign} {self.compile(right, NUMBER)})"
 
     def _days(self, node: Tree) -> str:
@@ -328,11 +338,20 @@ class Compiler:
         if node.key == "coalesce":
             return f"coalesce({', '.join(results)})"
         if node.key in ("greatest", "least"):
+            if kind == TEXT:
+                self._watch_extreme(choices_of(node), results)
             return f"{node.key}({', '.join(results)})"
         branches = node.args["ifs"] if node.key == "case" else [node]
         subject = node.this if node.key == "case" else None
         tests = [self._equal(subject, [one.this]) if subject else self.compile(one.this, BOOLEAN) for one in branches]
         return sql.case(zip(tests, results, strict=False), results[-1] if len(results) > len(tests) else "NULL")
+
+    def _watch_extreme(self, nodes: Sequence[Tree], values: Sequence[str]) -> None:
+        """greatest and least put text in order too."""
+        literals = [clean(node.this) for node in nodes if _is_text(node)]
+        for node, value in zip(nodes, values, strict=True):
+            if literals and not _is_text(node):
+                self._scope.watch_order(node.sql("duckdb"), value, "<", literals[0])
 
     def _test(self, node: Tree) -> str:
         subject = _bare(node.this)

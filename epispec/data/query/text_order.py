@@ -45,7 +45,7 @@ def doubts(subject: str, text: str, sign: str, written: str) -> Iterator[TextDou
     lead = f"{subject} is compared with {quoted(written)} as text, letter by letter,"
     fix = "List the values wanted with IN."
     if misplaced := _misplaced_numbers(text, literal):
-        yield TextDoubt(*misplaced, f"{lead} so that 10 comes before 9. {fix}")
+        yield TextDoubt(*misplaced, f"{lead} so that 10 comes before 9, and <5 after both. {fix}")
     if _WORD.fullmatch(literal):
         message = f"{lead} and that may not be the order of its categories. {fix}"
         yield TextDoubt(f"{text} <> {sql.literal(literal)}", f"{text} = {sql.literal(literal)}", message)

@@ -6,6 +6,7 @@ from typing import Any
 
 from epispec.common.durations import time_unit
 from epispec.common.text import as_number, clean, number_label, quoted, suggestion
+from epispec.core.notes import Note
 from epispec.data import sql
 from epispec.data.conventions import Conventions
 from epispec.data.query import moments, text_order
@@ -18,7 +19,7 @@ from epispec.data.query.moments import Precision
 from epispec.data.query.naming import Naming, number_of
 from epispec.data.query.value_types import BOOLEAN, DATE, NUMBER, TEXT, convert
 from epispec.data.read import numerals
-from epispec.data.read.dates import has_time_of_day, looks_like_date
+from epispec.data.read.dates import has_time_of_day, is_date_in_digits, looks_like_date
 from epispec.data.read.source import NAME_THE_COLUMNS, Source, find_name
 from epispec.errors import SpecError
 from epispec.spec.expressions import Expression
@@ -250,6 +251,17 @@ class Variables(Columns):
 
     def compare_bands(self, name: Word, sign: str, literal: str) -> str | None:
         return self.banded.compare(name, sign, literal)
+
+    def watch_arithmetic(self, name: Word) -> None:
+        """For a column that is added to, or subtracted, as a number."""
+        found = self.identity(name)
+        values = self.first_values(found) if isinstance(found, int) else set()
+        if values and all(map(is_date_in_digits, values)):
+            message = (
+                f"{name} looks like dates such as 20200301, but is added or subtracted as a number, which does not "
+                f"count days. Write CAST({name} AS DATE)."
+            )
+            self.notes.append(Note("date_as_number", message))
 
     def watch_order(self, subject: str, text: str, sign: str, literal: str) -> None:
         """Has the scan count the rows that a comparison of text may put on the wrong side."""

@@ -82,6 +82,11 @@ def looks_like_date(text: str) -> bool:
     return bool(_ANY.fullmatch(text.lower()))
 
 
+def is_date_in_digits(text: str) -> bool:
+    """As 20200301 is."""
+    return bool(re.fullmatch("(19|20)[0-9]{2}(0[1-9]|1[0-2])(0[1-9]|[12][0-9]|3[01])", text))
+
+
 def has_time_of_day(text: str) -> bool:
     """Midnight is none, as many programs add it to a plain date."""
     found = re.search(_CLOCK, text.lower())

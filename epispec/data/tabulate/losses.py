@@ -38,7 +38,11 @@ def hidden_missing_notes(scan: Scan) -> Iterator[Note]:
         if count := scan.total(aggregate):
             sources = listing(scan.query.spec.variables[name].sources, "or")
             message = f"The expression for {name} gives it a value in rows where {sources} is missing."
-            yield Note("missing_in_expression", message, f"That is {plural(count, 'row')}.")
+            # An exit is meant to fall back on the study's end where there is no date of an event.
+            follow_up = scan.query.spec.follow_up
+            is_exit = follow_up is not None and name.lower() in scan.query.spec.lineage(follow_up.exit).names
+            detail = f"That is {plural(count, 'row')}."
+            yield Note("missing_in_expression", message, detail, severity="info" if is_exit else None)
 
 
 class LossNotes:

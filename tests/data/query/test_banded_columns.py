@@ -112,6 +112,7 @@ def test_a_condition_inside_a_bare_band(bench, condition, ages, is_doubtful):
         ("left(x, 3) BETWEEN 'I20' AND 'I25'", ("I21.0", "I25.1"), False),
         ("x BETWEEN 'C00' AND 'C97'", ("C501", "C18", "C021", "D12"), False),
         ("x BETWEEN 'X60' AND 'Y09'", ("T40", "X70", "Y10"), False),
+        ("greatest(x, '5-14') = '5-14'", ("0-4", "15-64"), True),
         ("x >= 'I2'", ("I10", "I21"), False),
         ("x <= 'III'", ("I", "II", "III", "IV"), False),
         ("x >= '2010-12'", ("2010-11", "2010-12", "2011-01"), False),

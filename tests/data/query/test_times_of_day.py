@@ -63,6 +63,17 @@ def test_a_time_of_day_counts_against_another(bench, expression, mean):
     assert bench.run(body, TIMES).row("crude", "mean").estimate == near(mean)
 
 
+@pytest.mark.parametrize(
+    ("expression", "mean", "is_doubtful"),
+    [("b - a", 10_000, True), ("CAST(b AS DATE) - CAST(a AS DATE)", 365, False), ("floor((b - a) / 10000)", 1, False)],
+)
+def test_dates_in_digits(bench, expression, mean, is_doubtful):
+    body = f'variables: {{v: {{expression: "{expression}"}}}}\noutcome: {{value: v}}\nmeasures: [crude]'
+    study = bench.run(body, "a,b\n20200301,20210301\n20210615,20220615")
+    assert study.row("crude", "mean").estimate == near(mean)
+    assert ("date_as_number" in study.notes) == is_doubtful
+
+
 COHORT = """
 entry,died,stroke,closed,seen,status
 2010-01-01,2012-01-01,2011-01-01,2014-12-31,2012-01-01,dead
@@ -109,7 +120,7 @@ def test_an_event_after_the_exit_in_years(bench):
 )
 def test_events_within_follow_up(bench, stop, event, events):
     study = followed(bench, stop, event)
-    assert "event_after_exit" not in study.notes
+    assert [note for note in study.document["notes"] if note["severity"] == "warning"] == []
     assert study.flow[-1]["events"] == events
 
 
