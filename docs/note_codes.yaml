@@ -66,7 +66,6 @@ overdispersed: Rows of one cell [vary far more than Poisson counts do](counts.md
 overlapping_bands: "[Bands that overlap](counts.md#overlapping-bands) were added up, or are strata of one estimate, so some people count twice."
 p_adjusted: The p-value is adjusted for multiple comparisons. The interval is not.
 positivity: Some kinds of people are absent or rare at an exposure level. Either there is no estimate, or it leans on the model. Merge strata, or narrow the population.
-possible_total: Some rows look like a total of others, but were counted. If they are one, people count twice.
 product_without_main_term: A variable enters a model only in a product, so the model is not fully adjusted for it. List it alone too.
 possible_total: Some rows [look like a total of others](counts.md#totals-by-another-name), but were counted. If they are one, people count twice.
 protective_factor: One factor alone lowers the risk, so additive measures of interaction mislead. Take the lowest-risk combination as the reference.
