@@ -4,17 +4,30 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 from epispec.common.text import listing
+from epispec.core.measures import Kind
 from epispec.core.notes import Note
 from epispec.dag.binding import Binding, outcome_column
 from epispec.dag.conditions import conjuncts, keeps_known_outcomes, named_test
 from epispec.dag.diagram import Diagram
-from epispec.estimators.entry import Entry
+from epispec.errors import Place
 from epispec.spec.expressions import Expression
 from epispec.spec.made_from import forms_of, is_among, traced, valued_columns
-from epispec.spec.model import Spec
+from epispec.spec.model import Exposure, Outcome, Spec
 from epispec.spec.nodes import Word
 
 _ADJUSTING, _SELECTING = "adjusting for", "selecting on"
+
+
+@dataclass(frozen=True)
+class Audited:
+    """What the audit needs to know of an entry."""
+
+    place: Place
+    kind: Kind
+    exposure: Exposure | None
+    outcome: Outcome
+    by: Sequence[Word]
+    where: Expression | None
 
 
 @dataclass(frozen=True)
@@ -37,7 +50,7 @@ class _Use:
 class _Tracer:
     """Finds the diagram's variables behind the names in one entry."""
 
-    def __init__(self, spec: Spec, binding: Binding, diagram: Diagram, entry: Entry) -> None:
+    def __init__(self, spec: Spec, binding: Binding, diagram: Diagram, entry: Audited) -> None:
         self._spec, self._binding, self._diagram, self._entry = spec, binding, diagram, entry
         column = outcome_column(entry.outcome)
         self._outcome_forms = forms_of(spec, column) if column else []
@@ -83,14 +96,14 @@ class _Tracer:
         return f"“{test.tree.sql('duckdb')}”"
 
 
-def audit(spec: Spec, binding: Binding, entry: Entry, adjusted: Sequence[str]) -> list[Note]:
+def audit(spec: Spec, binding: Binding, entry: Audited, adjusted: Sequence[str]) -> list[Note]:
     diagram = binding.diagram_for(entry.exposure, entry.outcome)
     if diagram is None:
         return [
             Note("dag_not_audited", "The diagram lacks this exposure or outcome, so it cannot check this estimate.")
         ]
     tracer = _Tracer(spec, binding, diagram, entry)
-    names = [Word(name, entry.node.place) for name in adjusted]
+    names = [Word(name, entry.place) for name in adjusted]
     uses = [tracer.adjusting(name) for name in (*names, *entry.by)]
     for condition in filter(None, (*spec.eligibility.values(), entry.where)):
         uses += tracer.selecting(condition)
@@ -101,7 +114,7 @@ def audit(spec: Spec, binding: Binding, entry: Entry, adjusted: Sequence[str]) -
     return notes
 
 
-def _outcome_notes(diagram: Diagram, uses: Sequence[_Use], entry: Entry) -> Iterator[Note]:
+def _outcome_notes(diagram: Diagram, uses: Sequence[_Use], entry: Audited) -> Iterator[Note]:
     outcome = diagram.outcome
     held = [use for use in uses if outcome in use.nodes]
     if entry.kind == "odds":

@@ -26,7 +26,7 @@ def _ties(step: Step, spec: Spec) -> Iterator[tuple[Word, Tie]]:
 
 def refuse_held_ties(step: Step, spec: Spec) -> None:
     for name, tie in _ties(step, spec):
-        if tie.is_direct and not tie.is_alone:
+        if tie.is_product:
             raise SpecError.at(
                 name.place,
                 f"{quoted(name)} is made from the exposure, {tie.through[0]}, "

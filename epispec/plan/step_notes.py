@@ -79,9 +79,10 @@ def _audit(step: Step, spec: Spec, binding: "Binding") -> list[Note] | None:
     adjusted = step.description.adjusted_for
     if adjusted is None or entry.exposure is None:
         return None
-    from epispec.dag.audit import audit  # NetworkX loads only for a spec with a diagram.
+    from epispec.dag.audit import Audited, audit  # NetworkX loads only for a spec with a diagram.
 
-    notes = audit(spec, binding, entry, adjusted)
+    audited = Audited(entry.node.place, entry.kind, entry.exposure, entry.outcome, entry.by, entry.where)
+    notes = audit(spec, binding, audited, adjusted)
     return notes if adjusted else [_as_for_crude(note) for note in notes]
 
 

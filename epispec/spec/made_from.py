@@ -2,11 +2,15 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 from epispec.common.text import clean, fold
 from epispec.spec.expressions import Expression
 from epispec.spec.model import Recode, Spec, TimeScale, Variable
 from epispec.spec.nodes import Word
+
+if TYPE_CHECKING:
+    from sqlglot import exp
 
 # These take a part of a value, such as a date's month, and leave its other parts free.
 _PARTS = ("year", "month", "day", "extract", "left", "right", "substring", "mod", "like", "ilike", "startswith")
@@ -92,6 +96,8 @@ class Tie:
     """Whether it uses nothing else."""
     is_source: bool
     """Whether it simply is what the exposure is cut or recoded from."""
+    is_product: bool
+    """Whether the exposure switches it off, as in quit * cigs. A sex-specific threshold or formula does not."""
 
 
 def tie_to(spec: Spec, exposure: Word, name: Word) -> Tie | None:
@@ -108,7 +114,41 @@ def tie_to(spec: Spec, exposure: Word, name: Word) -> Tie | None:
     if not is_direct and (_are_crossed(spec, exposure, name) or _is_offset(spec, name, forms)):
         return None
     is_source = not is_direct and is_among(spec, _unrenamed(spec, name), forms)
-    return Tie(through, is_direct, len(through) == len(ends), is_source)
+    is_alone = len(through) == len(ends)
+    is_product = is_direct and not is_alone and _is_switched_off(spec, name, forms)
+    return Tie(through, is_direct, is_alone, is_source, is_product)
+
+
+def _is_switched_off(spec: Spec, name: Word, forms: Sequence[Word]) -> bool:
+    """`forms` are those of the exposure."""
+
+    def uses_exposure_alone(node: "exp.Expr") -> bool:
+        columns = [Word(clean(one.name)) for one in node.walk() if one.key == "column"]
+        ends = [end for column in columns for end in traced(spec, column, lambda one: is_among(spec, one, forms))]
+        return bool(ends) and all(is_among(spec, end, forms) for end in ends)
+
+    def switches(node: "exp.Expr", seen: frozenset[str]) -> bool:
+        if node.key in ("mul", "and", "paren", "cast"):
+            return any(switches(side, seen) for side in node.iter_expressions())
+        if node.key == "case":
+            tests = [node.this] if node.this else [branch.this for branch in node.args["ifs"]]
+            results = [*(branch.args["true"] for branch in node.args["ifs"]), node.args.get("default")]
+            return all(map(uses_exposure_alone, tests)) and any(one is not None and one.name == "0" for one in results)
+        if node.key == "column":
+            return is_among(spec, clean(node.name), forms) or variable_switches(clean(node.name), seen)
+        is_test = node.key in ("eq", "neq", "in", "gt", "gte", "lt", "lte", "not")
+        is_recentred = node.key in ("add", "sub") and all(one.key in _SUMS for one in node.walk())
+        return (is_test or is_recentred) and uses_exposure_alone(node)
+
+    def variable_switches(own: str, seen: frozenset[str]) -> bool:
+        variable = definition(spec, own)
+        if variable is None or own in seen:
+            return False
+        if isinstance(variable.rule, Expression):
+            return switches(variable.rule.tree, seen | {own})
+        return variable_switches(variable.sources[0], seen | {own})
+
+    return variable_switches(name, frozenset())
 
 
 def _is_time_scale(spec: Spec, name: Word) -> bool:

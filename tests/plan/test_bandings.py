@@ -1,10 +1,10 @@
 """from_dag's choice of bands. In the synthetic table the risk is age/100 at both levels, so the true ratio is 1."""
 
 import pytest
+from studies import REGISTRY, RISKS, near
 
 from epispec.plan.meaning import meaning
 from epispec.study import plan_study
-from tests.studies import REGISTRY, RISKS, near
 
 EXPOSED = {20: 100, 30: 300, 40: 500, 50: 700, 60: 900}
 ROWS = [

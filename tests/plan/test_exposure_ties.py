@@ -1,8 +1,7 @@
 """Variables made from the exposure. In the synthetic table y is exactly 2 + d + (3 + 2d)·x, give or take 1."""
 
 import pytest
-
-from tests.studies import near
+from studies import near
 
 PEOPLE = {(0, 0): 30, (0, 1): 20, (0, 2): 20, (0, 5): 10, (1, 0): 10, (1, 1): 20, (1, 2): 20, (1, 5): 30}
 # d has the mean 2 in everyone, and 2.625 in the exposed.
@@ -78,6 +77,28 @@ def test_a_category_that_nobody_has_gives_no_estimate(bench):
 )
 def test_holding_it_fixed_is_refused(bench, entry):
     assert '"v" is made from the exposure, x' in bench.refusal(body(entry, PRODUCT), table(), "count: n")
+
+
+@pytest.mark.parametrize(
+    ("expression", "is_refused"),
+    [
+        ("(x = 1) * d", True),
+        ("x = 1 AND d > 1", True),
+        ("CASE WHEN x = 1 THEN d ELSE 0 END", True),
+        ("d * (1 - x)", True),
+        ("CASE WHEN x = 1 THEN d > 1 ELSE d > 0 END", False),
+        ("(x = 1 AND d > 1) OR (x = 0 AND d > 0)", False),
+        ("(d + 1) * CASE WHEN x = 1 THEN 1.018 ELSE 1 END", False),
+        ("(d + 1) * (1 + 0.018 * x)", False),
+    ],
+)
+@pytest.mark.parametrize("method", ["regression", "ipw"])
+def test_a_threshold_or_a_formula_that_differs_by_level_is_only_warned_of(bench, method, expression, is_refused):
+    parts = f"method: {method}, covariates: [v]", f'v: {{expression: "{expression}"}}'
+    if is_refused:
+        assert '"v" is made from the exposure' in bench.refusal(body(*parts), table(), "count: n")
+    else:
+        assert "made_from_exposure" in effect(bench, *parts).codes
 
 
 def test_it_is_refused_where_the_level_does_not_fix_it(bench):

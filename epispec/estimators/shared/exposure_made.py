@@ -20,12 +20,14 @@ def refuse_as_predictors(entry: Entry, terms: Iterable[Term]) -> None:
     for name in among(entry, [name for term in terms for name in term.names]):
         tie = entry.tie_of(name)
         assert tie is not None
-        origin = f"the exposure, {tie.through[0]}" if tie.is_direct else f"{tie.through[0]}, as the exposure is"
-        raise SpecError.at(
-            name.place,
-            f"{quoted(name)} is made from {origin}, so it cannot be in a model that predicts the exposure.",
-            "Remove it, and list any other columns that it is made from.",
-        )
+        # Other ties may be meant, as with a sex-specific threshold, and get a warning.
+        if tie.is_product or (tie.is_direct and tie.is_alone):
+            raise SpecError.at(
+                name.place,
+                f"{quoted(name)} is made from the exposure, {tie.through[0]}, so it cannot be in a model that "
+                "predicts the exposure.",
+                "Remove it, and list any other columns that it is made from.",
+            )
 
 
 def sentence(entry: Entry, covariates: Iterable[Word]) -> str:

@@ -11,6 +11,7 @@ from epispec.estimators.interface import Description, Entry, Estimate, Estimator
 from epispec.estimators.shared import exposure_made, fourfold_effects, model_fitting, model_terms, standard_weights
 from epispec.estimators.shared.group_models import GroupModels, targets
 from epispec.estimators.shared.marginal_estimates import TargetMeans, marginal_estimates
+from epispec.spec.nodes import Word
 from epispec.spec.terms import Term
 from epispec.stats.arrays import Array
 
@@ -90,7 +91,11 @@ class Marginal(Estimator):
     def needs(self, entry: Entry) -> Needs:
         exposure_made.refuse_as_predictors(entry, self.exposure_terms(entry) or ())
         covariates = model_terms.variables(entry, self.all_terms(entry), crossed=False)
-        return Needs(covariates=covariates, recomputed=exposure_made.among(entry, covariates))
+        return Needs(covariates=covariates, recomputed=exposure_made.among(entry, self._predictors(entry)))
+
+    def _predictors(self, entry: Entry) -> list[Word]:
+        """The covariates of the outcome's model, which predicts at each level."""
+        return model_terms.variables(entry, self.outcome_terms(entry) or [], crossed=False)
 
     def estimate(self, entry: Entry, data: Inputs) -> Iterator[Estimate | Table]:
         cells, patterns = data.cells, model_fitting.patterns_of(data)
@@ -128,7 +133,7 @@ class Marginal(Estimator):
         terms, standard = self.all_terms(entry), entry.options["standard"]
         whom = standard_weights.internal_population(entry, standard)
         methods = f"{self.methods(entry)} {self.variance(entry)} {_meaning(entry, whom)}"
-        methods += exposure_made.sentence(entry, model_terms.variables(entry, terms, crossed=False))
+        methods += exposure_made.sentence(entry, self._predictors(entry))
         if "odds_ratio" in entry.measures:
             methods += " The odds ratio is marginal: it compares whole populations."
         method = self.title[0].lower() + self.title[1:]

@@ -3,8 +3,7 @@
 from statistics import mean, stdev
 
 import pytest
-
-from tests.studies import MEANS, near
+from studies import MEANS, near
 
 GRADES = [1] * 22 + [2] * 11 + [5] * 3
 ROWS = [f"{x},{(7 * i) % 5},{grade},{i % 9},{i % 12},{i % 2}" for x in ("no", "yes") for i, grade in enumerate(GRADES)]
