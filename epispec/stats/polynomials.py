@@ -7,6 +7,8 @@ centres, and what the model's lower terms already give is taken out, both in exa
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import reduce
+from itertools import product
 from math import comb
 
 import numpy as np
@@ -62,8 +64,16 @@ def _orthogonal(polynomial: Polynomial, basis: Sequence[Polynomial]) -> Polynomi
     return {key: value for key, value in left.items() if value}
 
 
+def _divisors(monomial: Monomial) -> set[Monomial]:
+    """All but itself."""
+    choices = [[(name, k) for k in range(power + 1)] for name, power in monomial]
+    return {frozenset((name, k) for name, k in choice if k) for choice in product(*choices)} - {monomial}
+
+
 def remainder(monomial: Monomial, lower: Sequence[Monomial], axes: Mapping[str, Axis]) -> dict[Monomial, float]:
     """The coefficients of what a monomial adds to the `lower` ones, the largest being 1. Empty if it adds nothing."""
+    if {*lower} == _divisors(monomial):
+        return {monomial: 1.0}  # The usual case, in which centring is all that it takes.
     basis: list[Polynomial] = []
     for other in lower:
         if new := _orthogonal(_expanded(other, axes), basis):
@@ -73,15 +83,17 @@ def remainder(monomial: Monomial, lower: Sequence[Monomial], axes: Mapping[str, 
     return {key: float(value / largest) for key, value in left.items()}
 
 
+def _monomial(monomial: Monomial, measured: Mapping[str, Array], rows: int) -> Array:
+    factors = [measured[name] for name, power in sorted(monomial) for _ in range(power)]
+    return floats(reduce(np.multiply, factors)) if factors else np.ones(rows)
+
+
 def evaluate(coefficients: Mapping[Monomial, float], measured: Mapping[str, Array], rows: int) -> Array:
-    """`measured` holds each number's values, on its axis."""
-    parts = np.empty((len(coefficients), rows))
-    for part, (monomial, coefficient) in zip(parts, coefficients.items(), strict=True):
-        part[:] = coefficient
-        for name, power in sorted(monomial):
-            part *= measured[name] ** power
-    if len(parts) == 1:
-        return floats(parts[0])
+    """Up to a constant factor. `measured` holds each number's values, on its axis."""
+    if len(coefficients) == 1:
+        return _monomial(next(iter(coefficients)), measured, rows)
+    parts = floats([value * _monomial(monomial, measured, rows) for monomial, value in coefficients.items()])
+    parts = parts.reshape(-1, rows)
     # Parts that cancel must give 0, or the design would scale their rounding up into a variable.
     total = parts.sum(axis=0)
     return floats(np.where(np.abs(total) < _ROUNDING * np.abs(parts).sum(axis=0), 0.0, total))

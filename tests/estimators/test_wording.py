@@ -68,6 +68,7 @@ def test_rates_are_standardized_to_person_time_with_a_poisson_variance(bench, me
         ),
         (RATES, "smr", TABLE, "expected cases and indirectly standardized rate are on the log scale", "Poisson"),
         (BY_DOSE, "{method: smr, strata: []}", DOSES, "observed over expected", "cannot be compared"),
+        (RISKS, "association", TABLE, "limits are made from phi’s", "Poisson"),
         (ODDS, "diagnostic_accuracy", TABLE, "as the threshold", "Predictive"),
         (RISKS, "{method: diagnostic_accuracy, measure: specificity}", TABLE, "the test was negative", "It was"),
     ],

@@ -88,8 +88,9 @@ class Association(Estimator):
         return Description(
             "In the crude table of levels by outcome, phi is the root of Pearson’s chi-square over the number of "
             "people, with a sign if there are two levels. The contingency coefficient is phi over the root of "
-            "1 + phi². Variances are by the delta method, for multinomial counts. Both depend on how common the "
-            "exposure and the outcome are in the sample, so neither is a measure of effect.",
+            "1 + phi². Variances are by the delta method, for multinomial counts, and the coefficient’s limits are "
+            "made from phi’s. Both depend on how common the exposure and the outcome are in the sample, so neither is "
+            "a measure of effect.",
             adjusted_for=(),
             sentences={
                 "phi": "With no adjustment, phi between the exposure and {outcome} was {estimate} ({interval})."

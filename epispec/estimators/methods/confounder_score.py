@@ -88,7 +88,7 @@ class ConfounderScore(Estimator):
         terms, trim = _score_terms(entry), entry.options["trim"]
         model = model_fitting.MODEL_NAME[model_fitting.FAMILY[entry.kind]]
         methods = (
-            f"A {model} model of the outcome is fitted, with the exposure and {model_terms.in_words(entry, terms)}. "
+            f"A {model} model of the outcome is fitted, with {model_terms.in_words(entry, terms, ['the exposure'])}. "
             "Each person’s score (Miettinen) is their linear predictor as if unexposed. "
         )
         if trim is True:

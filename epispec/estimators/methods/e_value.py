@@ -155,9 +155,7 @@ def _unused(entry: Entry) -> list[Note]:
     source = _source(entry)
     if "rare" not in entry.options or source.is_odds or source.is_of_rates:
         return []
-    return [
-        Note("rare_not_used", f"rare has no effect here: the {source.label} is taken as the risk ratio in any case.")
-    ]
+    return [Note("rare_not_used", f"rare has no effect here, as the {source.label} needs no conversion.")]
 
 
 def _limit_nearer_one(ratio: Estimate, alternative: str) -> NDArray[np.float64]:

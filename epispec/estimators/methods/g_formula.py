@@ -11,7 +11,7 @@ def outcome_model(entry: Entry) -> str:
     if (terms := model_terms.given(entry)) is None:
         return f"The model of the outcome is saturated: each level has its own {entry.occurrence} in each stratum."
     family = model_fitting.MODEL_NAME[model_fitting.FAMILY[entry.kind]]
-    return f"The outcome has a {family} model, with the exposure and {model_terms.in_words(entry, terms)}."
+    return f"The outcome has a {family} model, with {model_terms.in_words(entry, terms, ['the exposure'])}."
 
 
 class GFormula(Marginal):

@@ -115,13 +115,7 @@ class Smr(Estimator):
             methods += (
                 " The indirectly standardized rate is the SMR times the crude rate of the whole reference population."
             )
-        # These are not ratios, for which the methods section would say so itself.
-        counts = [name for name in ("observed", "expected", "indirect_rate") if entry.measures.get(name) == "wald"]
-        if counts:
-            labels = listing(self.defines[name].label for name in counts)
-            methods += f" Wald limits for the {labels} are on the log scale."
-        if standard and entry.measures.get("excess"):
-            methods += " The limits of the excess are those of the observed cases, less the expected."
+        methods += self._scale_of_limits(entry)
         return Description(
             methods,
             title=f"SMR ({standard.label or standard.name})" if standard else "SMR",
@@ -137,6 +131,16 @@ class Smr(Estimator):
             },
             figures=[Figure("funnel", "smr", against="expected")] if entry.by and standard else [],
         )
+
+    def _scale_of_limits(self, entry: Entry) -> str:
+        """The methods section says by itself that Wald limits are on the log scale only for a ratio."""
+        said = ""
+        if counts := [name for name in ("observed", "expected", "indirect_rate") if entry.measures.get(name) == "wald"]:
+            labels = listing(self.defines[name].label for name in counts)
+            said += f" Wald limits for the {labels} are on the log scale."
+        if _is_external(entry) and "excess" in entry.measures:
+            said += " The limits of the excess are those of the observed cases, less the expected."
+        return said
 
 
 def _is_external(entry: Entry) -> bool:

@@ -147,10 +147,14 @@ class GroupModels:
             never = self.propensity.probabilities[:, level] < 1e-4
             if (in_target & fit.separated() & never).any():
                 return f"Some values of {listing(fit.runaway_terms()) or 'the covariates'} have"
-        fit = self._outcome_fit if modelled and level not in self.uniform and self._fitted_means else None
-        if fit and not fit.design.reaches(level, in_target):
+        if modelled and self._is_out_of_reach(level, in_target):
             return "The model of the outcome cannot predict for some people, as their covariates have"
         return None
+
+    def _is_out_of_reach(self, level: int, in_target: Mask) -> bool:
+        if level in self.uniform or self._fitted_means is None or self._outcome_fit is None:
+            return False
+        return not self._outcome_fit.design.reaches(level, in_target)
 
     def _extrapolated(self, level: int, in_target: Mask, terms: Sequence[Term]) -> str | None:
         """The kinds of people that the target has and this level lacks, if any. Measurements are not looked at."""

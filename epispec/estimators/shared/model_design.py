@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import product
 from math import prod
 
@@ -32,18 +33,18 @@ class _Piece:
     others: frozenset[Factor] = frozenset()
     """The exposure, and splines for their bends."""
 
-    @property
+    @cached_property
     def names(self) -> set[str]:
         return {name for name, _ in self.numbers}
 
-    @property
+    @cached_property
     def rank(self) -> tuple[int, int, int]:
         return sum(power for _, power in self.numbers), len(self.categories), self.term
 
     def is_below(self, piece: "_Piece") -> bool:
         """Whether its monomial can be taken out of the other's with no change to what the model can fit."""
         has_its_columns = self.others == piece.others and self.categories >= piece.categories
-        return has_its_columns and self.rank < piece.rank and self.names <= piece.names
+        return has_its_columns and self.names <= piece.names and self.rank < piece.rank
 
 
 class _Columns:
@@ -87,6 +88,7 @@ class _Columns:
             pieces = [[_category(Covariate(units.stratum), units.size, alone=True)]]
         else:
             pieces = [self._factors(piece, term) for piece in self._pieces if piece.term == place]
+        # A product is measured before it is built, as it might not fit in memory.
         if sum(prod(_width(part, units) for part in parts) for parts in pieces) > limits.MODEL_COLUMNS:
             raise _too_wide(self._entry, str(term))
         return _stacked([_product(parts) for parts in pieces])
@@ -156,6 +158,9 @@ def _bends(covariate: Covariate, units: Patterns) -> Builder:
 
 
 def _product(parts: Sequence[Builder]) -> Builder:
+    if len(parts) == 1:
+        return parts[0]
+
     def build(rows: slice, levels: Index) -> Array:
         columns = parts[0](rows, levels)
         for part in parts[1:]:

@@ -89,9 +89,10 @@ def without_exposure(entry: Entry, terms: Sequence[Term], option: str, advice: s
     return list(terms)
 
 
-def in_words(entry: Entry, terms: Sequence[Term]) -> str:
+def in_words(entry: Entry, terms: Sequence[Term], first: Sequence[str] = ()) -> str:
+    """`first` are any words to open the list."""
     names = [f"the strata of {entry.stratifiers}" if term.crossed else str(term) for term in terms]
-    said = listing(names, most=200) or "no covariate"
+    said = listing([*first, *names], most=200) or "no covariate"
     if any(factor.spline for term in terms for factor in term.factors):
         of_time = " of person-time" if entry.kind == "rate" else ""
         said += (
