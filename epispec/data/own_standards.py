@@ -15,10 +15,10 @@ from epispec.data.conventions import Conventions
 from epispec.data.detect.number_format import detect_number_format
 from epispec.data.detect.total_rows import detect_totals_of_standard
 from epispec.data.engines.embedded import Embedded
-from epispec.data.query.cell_faults import refuse_bad_cells
-from epispec.data.query.faults import diagnose
-from epispec.data.query.value_types import NUMBER, TEXT
-from epispec.data.query.variables import Variables
+from epispec.data.query.values.faults import diagnose
+from epispec.data.query.values.value_types import NUMBER, TEXT
+from epispec.data.query.values.variables import Variables
+from epispec.data.query.watches.cell_faults import refuse_bad_cells
 from epispec.data.read.source import Source, open_source
 from epispec.data.tabulate.labels import alike
 from epispec.errors import SpecError

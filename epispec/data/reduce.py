@@ -14,10 +14,10 @@ from epispec.data.engines.interface import Engine
 from epispec.data.grain.review import review_grain
 from epispec.data.needs import Tabulation, Wanted
 from epispec.data.query.build import build_query
-from epispec.data.query.faults import diagnose
-from epispec.data.query.names import check_names, columns_of
 from epispec.data.query.sums import ROWS
-from epispec.data.query.variables import Variables
+from epispec.data.query.values.faults import diagnose
+from epispec.data.query.values.names import check_names, columns_of
+from epispec.data.query.values.variables import Variables
 from epispec.data.read.dates import PIVOT
 from epispec.data.read.source import Source, frame_source, open_source
 from epispec.data.tabulate import losses

@@ -14,7 +14,7 @@ from epispec.spec.nodes import Word
 if TYPE_CHECKING:
     from sqlglot import exp
 
-# SQLGlot's node classes by their keys. data/query/expressions.py writes the SQL for each.
+# SQLGlot's node classes by their keys. data/query/values/expressions.py writes the SQL for each.
 _SYNTAX = (
     "column identifier literal boolean null paren neg add sub mul div intdiv mod pow dpipe "
     "eq neq gt gte lt lte between in is like ilike and or not case if cast trycast datatype extract var"

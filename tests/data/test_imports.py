@@ -14,5 +14,5 @@ def modules_imported(path):
 def test_no_modules_of_the_data_stage_import_each_other_in_a_circle():
     paths = (ROOT / "epispec/data").rglob("*.py")
     graph = {".".join(path.relative_to(ROOT).with_suffix("").parts): set(modules_imported(path)) for path in paths}
-    assert "epispec.data.query.columns" in graph["epispec.data.query.variables"]
+    assert "epispec.data.query.values.expressions" in graph["epispec.data.query.values.variables"]
     TopologicalSorter(graph).prepare()

@@ -7,8 +7,8 @@ from epispec.common.text import clean
 from epispec.data import sql
 from epispec.data.engines.embedded import Embedded
 from epispec.data.engines.interface import IrregularFile
-from epispec.data.query.value_types import DATE, TEXT
-from epispec.data.query.variables import Variables
+from epispec.data.query.values.value_types import DATE, TEXT
+from epispec.data.query.values.variables import Variables
 from epispec.data.read.numerals import Numerals, readings
 from epispec.data.read.source import NAME_THE_COLUMNS, Source, open_source
 from epispec.errors import DataError, Place

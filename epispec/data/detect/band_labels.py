@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from epispec.data.conventions import Conventions
 from epispec.data.engines.interface import Engine
-from epispec.data.query.variables import Variables
+from epispec.data.query.values.variables import Variables
 from epispec.standards.bands import read_each
 
 _MOST_LABELS = 1000

@@ -9,9 +9,9 @@ from epispec.core.notes import Note
 from epispec.data import sql
 from epispec.data.conventions import Conventions
 from epispec.data.engines.interface import Engine, IrregularFile
-from epispec.data.query.faults import count_rows, first_row
 from epispec.data.query.scan_query import Query
-from epispec.data.query.variables import Variables
+from epispec.data.query.values.faults import count_rows, first_row
+from epispec.data.query.values.variables import Variables
 from epispec.data.read.dates import LAST_YEAR, ORDERED, PIVOT, PLAIN, SHORT, Dates
 from epispec.errors import DataError
 from epispec.spec.model import TimeScale

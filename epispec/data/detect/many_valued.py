@@ -6,7 +6,7 @@ from epispec.data import sql
 from epispec.data.conventions import Conventions
 from epispec.data.engines.interface import Engine
 from epispec.data.query.label_columns import label_columns
-from epispec.data.query.variables import Variables
+from epispec.data.query.values.variables import Variables
 from epispec.data.read.part import SAMPLE_ROWS
 
 _FIRST_ROWS = 100_000

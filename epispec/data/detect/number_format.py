@@ -8,8 +8,8 @@ from epispec.core.notes import Note
 from epispec.data import sql
 from epispec.data.conventions import Conventions
 from epispec.data.engines.interface import Engine
-from epispec.data.query.faults import count_rows, first_row
-from epispec.data.query.variables import Variables
+from epispec.data.query.values.faults import count_rows, first_row
+from epispec.data.query.values.variables import Variables
 from epispec.data.read.numerals import Numerals, either_way, grouped
 from epispec.errors import DataError
 

@@ -16,13 +16,13 @@ from epispec.data.grain.fit import Fit
 from epispec.data.grain.lines import Grain, sum_agrees
 from epispec.data.grain.margins import ColumnMargins, query_margins
 from epispec.data.grain.suspects import WEAK_KINDS, Suspect, suspects_in
-from epispec.data.query.expressions import equalities
-from epispec.data.query.faults import count_rows, first_row
 from epispec.data.query.label_columns import label_columns
-from epispec.data.query.names import expressions_of
 from epispec.data.query.scan_query import Query
-from epispec.data.query.value_types import NUMBER
-from epispec.data.query.variables import Variables
+from epispec.data.query.values.expressions import equalities
+from epispec.data.query.values.faults import count_rows, first_row
+from epispec.data.query.values.names import expressions_of
+from epispec.data.query.values.value_types import NUMBER
+from epispec.data.query.values.variables import Variables
 from epispec.data.read import markers
 from epispec.errors import DataError, SpecError
 from epispec.spec.expressions import Expression

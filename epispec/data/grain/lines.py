@@ -9,7 +9,7 @@ from epispec.data.engines.interface import Engine
 from epispec.data.needs import Tabulation
 from epispec.data.query.label_columns import label_columns
 from epispec.data.query.scan_query import Query
-from epispec.data.query.value_types import TEXT
+from epispec.data.query.values.value_types import TEXT
 from epispec.spec.nodes import Word
 
 _BLANK_IN_A_FLAG = 0.25

@@ -10,7 +10,7 @@ from epispec.data import sql
 from epispec.data.conventions import LabelledRows
 from epispec.data.engines.interface import Engine
 from epispec.data.query.sums import ROWS
-from epispec.data.query.variables import Variables
+from epispec.data.query.values.variables import Variables
 from epispec.data.tabulate.scan import Scan
 from epispec.stats.arrays import Array, Mask, floats
 

@@ -5,7 +5,7 @@ from datetime import date
 from typing import Any
 
 from epispec.data import sql
-from epispec.data.query.variables import Variables
+from epispec.data.query.values.variables import Variables
 from epispec.spec.nodes import Word
 
 

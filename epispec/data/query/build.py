@@ -7,30 +7,27 @@ from epispec.common.text import quoted
 from epispec.data import sql
 from epispec.data.conventions import Conventions
 from epispec.data.needs import Tabulation, Wanted
-from epispec.data.query import file_watches
-from epispec.data.query.ages import AgeWatcher
-from epispec.data.query.bandings import compile_banding
-from epispec.data.query.cautions import compile_cautions
+from epispec.data.query.counted_rows import compile_counted_once, compile_margin_keys, watch_products, watch_total_words
 from epispec.data.query.covariates import compile_covariate
-from epispec.data.query.faults import Fault
-from epispec.data.query.kinds import VariableKind, kind_of
-from epispec.data.query.label_columns import label_columns
 from epispec.data.query.lexis import Lexis
-from epispec.data.query.names import name_values
-from epispec.data.query.outcomes import Amount, OutcomeCompiler, OutcomeSql
+from epispec.data.query.outcomes import Amount, OutcomeCompiler
 from epispec.data.query.scan_query import Keys, Query, Watches
 from epispec.data.query.selection import Selection, compile_selection
 from epispec.data.query.sums import Sums
-from epispec.data.query.value_types import TEXT
-from epispec.data.query.variables import Key, Variables
-from epispec.data.read import markers
+from epispec.data.query.values.faults import Fault
+from epispec.data.query.values.kinds import VariableKind, kind_of
+from epispec.data.query.values.named_values import Key
+from epispec.data.query.values.names import name_values
+from epispec.data.query.values.variables import Variables
+from epispec.data.query.watches import file_watches
+from epispec.data.query.watches.ages import AgeWatcher
+from epispec.data.query.watches.bandings import compile_banding
+from epispec.data.query.watches.cautions import compile_cautions
+from epispec.data.query.watches.odd_values import watch_hidden_missing, watch_numbers
 from epispec.data.read.source import Source
 from epispec.spec.expressions import Expression
-from epispec.spec.model import Check, Outcome, Recode, Spec
+from epispec.spec.model import Check, Recode, Spec
 from epispec.spec.nodes import Word
-
-# These can give a value where an argument is missing.
-_CHOICES = ("case", "if", "coalesce", "greatest", "least")
 
 
 def build_query(spec: Spec, source: Source, conventions: Conventions, wanted: Wanted) -> Query:
@@ -66,21 +63,21 @@ def build_query(spec: Spec, source: Source, conventions: Conventions, wanted: Wa
     file_watches.refuse_misreadings(variables, spec)
     faults = _scoped_faults(variables, selection)
 
-    odd_numbers = _watch_numbers(variables, tabulations, sums)
+    odd_numbers = watch_numbers(variables, tabulations, sums)
     counts = [compiler.count] if compiler.count else list(outcomes[tabulations[0].outcome].amounts.values())
-    counted_once = _counted_once(compiler, selection, tabulations, outcomes, keys)
+    counted_once = compile_counted_once(compiler, selection, tabulations, outcomes, keys)
     last_count = counts[-1] if compiler.count or tabulations[0].outcome.counted else None
-    margin_keys = _margin_keys(variables) if last_count else {}
+    margin_keys = compile_margin_keys(variables) if last_count else {}
     watches = Watches(
         faults=sums.count(sql.any_of(fault.condition for fault in faults)),
         failed_checks={check: sums.count(condition) for check, condition in failing.items()},
-        hidden_missing=_watch_hidden_missing(variables, selection, sums),
+        hidden_missing=watch_hidden_missing(variables, selection, sums),
         ages=list(AgeWatcher(spec, variables, selection, sums, counts).watches(tabulations, keys.wheres)),
         odd_numbers=odd_numbers,
         error_texts=file_watches.error_texts(variables, spec, selection.eligible, sums),
-        total_words=_watch_total_words(variables, sums),
+        total_words=watch_total_words(variables, sums),
         largest_row=sums.add(f"coalesce(max({last_count.value}), 0)") if last_count else "",
-        products=_watch_products(outcomes, sums),
+        products=watch_products(outcomes, sums),
     )
     return Query(
         spec=spec,
@@ -188,70 +185,3 @@ def _scoped_faults(variables: Variables, selection: Selection) -> list[Fault]:
     scoped = [(fault, selection.reaching(step)) for fault, step in variables.faults.values()]
     scoped += [(fault, _rows_needing_label(variables, selection, name)) for name, fault in variables.uncut.items()]
     return [replace(fault, condition=f"({fault.condition}) AND {rows}") for fault, rows in scoped]
-
-
-def _watch_hidden_missing(variables: Variables, selection: Selection, sums: Sums) -> dict[str, str]:
-    counts = {}
-    for name, variable in variables.declared.items():
-        if not isinstance(variable.rule, Expression) or variable.renames or not variable.sources:
-            continue
-        lacks_source = sql.any_of(map(variables.is_missing, variable.sources))
-        if any(node.key in _CHOICES for node in variable.rule.tree.walk()):
-            has_value = f"NOT {variables.is_missing(variable.name)}"
-            counts[name] = sums.count(f"{selection.eligible} AND {lacks_source} AND {has_value}")
-    return counts
-
-
-def _watch_numbers(variables: Variables, tabulations: Sequence[Tabulation], sums: Sums) -> str:
-    """A column to be described may hold numbers too."""
-    for one in tabulations:
-        if one.profile and isinstance(position := variables.identity(one.strata[0]), int):
-            variables.doubt(position)
-    return sums.count(sql.any_of(dict.fromkeys(variables.doubts)))
-
-
-def _margin_keys(variables: Variables) -> dict[int, str]:
-    positions = label_columns(variables)
-    variables.searched.update(positions)
-    return {i: variables.define(f"c{i}") for i in positions if i not in variables.conventions.many_valued}
-
-
-def _watch_total_words(variables: Variables, sums: Sums) -> str:
-    return sums.count(sql.any_of(markers.may_be_total(f"c{i}") for i in variables.conventions.many_valued))
-
-
-def _watch_products(outcomes: Mapping[Outcome, OutcomeSql], sums: Sums) -> dict[Outcome, tuple[str, str, str]]:
-    def summed(one: Amount, other: Amount) -> str:
-        return sums.add(f"coalesce(fsum({one.value} * {other.value}), 0)")
-
-    products = {}
-    for outcome, compiled in outcomes.items():
-        if outcome.cases and outcome.person_time and not outcome.repeated_over:
-            cases, time = compiled.amounts["cases"], compiled.denominator
-            products[outcome] = summed(cases, cases), summed(cases, time), summed(time, time)
-    return products
-
-
-def _counted_once(
-    compiler: OutcomeCompiler,
-    selection: Selection,
-    tabulations: Sequence[Tabulation],
-    outcomes: Mapping[Outcome, OutcomeSql],
-    keys: Keys,
-) -> dict[Tabulation, Amount]:
-    """A shared denominator counts once in each group, among the rows that the tabulation keeps."""
-    variables, amounts = compiler.variables, {}
-    for tabulation in tabulations:
-        columns = variables.conventions.shared_denominators.get(tabulation.outcome)
-        if columns is None:
-            continue
-        variables.searched.update(columns)
-        sharing = [selection.step, *map(variables.label_key, columns)]
-        sharing += [variables.in_one_case(variables.typed(name, TEXT)) for name in tabulation.by]
-        needed = (*tabulations[0].label_columns, *tabulation.label_columns, *tabulation.covariates)
-        sharing += [variables.is_missing(name) for name in needed]
-        if tabulation.where:
-            sharing.append(keys.wheres[tabulation.where])
-        order = [variables.typed(name, TEXT) for name in tabulation.outcome.repeated_over or ()]
-        amounts[tabulation] = compiler.counted_once(outcomes[tabulation.outcome], sharing, order)
-    return amounts

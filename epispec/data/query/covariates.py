@@ -2,9 +2,10 @@
 
 from dataclasses import dataclass
 
-from epispec.data.query.kinds import VariableKind
-from epispec.data.query.value_types import NUMBER
-from epispec.data.query.variables import Key, Variables
+from epispec.data.query.values.kinds import VariableKind
+from epispec.data.query.values.named_values import Key
+from epispec.data.query.values.value_types import NUMBER
+from epispec.data.query.values.variables import Variables
 from epispec.spec.nodes import Word
 
 

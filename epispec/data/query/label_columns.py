@@ -3,7 +3,7 @@
 import re
 
 from epispec.common.text import clean
-from epispec.data.query.variables import Variables
+from epispec.data.query.values.variables import Variables
 from epispec.data.read import markers
 
 _MOST_UNUSED = 40

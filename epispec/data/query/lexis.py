@@ -12,9 +12,9 @@ from itertools import pairwise
 from epispec.common.durations import YEARS, converted
 from epispec.common.text import listing, quoted
 from epispec.data import sql
-from epispec.data.query import moments
-from epispec.data.query.value_types import DATE, NUMBER, TEXT
-from epispec.data.query.variables import Variables
+from epispec.data.query.values import moments
+from epispec.data.query.values.value_types import DATE, NUMBER, TEXT
+from epispec.data.query.values.variables import Variables
 from epispec.data.read import numerals
 from epispec.data.read.dates import DAY, LAST_YEAR
 from epispec.errors import SpecError

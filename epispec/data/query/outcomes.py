@@ -7,8 +7,9 @@ from epispec.common.durations import converted
 from epispec.common.text import quoted
 from epispec.data import sql
 from epispec.data.query import exact_sums
-from epispec.data.query.value_types import NUMBER, TEXT
-from epispec.data.query.variables import Key, Variables
+from epispec.data.query.values.named_values import Key
+from epispec.data.query.values.value_types import NUMBER, TEXT
+from epispec.data.query.values.variables import Variables
 from epispec.spec.model import Outcome
 from epispec.spec.nodes import Word
 

@@ -6,15 +6,16 @@ from functools import cached_property
 
 from epispec.data import sql
 from epispec.data.needs import Tabulation
-from epispec.data.query.ages import AgeWatch
-from epispec.data.query.bandings import BandingSql
-from epispec.data.query.cautions import Cautions
 from epispec.data.query.covariates import CovariateSql
-from epispec.data.query.faults import Fault
-from epispec.data.query.kinds import VariableKind
 from epispec.data.query.outcomes import Amount, OutcomeSql
 from epispec.data.query.selection import Selection
-from epispec.data.query.variables import Key, Variables
+from epispec.data.query.values.faults import Fault
+from epispec.data.query.values.kinds import VariableKind
+from epispec.data.query.values.named_values import Key
+from epispec.data.query.values.variables import Variables
+from epispec.data.query.watches.ages import AgeWatch
+from epispec.data.query.watches.bandings import BandingSql
+from epispec.data.query.watches.cautions import Cautions
 from epispec.spec.expressions import Expression
 from epispec.spec.model import Check, Outcome, Spec
 from epispec.spec.nodes import Word

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from epispec.data import sql
 from epispec.data.query.lexis import Lexis
-from epispec.data.query.variables import Variables
+from epispec.data.query.values.variables import Variables
 from epispec.spec.model import Check, Spec
 
 TOTAL_ROW = -2  # The step of a row that only adds up others.

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from epispec.data.query.bandings import BandingSql
-from epispec.data.query.variables import Key
+from epispec.data.query.values.named_values import Key
+from epispec.data.query.watches.bandings import BandingSql
 from epispec.data.tabulate.labels import has_order
 from epispec.data.tabulate.scan import Frame, Scan
 from epispec.stats.arrays import Mask

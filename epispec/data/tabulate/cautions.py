@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 from epispec.common.text import listing, number_label, plural
 from epispec.core.notes import Note
-from epispec.data.query.banded import Division
-from epispec.data.query.cautions import EXACT_AGE
+from epispec.data.query.values.banded import Division
+from epispec.data.query.watches.cautions import EXACT_AGE
 from epispec.data.tabulate.coding import Coding
 from epispec.data.tabulate.scan import Scan
 from epispec.standards.doubts import split_bands

@@ -3,9 +3,9 @@
 from epispec.common.text import listing, plural, quoted
 from epispec.data import sql
 from epispec.data.engines.interface import Engine
-from epispec.data.query.faults import first_row
 from epispec.data.query.scan_query import Query
-from epispec.data.query.value_types import TEXT
+from epispec.data.query.values.faults import first_row
+from epispec.data.query.values.value_types import TEXT
 from epispec.data.tabulate.scan import Scan
 from epispec.errors import CheckFailed, Problem
 from epispec.spec.model import Check

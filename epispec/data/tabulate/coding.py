@@ -10,9 +10,9 @@ from epispec.common.text import listing, plural, quoted
 from epispec.core.notes import Note
 from epispec.data import sql
 from epispec.data.engines.interface import Engine
-from epispec.data.query.faults import first_row
 from epispec.data.query.scan_query import Query
-from epispec.data.query.variables import Key
+from epispec.data.query.values.faults import first_row
+from epispec.data.query.values.named_values import Key
 from epispec.data.tabulate.labels import Labels, gather, has_order
 from epispec.data.tabulate.scan import Frame, Scan
 from epispec.errors import DataError, SpecError

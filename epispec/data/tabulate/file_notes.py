@@ -3,8 +3,8 @@
 from epispec.common.text import plural, quoted
 from epispec.core.notes import Note
 from epispec.data.engines.interface import Engine
-from epispec.data.query.faults import first_row
-from epispec.data.query.labelled import read_as_missing
+from epispec.data.query.values.faults import first_row
+from epispec.data.query.values.labelled import read_as_missing
 from epispec.data.tabulate.scan import Scan
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from epispec.common.text import as_number, listing, natural_key, plural, quoted
 from epispec.core.notes import Note
 from epispec.core.severities import WARNING
-from epispec.data.query.naming import Naming, number_of
+from epispec.data.query.values.naming import Naming, number_of
 from epispec.standards.bands import NotBands, read_bands
 from epispec.stats.arrays import Index
 

@@ -9,6 +9,7 @@ from epispec.core.cells import Key
 from epispec.core.notes import Note
 from epispec.data.needs import Tabulation
 from epispec.data.query.scan_query import Query
+from epispec.data.query.watches.odd_values import is_deliberate
 from epispec.data.tabulate.flow import FlowStep
 from epispec.data.tabulate.loss_shares import Cause, Loss, Quantity, cases_by_group, losses_of, share_of
 from epispec.data.tabulate.scan import Scan
@@ -41,8 +42,11 @@ def hidden_missing_notes(scan: Scan) -> Iterator[Note]:
             # An exit is meant to fall back on the study's end where there is no date of an event.
             follow_up = scan.query.spec.follow_up
             is_exit = follow_up is not None and name.lower() in scan.query.spec.lineage(follow_up.exit).names
+            is_meant = is_exit or is_deliberate(scan.query.spec.variables[name])
+            if not is_meant:
+                message += " To keep it missing there, or to say that this is meant, begin with CASE WHEN ... IS NULL."
             detail = f"That is {plural(count, 'row')}."
-            yield Note("missing_in_expression", message, detail, severity="info" if is_exit else None)
+            yield Note("missing_in_expression", message, detail, severity="info" if is_meant else None)
 
 
 class LossNotes:

@@ -14,9 +14,9 @@ from epispec.core.patterns import Covariate, Patterns
 from epispec.data import sql
 from epispec.data.engines.interface import Engine
 from epispec.data.needs import Tabulation
-from epispec.data.query.kinds import MOST_CODES, VariableKind
 from epispec.data.query.scan_query import Query
 from epispec.data.query.sums import ROWS
+from epispec.data.query.values.kinds import MOST_CODES, VariableKind
 from epispec.data.tabulate.coding import Coding
 from epispec.data.tabulate.recomputed import Recomputed
 from epispec.data.tabulate.scan import Frame, Scan

@@ -9,7 +9,7 @@ from epispec.common.text import number_label, plural
 from epispec.core.cells import Cells
 from epispec.core.notes import Note
 from epispec.data.needs import Tabulation
-from epispec.data.query.ages import OLDEST, AgeWatch
+from epispec.data.query.watches.ages import OLDEST, AgeWatch
 from epispec.data.read import markers
 from epispec.data.tabulate.scan import Scan
 from epispec.data.tabulate.tabulator import Tabulated

@@ -7,8 +7,8 @@ import numpy as np
 
 from epispec.common.text import as_number, quoted
 from epispec.core.cells import MISSING, Cells, Numbers, Profile
-from epispec.data.query.naming import number_of
 from epispec.data.query.scan_query import Query
+from epispec.data.query.values.naming import number_of
 from epispec.errors import SpecError
 from epispec.spec.nodes import Word
 from epispec.stats.arrays import Array, floats

@@ -246,3 +246,18 @@ def test_very_many_labels_are_told_apart_like_a_few(bench, monkeypatch, last):
     usual = bench.run(body, table)
     monkeypatch.setattr(labels, "_MOST_LISTED", 2)
     assert bench.run(body, table).rows == usual.rows
+
+
+@pytest.mark.parametrize(
+    ("expression", "severity"),
+    [
+        ("CASE WHEN a > 1 THEN 1 ELSE 0 END", "warning"),
+        ("CASE WHEN a IS NULL THEN 0 WHEN a > 1 THEN 1 ELSE 0 END", "info"),
+        ("coalesce(a, 0)", "info"),
+    ],
+)
+def test_a_value_for_a_missing_source_is_a_warning_unless_the_expression_asks_for_it(bench, expression, severity):
+    body = f'variables: {{v: {{expression: "{expression}"}}}}\nby: [v]\n'
+    study = bench.run(body + "outcome: {column: y, event: 1}\nmeasures: [crude]", "a,y\n1,0\n2,1\n,1")
+    [note] = study.document["notes"]
+    assert (note["code"], note["severity"]) == ("missing_in_expression", severity)

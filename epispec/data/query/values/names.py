@@ -3,8 +3,8 @@
 from collections.abc import Iterable, Sequence
 
 from epispec.common.text import quoted
-from epispec.data.query.expressions import equalities
-from epispec.data.query.variables import Variables
+from epispec.data.query.values.expressions import equalities
+from epispec.data.query.values.variables import Variables
 from epispec.errors import Problem, SpecError
 from epispec.spec.expressions import Expression
 from epispec.spec.model import FROM_DAG, Cut, Recode, Spec

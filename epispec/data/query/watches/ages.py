@@ -10,8 +10,8 @@ from epispec.data.needs import Tabulation
 from epispec.data.query.outcomes import Amount
 from epispec.data.query.selection import Selection
 from epispec.data.query.sums import Sums
-from epispec.data.query.value_types import NUMBER
-from epispec.data.query.variables import Variables
+from epispec.data.query.values.value_types import NUMBER
+from epispec.data.query.values.variables import Variables
 from epispec.data.read import markers
 from epispec.spec.expressions import Expression
 from epispec.spec.model import YEARS_IN, Cut, Spec

@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 
 from epispec.data.query.sums import Sums
-from epispec.data.query.variables import Key, Variables
+from epispec.data.query.values.named_values import Key
+from epispec.data.query.values.variables import Variables
 from epispec.spec.model import Cut, Recode, TimeScale
 from epispec.spec.nodes import Word
 

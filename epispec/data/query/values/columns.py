@@ -10,10 +10,10 @@ from epispec.common.text import as_number, fold, quoted
 from epispec.core.notes import Note
 from epispec.data import sql
 from epispec.data.conventions import Conventions
-from epispec.data.query import labelled
-from epispec.data.query.faults import Fault
-from epispec.data.query.naming import Naming
-from epispec.data.query.value_types import DATE, NUMBER
+from epispec.data.query.values import labelled
+from epispec.data.query.values.faults import Fault
+from epispec.data.query.values.naming import Naming
+from epispec.data.query.values.value_types import DATE, NUMBER
 from epispec.data.read import markers, numerals
 from epispec.data.read.source import DEFAULT_NA, Source
 

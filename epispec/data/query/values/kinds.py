@@ -5,8 +5,8 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 from epispec.common.text import clean
-from epispec.data.query.value_types import NUMBER
-from epispec.data.query.variables import Variables
+from epispec.data.query.values.value_types import NUMBER
+from epispec.data.query.values.variables import Variables
 from epispec.spec.model import Cut, Recode
 from epispec.spec.nodes import Word
 

@@ -1,10 +1,10 @@
 """What the way that a file was saved may do to the columns which a study uses."""
 
 from epispec.data import sql
-from epispec.data.query.cell_faults import refuse_bad_cells
-from epispec.data.query.names import expressions_of
 from epispec.data.query.sums import Sums
-from epispec.data.query.variables import Variables
+from epispec.data.query.values.names import expressions_of
+from epispec.data.query.values.variables import Variables
+from epispec.data.query.watches.cell_faults import refuse_bad_cells
 from epispec.data.read.headers import ERROR_TEXT
 from epispec.spec.model import Spec
 

@@ -5,20 +5,17 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import TYPE_CHECKING
 
 from epispec.common.durations import YEARS
 from epispec.common.text import as_number, listing, number_label, quoted
 from epispec.data import sql
-from epispec.data.query.value_types import DATE, NUMBER, TEXT
+from epispec.data.query.values.named_values import NamedValues
+from epispec.data.query.values.value_types import DATE, NUMBER, TEXT
 from epispec.data.read import markers
 from epispec.errors import SpecError
 from epispec.spec.model import Cut, Recode, TimeScale
 from epispec.spec.nodes import Word
 from epispec.standards.bands import Band, is_band_only_of_age, read_each, unit_named
-
-if TYPE_CHECKING:
-    from epispec.data.query.variables import Variables
 
 _PAST_ALL_AGES = 110
 _INFANTS = "1"  # CDC WONDER's code, beside 1-4.
@@ -59,7 +56,7 @@ def _against(band: Band, sign: str) -> tuple[str, float]:
 
 
 class Banded:
-    def __init__(self, variables: "Variables") -> None:
+    def __init__(self, variables: NamedValues) -> None:
         self._variables = variables
         self.columns: dict[int, str] = {}
         """Those that may hold bands, each with its text. The first rows may not show them all."""

@@ -9,8 +9,8 @@ from typing import Protocol
 from epispec.common.text import clean, listing, quoted
 from epispec.core.notes import Note
 from epispec.data import sql
-from epispec.data.query.expressions import Tree
-from epispec.data.query.value_types import DATE
+from epispec.data.query.values.expressions import Tree
+from epispec.data.query.values.value_types import DATE
 from epispec.data.read.date_counts import DAYS, YEARS, DateCount
 from epispec.data.read.source import Source
 from epispec.errors import SpecError

@@ -12,10 +12,10 @@ from typing import Any, Protocol
 from epispec.common.durations import converted
 from epispec.common.text import as_number, clean, quoted
 from epispec.data import sql
-from epispec.data.query import moments
-from epispec.data.query.moments import Precision
-from epispec.data.query.naming import Naming
-from epispec.data.query.value_types import BOOLEAN, DATE, NUMBER, SQL_TYPES, TEXT, convert
+from epispec.data.query.values import moments
+from epispec.data.query.values.moments import Precision
+from epispec.data.query.values.naming import Naming
+from epispec.data.query.values.value_types import BOOLEAN, DATE, NUMBER, SQL_TYPES, TEXT, convert
 from epispec.data.read.dates import DAY
 from epispec.errors import SpecError
 from epispec.spec.expressions import CHOICES, Expression, choices_of

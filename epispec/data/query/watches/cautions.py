@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 from epispec.data import sql
 from epispec.data.needs import Tabulation
-from epispec.data.query.banded import Division
-from epispec.data.query.event_dates import late_events
 from epispec.data.query.selection import Selection
 from epispec.data.query.sums import Sums
-from epispec.data.query.variables import Variables
+from epispec.data.query.values.banded import Division
+from epispec.data.query.values.variables import Variables
+from epispec.data.query.watches.event_dates import late_events
 from epispec.spec.model import FollowUp, Outcome
 from epispec.spec.nodes import Word
 

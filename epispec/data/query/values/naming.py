@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 from epispec.common.text import as_number
 from epispec.data import sql
-from epispec.data.query.labelled import unclear_code
+from epispec.data.query.values.labelled import unclear_code
 from epispec.data.read.numerals import Numerals
 from epispec.errors import DataError
 from epispec.spec.nodes import Word

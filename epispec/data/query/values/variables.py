@@ -1,7 +1,7 @@
 """The file's columns and the spec's variables, by name, as SQL of whichever type is asked for."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 from epispec.common.durations import time_unit
@@ -9,15 +9,15 @@ from epispec.common.text import as_number, clean, number_label, quoted, suggesti
 from epispec.core.notes import Note
 from epispec.data import sql
 from epispec.data.conventions import Conventions
-from epispec.data.query import moments, text_order
-from epispec.data.query.banded import Banded
-from epispec.data.query.columns import Columns
-from epispec.data.query.counted_dates import CountedDates
-from epispec.data.query.expressions import Compiler
-from epispec.data.query.faults import Fault
-from epispec.data.query.moments import Precision
-from epispec.data.query.naming import Naming, number_of
-from epispec.data.query.value_types import BOOLEAN, DATE, NUMBER, TEXT, convert
+from epispec.data.query.values import moments, text_order
+from epispec.data.query.values.banded import Banded
+from epispec.data.query.values.counted_dates import CountedDates
+from epispec.data.query.values.expressions import Compiler
+from epispec.data.query.values.faults import Fault
+from epispec.data.query.values.moments import Precision
+from epispec.data.query.values.named_values import Key, NamedValues
+from epispec.data.query.values.naming import Naming, number_of
+from epispec.data.query.values.value_types import BOOLEAN, DATE, NUMBER, TEXT, convert
 from epispec.data.read import numerals
 from epispec.data.read.dates import has_time_of_day, is_date_in_digits, looks_like_date
 from epispec.data.read.source import NAME_THE_COLUMNS, Source, find_name
@@ -25,15 +25,6 @@ from epispec.errors import SpecError
 from epispec.spec.expressions import Expression
 from epispec.spec.model import Cut, Lineage, Recode, TimeScale, Variable
 from epispec.spec.nodes import Word
-
-
-@dataclass(frozen=True)
-class Key:
-    """A column to group by, and how to read the values that come back."""
-
-    alias: str
-    decode: Callable[[Any], str | None] = field(compare=False)
-    order: Sequence[str] | None = field(default=None, compare=False)
 
 
 @dataclass(frozen=True)
@@ -46,7 +37,7 @@ class ValueTest:
     numeric: bool
 
 
-class Variables(Columns):
+class Variables(NamedValues):
     def __init__(
         self,
         source: Source,

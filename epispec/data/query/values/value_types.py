@@ -1,6 +1,6 @@
 """The types that a value can have in an expression, and the conversions between them."""
 
-from epispec.data.query import moments
+from epispec.data.query.values import moments
 
 NUMBER, TEXT, BOOLEAN, DATE = "number", "text", "true-or-false value", "date"
 SQL_TYPES = {NUMBER: "DOUBLE", TEXT: "VARCHAR", DATE: "BIGINT", BOOLEAN: "BOOLEAN"}

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 from epispec.common.text import quoted
 from epispec.data import sql
-from epispec.data.query.columns import Columns
+from epispec.data.query.values.columns import Columns
 from epispec.data.read.sheets.marks import NOT_CALCULATED, column_letters
 
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 from epispec.data import sql
 from epispec.data.query.lexis import Lexis
-from epispec.data.query.value_types import DATE
-from epispec.data.query.variables import Variables
+from epispec.data.query.values.value_types import DATE
+from epispec.data.query.values.variables import Variables
 from epispec.spec.expressions import Expression, chosen_from
 from epispec.spec.model import FollowUp, Variable
 from epispec.spec.nodes import Word

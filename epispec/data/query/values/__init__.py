@@ -1,0 +1,1 @@
+"""A column, a variable or an expression, as SQL for its value."""
