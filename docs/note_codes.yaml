@@ -1,4 +1,5 @@
 # Every note code in epispec/, with its meaning in Markdown. `make docs` puts them in reference-results.md.
+absent_rows: A cause [lacks rows that others have](counts.md#rows-with-no-cases), and so lacks their population.
 accept_unused: The spec accepts a warning that did not arise.
 age_span: The ages that a cumulative risk covers. It assumes that nothing else removes anyone first.
 at_entry: With follow-up, each person is described once, as they were when their counted time began. That is at entry, or on reaching a time scale's first break if later.
@@ -32,8 +33,8 @@ encoding_assumed: The file is not UTF-8, and was read as Windows-1252. If letter
 event_after_exit: Events were counted whose date lies after the exit. Make the event depend on its date, as in `died <= stop`.
 extreme_weights: A few people carry much of the weight, so the interval may be too narrow. Try `truncate`, or `g_formula` with `covariates`.
 few_digits: Under `disclosure`, a figure that draws on withheld counts keeps only a few digits.
-implausible_value: An age is over 120, or a table of populations has [more cases than person-years](warnings.md#implausible-values).
 hidden_rows: A sheet has rows that are hidden or filtered out. They were read like the rest.
+implausible_value: An age is over 120, or a table of populations has [more cases than person-years](warnings.md#implausible-values).
 incomplete_sets: Some matched sets have no case or no control, and add nothing.
 interval_fallback: The planned interval has no value for these data, so another is given. The row's `interval` names it.
 interval_not_applied: The entry's `interval` does not exist for this measure, which keeps its default.
@@ -66,12 +67,12 @@ overdispersed: Rows of one cell [vary far more than Poisson counts do](counts.md
 overlapping_bands: "[Bands that overlap](counts.md#overlapping-bands) were added up, or are strata of one estimate, so some people count twice."
 p_adjusted: The p-value is adjusted for multiple comparisons. The interval is not.
 positivity: Some kinds of people are absent or rare at an exposure level. Either there is no estimate, or it leans on the model. Merge strata, or narrow the population.
-product_without_main_term: A variable enters a model only in a product, so the model is not fully adjusted for it. List it alone too.
 possible_total: Some rows [look like a total of others](counts.md#totals-by-another-name), but were counted. If they are one, people count twice.
+product_without_main_term: A variable enters a model only in a product, so the model is not fully adjusted for it. List it alone too.
 protective_factor: One factor alone lowers the risk, so additive measures of interaction mislead. Take the lowest-risk combination as the reference.
-rows_in_footer: Lines that look like data were skipped, as they follow `---` or begin as a footnote does.
 rare_not_used: "`rare` was given for an E-value whose ratio needs no conversion, so it has no effect."
 repeated_denominator: "[One population was added up](counts.md#one-population-in-several-rows) over causes, weeks or the like. Set `outcome.repeated_over`."
+rows_in_footer: Lines that look like data were skipped, as they follow `---` or begin as a footnote does.
 rows_left_out: This entry leaves out more rows than the flow table shows, for missing values in its own columns or by `trim`.
 see_other_measure: The exposure protects, so read the prevented fraction in place of the attributable one.
 separation: A term predicts some people's values perfectly, so its coefficient is infinite. Merge its rare categories.
@@ -89,6 +90,7 @@ standard_summed: The standard has several rows for one stratum, and they were ad
 standard_truncated: The data cover only part of the standard's range, so it was cut to fit. The result is not comparable with one for all ages.
 strata_left_out: Strata in which the comparison or its variance has no value were left out of this estimate or test.
 strata_not_used: The entry gives strata, but its covariates or matched sets take their place.
+strata_share_denominator: The strata are causes that [share one population](counts.md#one-population-in-several-rows), so an estimate over them counts it several times.
 subset: The entry uses only the rows that meet its `where`.
 suppressed: Withheld under the [small-number rules](disclosure.md).
 tied_scores: Many people share a confounder score, so some of its strata are empty.

@@ -12,6 +12,7 @@ INFO: Final = "info"
 
 SEVERITIES: dict[str, Severity] = {
     "accept_unused": INFO,
+    "absent_rows": WARNING,
     "age_span": INFO,
     "at_entry": INFO,
     "band_assumed": WARNING,
@@ -102,6 +103,7 @@ SEVERITIES: dict[str, Severity] = {
     "standard_truncated": INFO,
     "strata_left_out": INFO,
     "strata_not_used": WARNING,
+    "strata_share_denominator": WARNING,
     "subset": INFO,
     "suppressed": INFO,
     "tied_scores": INFO,

@@ -17,6 +17,7 @@ WITHHELD = "withheld"
 _SAMPLE = 2000
 _LONG_LABEL = 40
 _MORE_DECIMALS = 2
+_UNDIRECTED_TESTS = ("breslow_day", "tarone", "woolf", "likelihood_ratio", "partition")
 
 _T = TypeVar("_T")
 _K = TypeVar("_K")
@@ -264,8 +265,8 @@ class View:
     def sidedness(self, row: Row) -> str:
         """For a p-value: "one-sided", or nothing."""
         entry = self.entry(row)
-        # Results stored by 0.1 lack the note, and are known by their method or their degrees of freedom.
-        is_undirected = has_note(row, "two_sided_test") or entry["method"] == "homogeneity" or (row["df"] or 1) > 1
+        # Results stored by 0.1 lack the note, and are known by their test or their degrees of freedom.
+        is_undirected = has_note(row, "two_sided_test") or row["test"] in _UNDIRECTED_TESTS or (row["df"] or 1) > 1
         if entry["alternative"] == "two_sided" or row["p_value"] is None or is_undirected:
             return ""
         return "one-sided"

@@ -8,6 +8,7 @@ from epispec.common.text import as_number
 from epispec.standards.bands import Band, band_alone
 
 _MOST_BANDS = 400
+_FISCAL_YEARS = re.compile(r"([0-9]{4})/[0-9]{2} ?(?:[-–]|to) ?([0-9]{4})/[0-9]{2}")
 _YEAR_AND_TWO_DIGITS = re.compile(r"([0-9]{4})[-_]([0-9]{1,2})")
 
 
@@ -32,7 +33,7 @@ def overlapping(labels: Sequence[str], is_age: bool) -> tuple[dict[str, Band], l
     bare = {label for label in labels if as_number(label) is not None}
     if len(labels) > _MOST_BANDS or len(bare) == len(labels) or _are_months_or_weeks(labels):
         return {}, []
-    bands = {label: band for label in labels if (band := band_alone(label))}
+    bands = {label: band for label in labels if (band := band_alone(_FISCAL_YEARS.sub(r"\1-\2", label)))}
     if 2 * len(bands) < len(labels):
         return {}, []
     are_whole = not any(re.search(r"[0-9][.,][0-9]", label) for label in bands)

@@ -239,7 +239,7 @@ def test_the_commands_of_the_github_recipe(bench):
     steps = {step.get("name"): step.get("run") for step in recipe("GitHub Actions")["jobs"]["report"]["steps"]}
     bench.spec(PLAN, name="specs/study.yaml")
     bench.file("specs/data.csv", TABLE)
-    assert shell(steps["Run"], bench.folder) == 0
+    assert shell(steps["Run"], bench.folder) == shell(steps["Summarize"], bench.folder) == 0
     assert "| Crude · Describes each level as it is | 2.15 (1.11 to 4.17) |" in (bench.folder / "job.md").read_text(
         "utf-8"
     )

@@ -102,7 +102,8 @@ def test_check_without_data_knows_of_ignored_matching(bench):
 def test_the_index_names_the_study_that_fails_under_strict(bench):
     specs = [bench.spec(body, TABLE, name=f"{name}.yaml") for name, body in (("a", OVERADJUSTED), ("b", SOUND))]
     assert epispec("run", *specs, "--strict", "--format", "md", "--out", bench.folder / "out").exit_code == 1
-    first, second = (bench.folder / "out/index.md").read_text("utf-8").splitlines()[-2:]
+    lines = (bench.folder / "out/index.md").read_text("utf-8").splitlines()
+    first, second = (line for line in lines if "summary.md" in line)
     assert "fails under --strict" in first and "arning" not in second
     assert "dag_mediator" in (bench.folder / "out/index.html").read_text("utf-8")
     assert is_ours(bench.folder / "out/index.md")

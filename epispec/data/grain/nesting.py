@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import islice
 
 import numpy as np
 
@@ -13,7 +14,9 @@ from epispec.stats.arrays import Array, floats
 Nest = tuple[str, list[str]]
 
 _MOST_WHOLES, _MOST_PARTS = 12, 16
-_FEW_LABELS = 13
+_FEW_LABELS, _MOST_PAIRED = 13, 500
+# Cases of unknown place are in a whole, but in none of its parts.
+_UNPLACED = 0.03
 # How often a search of a column may find a sum by chance, and how far cases following size raises that chance.
 _CHANCE, _CORRELATION = 0.002, 20
 _ICD = re.compile(r"(?<![a-z0-9])([a-z][0-9]{2})(?:\.[0-9]+)?(?: ?[-–] ?([a-z][0-9]{2})(?:\.[0-9]+)?)?(?![a-z0-9.])")
@@ -58,30 +61,62 @@ def _is_sum(whole: Margin, parts: Sequence[Margin]) -> bool:
     return len(sums) > 1 and bool(np.allclose(whole.sums, sums, rtol=SLACK / 2, atol=0))
 
 
+def _by_first_words(labels: Mapping[str, Margin]) -> Iterator[Nest]:
+    """North holds North city and North rural, if their figures agree."""
+    children: dict[str, list[str]] = {}
+    for label in labels:
+        starts = [label[: gap.start()] for gap in re.finditer(r"[ ,:/]+", label)]
+        if parents := [start for start in starts if start in labels]:
+            children.setdefault(parents[-1], []).append(label)
+    for whole, parts in children.items():
+        if len(parts) > 1 and _is_sum(labels[whole], [labels[label] for label in parts]):
+            yield whole, parts
+
+
 def nested_by_code(labels: Mapping[str, Margin]) -> Iterator[Nest]:
     yield from _by_icd_range(labels)
     yield from _by_prefix(labels)
+    yield from _by_first_words(labels)
 
 
-def _subset_summing_to(whole: Array, labels: Mapping[str, Margin], among: Sequence[str]) -> list[str]:
+def _subset_summing_to(
+    whole: Array, labels: Mapping[str, Margin], among: Sequence[str], cases_off: float = 0
+) -> list[str]:
     """The fewest of these labels, and at least two, whose figures add up to the whole's in every column of counts."""
     sums = np.zeros((1, len(whole)))
     for label in among:
         sums = np.concatenate([sums, sums + labels[label].sums])
     # Person-time may be rounded to a whole number in each part.
-    tolerance = floats([0, min(len(among) / 2, whole[1] * ROUNDING)]) + 1e-9 * whole
+    tolerance = floats([cases_off * whole[0], min(len(among) / 2, whole[1] * ROUNDING)]) + 1e-9 * whole
     subsets = np.flatnonzero((np.abs(sums - whole) <= tolerance).all(axis=1)).tolist()
     chosen = min((bits for bits in subsets if bits.bit_count() > 1), key=int.bit_count, default=0)
     return [label for i, label in enumerate(among) if chosen >> i & 1]
 
 
-def _parts_that_can_be_tried(whole: Array, labels: Mapping[str, Margin]) -> int:
-    """Each further label doubles the sums to try, and round figures have few values to tell them apart by."""
-    figures = np.rint([one.sums for one in labels.values()]).astype(np.int64)
+def _distinct_values(whole: Array, labels: Mapping[str, Margin]) -> tuple[float, float]:
+    """How many values a sum of cases, and one of denominators, could have taken. Round figures have few."""
+    figures = np.rint([one.sums for one in islice(labels.values(), _MOST_PAIRED)]).astype(np.int64)
     steps = np.maximum(np.gcd.reduce(figures, axis=0), 1)
-    size_step = max(steps[1], min(_MOST_PARTS, 2 * whole[1] * ROUNDING))
-    values = whole[0] / steps[0] * whole[1] / size_step
+    return whole[0] / steps[0], whole[1] / max(steps[1], min(_MOST_PARTS, 2 * whole[1] * ROUNDING))
+
+
+def _parts_that_can_be_tried(values: float) -> int:
+    """Each further label doubles the sums to try, and so the chance that one fits."""
     return min(_MOST_PARTS, int(math.log2(max(values * _CHANCE / _CORRELATION, 1))))
+
+
+def _all_but_a_few(whole: str, labels: Mapping[str, Margin], values: float) -> list[str]:
+    """The United States is the sum of its states, whether or not Puerto Rico and New York City are listed too."""
+    others = [label for label in labels if label != whole]
+    if not _FEW_LABELS <= len(others) <= _MOST_PAIRED or values * _CHANCE / _CORRELATION < len(others) ** 2:
+        return []
+    # The last row, of zeros, pairs with each label that is left out alone.
+    sums = floats([*(labels[label].sums for label in others), np.zeros(2)])
+    excess = sums.sum(axis=0) - labels[whole].sums
+    fitting = np.argwhere(np.triu((np.abs(sums[:, None] + sums[None] - excess) < 1).all(axis=2), k=1))
+    if not len(fitting):
+        return []
+    return [label for i, label in enumerate(others) if i not in fitting[0]]
 
 
 def _whole_tree(labels: Mapping[str, Margin], rising: Sequence[str]) -> list[str]:
@@ -106,8 +141,13 @@ def nested_by_figures(labels: Mapping[str, Margin]) -> Iterator[Nest]:
     rising = sorted(labels, key=lambda label: tuple(labels[label].sums[::-1]))
     if parts := _whole_tree(labels, rising):
         yield rising[-1], parts
+    if parts := _all_but_a_few(rising[-1], labels, math.prod(_distinct_values(labels[rising[-1]].sums, labels))):
+        yield rising[-1], parts
     for place in range(len(rising) - 1, max(len(rising) - 1 - _MOST_WHOLES, 1), -1):
         whole = labels[rising[place]].sums
-        count = _parts_that_can_be_tried(whole, labels)
-        if parts := _subset_summing_to(whole, labels, rising[max(place - count, 0) : place]):
-            yield rising[place], parts
+        of_cases, of_sizes = _distinct_values(whole, labels)
+        for values, cases_off in ((of_cases * of_sizes, 0), (of_sizes, _UNPLACED)):
+            among = rising[max(place - _parts_that_can_be_tried(values), 0) : place]
+            if parts := _subset_summing_to(whole, labels, among, cases_off):
+                yield rising[place], parts
+                break

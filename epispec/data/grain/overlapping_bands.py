@@ -1,10 +1,10 @@
 """Bands of one column that overlap, as 65+ does with 65-84 and 85+."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 from epispec.common.text import listing, quoted
 from epispec.core.notes import Note
-from epispec.data.grain.fit import SLACK
+from epispec.data.grain.fit import SLACK, Fit, fit_of
 from epispec.data.grain.margins import ColumnMargins, Margin
 from epispec.data.grain.overlap import Overlap
 from epispec.data.read import markers
@@ -24,7 +24,13 @@ def _are_codes(pairs: list[tuple[str, str]], bands: dict[str, Band], column: Col
     return len(nested) > 3 and len(impossible) > len(nested) / 4
 
 
-def overlapping_bands(column: ColumnMargins) -> Iterator[Overlap]:
+def _coarser_columns(column: ColumnMargins, margins: Mapping[int, ColumnMargins]) -> list[int]:
+    """Two countries with different bands are told apart by the bands alone, and yet are different people."""
+    count = len(column.of_eligible)
+    return [i for i, other in margins.items() if 1 < len(other.of_eligible) < count and "" not in other.of_eligible]
+
+
+def overlapping_bands(column: ColumnMargins, margins: Mapping[int, ColumnMargins]) -> Iterator[Overlap]:
     """The widest band first."""
     bands, pairs = overlapping(list(column.of_eligible), markers.is_age(column.name))
     if _are_codes(pairs, bands, column):
@@ -37,4 +43,6 @@ def overlapping_bands(column: ColumnMargins) -> Iterator[Overlap]:
             f"In {column.name}, the band {quoted(whole.label)} overlaps {others}, so some people count twice. "
             "Keep one set of bands, with eligibility."
         )
-        yield Overlap(whole, column.rows_of(*inside), Note("overlapping_bands", message), within_lines=True)
+        is_sum = fit_of(column.of_eligible[wide], [column.of_eligible[label] for label in inside]) >= Fit.NEAR
+        also_alike = [] if is_sum else _coarser_columns(column, margins)
+        yield Overlap(whole, column.rows_of(*inside), Note("overlapping_bands", message), True, also_alike)

@@ -22,6 +22,8 @@ _MANY_PARTS = 10
 _FEWEST_TELLING = 20
 # The share of lines in which a whole must be the sum of its parts.
 _AGREEING = 0.8
+# Where it is the largest label. "All ..." counts only among causes: all deaths, but not all other causes.
+_NAMES_A_WHOLE = re.compile(r"world(wide)?|global|national|nationwide|(all|total) (?!other|remaining).*")
 _NUMBER = re.compile(r"[-+]?[0-9.,]+")
 
 
@@ -41,6 +43,13 @@ def _named_as_totals(column: ColumnMargins) -> Iterator[_Sum]:
         if suspect.kind not in WEAK_KINDS and suspect.fit >= Fit.COVERS:
             how = "equal the sum of the others" if suspect.adds_up else "are named like a total of the others"
             yield _Sum(suspect.rows.label.lower(), suspect.parts, how)
+    labels = column.of_eligible
+    largest = max(labels, key=lambda label: tuple(labels[label].sums), default="")
+    others = [label for label in labels if label != largest]
+    if len(others) > 1 and _NAMES_A_WHOLE.fullmatch(largest):
+        is_of_causes = shares_denominator(labels[largest], [labels[label] for label in others])
+        if is_of_causes or not largest.startswith(("all ", "total ")):
+            yield _Sum(largest, others, "are named like a total of the others")
 
 
 def _allowance(parts: int) -> float:
@@ -100,7 +109,7 @@ def sums_among(column: ColumnMargins, is_ordered: bool) -> Iterator[_Sum]:
     yield from _sum_of_all_others(max(labels, key=lambda label: tuple(labels[label].sums)), labels)
     if not is_ordered:
         for whole, parts in nested_by_figures(labels):
-            yield _Sum(whole, parts, f"equal the sum of those with {_some(column, parts)}", above=ROUNDING)
+            yield _Sum(whole, parts, f"equal the sum of those with {_some(column, parts)}", above=SLACK)
 
 
 def _some(column: ColumnMargins, labels: Sequence[str]) -> str:
@@ -124,12 +133,14 @@ def _holds_in_lines(found: _Sum, column: ColumnMargins, grain: Grain) -> bool:
 
 def possible_totals(column: ColumnMargins, grain: Grain) -> Iterator[Overlap]:
     variables = grain.query.variables
-    for found in sums_among(column, is_ordered=column.position in variables.ages):
+    sums = list(sums_among(column, is_ordered=column.position in variables.ages))
+    # Only one is named, and the largest matters most: the nation, before a region.
+    for found in sorted(sums, key=lambda one: -column.of_eligible[one.whole].sums[0]):
         if _holds_in_lines(found, column, grain):
             whole = column.rows_of(found.whole)
             message = (
                 f"Rows with {whole.described(variables.source.columns)} {found.how}, but were counted like any "
-                "others. If they are totals, people count twice: leave them out under eligibility. If not, set "
-                "total_rows: keep."
+                "others. If they are totals, people count twice: leave them out under eligibility. If not, accept this "
+                "warning."
             )
             yield Overlap(whole, column.rows_of(*found.parts), Note("possible_total", message))

@@ -1,75 +1,55 @@
 """A population that is written out again for each cause or week, and would be added up as if it were new people."""
 
-import re
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
 from epispec.common.text import as_number, listing
 from epispec.core.notes import Note
-from epispec.data import sql
+from epispec.data.grain import column_roles as roles
 from epispec.data.grain.lines import Grain
 from epispec.data.grain.margins import ColumnMargins
+from epispec.data.grain.repeats import find_repeats, least_denominator
 from epispec.data.needs import Tabulation
+from epispec.data.query.scan_query import Query
+from epispec.data.read import markers
 from epispec.data.tabulate.scan import Scan
 from epispec.data.tabulate.tabulator import Tabulator
-from epispec.spec.model import YEARS_IN
-from epispec.standards.bands import FIRST_YEAR, band_alone
+from epispec.spec.expressions import Expression
+from epispec.spec.model import Outcome
 
-# Equal denominators below these are those of single people, litters or plates.
-_FEWEST_YEARS, _FEWEST_PEOPLE = 50, 20
-_LARGEST_DESIGNED = 1000
-_SHARE_OF_LINES, _SHARE_AT_STAKE = 0.9, 0.1
-# Where nothing but their denominators sorts rows into sets, the sets must be this large.
-_FEWEST_WEEKS = 3
 # Up to here a closer look costs next to nothing.
 _FEW_ROWS = 50_000
-_CAUSE_OR_TIME = re.compile(
-    r"caus|site|icd|diagnos|diseas|cancer|condition|outcome|indicator|type|week|month|quarter|season|day|date|period|"
-    r"woche|monat|semana|mes\b|semaine|mois",
-    re.IGNORECASE,
-)
+# A population that is interpolated from week to week changes by less than this.
+_DRIFT, _FEWEST_TIMES = 0.15, 4
 
 
-@dataclass(frozen=True)
-class _Repeats:
-    """Of the lines that have more than one row."""
-
-    lines: float
-    alike: float
-    """Those with one denominator."""
-    added: float
-    """All lines' denominators, added up row by row."""
-    once: float
-    """The same, with each line's taken once."""
-    is_round: bool
-    mean: float
-    """Of those denominators."""
-
-    @property
-    def is_usual(self) -> bool:
-        return self.alike > 0 and self.alike >= _SHARE_OF_LINES * self.lines
-
-
-def _are_calendar_years(column: ColumnMargins) -> bool:
-    """Each year of one population is new person-time."""
-    bands = [band_alone(label) for label in column.of_eligible]
-    return all(band and FIRST_YEAR < band.low < band.high < band.low + 50 for band in bands) and not any(
-        re.fullmatch(r"[0-9]{4}[-_](0[1-9]|1[0-2])", label) for label in column.of_eligible
-    )
+def _allows_for_time(query: Query, outcome: Outcome) -> bool:
+    """Whether a row's denominator is meant as that of a part of a year: person-weeks, or a population over 12."""
+    if not outcome.person_time:
+        return False
+    lineage = query.spec.lineage(outcome.person_time)
+    rules = [one.rule for name, one in query.spec.variables.items() if name.lower() in lineage.names]
+    divides = any("/" in rule.canonical for rule in rules if isinstance(rule, Expression))
+    return divides or outcome.time_unit != "years" or lineage.unit not in ("", "years")
 
 
 def _candidates(grain: Grain, tabulation: Tabulation, margins: Mapping[int, ColumnMargins]) -> list[int]:
-    """The columns over which the tabulation adds rows up, apart from ages and years."""
-    exempt = grain.sources(
-        [*tabulation.label_columns, *tabulation.covariates, *(tabulation.outcome.repeated_over or ())]
-    )
-    exempt |= grain.query.variables.ages
+    """The columns over which the tabulation adds rows up, apart from ages and years.
+
+    One that is cut or recoded is among them, as the labels that fall together are added.
+    """
+    variables, outcome = grain.query.variables, tabulation.outcome
+    used = [*tabulation.label_columns, *tabulation.covariates]
+    exempt: set[int | str] = {variables.identity(name) for name in used}
+    exempt |= grain.sources([*filter(markers.is_age, used), *(outcome.repeated_over or ())]) | variables.ages
     for position, column in margins.items():
-        if len(column.of_eligible) < 2 or (tabulation.kind == "rate" and _are_calendar_years(column)):
+        # Each year of one population is new person-time.
+        if len(column.of_eligible) < 2 or (tabulation.kind == "rate" and roles.holds_years(column)):
             exempt.add(position)
+    if _allows_for_time(grain.query, outcome):
+        exempt |= {position for position in grain.columns if roles.is_time(grain.name(position))}
     return [position for position in grain.columns if position not in exempt]
 
 
@@ -88,7 +68,7 @@ def _may_repeat(column: ColumnMargins) -> bool:
     if sum(margin.rows for margin in margins) <= _FEW_ROWS:
         return True
     has_absent_rows = len({margin.rows for margin in margins}) > 1
-    if has_absent_rows and _CAUSE_OR_TIME.search(column.name):
+    if has_absent_rows and roles.is_cause_or_time(column.name):
         return True
     return _are_shared(float(margin.sums[-1]) for margin in margins)
 
@@ -106,33 +86,10 @@ def _is_worth_a_look(
     added = np.bincount(cell, frame.total(query.counts[-1].sum)[placed.keep])
     largest = np.zeros(len(rows))
     np.maximum.at(largest, cell, frame.total(query.watches.largest_row)[placed.keep])
-    if largest[rows > 1].max(initial=0) < _least(tabulation):
+    if largest[rows > 1].max(initial=0) < least_denominator(tabulation):
         return False
     are_all_alike = bool((added >= largest * rows * (1 - 1e-9)).all())
     return are_all_alike or any(map(_may_repeat, columns))
-
-
-def _least(tabulation: Tabulation) -> float:
-    return _FEWEST_YEARS / YEARS_IN[tabulation.outcome.time_unit] if tabulation.kind == "rate" else _FEWEST_PEOPLE
-
-
-def _varying(grain: Grain, cell: Sequence[str], rows: str, size: str, candidates: Sequence[int]) -> list[int]:
-    """The columns that mostly differ among the rows of one cell that have one denominator."""
-    of_line = {"n": "count(*)"}
-    of_line |= {f"differs{i}": f"min({grain.key(i)}) <> max({grain.key(i)})" for i in candidates}
-    of_all = [sql.count_of("n > 1"), *(sql.count_of(f"differs{i}") for i in candidates)]
-    groups, *counts = grain.over_lines([*cell, size], f"{rows} AND {size} > 0", of_line, of_all)
-    return [position for position, count in zip(candidates, counts, strict=True) if 2 * count > groups]
-
-
-def _repeats(grain: Grain, keys: Sequence[str], rows: str, size: str) -> _Repeats:
-    of_line = {"n": "count(*)", "lowest": f"min({size})", "highest": f"max({size})", "added": f"fsum({size})"}
-    alike = "n > 1 AND lowest = highest"
-    once = sql.case([(alike, "highest")], "added")
-    of_all = [sql.count_of("n > 1"), sql.count_of(alike), "fsum(added)", f"fsum({once})"]
-    of_all += [sql.count_of(f"{alike} AND highest % 5 <> 0"), f"avg({sql.case([(alike, 'highest')])})"]
-    lines, count, added, taken_once, uneven, mean = grain.over_lines(keys, f"{rows} AND {size} > 0", of_line, of_all)
-    return _Repeats(lines, count, added, taken_once, not uneven, mean)
 
 
 def _to_name(grain: Grain, varying: Sequence[int], margins: Mapping[int, ColumnMargins]) -> list[str]:
@@ -140,7 +97,9 @@ def _to_name(grain: Grain, varying: Sequence[int], margins: Mapping[int, ColumnM
 
     def is_figure(position: int) -> bool:
         labels = margins[position].of_eligible if position in margins else ()
-        return all(as_number(label) is not None for label in labels) and not _CAUSE_OR_TIME.search(grain.name(position))
+        return all(as_number(label) is not None for label in labels) and not roles.is_cause_or_time(
+            grain.name(position)
+        )
 
     fixed = [position for position in grain.columns if position not in varying]
     needed = grain.telling(fixed, grain.query.selection.eligible)
@@ -149,35 +108,61 @@ def _to_name(grain: Grain, varying: Sequence[int], margins: Mapping[int, ColumnM
     return [grain.name(position) for position in chosen]
 
 
-def _is_by_design(repeats: _Repeats, is_whole_cell: bool) -> bool:
-    """Equal round numbers are those of an experiment's arms and plates, or of a worked example."""
-    return repeats.is_round and (repeats.mean < _LARGEST_DESIGNED or not is_whole_cell)
+def _times_as_large(times: float) -> str:
+    return f"Added up, it is {times:.3g} times as large."
 
 
-def _repeated_over(
-    grain: Grain, tabulation: Tabulation, candidates: Sequence[int]
-) -> tuple[list[int], _Repeats] | None:
-    query, outcome = grain.query, tabulation.outcome
-    size = query.amounts_of(tabulation)[query.outcomes[outcome].denominator_role].term
-    rows = grain.rows_of(tabulation)
-    cell = grain.keys_of([*tabulation.label_columns, *tabulation.covariates])
-    fixed = [*cell, *(grain.key(position) for position in grain.columns if position not in candidates)]
-    varying = _varying(grain, fixed, rows, size, candidates)
-    if not varying:
+def _repeated(names: Sequence[str], outcome: Outcome, times: float) -> Note:
+    message = (
+        f"Rows that differ only in {listing(names)} have the same {outcome.denominator}, and it was added up over "
+        "them. If they share one, so that it should count once, give the outcome "
+        f"repeated_over: [{', '.join([*(outcome.repeated_over or ()), *names])}]."
+    )
+    if outcome.person_time and any(map(roles.is_time, names)):
+        message += (
+            " That takes them to span one year. If they do not, make each row’s person-time under variables instead, "
+            f"as in {outcome.person_time} / 12."
+        )
+    return Note(
+        "repeated_denominator", f"{message} If it is right to add, give it repeated_over: [].", _times_as_large(times)
+    )
+
+
+def _interpolated(outcome: Outcome, columns: Sequence[ColumnMargins]) -> Note | None:
+    """A population that is estimated anew for each week is never quite the same, and is no more person-years."""
+    if not outcome.person_time or not roles.is_population(outcome.person_time):
         return None
-    keys = [*fixed, *(grain.key(position) for position in candidates if position not in varying)]
-    repeats = _repeats(grain, keys, rows, size)
-    if not any(_CAUSE_OR_TIME.search(grain.name(position)) for position in varying):
-        if not repeats.is_usual or _is_by_design(repeats, _repeats(grain, cell, rows, size).is_usual):
-            return None
-    elif not repeats.is_usual:
-        # Weeks of several years have a population for each year, and there may be no column for the year.
-        repeats = _repeats(grain, [*keys, size], rows, size)
-        if repeats.added < _FEWEST_WEEKS * repeats.once:
-            return None
-    is_material = repeats.once <= (1 - _SHARE_AT_STAKE) * repeats.added and repeats.mean >= _least(tabulation)
-    # A flag may have divided the lines, so what is at stake is told by the denominators alone.
-    return (varying, _repeats(grain, [*fixed, size], rows, size)) if is_material else None
+    for column in columns:
+        sizes = [one.sums[-1] / one.rows for one in column.of_eligible.values()]
+        is_steady = len(sizes) >= _FEWEST_TIMES and 0 < max(sizes) < (1 + _DRIFT) * min(sizes)
+        if is_steady and roles.is_time(column.name):
+            message = (
+                f"Rows that differ in {column.name} have nearly the same {outcome.person_time}, and each was counted "
+                "as a year of person-time. If they are weeks or months, set time_unit, or make the person-time under "
+                f"variables, as in {outcome.person_time} * 7 / 365.25. If it is right to add, give the outcome "
+                "repeated_over: []."
+            )
+            return Note("repeated_denominator", message, f"There are {len(sizes):,} values of {column.name}.")
+    return None
+
+
+def _in_each_stratum(
+    grain: Grain, tabulation: Tabulation, candidates: Sequence[int], margins: Mapping[int, ColumnMargins]
+) -> Note | None:
+    """Strata are added up too, so causes cannot be strata."""
+    for name in tabulation.strata:
+        position = grain.query.variables.identity(name)
+        if not isinstance(position, int) or position not in margins or not roles.is_cause(name):
+            continue
+        found = _may_repeat(margins[position]) and find_repeats(grain, tabulation, [position, *candidates])
+        if found and position in found[0]:
+            message = (
+                f"Each stratum of {name} has the same {tabulation.outcome.denominator}, so the same people are in all "
+                f"of them, and an estimate over the strata counts them again and again. Put {name} under by; or, for "
+                f"all together, take it out of the strata and give the outcome repeated_over: [{name}]."
+            )
+            return Note("strata_share_denominator", message, _times_as_large(found[1]))
+    return None
 
 
 def repeated_denominator(
@@ -188,16 +173,7 @@ def repeated_denominator(
         return None
     candidates = _candidates(grain, tabulation, margins)
     columns = [margins[position] for position in candidates if position in margins]
-    if not candidates or not _is_worth_a_look(scan, tabulator, tabulation, columns):
-        return None
-    if (found := _repeated_over(grain, tabulation, candidates)) is None:
-        return None
-    varying, repeats = found
-    names = _to_name(grain, varying, margins)
-    message = (
-        f"Rows that differ only in {listing(names)} have the same {outcome.denominator}, and it was added up over "
-        "them. If they share one, so that it should count once, give the outcome "
-        f"repeated_over: [{', '.join([*(outcome.repeated_over or ()), *names])}]. If it is right to add, give it "
-        "repeated_over: []."
-    )
-    return Note("repeated_denominator", message, f"Added up, it is {repeats.added / repeats.once:.3g} times as large.")
+    is_worth_a_look = bool(candidates) and _is_worth_a_look(scan, tabulator, tabulation, columns)
+    if is_worth_a_look and (found := find_repeats(grain, tabulation, candidates)):
+        return _repeated(_to_name(grain, found[0], margins), outcome, found[1])
+    return _interpolated(outcome, columns) or _in_each_stratum(grain, tabulation, candidates, margins)

@@ -6,6 +6,7 @@ from itertools import islice
 
 from epispec.core.notes import Note
 from epispec.data.engines.interface import Engine
+from epispec.data.grain.absent_rows import absent_rows
 from epispec.data.grain.dispersion import overdispersed
 from epispec.data.grain.lines import Grain
 from epispec.data.grain.margins import ColumnMargins
@@ -33,18 +34,18 @@ def _is_kept_apart(position: int, tabulation: Tabulation, grain: Grain) -> bool:
     return position in [grain.query.variables.identity(name) for name in names if name]
 
 
-def _overlaps(grain: Grain, column: ColumnMargins) -> Iterator[Overlap]:
-    yield from islice(overlapping_bands(column), _MOST_TRIED)
+def _overlaps(grain: Grain, column: ColumnMargins, margins: Mapping[int, ColumnMargins]) -> Iterator[Overlap]:
+    yield from islice(overlapping_bands(column, margins), _MOST_TRIED)
     if grain.query.variables.source.reading.total_rows != "keep":
         yield from islice(possible_totals(column, grain), _MOST_TRIED)
 
 
-def _note_overlaps(review: Review, grain: Grain, column: ColumnMargins) -> None:
+def _note_overlaps(review: Review, grain: Grain, column: ColumnMargins, margins: Mapping[int, ColumnMargins]) -> None:
     """A tabulation gets one note of each kind: a label's code would only say the same again."""
     waiting = [one for one in review.of_tabulation if not _is_kept_apart(column.position, one, grain)]
     if not waiting:
         return
-    for overlap in _overlaps(grain, column):
+    for overlap in _overlaps(grain, column, margins):
         for tabulation in list(waiting):
             notes = review.of_tabulation[tabulation]
             if any(note.code == overlap.note.code for note in notes):
@@ -66,9 +67,11 @@ def review_grain(
     grain, tabulations = Grain(query, engine), wanted.estimated
     review = Review(of_tabulation={one: [] for one in tabulations})
     for column in margins.values():
-        _note_overlaps(review, grain, column)
+        _note_overlaps(review, grain, column, margins)
     for tabulation, notes in review.of_tabulation.items():
         if note := repeated_denominator(scan, tabulator, grain, tabulation, margins):
+            notes.append(note)
+        if note := absent_rows(grain, tabulation, margins):
             notes.append(note)
         are_replicates = tabulation in wanted.robust or set(grain.columns) <= grain.sources(tabulation.label_columns)
         if not notes and (note := overdispersed(scan, tabulator, tabulation, are_replicates)):

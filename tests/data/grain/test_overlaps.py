@@ -21,6 +21,7 @@ def notes(bench, table, more="", data=""):
         ("age,d,t|<1,4,20|1-4,1,81|0-4,5,101|5+,90,900", "0-4"),
         ("age,d,t|0,4,20|0-4,5,101|5+,90,900", "0-4"),
         ("age,d,t|Y_LT15,4,200|Y15-64,30,700|Y50-69,40,200|Y_GE70,50,90", "Y15-64"),
+        ("period,d,t|2016/17-2018/19,10,301|2017/18-2019/20,12,304", "2016/17-2018/19"),
         ("period,d,t|2001-03,10,301|2002-04,12,304|2003-05,11,308", "2001-03"),
     ],
 )
@@ -39,7 +40,7 @@ def test_bands_that_overlap(bench, table, wide, more):
         ("dose,d,t|0,4,200|0-5,3,110|>5,7,130", ""),
         ("bmi,d,t|<18.5,4,200|18.5-24.9,3,110|25-29.9,7,130|30+,8,90", ""),
         ("month,d,t|2003-04,4,200|2003-05,3,210|2003-06,7,230", ""),
-        ("land,age,d,t|a,0-64,4,200|a,65+,9,40|b,0-69,5,230|b,70+,8,30|c,0-64,3,170|c,65+,7,20", ""),
+        ("land,age,d,t|a,0-64,4,200|a,65+,9,40|b,0-69,5,230|b,70+,8,30", ""),
         ("age,d,t|60-79,30,250|80+,40,50|60+,70,300", "by: [age]"),
         ("age,d,t|60-79,30,250|80+,40,50|60+,70,300", "eligibility: {Narrow: age <> '60+'}"),
     ],
@@ -81,7 +82,9 @@ REGIONS = [total(f"region {i}x", TOWNS[i::4]) for i in range(4)]
         [*TOWNS[::4], *REGIONS, total("Utopia", TOWNS)],
         [*TOWNS, total("Utopia", [max(TOWNS, key=lambda row: row[2]), sorted(TOWNS, key=lambda row: row[2])[-3]])],
         [("Utopia", 90, 9000), ("a", 20, 4000), ("b", 70, 5000), ("b east", 30, 1000), ("b west", 40, 4000)],
-        [*areas(30_000), total("Utopia", areas(30_000))],
+        [*TOWNS, total("Utopia", TOWNS[2:])],
+        [("Utopia", 5320, 5943981), ("a", 4963, 5628696), ("b", 331, 315285), ("c", 581, 546330), ("d", 157, 189366)],
+        [*areas(21_000), total("Utopia", areas(21_000))],
     ],
     ids=[
         "exact",
@@ -92,6 +95,8 @@ REGIONS = [total(f"region {i}x", TOWNS[i::4]) for i in range(4)]
         "part of a tier",
         "a merger",
         "round",
+        "all but two",
+        "some, with unplaced cases",
         "large",
     ],
 )
@@ -103,6 +108,9 @@ def test_an_area_that_holds_others(bench, rows):
     ("table", "whole"),
     [
         ("nuts,d,t|UK1,30,301|UK11,10,200|UK12,20,101|UK2,7,77|UK3,900,9000", "UK1"),
+        ("area,d,t|North,60,4000|North city,45,2000|North rural,15,2000|South,30,4000|Capital,10,2000", "North"),
+        ("area,d,t|World,900,90000|Asia,500,55000|China,200,18000|Peru,4,400", "World"),
+        ("cause,d,t|All deaths,900,5013|stroke,70,5013|cancer,250,5013", "All deaths"),
         ("fips,d,t|01000,30,301|01001,10,200|01003,20,101|02013,7,77|04001,900,9000", "01000"),
         ("cause,d,t|Cancer (C00-C97),50,900|Breast (C50),9,450|Stroke (I60-I69),30,901", "Cancer (C00-C97)"),
     ],

@@ -51,6 +51,8 @@ def test_weeks_of_two_years_have_two_populations(bench):
     "table",
     [
         "year,d,t|2019,5,5013|2020,7,5013|2021,9,5013",
+        "year,d,t|2019/20,5,5013|2020/21,7,5013",
+        "date,d,t|2019-07-01,5,5013|2020-07-01,7,5013",
         "age,d,t|0-39,5,5013|40+,7,5013",
         "id,d,t|a,0,1|b,1,1|c,0,1|d,1,1",
         "plate,d,t|a,3,100|b,5,100|c,4,100",
@@ -132,3 +134,65 @@ def test_what_cannot_be_so_is_refused(bench, body, table, words):
 def test_cancers_of_one_sex_each_share_that_sexs_population(bench):
     table = "site,sex,d,t\ncervix,F,3,511\novary,F,2,511\nprostate,M,5,489"
     assert bench.run(spec("[site]", "strata: [sex]"), table).row("crude", "rate").estimate == near(10)
+
+
+@pytest.mark.parametrize(
+    ("table", "more"),
+    [
+        ("morphology,d,t|8010,30,5013|8070,20,5013|8140,70,5013", ""),
+        ("month,d,t|2020-12,30,5013|2021-01,20,5013", ""),
+        ("site,d,t|colon,30,5013|rectum,20,5013|lung,7,5013", "{recode: site, into: {a: [colon, rectum], b: [lung]}}"),
+        ("month,d,t|1,30,5013|2,20,5013|4,7,5013|5,9,5013", "{cut: month, breaks: [1, 4, 7]}"),
+    ],
+)
+def test_codes_months_and_grouped_causes_repeat_it_too(bench, table, more):
+    body = spec(more=f"variables: {{group: {more}}}\nby: [group]" if more else "")
+    assert table.split(",")[0] in bench.run(body, table.replace("|", "\n")).notes["repeated_denominator"]
+
+
+def test_causes_cannot_be_strata(bench):
+    assert (
+        "Put cause under by" in bench.run(spec(more="strata: [age, cause]"), BY_CAUSE).notes["strata_share_denominator"]
+    )
+
+
+@pytest.mark.parametrize("growth", [0, 0.37])
+def test_a_weeks_population_is_no_year_of_person_time_unless_the_spec_allows_for_that(bench, growth):
+    table = "week,d,population\n" + "\n".join(f"{week},3,{5013 + growth * week}" for week in range(1, 53))
+
+    def notes(outcome, more=""):
+        return bench.run(f"outcome: {{cases: d, {outcome}}}\nmeasures: [crude]\n{more}", table).notes
+
+    assert "under variables" in notes("person_time: population")["repeated_denominator"]
+    assert notes("person_time: population, time_unit: weeks") == {}
+    assert notes("person_time: years", "variables: {years: {expression: population * 7 / 365.25}}") == {}
+
+
+@pytest.mark.parametrize(("column", "size"), [("site", 100), ("centre", 64), ("district", 2000)])
+def test_equal_arms_of_a_trial(bench, column, size):
+    table = f"{column},arm,d,t\n" + "\n".join(f"u{i}x,{arm},{7 + 4 * i},{size}" for i in range(3) for arm in "AB")
+    assert (
+        bench.run(spec(None, "design: cohort\nexposure: {column: arm, reference: A}", size="total"), table).notes == {}
+    )
+
+
+SPARSE = "cause,age,d,t\nstroke,old,9,1880\ninfarct,young,3,8121\ninfarct,old,12,1880"
+
+
+@pytest.mark.parametrize("over", [None, "[cause]"])
+@pytest.mark.parametrize("more", ["by: [cause]", "eligibility: {One: cause = 'stroke'}"])
+def test_a_cause_whose_empty_rows_were_not_exported(bench, over, more):
+    assert 'fewer rows for "stroke"' in bench.run(spec(over, more), SPARSE).notes["absent_rows"]
+
+
+@pytest.mark.parametrize(
+    ("more", "rows"),
+    [
+        ("", ""),
+        ("eligibility: {One: cause = 'infarct'}", ""),
+        ("by: [cause]\neligibility: {Old: age = 'old'}", ""),
+        ("by: [cause]", "\nrabies,young,0,8121\nrabies,old,0,1880"),
+    ],
+)
+def test_absent_rows_that_do_no_harm(bench, more, rows):
+    assert "absent_rows" not in bench.run(spec("[cause]", more), SPARSE + rows).notes

@@ -46,7 +46,7 @@ def test_person_time_with_no_cases_is_a_loss(bench):
 
 
 def test_many_rows_that_hold_next_to_nothing_are_no_loss(bench):
-    table = "area,age,deaths,pop\n" + "".join(f"a{i},old,90,9000\na{i},Unknown,1,0\n" for i in range(20))
+    table = "area,age,deaths,pop\n" + "".join(f"a{i},old,90,{9000 + i}\na{i},Unknown,1,0\n" for i in range(20))
     assert warnings(bench.run(BY_AGE, table)) == {}
 
 
