@@ -1,34 +1,53 @@
-"""Runs every trial, writes the tables, and exits with 1 if anything falls short in silence or was left out."""
+"""Runs every trial and writes the tables. Exits with 1 on a shortfall that is not listed, or on an omission."""
 
 import argparse
 import os
 import sys
+from collections.abc import Sequence
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 
-from calibration import page
+from calibration import page, rule, tally
 from calibration.inventory import omissions
-from calibration.settings import SETTINGS
-from calibration.tally import Tally, Tested, run_setting
+from calibration.settings import SETTINGS, Setting
+from calibration.shortfalls import KNOWN
+from calibration.simulate import Simulated, run_setting
+from epispec.core.measures import Kind
 from epispec.estimators.registry import discover
 
 
-def main() -> int:
+def _arguments(argv: Sequence[str] | None) -> argparse.Namespace:
     parser = argparse.ArgumentParser(prog="python -m calibration", description=__doc__)
     parser.add_argument("--jobs", type=int, default=min(os.cpu_count() or 1, 4), help="how many processes to use")
+    names = sorted({setting.name for settings in SETTINGS.values() for setting in settings})
+    parser.add_argument("--only", choices=names, help="judge this setting alone, and write nothing")
+    return parser.parse_args(argv)
+
+
+def _simulate(jobs: int, only: str | None) -> Simulated:
+    tasks: list[tuple[Kind, Setting]] = []
+    for kind, settings in SETTINGS.items():
+        tasks += [(kind, setting) for setting in settings if only in (None, setting.name)]
     # The matrices are tiny, and threads would only contend for the processes' cores.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    tasks = [(kind, setting) for kind, settings in SETTINGS.items() for setting in settings]
-    tallies: list[Tally] = []
-    tested: Tested = {}
-    with ProcessPoolExecutor(parser.parse_args().jobs, get_context("spawn")) as pool:
-        for found, seen in pool.map(run_setting, tasks):
-            tallies += found
-            tested |= {key: measures | tested.get(key, set()) for key, measures in seen.items()}
-    page.write(tallies)
-    left_out, faults = list(omissions(tallies, tested, discover())), sum(bool(one.fault) for one in tallies)
-    print(*left_out, f"{len(tallies):,} figures, {faults} faults, {len(left_out)} left out.", sep="\n")
-    return int(bool(faults or left_out))
+    simulated = Simulated()
+    with ProcessPoolExecutor(jobs, get_context("spawn")) as pool:
+        for part in pool.map(run_setting, tasks):
+            simulated.add(part)
+    return simulated
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    arguments = _arguments(argv)
+    simulated = _simulate(arguments.jobs, arguments.only)
+    tallies = simulated.tallies
+    faults = list(rule.faults(tallies, KNOWN))
+    if not arguments.only:
+        faults += [*rule.outdated(tallies, KNOWN), *omissions(tallies, simulated.tested, discover())]
+        tally.write(tallies)
+        page.write(tallies)
+    print(*faults, f"{len(tallies):,} figures, {len(faults)} faults.", sep="\n")
+    return 1 if faults else 0
 
 
 if __name__ == "__main__":

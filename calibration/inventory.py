@@ -21,9 +21,10 @@ EXCUSED = {
 
 def _with_intervals(kind: Kind, method: str, probes: Sequence[Probe], registry: Registry) -> set[str] | None:
     """The measures that have a default interval; None if the method refuses this kind of outcome."""
+    designs = ["", "cross-sectional"] if kind == "risk" else [""]
     for options in [*(probe.options for probe in probes if probe.method == method), {}]:
         probe = Probe(method, options={key: one for key, one in options.items() if key != "measure"})
-        for design in ("", "cross-sectional") if kind == "risk" else ("",):
+        for design in designs:
             trial = Trial(population(kind, SETTINGS[kind][0], "ratio", "doses"), [probe], design)
             with suppress(SpecError):
                 [step] = plan_study(trial.spec(), registry).steps
@@ -32,7 +33,10 @@ def _with_intervals(kind: Kind, method: str, probes: Sequence[Probe], registry: 
 
 
 def intervals_wanted(registry: Registry) -> dict[tuple[Kind, str], set[str]]:
-    probes = [probe for kind, (first, *_) in SETTINGS.items() for one in trials(kind, first) for probe in one.probes]
+    probes: list[Probe] = []
+    for kind, settings in SETTINGS.items():
+        for trial in trials(kind, settings[0]):
+            probes += trial.probes
     wanted: dict[tuple[Kind, str], set[str]] = {}
     for method in sorted(registry.estimators.keys() - registry.packages.keys() - EXCUSED.keys()):
         found = {kind: _with_intervals(kind, method, probes, registry) for kind in SETTINGS}

@@ -23,6 +23,7 @@ ARMS: dict[Layout, list[tuple[str, str]]] = {
     "doses": [("no", "no"), ("some", "no"), ("yes", "no")],
     "factors": [("no", "no"), ("yes", "no"), ("no", "yes"), ("yes", "yes")],
 }
+# How much of the effect each arm gets: the power of a ratio, or the multiple of a difference.
 _POWERS: dict[Layout, list[float]] = {
     "two": [0, 1],
     "sets": [0, 1],
@@ -61,18 +62,24 @@ class Sample:
     columns: dict[str, NDArray[Any]]
 
 
+def _arm_shares(layout: Layout, exposed: Array) -> list[Array]:
+    if layout == "doses":
+        return [1 - exposed, exposed / 2, exposed / 2]
+    if layout == "factors":
+        return [0.6 * (1 - exposed), 0.6 * exposed, 0.4 * (1 - exposed), 0.4 * exposed]
+    return [1 - exposed, exposed]
+
+
 def population(kind: Kind, setting: Setting, scale: Scale, layout: Layout = "two", null: bool = False) -> Population:
     z = np.linspace(-1, 1, setting.sets if layout == "sets" else setting.strata)
-    p = expit(logit(setting.exposed) + setting.confounding * z)
-    shares = {
-        "doses": [1 - p, p / 2, p / 2],
-        "factors": [0.6 * (1 - p), 0.6 * p, 0.4 * (1 - p), 0.4 * p],
-    }.get(layout, [1 - p, p])
-    size = np.column_stack(shares) * setting.people / len(z)
+    exposed = expit(logit(setting.exposed) + setting.confounding * z)
+    size = np.column_stack(_arm_shares(layout, exposed)) * setting.people / len(z)
     if layout == "sets" and kind != "odds":
         size = np.ones_like(size)
-    power, slope = floats(_POWERS[layout]) * (not null), setting.gradient * z[:, None]
-    effect, risk = setting.effect, setting.risk / (YEARS if kind == "rate" else 1)
+    power = np.zeros(len(ARMS[layout])) if null else floats(_POWERS[layout])
+    slope = setting.gradient * z[:, None]
+    years = YEARS if kind == "rate" else 1
+    effect, risk = setting.effect, setting.risk / years
     if kind == "mean":
         value = slope + effect * power
     elif scale == "difference":
@@ -85,7 +92,7 @@ def population(kind: Kind, setting: Setting, scale: Scale, layout: Layout = "two
     if kind == "odds":
         size = size * (1 - setting.risk)
         value = value * setting.people * setting.risk / (size * value).sum()
-    return Population(kind, setting, layout, z, size * (YEARS if kind == "rate" else 1), value, effect)
+    return Population(kind, setting, layout, z, size * years, value, effect)
 
 
 def _spread_over(means: Array, count: int, rng: np.random.Generator) -> NDArray[Any]:

@@ -34,10 +34,13 @@ _RARE = Setting("Rare", 5000, 4, 0.2, 0.003)
 _SPARSE = Setting("Sparse strata", 400, 20, 0.4, 0.15)
 _EXTREME = Setting("Extreme weights", 1000, 6, 0.5, 0.15, confounding=3.5)
 _COMMON = Setting("Common", 300, 4, 0.4, 0.6, effect=1.3, gradient=0.15, sets=50)
+# The cases seen among the exposed lie far below, and far above, those expected with no effect.
+_PROTECTIVE = Setting("Protective", 1000, 3, 0.1, 0.12, effect=0.5)
+_STRONG = Setting("Strong effect", 1000, 3, 0.03, 0.1, effect=5.0)
 
 SETTINGS: dict[Kind, list[Setting]] = {
     "risk": [_LARGE, _SMALL, _FEW, _RARE, _COMMON, _SPARSE, _EXTREME],
-    "rate": [_LARGE, _SMALL, _FEW, _RARE, _SPARSE, _EXTREME],
+    "rate": [_LARGE, _SMALL, _FEW, _RARE, _SPARSE, _EXTREME, _PROTECTIVE, _STRONG],
     "odds": [replace(one, risk=0.4) for one in (_LARGE, _SMALL, _FEW, _SPARSE, _EXTREME)],
     "mean": [
         Setting(ORDINARY, 600, 4, 0.4),

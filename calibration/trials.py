@@ -46,10 +46,7 @@ class Trial:
 
     def spec(self) -> dict[str, Any]:
         of = self.population
-        rates = zip(of.labels, (of.size * of.value)[:, 0] * 1e9, of.size[:, 0] * 1e9, strict=True)
-        table = "age,cases,n\n" + "\n".join(f"{age},{cases:.0f},{n:.0f}" for age, cases, n in rates)
-        is_used = any(probe.options.get("standard") == "known" for probe in self.probes)
-        return {
+        spec: dict[str, Any] = {
             "epispec": 1,
             "title": "Synthetic",
             "design": self.design or ("case-control" if of.kind == "odds" else "cohort"),
@@ -61,9 +58,19 @@ class Trial:
             "measures": [
                 {"id": f"probe{i}", "method": probe.method, **probe.options} for i, probe in enumerate(self.probes)
             ],
-            **({} if of.layout == "sets" else {"strata": ["age"]}),
-            **({"standards": {"known": {"table": table, "cases": "cases", "person_time": "n"}}} if is_used else {}),
         }
+        if of.layout != "sets":
+            spec["strata"] = ["age"]
+        if any(probe.options.get("standard") == "known" for probe in self.probes):
+            spec["standards"] = {"known": _known_standard(of)}
+        return spec
+
+
+def _known_standard(of: Population) -> dict[str, str]:
+    """The true rates of the unexposed, as counts so large that rounding them costs nothing."""
+    rates = zip(of.labels, (of.size * of.value)[:, 0] * 1e9, of.size[:, 0] * 1e9, strict=True)
+    table = "age,cases,n\n" + "\n".join(f"{age},{cases:.0f},{n:.0f}" for age, cases, n in rates)
+    return {"table": table, "cases": "cases", "person_time": "n"}
 
 
 def _scales(kind: Kind) -> dict[Scale, str]:
@@ -76,16 +83,22 @@ def _scales(kind: Kind) -> dict[Scale, str]:
     return scales
 
 
+def _model_scale(kind: Kind) -> Scale:
+    return next(iter(_scales(kind)))
+
+
 def _pooling(kind: Kind, scale: Scale | None, truth: truths.Truth | None) -> Iterator[Probe]:
     """The methods that take all strata to share an effect. With no scale there is no effect, which suits them all."""
     only = {"measure": _scales(kind)[scale]} if scale and kind != "mean" else {}
     yield Probe("inverse_variance", truth, only)
-    if kind == "mean" or scale != "difference":
-        yield Probe("regression", truth, only | (_MODEL if kind == "mean" else {}))
+    if kind == "mean":
+        yield Probe("regression", truth, _MODEL)
+    elif scale != "difference":
+        yield Probe("regression", truth, only)
     if kind != "mean":
         yield Probe("mantel_haenszel", truth, only)
         yield Probe("confounder_score", truth, only | _MODEL)
-        if scale in (None, next(iter(_scales(kind)))):
+        if scale in (None, _model_scale(kind)):
             yield Probe("conditional_ml", truth, only)
 
 
@@ -109,37 +122,62 @@ def _others(kind: Kind) -> Iterator[Probe]:
         yield Probe("cumulative_risk", truths.cumulative)
 
 
-def trials(kind: Kind, setting: Setting) -> Iterator[Trial]:
-    first, *_ = scales = _scales(kind)
-    for scale, measure in scales.items():
+def _advised(measure: str) -> Iterator[Probe]:
+    """What the notes on a difference advise."""
+    score = {"measure": measure, "interval": "score"}
+    yield Probe("mantel_haenszel", truths.common, score, "score")
+    yield Probe("stratum_specific", truths.in_each_stratum, score, "score")
+    yield Probe("homogeneity", None, {"measure": measure, "tests": "likelihood_ratio"}, "likelihood_ratio")
+
+
+def _with_effect(kind: Kind, setting: Setting) -> Iterator[Trial]:
+    for scale, measure in _scales(kind).items():
         probes = [*_pooling(kind, scale, truths.common), Probe("homogeneity", None, {"measure": measure})]
         if scale == "difference" and kind != "mean":
-            # What the notes advise.
-            probes += [Probe("mantel_haenszel", truths.common, {"measure": measure, "interval": "score"}, "score")]
-            probes += [
-                Probe("stratum_specific", truths.in_each_stratum, {"measure": measure, "interval": "score"}, "score")
-            ]
-            probes += [
-                Probe("homogeneity", None, {"measure": measure, "tests": "likelihood_ratio"}, "likelihood_ratio")
-            ]
-        yield Trial(population(kind, setting, scale), [*probes, *(_others(kind) if scale == first else ())])
-    external = [Probe("smr", None, {"standard": "known", "measure": "smr"}, "standard")] * (kind in ("risk", "rate"))
-    nulls = [*_pooling(kind, None, None), Probe("stratum_specific"), *external]
-    yield Trial(population(kind, setting, first, null=True), nulls)
+            probes += _advised(measure)
+        if scale == _model_scale(kind):
+            probes += _others(kind)
+        yield Trial(population(kind, setting, scale), probes)
+
+
+def _with_no_effect(kind: Kind, setting: Setting) -> Iterator[Trial]:
+    adjusted = [*_pooling(kind, None, None), Probe("stratum_specific")]
+    if kind in ("risk", "rate"):
+        adjusted.append(Probe("smr", None, {"standard": "known", "measure": "smr"}, "standard"))
+    yield Trial(population(kind, setting, _model_scale(kind), null=True), adjusted)
+    unadjusted = [Probe("crude")]
+    if kind in ("risk", "odds"):
+        unadjusted.append(Probe("association"))
     # A crude test's hypothesis is true only if nothing confounds.
-    unadjusted = [Probe("crude"), *[Probe("association")] * (kind in ("risk", "odds"))]
-    yield Trial(population(kind, replace(setting, confounding=0), first, null=True), unadjusted)
-    if kind == "mean":
-        return
-    yield Trial(population(kind, setting, first, "doses"), [Probe("trend", truths.trend)])
-    yield Trial(population(kind, setting, first, "doses", null=True), [Probe("trend", None, {"measure": "trend"})])
+    yield Trial(population(kind, replace(setting, confounding=0), _model_scale(kind), null=True), unadjusted)
+
+
+def _other_designs(kind: Kind, setting: Setting) -> Iterator[Trial]:
+    """Three doses, two factors, and a steady state."""
+    scale = _model_scale(kind)
+    yield Trial(population(kind, setting, scale, "doses"), [Probe("trend", truths.trend)])
+    yield Trial(population(kind, setting, scale, "doses", null=True), [Probe("trend", None, {"measure": "trend"})])
     other = {"with": {"column": "w", "reference": "no"}}
-    yield Trial(population(kind, setting, first, "factors"), [Probe("interaction", truths.interaction, other)])
+    yield Trial(population(kind, setting, scale, "factors"), [Probe("interaction", truths.interaction, other)])
     if kind != "odds":
         steady = Probe("steady_state", truths.steady_state, {"duration": truths.DURATION, "strata": []})
-        yield Trial(population(kind, setting, first), [steady], "cross-sectional" if kind == "risk" else "")
-    if setting.sets:
-        for scale in (one for one in scales if one != "difference"):
-            matched = Probe("matched", truths.common, {"set": "age", "measure": scales[scale]})
+        yield Trial(population(kind, setting, scale), [steady], "cross-sectional" if kind == "risk" else "")
+
+
+def _matched(kind: Kind, setting: Setting) -> Iterator[Trial]:
+    for scale, measure in _scales(kind).items():
+        if scale != "difference":
+            matched = Probe("matched", truths.common, {"set": "age", "measure": measure})
             yield Trial(population(kind, setting, scale, "sets"), [matched])
-        yield Trial(population(kind, setting, first, "sets", null=True), [Probe("matched", None, {"set": "age"})])
+    no_effect = population(kind, setting, _model_scale(kind), "sets", null=True)
+    yield Trial(no_effect, [Probe("matched", None, {"set": "age"})])
+
+
+def trials(kind: Kind, setting: Setting) -> Iterator[Trial]:
+    """Their order picks their random numbers, so add a new one last."""
+    yield from _with_effect(kind, setting)
+    yield from _with_no_effect(kind, setting)
+    if kind != "mean":
+        yield from _other_designs(kind, setting)
+    if setting.sets:
+        yield from _matched(kind, setting)

@@ -2,15 +2,20 @@
 
 from dataclasses import replace
 
+import numpy as np
 import pytest
 from studies import MEANS, ODDS, RATES, REGISTRY, RISKS, near, strata
 
-from calibration import truths
+from calibration import __main__ as command
+from calibration import page, rule, tally, truths
 from calibration.inventory import intervals_wanted, omissions
 from calibration.populations import population
 from calibration.settings import ORDINARY, SETTINGS
-from calibration.tally import WARNINGS, Tally, run_trial
+from calibration.shortfalls import KNOWN, Shortfall
+from calibration.simulate import CAUTIONS, Simulated, run_trial
+from calibration.tally import Tally
 from calibration.trials import Probe, Trial
+from epispec.estimators.shared import small_samples
 
 FULL = strata((120, 400, 90, 600), (200, 500, 100, 500))
 FEW_EXPOSED = strata((2, 15, 40, 400), (3, 15, 60, 500))
@@ -27,7 +32,7 @@ def people(*cells):
 def warnings(bench, head, entry, measure, table):
     rows = bench.run(f"{head}strata: [s]\nmeasures: [{{id: it, method: {entry}}}]", table).find("it", measure)
     assert rows
-    return {code for row in rows for code in row.codes & WARNINGS}
+    return {code for row in rows for code in row.codes & CAUTIONS}
 
 
 @pytest.mark.parametrize(
@@ -115,22 +120,123 @@ def test_means_of_few_people_with_a_wide_spread(bench, entry, measure, code):
     assert not warnings(bench, MEANS, entry, measure, table(60, 1))
 
 
+@pytest.mark.parametrize(
+    ("head", "entry", "measure"),
+    [
+        (RATES, "crude", "rate_difference"),
+        (RISKS, "mantel_haenszel", "risk_difference"),
+        (RATES, "smr", "excess"),
+        (RATES, "standardized, standard: total", "rate_ratio"),
+        (RATES, "cumulative_risk", "risk_ratio"),
+        (RATES, "cumulative_risk", "risk_difference"),
+        (RATES, "inverse_variance", "rate_ratio"),
+        (RISKS, "association", "phi"),
+        (RATES, "g_formula", "rate_ratio"),
+    ],
+    ids=lambda value: value if "\n" not in value else "",
+)
+def test_a_count_that_chance_may_have_raised_keeps_its_note(bench, head, entry, measure):
+    def table(exposed_cases, exposed):
+        cells = (exposed_cases, exposed, 50, 5000)
+        return strata(cells, cells).replace("s1,", "0-1,").replace("s2,", "2-3,")
+
+    # 14 exposed cases are seen in both. With no effect, 2 × 57 × 100/5100 = 2.2 are expected, and then 12.2.
+    assert warnings(bench, head, entry, measure, table(7, 100))
+    assert not warnings(bench, head, entry, measure, table(7, 600))
+    # 80 cases are no matter of chance, though only 3.5 are expected.
+    assert not warnings(bench, head, entry, measure, table(40, 100))
+
+
+def test_a_low_count_leaves_a_standardized_ratio_unnoted_if_enough_were_expected(bench):
+    table = strata((2, 1000, 50, 5000), (1, 1000, 50, 5000))
+    assert not warnings(bench, RATES, "standardized, standard: total", "rate_ratio", table)
+    assert warnings(bench, RATES, "standardized, standard: total", "rate_difference", table)
+
+
+def test_expected_cases_share_out_each_stratum_and_keep_a_plentiful_total():
+    cases = np.array([[[8.0, 4.0, np.nan], [30.0, 6.0, np.nan]]])
+    size = np.array([[[300.0, 100.0, 50.0], [500.0, 100.0, 50.0]]])
+    # With no effect the strata give 9 and 3, and 30 and 6. The first level's 39 is then scaled to its 38.
+    expected = [[[9 * 38 / 39, 3, 0], [30 * 38 / 39, 6, 0]]]
+    np.testing.assert_allclose(small_samples.expected_cases(cases, size, timed=True), expected)
+
+
+def simulated(setting, *probes):
+    [found] = [one for one in SETTINGS["rate"] if one.name == setting]
+    return run_trial(Trial(population("rate", found, "ratio"), probes), 0, REGISTRY).tallies
+
+
 def test_the_simulation_finds_a_true_interval_sound_and_a_false_truth_at_fault():
     def shifted(of, sizes):
         return {key: value * 1.1 for key, value in truths.crude(of, sizes).items()}
 
-    of, only = population("rate", SETTINGS["rate"][0], "ratio"), {"measure": "rate_ratio"}
-    trial = Trial(of, [Probe("crude", truths.crude, only), Probe("crude", shifted, only)])
-    sound, biased = run_trial(trial, 0, REGISTRY, {})
-    assert (sound.share(sound.wrong), sound.fault) == (near(0.05, 0.3), "")
-    assert "no warning" in biased.fault
+    only = {"measure": "rate_ratio"}
+    sound, biased = simulated(ORDINARY, Probe("crude", truths.crude, only), Probe("crude", shifted, only))
+    assert sound.share(sound.wrong) == near(0.05, 0.3)
+    assert not rule.falls_short(sound)
+    assert rule.falls_short(biased)
 
 
-def test_falling_short_is_a_fault_only_in_silence():
-    silent = Tally("risk", "Small", "crude", "risk", "", "", False, 2000, 2000, 200, 0, 200)
-    warned = replace(silent, warned=1500, wrong_unwarned=20)
-    assert silent.fault and not warned.fault
-    assert "ordinary" in replace(warned, setting=ORDINARY).fault
+def test_the_rule_fails_when_a_caution_is_switched_off(monkeypatch):
+    probe = Probe("cumulative_risk", truths.cumulative, {"measure": "risk_difference"})
+    assert not list(rule.faults(simulated("Few exposed", probe), KNOWN))
+    monkeypatch.setattr(small_samples, "CASES_FOR_DIFFERENCE", 0)
+    [fault] = rule.faults(simulated("Few exposed", probe), KNOWN)
+    assert "cumulative_risk risk_difference" in fault
+
+
+def test_the_rule_fails_a_caution_that_looks_only_at_the_cases_seen(monkeypatch):
+    probe = Probe("cumulative_risk", truths.cumulative, {"measure": "risk_ratio"})
+    assert not list(rule.faults(simulated("Few exposed", probe), KNOWN))
+    monkeypatch.setattr(small_samples, "too_few_for_ratio", lambda seen, expected: seen < 5)
+    [figure] = simulated("Few exposed", probe)
+    # All the studies together cover well, and nearly all have a note. The fault is in the rest.
+    assert figure.share(figure.wrong) < rule.TOLERATED
+    assert figure.share(figure.noted) > 0.9
+    assert list(rule.faults([figure], KNOWN))
+
+
+def counted(wrong, noted, wrong_unnoted, setting="Small"):
+    return Tally("risk", setting, "crude", "risk", "", "", False, 2000, 2000, wrong, noted, wrong_unnoted)
+
+
+# With a chance of 0.07 each, 1 of 1 has the probability 0.07, and 2 of 2 has 0.0049.
+# Two or more of 10 have 1 − 0.93¹⁰ − 10 × 0.07 × 0.93⁹ = 0.15, and four or more have 0.0036.
+@pytest.mark.parametrize(
+    ("wrong", "unnoted", "is_short"), [(0, 0, False), (1, 1, False), (2, 2, True), (2, 10, False), (4, 10, True)]
+)
+def test_the_rule_allows_for_how_few_studies_have_no_note(wrong, unnoted, is_short):
+    assert rule.falls_short(counted(100, 2000 - unnoted, wrong)) == is_short
+
+
+def test_noting_everything_does_not_pass():
+    [fault] = rule.faults([counted(100, 2000, 0, ORDINARY)], [])
+    assert "ordinary" in fault
+
+
+def test_a_note_is_needless_where_the_interval_covers():
+    assert rule.needless_notes(counted(100, 1500, 20)) == 1500
+    assert rule.needless_notes(counted(300, 1500, 20)) == 0
+
+
+def test_the_list_excuses_only_what_it_names_and_only_while_it_falls_short():
+    short, known = counted(100, 1900, 50), [Shortfall("risk", "Small", {"crude": ["risk"]}, "A reason.")]
+    assert not [*rule.faults([short], known), *rule.outdated([short], known)]
+    for other in (replace(short, setting="Rare"), replace(short, measure="risk_ratio"), replace(short, is_test=True)):
+        assert list(rule.faults([other], known))
+    assert list(rule.outdated([counted(100, 1900, 5)], known))
+
+
+@pytest.mark.parametrize(("wrong_unnoted", "status"), [(5, 0), (50, 1)])
+def test_the_command_exits_with_1_on_a_shortfall_that_is_not_listed(monkeypatch, wrong_unnoted, status):
+    monkeypatch.setattr(command, "_simulate", lambda jobs, only: Simulated([counted(100, 1900, wrong_unnoted)]))
+    assert command.main(["--only", "Small"]) == status
+
+
+def test_the_stored_results_pass_and_the_page_shows_them():
+    tallies, text = tally.read(), page.PAGE.read_text("utf-8")
+    assert not [*rule.faults(tallies, KNOWN), *rule.outdated(tallies, KNOWN)]
+    assert page.rewritten(text, tallies) == text
 
 
 def test_whatever_is_not_simulated_is_named():

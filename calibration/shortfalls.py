@@ -1,0 +1,54 @@
+"""The figures that are known to fall short with no note. docs/validation.md lists them; any other fails the run."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from calibration.tally import Tally
+from epispec.core.measures import Kind
+
+
+@dataclass(frozen=True)
+class Shortfall:
+    kind: Kind
+    setting: str
+    measures: Mapping[str, Sequence[str]]
+    """By method."""
+    reason: str
+    is_test: bool = False
+
+    def covers(self, tally: Tally) -> bool:
+        is_here = (self.kind, self.setting, self.is_test) == (tally.kind, tally.setting, tally.is_test)
+        return is_here and tally.measure in self.measures.get(tally.method, ())
+
+
+_MARGINAL = ("aipw, covariates", "g_formula", "g_formula, covariates", "ipw", "ipw, covariates")
+KNOWN: Sequence[Shortfall] = [
+    Shortfall(
+        "rate",
+        "Protective",
+        {"standardized": ["rate_difference"]},
+        "So many cases were expected that only those seen can raise the note, and the studies with the most escape it.",
+    ),
+    Shortfall(
+        "rate",
+        "Strong effect",
+        {
+            "attributable_fraction": ["attributable_fraction_population", "prevented_fraction_population"],
+            "crude": ["rate_difference"],
+            "cumulative_risk": ["risk_ratio", "risk_difference"],
+            "inverse_variance": ["rate_ratio"],
+            "mantel_haenszel": ["rate_difference"],
+            "smr": ["excess"],
+            "standardized": ["rate_ratio", "rate_difference"],
+            **dict.fromkeys(_MARGINAL, ("rate", "rate_ratio", "rate_difference")),
+        },
+        "The few studies that reach 30 exposed cases escape the note, and they overestimate. A higher bar would move "
+        "this to larger studies, and put notes on sound tables.",
+    ),
+    Shortfall(
+        "rate",
+        "Strong effect",
+        {"confounding": ["relative_confounding_effect"]},
+        "It divides by the adjusted ratio less 1, and the studies that escape the note overestimate that.",
+    ),
+]
