@@ -75,6 +75,13 @@ JOBS = [
     Job("ipw-half", "`ipw`: half as many", _WEIGHTS, ("covariates", MILLION // 2)),
     Job("groups", "60,000 groups of 18 bands", _AREAS, ("groups", 60_000)),
     Job("groups-tenth", "6,000 groups of 18 bands", _AREAS, ("groups", 6_000)),
+    Job(
+        "counties",
+        "3.6 million rows of counts, added up",
+        _AREAS.replace("[area]", "[year]"),
+        ("counties", 10_000),
+        floor="SELECT year, age, sum(deaths), sum(population) FROM data GROUP BY ALL",
+    ),
     Job("exact", "Exact limits, 200,000 people", _EXACT),
     Job("matched", "1 million matched sets", _MATCHED, ("sets", MILLION)),
 ]

@@ -30,6 +30,12 @@ QUERIES = {
         SELECT 'A' || i // 18 AS area, if(i % 18 = 17, '85+', 5 * (i % 18) || '-' || 5 * (i % 18) + 4) AS age,
             whole(i, 1, 5 + 3 * (i % 18)) AS deaths, 2000 + whole(i, 2, 9000) AS population
         FROM range({0} * 18) AS r(i)""",
+    # Each county has 10 years, 2 sexes and 18 bands.
+    "counties": """
+        SELECT 'County ' || i // 360 AS county, 2010 + i // 36 % 10 AS year, if(i // 18 % 2 = 0, 'F', 'M') AS sex,
+            if(i % 18 = 17, '85+', 5 * (i % 18) || '-' || 5 * (i % 18) + 4) AS age,
+            whole(i, 1, 5 + 3 * (i % 18)) AS deaths, 2000 + whole(i, 2, 9000) AS population
+        FROM range({0} * 360) AS r(i)""",
     "sets": """
         SELECT i // 3 AS matched_set, CAST(i % 3 = 0 AS INTEGER) AS is_case,
             if(u(i, 1) < 0.3 + 0.1 * is_case, 'yes', 'no') AS exposed
