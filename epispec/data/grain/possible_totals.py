@@ -65,6 +65,25 @@ def _is_telling(whole: Margin, parts: Sequence[Margin]) -> bool:
     return step > 0 and bool(whole.sums[0] / step >= _FEWEST_TELLING)
 
 
+def _is_about_the_sum(cases: float, size: float, above: float, is_shared: bool) -> bool:
+    """`cases` and `size` are the whole's figures over those of its parts."""
+    # Cases of unknown place are in the total alone, while the population adds up.
+    if abs(size - 1) < 10 * ROUNDING and 1 - SLACK <= cases <= 1 + 2 * UNLISTED:
+        return True
+    ratios = [cases] if is_shared else [cases, size]
+    return all(1 - above / 10 <= ratio <= 1 + above for ratio in ratios)
+
+
+def _tiers_below(cases: float, size: float, parts: int) -> Iterator[int]:
+    """Regions and their counties each add up to the nation, which then has half of the others' sum."""
+    for tiers in range(2, _MOST_TIERS + 1):
+        # Any large area has a third or a quarter of some table, so the denominators must agree closely, and each tier
+        # must have at least twice the labels of the one above.
+        is_close = abs(size * tiers - 1) < 10 * ROUNDING and abs(cases * tiers - 1) < _allowance(parts)
+        if is_close and parts >= 2 ** (tiers + 1) - 2:
+            yield tiers
+
+
 def _sum_of_all_others(label: str, labels: Mapping[str, Margin]) -> Iterator[_Sum]:
     whole, others = labels[label], [other for other in labels if other != label]
     parts = [labels[other] for other in others]
@@ -78,17 +97,10 @@ def _sum_of_all_others(label: str, labels: Mapping[str, Margin]) -> Iterator[_Su
         return
     cases, size = whole.sums / np.sum([one.sums for one in parts], axis=0)
     above = _allowance(len(parts))
-    # Cases of unknown place are in the total alone, while the population adds up.
-    has_unplaced_cases = abs(size - 1) < 10 * ROUNDING and 1 - SLACK <= cases <= 1 + 2 * UNLISTED
-    is_about = all(1 - above / 10 <= ratio <= 1 + above for ratio in ([cases] if is_shared else [cases, size]))
-    if is_about or has_unplaced_cases:
+    if _is_about_the_sum(cases, size, above, is_shared):
         yield _Sum(label, others, "are about the sum of the others", above=2 * above)
-    # Regions and their counties each add up to the nation. Any large area has a third or a quarter of some table, so
-    # the denominators must agree closely, and each tier must have at least twice the labels of the one above.
-    for tiers in range(2, _MOST_TIERS + 1):
-        is_close = abs(size * tiers - 1) < 10 * ROUNDING and abs(cases * tiers - 1) < above
-        if is_close and len(parts) >= 2 ** (tiers + 1) - 2:
-            yield _Sum(label, others, "hold all the others, which are nested in turn", above=SLACK, tiers=tiers)
+    for tiers in _tiers_below(cases, size, len(parts)):
+        yield _Sum(label, others, "hold all the others, which are nested in turn", above=SLACK, tiers=tiers)
 
 
 def _are_disjoint_bands(labels: Sequence[str]) -> bool:

@@ -154,14 +154,16 @@ def _in_each_stratum(
         position = grain.query.variables.identity(name)
         if not isinstance(position, int) or position not in margins or not roles.is_cause(name):
             continue
-        found = _may_repeat(margins[position]) and find_repeats(grain, tabulation, [position, *candidates])
-        if found and position in found[0]:
+        if not _may_repeat(margins[position]):
+            continue
+        found = find_repeats(grain, tabulation, [position, *candidates])
+        if found and position in found.columns:
             message = (
                 f"Each stratum of {name} has the same {tabulation.outcome.denominator}, so the same people are in all "
                 f"of them, and an estimate over the strata counts them again and again. Put {name} under by; or, for "
                 f"all together, take it out of the strata and give the outcome repeated_over: [{name}]."
             )
-            return Note("strata_share_denominator", message, _times_as_large(found[1]))
+            return Note("strata_share_denominator", message, _times_as_large(found.times))
     return None
 
 
@@ -175,5 +177,5 @@ def repeated_denominator(
     columns = [margins[position] for position in candidates if position in margins]
     is_worth_a_look = bool(candidates) and _is_worth_a_look(scan, tabulator, tabulation, columns)
     if is_worth_a_look and (found := find_repeats(grain, tabulation, candidates)):
-        return _repeated(_to_name(grain, found[0], margins), outcome, found[1])
+        return _repeated(_to_name(grain, found.columns, margins), outcome, found.times)
     return _interpolated(outcome, columns) or _in_each_stratum(grain, tabulation, candidates, margins)

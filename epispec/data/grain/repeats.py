@@ -18,6 +18,14 @@ _FEWEST_WEEKS = 3
 
 
 @dataclass(frozen=True)
+class Repetition:
+    columns: list[int]
+    """Those over which a denominator is repeated."""
+    times: float
+    """How many times too large its sum is."""
+
+
+@dataclass(frozen=True)
 class _Repeats:
     """Of the lines that have more than one row."""
 
@@ -67,8 +75,12 @@ def _is_by_design(repeats: _Repeats, names: Sequence[str], is_rate: bool, is_who
     return repeats.is_round and (repeats.mean < _LARGEST_DESIGNED or not is_whole_cell)
 
 
-def find_repeats(grain: Grain, tabulation: Tabulation, candidates: Sequence[int]) -> tuple[list[int], float] | None:
-    """The columns over which a denominator is repeated, and how many times too large their sum is."""
+def _are_expected_to_repeat(names: Sequence[str], is_trial: bool) -> bool:
+    """Whether a column is named like a cause or a time. A trial's arms may well be of one size each week."""
+    return any(roles.is_cause(name) or (roles.is_cause_or_time(name) and not is_trial) for name in names)
+
+
+def find_repeats(grain: Grain, tabulation: Tabulation, candidates: Sequence[int]) -> Repetition | None:
     query, outcome, is_rate = grain.query, tabulation.outcome, tabulation.kind == "rate"
     size = query.amounts_of(tabulation)[query.outcomes[outcome].denominator_role].term
     rows = grain.rows_of(tabulation)
@@ -80,8 +92,8 @@ def find_repeats(grain: Grain, tabulation: Tabulation, candidates: Sequence[int]
         return None
     keys = [*fixed, *(grain.key(position) for position in candidates if position not in varying)]
     repeats, names = _repeats(grain, keys, rows, size), [grain.name(position) for position in varying]
-    is_trial = not is_rate and tabulation.exposure and repeats.mean < _LARGEST_DESIGNED
-    if not any(roles.is_cause(name) or (roles.is_cause_or_time(name) and not is_trial) for name in names):
+    is_trial = not is_rate and tabulation.exposure is not None and repeats.mean < _LARGEST_DESIGNED
+    if not _are_expected_to_repeat(names, is_trial):
         if not repeats.is_usual or _is_by_design(repeats, names, is_rate, _repeats(grain, cell, rows, size).is_usual):
             return None
     elif not repeats.is_usual:
@@ -93,4 +105,4 @@ def find_repeats(grain: Grain, tabulation: Tabulation, candidates: Sequence[int]
         return None
     # A flag may have divided the lines, so what is at stake is told by the denominators alone.
     repeats = _repeats(grain, [*fixed, size], rows, size)
-    return varying, repeats.added / repeats.once
+    return Repetition(varying, repeats.added / repeats.once)
