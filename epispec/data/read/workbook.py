@@ -2,16 +2,17 @@
 
 import re
 import zipfile
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Sequence
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
 from epispec import limits
 from epispec.common.text import fold, listing, quoted, suggestion
 from epispec.data.engines.embedded import Embedded
-from epispec.data.read.headers import Record, filled, names_found
+from epispec.data.read.headers import filled, names_found
 from epispec.data.read.part import SAMPLE_ROWS, Part, cell_text, rewritten
-from epispec.data.read.sheets import ods, xls, xlsb, xlsx
+from epispec.data.read.sheets import early_dates, ods, xls, xlsb, xlsx
 from epispec.data.read.sheets.grid import Grid
 from epispec.data.read.sheets.marks import Marks
 from epispec.errors import DataError, SpecError
@@ -52,10 +53,13 @@ def _check_size(path: Path, name: str) -> None:
                 )
 
 
-def _records(sheet: Any, most: int | None = None) -> Iterator[Record]:
-    for line, row in enumerate(sheet.to_python(skip_empty_area=False, nrows=most), 1):
-        # One stray cell can bring millions of empty ones with it.
-        yield line, [] if row.count("") == len(row) else [cell_text(value) for value in row]
+def _values(book: Any, sheet: str, most: int | None = None) -> list[list[Any]]:
+    return list(book.get_sheet_by_name(sheet).to_python(skip_empty_area=False, nrows=most))
+
+
+def _texts(values: Sequence[list[Any]]) -> list[list[str]]:
+    # One stray cell can bring millions of empty ones with it.
+    return [[] if row.count("") == len(row) else [cell_text(value) for value in row] for row in values]
 
 
 def _sheet_named(given: Word, names: Sequence[str], file: str) -> str:
@@ -78,7 +82,7 @@ def _choose(book: Any, file: str, reading: Reading, wanted: Collection[str]) -> 
         return names[0]
     columns_found = {}
     for name in names:
-        head = [fields for _, fields in _records(book.get_sheet_by_name(name), SAMPLE_ROWS) if filled(fields)]
+        head = [fields for fields in _texts(_values(book, name, SAMPLE_ROWS)) if filled(fields)]
         if head:
             columns_found[name] = max(names_found(fields, wanted) for fields in head)
     best = [name for name, count in columns_found.items() if count == max(columns_found.values())]
@@ -100,6 +104,21 @@ def _marks(path: Path, sheets: Sequence[str], sheet: str, height: int) -> Marks:
         return xlsx.read_marks(archive, sheet)
 
 
+def _stored_dates(path: Path, sheet: str, cells: Collection[tuple[int, int]]) -> dict[tuple[int, int], datetime]:
+    if not zipfile.is_zipfile(path):
+        return {}
+    with zipfile.ZipFile(path) as archive:
+        return xlsx.early_dates(archive, sheet, cells) if "xl/workbook.xml" in archive.namelist() else {}
+
+
+def _grid(path: Path, book: Any, sheet: str) -> Grid:
+    values = _values(book, sheet)
+    marks = _marks(path, book.sheet_names, sheet, len(values))
+    if times := early_dates.times_of_day(values):
+        early_dates.restore(values, _stored_dates(path, sheet, set(times)), marks)
+    return Grid(_texts(values), marks)
+
+
 def read_workbook(path: Path, name: str, reading: Reading, wanted: Collection[str], engine: Embedded) -> Part:
     from python_calamine import CalamineError, CalamineWorkbook
 
@@ -109,8 +128,7 @@ def read_workbook(path: Path, name: str, reading: Reading, wanted: Collection[st
         with path.open("rb") as file:
             book = CalamineWorkbook.from_filelike(file)
         sheet = _choose(book, name, reading, wanted)
-        rows = [fields for _, fields in _records(book.get_sheet_by_name(sheet))]
-        grid = Grid(rows, _marks(path, book.sheet_names, sheet, len(rows)))
+        grid = _grid(path, book, sheet)
     except (DataError, SpecError, KeyboardInterrupt):
         raise
     except BaseException as error:  # The reader is written in Rust, whose panics are no Exception.

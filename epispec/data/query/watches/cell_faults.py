@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from epispec.common.text import quoted
 from epispec.data import sql
 from epispec.data.query.values.columns import Columns
-from epispec.data.read.sheets.marks import NOT_CALCULATED, column_letters
+from epispec.data.read.sheets.marks import NO_DAY, NOT_CALCULATED, column_letters
 
 
 def _refuse_errors(columns: Columns, position: int, part: int, own: int, errors: set[str]) -> None:
@@ -19,7 +19,15 @@ def _refuse_errors(columns: Columns, position: int, part: int, own: int, errors:
             "Open the workbook in a spreadsheet, recalculate it and save it.\n"
             f"If such cells mean missing, list '{NOT_CALCULATED}' under data.na.",
         )
-    if others := sorted(errors - {NOT_CALCULATED}):
+    if NO_DAY in errors:
+        columns.fault(
+            f"part = {part} AND {raw} = {sql.literal(NO_DAY)}",
+            ["line"],
+            lambda line: f"cell {column_letters(own)}{line}, in column {name}, is a date of zero, or one before 1900.",
+            "Write such a date as text, as in 1899-07-18, or save the sheet as CSV.\n"
+            f"If such cells mean missing, list '{NO_DAY}' under data.na.",
+        )
+    if others := sorted(errors - {NOT_CALCULATED, NO_DAY}):
         columns.fault(
             f"part = {part} AND {sql.one_of(raw, map(sql.literal, others))}",
             ["line", raw],

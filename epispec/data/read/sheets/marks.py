@@ -4,6 +4,8 @@ from dataclasses import dataclass, field
 
 NOT_CALCULATED = "#UNCALCULATED!"
 """Stands for a formula whose value was never stored."""
+NO_DAY = "00:00:00"
+"""What the reader gives for a date of zero or less."""
 ERROR_CODES = {0: "#NULL!", 7: "#DIV/0!", 15: "#VALUE!", 23: "#REF!", 29: "#NAME?", 36: "#NUM!", 42: "#N/A"}
 OTHER_ERROR = "#ERROR!"
 
