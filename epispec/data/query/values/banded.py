@@ -149,6 +149,8 @@ class Banded:
         """SQL for `name sign literal`; None if that is a comparison of plain numbers, dates or text."""
         found = self._variables.identity(name)
         if (number := as_number(literal)) is not None:
+            if isinstance(found, str):
+                return self._variable_with_number(name, found, sign, number)
             return self._with_number(name, sign, number)
         if isinstance(found, str):
             return self._of_variable(name, found, sign, literal)
@@ -164,8 +166,33 @@ class Banded:
         if (position := self._may_hold_bands(name)) is None:
             return None
         bands = self._for_numbers(name, position, self._variables.unit_of(name))
-        value = self._divided(name, bands, [number], "left" if sign in (">=", "<") else "right")
+        value = self._divided(name, bands, [number], _closed_by(sign))
         return f"({value} {sign} {sql.literal(number)})" if bands else None
+
+    def _variable_with_number(self, name: Word, found: str, sign: str, number: float) -> str | None:
+        rule = self._variables.declared[found].rule
+        if isinstance(rule, Cut) and _is_compared_by_breaks(rule):
+            lows = list(rule.breaks[:-1])
+            limits = zip(rule.labels, pairwise(rule.breaks), strict=True)
+            split = [label for label, (low, high) in limits if _parts(low, high, rule.closed, sign, number)]
+            signs = ">= or <" if rule.closed == "left" else "> or <="
+            breaks = listing(number_label(limit) for limit in rule.breaks if math.isfinite(limit))
+            fix = f"Use {signs} with one of its breaks: {breaks}."
+        elif isinstance(rule, Recode) and (bands := _recoded_bands(rule, self._variables.unit_of(name) or YEARS)):
+            lows = [band.low for band in bands.values()]
+            split = [label for label, band in bands.items() if _is_split(band, number, _closed_by(sign))]
+            fix = "Use the limits of its bands."
+        else:
+            return None
+        if split:
+            message = f"{name} {sign} {number_label(number)} would split the band {quoted(split[0])}."
+            raise SpecError.at(name.place, message, fix)
+        return self._among([i for i, low in enumerate(lows) if low >= number], name, are_kept=sign in (">", ">="))
+
+    def _among(self, places: Sequence[int], name: Word, are_kept: bool) -> str:
+        alias = self._variables.key(name).alias
+        among = sql.one_of(alias, map(str, places))
+        return sql.case([(f"{alias} IS NOT NULL", among if are_kept else f"NOT {among}")])
 
     def _of_variable(self, name: Word, found: str, sign: str, literal: str) -> str | None:
         variables = self._variables
@@ -189,9 +216,35 @@ class Banded:
         if band is None or any(_is_split(own, limit, "left") for own in bands.values()):
             message = f"{quoted(literal)} is not a band of {quoted(name)}, so they cannot be put in order."
             raise SpecError.at(name.place, message, f"Its bands are: {listing(map(quoted, bands))}.")
-        alias = self._variables.key(name).alias
-        above = sql.one_of(alias, (str(i) for i, own in enumerate(bands.values()) if own.low >= limit))
-        return sql.case([(f"{alias} IS NOT NULL", above if sign == ">=" else f"NOT {above}")])
+        above = [i for i, own in enumerate(bands.values()) if own.low >= limit]
+        return self._among(above, name, are_kept=sign == ">=")
+
+
+def _closed_by(sign: str) -> str:
+    """The side on which a comparison closes the bands that it makes."""
+    return "left" if sign in (">=", "<") else "right"
+
+
+def _parts(low: float, high: float, closed: str, sign: str, number: float) -> bool:
+    """Whether a comparison would part the values of a cut's band."""
+    own_end = low if closed == "left" else high
+    return low < number < high or (number == own_end and closed != _closed_by(sign))
+
+
+def _is_compared_by_breaks(cut: Cut) -> bool:
+    """Labels such as 1, 2 and 3 are numbers in their own right. Against durations, a number would have no unit."""
+    if isinstance(cut, TimeScale):
+        return not cut.change and not cut.durations
+    numbers = [as_number(label) for label in cut.labels]
+    return None in numbers and all(own in (None, low) for own, low in zip(numbers, cut.breaks, strict=False))
+
+
+def _recoded_bands(recode: Recode, unit: str) -> dict[str, Band]:
+    """In its own unit; empty unless all its labels are bands, and not plain numbers."""
+    bands = read_each(list(recode.into), unit)
+    if len(bands) < len(recode.into) or all(as_number(label) is not None for label in recode.into):
+        return {}
+    return {label: bands[label].in_unit(unit) for label in recode.into}
 
 
 def _bands_of(cut: Cut, unit: str) -> dict[str, Band]:
