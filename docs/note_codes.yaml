@@ -30,9 +30,11 @@ eligibility_unknown: A condition of eligibility could not be judged for some row
 empty_cell: There is nobody, or no person-time, to estimate from or to compare with.
 empty_strata_dropped: "Under `empty_strata: drop`, strata that lack a level were left out for all levels. The estimate describes a narrower population."
 encoding_assumed: The file is not UTF-8, and was read as Windows-1252. If letters look wrong, set `encoding`.
-event_after_exit: Events were counted whose date lies after the exit. Make the event depend on its date, as in `died <= stop`.
+event_after_exit: Events were counted whose date lies after the exit. Add the date to the event's condition, as in `status = 1 AND seen <= stop`.
+event_before_entry: Events were counted whose date lies on or before the entry. Leave such people out under `eligibility`.
 extreme_weights: A few people carry much of the weight, so the interval may be too narrow. Try `truncate`, or `g_formula` with `covariates`.
 few_digits: Under `disclosure`, a figure that draws on withheld counts keeps only a few digits.
+implausible_value: An age or a person's time at risk is over 120 years, or a table of populations has [more cases than person-years](warnings.md#implausible-values).
 hidden_rows: A sheet has rows that are hidden or filtered out. They were read like the rest.
 implausible_value: An age is over 120, or a table of populations has [more cases than person-years](warnings.md#implausible-values).
 incomplete_sets: Some matched sets have no case or no control, and add nothing.

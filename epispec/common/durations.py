@@ -5,6 +5,9 @@ from fractions import Fraction
 
 YEARS = "years"
 _DAYS_IN = {"days": Fraction(1), "weeks": Fraction(7), "months": Fraction(1461, 48), YEARS: Fraction(1461, 4)}
+# Files count in these too, though a spec cannot name them.
+_DAYS_IN |= {"52nds of a year": Fraction(1461, 208), "quarters": Fraction(1461, 16), "half-years": Fraction(1461, 8)}
+_DAYS_IN |= {f"{part}seconds": Fraction(1, 86_400 * 1000**i) for i, part in enumerate(["", "milli", "micro", "nano"])}
 SPELLINGS = {
     **dict.fromkeys(["day", "days"], "days"),
     **dict.fromkeys(["week", "weeks", "wk", "wks"], "weeks"),

@@ -43,6 +43,7 @@ SEVERITIES: dict[str, Severity] = {
     "empty_strata_dropped": INFO,
     "encoding_assumed": INFO,
     "event_after_exit": WARNING,
+    "event_before_entry": WARNING,
     "extreme_weights": WARNING,
     "few_digits": INFO,
     "hidden_rows": INFO,

@@ -59,7 +59,7 @@ def build_query(spec: Spec, source: Source, conventions: Conventions, wanted: Wa
     keys = _keys(variables, selection, tabulations, kinds)
     if spec.data.missing == "error":
         _refuse_missing(variables, tabulations, keys.wheres)
-    cautions = compile_cautions(variables, selection, sums, tabulations, spec.follow_up)
+    cautions = compile_cautions(variables, selection, sums, tabulations, outcomes, spec.follow_up)
     file_watches.refuse_misreadings(variables, spec)
     faults = _scoped_faults(variables, selection)
 
@@ -71,7 +71,7 @@ def build_query(spec: Spec, source: Source, conventions: Conventions, wanted: Wa
     watches = Watches(
         faults=sums.count(sql.any_of(fault.condition for fault in faults)),
         failed_checks={check: sums.count(condition) for check, condition in failing.items()},
-        hidden_missing=watch_hidden_missing(variables, selection, sums),
+        hidden_missing=watch_hidden_missing(spec, variables, selection, sums),
         ages=list(AgeWatcher(spec, variables, selection, sums, counts).watches(tabulations, keys.wheres)),
         odd_numbers=odd_numbers,
         error_texts=file_watches.error_texts(variables, spec, selection.eligible, sums),

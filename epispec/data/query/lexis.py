@@ -66,8 +66,8 @@ def _has_calendar_years(follow_up: FollowUp) -> bool:
 
 
 def _units(follow_up: FollowUp, variables: Variables) -> dict[Word, str]:
-    """The unit of each time, where the spec says that some are numbers of days, weeks or months; else empty."""
-    stated = {name: unit for name in follow_up.columns if (unit := variables.unit_of(name))}
+    """The unit of each time, where some are known to be numbers of days, months or the like; else empty."""
+    stated = {name: unit for name in follow_up.columns if (unit := variables.length_unit(name))}
     units = set(stated.values())
     if units <= {YEARS} or any(variables.type_of(name) == DATE for name in follow_up.columns):
         return {}
@@ -137,7 +137,7 @@ class Lexis:
         return self._in_ticks(number, unit)
 
     def _in_ticks(self, number: str, unit: str) -> str:
-        ticks = f"CAST(floor({number} * {round(converted(self.year, unit))} + 0.5) AS BIGINT)"
+        ticks = f"CAST(floor({number} * {sql.literal(converted(self.year, unit))} + 0.5) AS BIGINT)"
         is_possible = f"abs({number}) < {sql.literal(converted(LAST_YEAR, YEARS, unit))}"
         return self._variables.define(sql.case([(is_possible, ticks)]))
 
@@ -147,9 +147,10 @@ class Lexis:
         text = variables.typed(name, TEXT)
         if self.are_numbers:
             number = numerals.readings(text, text, variables.conventions.numerals)[1]
-            unit = variables.unit_of(name) or self._units.get(self._follow_up.exit, YEARS)
+            unit = variables.length_unit(name) or self._units.get(self._follow_up.exit, YEARS)
             ticks = self._in_ticks(variables.define(number), unit)
             return ticks, ticks
+        text = variables.counted_dates.text(name, text)
         first = variables.define(moments.from_date(variables.conventions.dates.day(text)))
         return first, f"({first} + {DAY - 1})"
 

@@ -10,6 +10,7 @@ from epispec.data.query import exact_sums
 from epispec.data.query.values.named_values import Key
 from epispec.data.query.values.value_types import NUMBER, TEXT
 from epispec.data.query.values.variables import Variables
+from epispec.data.read.date_counts import STATA_WEEKS
 from epispec.spec.model import Outcome
 from epispec.spec.nodes import Word
 
@@ -64,7 +65,8 @@ class OutcomeCompiler:
             variables.fault(
                 f"{value} <> floor({value})", shown, lambda found: f"{quoted(found)} {what} is not a whole number.", why
             )
-        if unit and (own := variables.unit_of(column)) and own != unit:
+        own = variables.length_unit(column) if unit else ""
+        if own not in ("", unit) and (own, unit) != (STATA_WEEKS, "weeks"):
             value = variables.define(f"{value} * {sql.literal(converted(1, own, unit))}")
         weighted = variables.define(f"{value} * {times.value}") if times else value
         variables.fault(

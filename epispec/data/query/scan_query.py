@@ -16,6 +16,7 @@ from epispec.data.query.values.variables import Variables
 from epispec.data.query.watches.ages import AgeWatch
 from epispec.data.query.watches.bandings import BandingSql
 from epispec.data.query.watches.cautions import Cautions
+from epispec.data.query.watches.odd_values import HiddenMissing
 from epispec.spec.expressions import Expression
 from epispec.spec.model import Check, Outcome, Spec
 from epispec.spec.nodes import Word
@@ -41,7 +42,7 @@ class Watches:
 
     faults: str
     failed_checks: Mapping[Check, str]
-    hidden_missing: Mapping[str, str]
+    hidden_missing: Mapping[str, HiddenMissing]
     """For each expression that can give a value where its sources have none."""
     ages: Sequence[AgeWatch]
     odd_numbers: str

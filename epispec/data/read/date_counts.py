@@ -25,6 +25,7 @@ _MONTHS_IN = {"months": 1, "quarters": 3, "half-years": 6, "years": 12}
 _SECONDS_IN = {"milliseconds": 0.001, "seconds": 1, "days": 86_400, "calendar weeks": 7 * 86_400}
 # Stata gives every year 52 weeks, of which the last is longer.
 _WEEKS = 52
+STATA_WEEKS = "52nds of a year"
 
 
 @dataclass(frozen=True)
@@ -38,6 +39,11 @@ class DateCount:
     @property
     def description(self) -> str:
         return "calendar years" if self.unit == "years" else f"{self.unit} since {self.origin}"
+
+    @property
+    def length(self) -> str:
+        """The unit of a difference between two such counts."""
+        return {"weeks": STATA_WEEKS, "calendar weeks": "weeks"}.get(self.unit, self.unit)
 
     @property
     def has_clock(self) -> bool:

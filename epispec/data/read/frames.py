@@ -10,6 +10,7 @@ import duckdb
 from epispec.common.text import clean, fold
 from epispec.data.engines.embedded import Embedded
 from epispec.data.read.date_counts import pandas_periods
+from epispec.data.read.durations import TIMEDELTA
 from epispec.data.read.parquet import typed_part
 from epispec.data.read.part import Part, cell_text
 from epispec.errors import DataError
@@ -147,6 +148,8 @@ def read_frame(frame: Any, engine: Embedded, variables: Iterable[str] = ()) -> F
     frame = _with_index(frame, variables) if is_pandas else _prepared(frame)
     _load_mended(frame, engine)
     part = typed_part(_NAME, "frame", engine, _names(frame))
+    if is_pandas:
+        part.durations = dict.fromkeys(part.durations, TIMEDELTA)
     if _library(frame) == "pyarrow" and hasattr(frame, "schema"):
         part.date_counts = pandas_periods((frame.schema.metadata or {}).get(b"pandas", ""), part.columns)
     # A stream has no names of its own, so its hash has the engine's.

@@ -5,6 +5,7 @@ from pathlib import Path
 from epispec.common.text import clean
 from epispec.data.engines.embedded import Embedded, path_literal
 from epispec.data.read.date_counts import pandas_periods
+from epispec.data.read.durations import INTERVAL, arrow_durations
 from epispec.data.read.part import SAMPLE_ROWS, Part
 from epispec.errors import DataError
 
@@ -35,6 +36,7 @@ def typed_part(name: str, table: str, engine: Embedded, names: list[str] | None 
         f"SELECT row_number() OVER () AS line, {columns} FROM {source}",
         sample,
         locate=lambda row: f"{name}, row {row}",
+        durations={i: INTERVAL for i, (_, kind) in enumerate(described) if kind == "INTERVAL"},
         engine_names=[clean(column) for column, _ in described],
     )
 
@@ -52,13 +54,19 @@ def _true_names(path: Path, engine: Embedded) -> list[str]:
     return names
 
 
+def _metadata(path: Path, key: str, engine: Embedded) -> list[bytes]:
+    rows = f"parquet_kv_metadata({path_literal(path)}) WHERE CAST(key AS VARCHAR) = '{key}'"
+    return [bytes.fromhex(value) for (value,) in engine.rows(f"SELECT hex(value) FROM {rows}")]
+
+
 def read_parquet(path: Path, name: str, engine: Embedded) -> Part:
     try:
         table = f"read_parquet({path_literal(path)}, hive_partitioning = false)"
         part = typed_part(name, table, engine, _true_names(path, engine))
-        metadata = f"parquet_kv_metadata({path_literal(path)}) WHERE CAST(key AS VARCHAR) = 'pandas'"
-        for (value,) in engine.rows(f"SELECT hex(value) FROM {metadata}"):
-            part.date_counts = pandas_periods(bytes.fromhex(value), part.columns)
+        for value in _metadata(path, "pandas", engine):
+            part.date_counts = pandas_periods(value, part.columns)
+        for value in _metadata(path, "ARROW:schema", engine):
+            part.durations = arrow_durations(value) | part.durations
     except DataError as error:
         reason = str(error).partition(": ")[2] or str(error)
         raise DataError(f"{name}: the Parquet file is damaged or incomplete.", reason) from None

@@ -12,6 +12,7 @@ from epispec.core.notes import Note
 from epispec.data.engines.embedded import Embedded, path_literal
 from epispec.data.engines.scratch import scratch_space
 from epispec.data.read.date_counts import DateCount
+from epispec.data.read.durations import Duration
 from epispec.data.read.headers import Record, TableLayout
 from epispec.data.sql import literal
 
@@ -43,6 +44,8 @@ class Part:
     """For each column with value labels, each label's code."""
     date_counts: dict[int, DateCount] = field(default_factory=dict)
     """For each column whose format says that its numbers are dates, what they count."""
+    durations: dict[int, Duration] = field(default_factory=dict)
+    """The columns whose type is a length of time."""
     errors: dict[int, set[str]] = field(default_factory=dict)
     """For each column of a sheet, the texts that stand for its error cells."""
     merged_numbers: dict[int, list[int]] = field(default_factory=dict)

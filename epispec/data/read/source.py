@@ -12,6 +12,7 @@ from epispec.data import sql
 from epispec.data.conventions import Conventions
 from epispec.data.engines.embedded import Embedded
 from epispec.data.read import delimited, frames, parquet, stata_sas_spss, workbook
+from epispec.data.read.durations import Duration
 from epispec.data.read.hashing import Hashing
 from epispec.data.read.part import Part
 from epispec.errors import DataError, SpecError
@@ -81,6 +82,10 @@ class Source:
         for _, part, own in self.copies(position):
             codes |= part.codes.get(own, {})
         return codes
+
+    def durations(self, position: int) -> dict[int, Duration]:
+        """By the number of each file in which a column's type is a length of time."""
+        return {i: part.durations[own] for i, part, own in self.copies(position) if own in part.durations}
 
     def labels_by_code(self, position: int) -> dict[str, list[str]]:
         """A code has several labels where files differ. One that is spelt as a label means that, and is left out."""

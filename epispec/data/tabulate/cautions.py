@@ -1,13 +1,16 @@
-"""Warns of a break inside a band, of text compared in a doubtful order, and of events dated after the exit."""
+"""Warns of a break inside a band, of text compared in a doubtful order, and of events dated outside follow-up."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from epispec.common.text import listing, number_label, plural
 from epispec.core.notes import Note
 from epispec.data.query.values.banded import Division
 from epispec.data.query.watches.cautions import EXACT_AGE
 from epispec.data.tabulate.coding import Coding
+from epispec.data.tabulate.event_advice import event_by_exit, free_at_entry
 from epispec.data.tabulate.scan import Scan
+from epispec.spec.model import FollowUp, Outcome, Spec
+from epispec.spec.nodes import Word
 from epispec.standards.doubts import split_bands
 
 
@@ -29,22 +32,35 @@ def _split_band_notes(scan: Scan, division: Division, key: str) -> Iterator[Note
         yield Note("band_reading", message, f"That is {plural(frame.rows[frame.numbers(key) == age].sum(), 'row')}.")
 
 
-def _late_event_notes(scan: Scan, coding: Coding) -> Iterator[Note]:
+def _events_among(scan: Scan, coding: Coding, outcome: Outcome, aggregate: str) -> float:
+    frame = scan.frame([scan.query.selection.step, *scan.query.outcomes[outcome].keys])
+    return float(frame.total(aggregate)[coding.events(frame, outcome)].sum())
+
+
+def _with_sources(dates: Sequence[Word], spec: Spec) -> str:
+    columns = sorted(set().union(*(spec.lineage(name).columns for name in dates)))
+    is_derived = columns != sorted(name.lower() for name in dates)
+    return listing(dates, "or") + (f" (from {listing(columns)})" if is_derived else "")
+
+
+def _stray_event_notes(scan: Scan, coding: Coding, follow_up: FollowUp) -> Iterator[Note]:
     query = scan.query
     for outcome, (dates, aggregate) in query.cautions.late_events.items():
-        assert query.spec.follow_up is not None
-        frame = scan.frame([query.selection.step, *query.outcomes[outcome].keys])
-        if not (count := frame.total(aggregate)[coding.events(frame, outcome)].sum()):
-            continue
-        exit = query.spec.follow_up.exit
-        columns = sorted(set().union(*(query.spec.lineage(name).columns for name in dates)))
-        is_derived = columns != sorted(name.lower() for name in dates)
-        named = listing(dates, "or") + (f" (from {listing(columns)})" if is_derived else "")
-        message = (
-            f"Events in {outcome.column} are counted though {named} lies after the exit, {exit}, so rates are too "
-            f"high. Make the event depend on its date, as in {dates[0]} IS NOT NULL AND {dates[0]} <= {exit}."
-        )
-        yield Note("event_after_exit", message, f"That is {plural(count, 'row')}.")
+        if count := _events_among(scan, coding, outcome, aggregate):
+            message = (
+                f"Events in {outcome.column} are counted though {_with_sources(dates, query.spec)} lies after the "
+                f"exit, {follow_up.exit}, so rates are too high. Make the outcome a new variable, with event: true "
+                f"and the expression “{event_by_exit(query.variables, outcome, dates, follow_up.exit)}”."
+            )
+            yield Note("event_after_exit", message, f"That is {plural(count, 'row')}.")
+    for outcome, (dates, aggregate) in query.cautions.early_events.items():
+        if count := _events_among(scan, coding, outcome, aggregate):
+            message = (
+                f"Events in {outcome.column} are counted though {_with_sources(dates, query.spec)} lies on or before "
+                f"the entry, {follow_up.entry}, so they did not arise during follow-up. Leave such people out under "
+                f"eligibility, with “{free_at_entry(dates, follow_up.entry)}”."
+            )
+            yield Note("event_before_entry", message, f"That is {plural(count, 'row')}.")
 
 
 def caution_notes(scan: Scan, coding: Coding) -> Iterator[Note]:
@@ -54,4 +70,5 @@ def caution_notes(scan: Scan, coding: Coding) -> Iterator[Note]:
     for message, rows, provided in cautions.text_orders:
         if scan.total(rows) and scan.total(provided):
             yield Note("compared_as_text", message, f"That may misplace {plural(scan.total(rows), 'row')}.")
-    yield from _late_event_notes(scan, coding)
+    if follow_up := scan.query.spec.follow_up:
+        yield from _stray_event_notes(scan, coding, follow_up)

@@ -9,7 +9,6 @@ from epispec.core.cells import Key
 from epispec.core.notes import Note
 from epispec.data.needs import Tabulation
 from epispec.data.query.scan_query import Query
-from epispec.data.query.watches.odd_values import is_deliberate
 from epispec.data.tabulate.flow import FlowStep
 from epispec.data.tabulate.loss_shares import Cause, Loss, Quantity, cases_by_group, losses_of, share_of
 from epispec.data.tabulate.scan import Scan
@@ -34,19 +33,21 @@ def undetermined_notes(flow: Sequence[FlowStep]) -> Iterator[Note]:
             yield Note("eligibility_unknown", message, f"That is {plural(step.undetermined, 'row')}.")
 
 
+def _has_value_without(name: str, sources: Sequence[str]) -> str:
+    return f"The expression for {name} gives it a value in rows where {listing(sources, 'or')} is missing."
+
+
 def hidden_missing_notes(scan: Scan) -> Iterator[Note]:
-    for name, aggregate in scan.query.watches.hidden_missing.items():
-        if count := scan.total(aggregate):
-            sources = listing(scan.query.spec.variables[name].sources, "or")
-            message = f"The expression for {name} gives it a value in rows where {sources} is missing."
-            # An exit is meant to fall back on the study's end where there is no date of an event.
-            follow_up = scan.query.spec.follow_up
-            is_exit = follow_up is not None and name.lower() in scan.query.spec.lineage(follow_up.exit).names
-            is_meant = is_exit or is_deliberate(scan.query.spec.variables[name])
-            if not is_meant:
-                message += " To keep it missing there, or to say that this is meant, begin with CASE WHEN ... IS NULL."
-            detail = f"That is {plural(count, 'row')}."
-            yield Note("missing_in_expression", message, detail, severity="info" if is_meant else None)
+    for name, watch in scan.query.watches.hidden_missing.items():
+        if count := scan.total(watch.overlooked_rows):
+            message = (
+                f"{_has_value_without(name, watch.overlooked)} "
+                "To keep it missing there, or to say that this is meant, begin with CASE WHEN ... IS NULL."
+            )
+            yield Note("missing_in_expression", message, f"That is {plural(count, 'row')}.")
+        elif count := scan.total(watch.rows):
+            message = _has_value_without(name, scan.query.spec.variables[name].sources)
+            yield Note("missing_in_expression", message, f"That is {plural(count, 'row')}.", severity="info")
 
 
 class LossNotes:

@@ -1,4 +1,4 @@
-"""Warnings of values that can hardly be true: an age that nobody reaches, and more cases than a population can have."""
+"""Warnings of values that can hardly be true: an age or a follow-up that nobody reaches, and too many cases."""
 
 import re
 from collections.abc import Iterator, Mapping
@@ -30,7 +30,7 @@ def implausible_values(scan: Scan, tabulated: Mapping[Tabulation, Tabulated]) ->
         if scan.total(watch.rows):
             found.setdefault((watch.tabulation, watch.column), _age_note(watch, scan))
     for tabulation, own in tabulated.items():
-        for note in _population_notes(tabulation, own.cells, query.spec):
+        for note in (*_population_notes(tabulation, own.cells, query.spec), *_long_time_notes(tabulation, scan)):
             # One entry's strata may show what is wrong with the column for all.
             owner = None if tabulation.outcome == query.top.outcome else tabulation
             found.setdefault((owner, str(tabulation.outcome.person_time)), note)
@@ -51,6 +51,21 @@ def _age_note(watch: AgeWatch, scan: Scan) -> Note:
     rows = plural(scan.total(watch.rows), "row")
     detail = f"Such ages are in {rows}, up to {number_label(round(float(highest), 1))}."
     return Note("implausible_value", message, detail)
+
+
+def _long_time_notes(tabulation: Tabulation, scan: Scan) -> Iterator[Note]:
+    outcome = tabulation.outcome
+    if outcome not in scan.query.cautions.long_times:
+        return
+    rows, longest = scan.query.cautions.long_times[outcome]
+    if count := scan.total(rows):
+        message = (
+            f"Some people have over {OLDEST} years of person-time in {outcome.person_time}. If it is not in "
+            f"{outcome.time_unit}, say so with outcome.time_unit, or give its unit under variables; "
+            "if these are codes for missing, list them under data.na."
+        )
+        years = scan.frame([scan.query.selection.step]).total(longest).max() * YEARS_IN[outcome.time_unit]
+        yield Note("implausible_value", message, f"That is {plural(count, 'row')}, with up to {years:,.0f} years.")
 
 
 def _is_population(tabulation: Tabulation, spec: Spec) -> bool:

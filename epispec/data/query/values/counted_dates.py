@@ -62,16 +62,16 @@ class CountedDates:
         variable = self._variables.declared[name]
         if not isinstance(variable.rule, Expression) or self._variables.type_of(variable.name) == DATE:
             return {}
-        return self._of_tree(variable.rule.tree, variable.name)
+        return self.of_tree(variable.rule.tree, variable.name)
 
-    def _of_tree(self, node: Tree, name: Word) -> Counts:
+    def of_tree(self, node: Tree, name: Word) -> Counts:
         """least(died, left) and entry + 6 count as their columns do. exit - entry and entry / 12 are no dates."""
         if node.key == "column":
             return self.counts(Word(clean(node.name), name.place))
-        found = [counts for operand in _operands(node) if (counts := self._of_tree(operand, name))]
+        found = [counts for operand in operands_of(node) if (counts := self.of_tree(operand, name))]
         if node.key in ("add", "sub") and len(found) > 1:
             return {}
-        if node.key == "sub" and found and not self._of_tree(node.this, name):
+        if node.key == "sub" and found and not self.of_tree(node.this, name):
             return {}
         return found[0] if found and all(counts == found[0] for counts in found) else {}
 
@@ -79,7 +79,7 @@ class CountedDates:
         """Whether these can meet only as dates: they count in different units, or a count stands beside a date."""
         if not self._has_counts:
             return False
-        found = [counts for node in nodes if (counts := self._of_tree(node, name))]
+        found = [counts for node in nodes if (counts := self.of_tree(node, name))]
         return bool(found) and (has_date or any(counts != found[0] for counts in found))
 
     def text(self, name: Word, text: str) -> str:
@@ -126,7 +126,7 @@ class CountedDates:
         return [Note("declared_dates", message)]
 
 
-def _operands(node: Tree) -> list[Tree]:
+def operands_of(node: Tree) -> list[Tree]:
     """Those whose unit the result has."""
     match node.key:
         case "paren" | "nullif" | "floor" | "ceil" | "round":

@@ -77,7 +77,7 @@ class Scope(Protocol):
     case_sensitive: bool
 
     def type_of(self, name: Word) -> str | None: ...
-    def unit_of(self, name: Word) -> str: ...
+    def length_unit(self, name: Word) -> str: ...
     def precision(self, name: Word) -> Precision: ...
     def typed(self, name: Word, wanted: str) -> str: ...
     def are_mixed_dates(self, nodes: Sequence[Tree], has_date: bool, name: Word) -> bool: ...
@@ -216,6 +216,12 @@ class Compiler:
             return [True, True]
         return dates
 
+    def is_date(self, node: Tree) -> bool:
+        return self.type_of(node) == DATE
+
+    def subtracts_dates(self, difference: Tree) -> bool:
+        return all(self._dated_sides(difference))
+
     def _type_of_choice(self, node: Tree) -> str | None:
         results = choices_of(node)
         if any(_is_text(result) and not _is_date(result.this) for result in results):
@@ -308,7 +314,7 @@ class Compiler:
     def _days(self, node: Tree) -> str:
         """A number that is added to a date. It is of days, unless it is a variable with another unit."""
         number, node = self.compile(node, NUMBER), _bare(node)
-        if node.key == "column" and (unit := self._scope.unit_of(self._name(node))):
+        if node.key == "column" and (unit := self._scope.length_unit(self._name(node))):
             number = f"{number} * {sql.literal(converted(1, unit, 'days'))}"
         return self._scope.define(number)
 

@@ -14,6 +14,7 @@ from epispec.data.query.values.banded import Banded
 from epispec.data.query.values.counted_dates import CountedDates
 from epispec.data.query.values.expressions import Compiler
 from epispec.data.query.values.faults import Fault
+from epispec.data.query.values.lengths import Lengths
 from epispec.data.query.values.moments import Precision
 from epispec.data.query.values.named_values import Key, NamedValues
 from epispec.data.query.values.naming import Naming, number_of
@@ -62,6 +63,7 @@ class Variables(NamedValues):
         self._samples: dict[int, set[str]] = {}
         self._precisions: dict[str, Precision] = {}
         self.counted_dates = CountedDates(self)
+        self._lengths = Lengths(self)
         self._derived: dict[str, tuple[str, str]] = {}
 
     def resolve(self, name: Word) -> Variable | int:
@@ -94,6 +96,10 @@ class Variables(NamedValues):
     def unit_of(self, name: Word) -> str:
         """days, weeks, months or years, if the spec says so; else empty."""
         return time_unit(self._lineage(name).unit) if self._lineage else ""
+
+    def length_unit(self, name: Word) -> str:
+        """The unit of a length of time, also where only the file or its expression tells it; else empty."""
+        return self._lengths.unit(name)
 
     def naming(self, name: Word) -> Naming:
         found = self.identity(name)
@@ -173,6 +179,8 @@ class Variables(NamedValues):
             return self.define(sql.case([(missing, "NULL")], sql.cleaned(raw)))
         if wanted in (NUMBER, BOOLEAN) and self.source.codes(position):
             raw = self._decoded(name, position)
+        if wanted == NUMBER and (durations := self.source.durations(position)):
+            raw = self.define(sql.case(((f"part = {i}", one.number(raw)) for i, one in durations.items()), raw))
         if wanted == NUMBER:
             self._parsed.add(position)
             self.doubt(position)

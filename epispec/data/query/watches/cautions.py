@@ -3,13 +3,16 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
+from epispec.common.durations import YEARS, converted
 from epispec.data import sql
 from epispec.data.needs import Tabulation
+from epispec.data.query.outcomes import OutcomeSql
 from epispec.data.query.selection import Selection
 from epispec.data.query.sums import Sums
 from epispec.data.query.values.banded import Division
 from epispec.data.query.values.variables import Variables
-from epispec.data.query.watches.event_dates import late_events
+from epispec.data.query.watches.ages import OLDEST
+from epispec.data.query.watches.event_dates import EventDates, StrayEvents
 from epispec.spec.model import FollowUp, Outcome
 from epispec.spec.nodes import Word
 
@@ -25,6 +28,10 @@ class Cautions:
     """For each doubt about the order of text: its message, and the sums of its rows and of its proviso."""
     late_events: Mapping[Outcome, tuple[Sequence[Word], str]]
     """The dates of an outcome's event, and the sum of the rows in which they are after the exit."""
+    early_events: Mapping[Outcome, tuple[Sequence[Word], str]]
+    """The same, for dates that are on or before the entry."""
+    long_times: Mapping[Outcome, tuple[str, str]]
+    """Where a row is a person: the sum of those with more person-time than a life has, and the longest."""
 
 
 def _age_key(variables: Variables, age: str) -> str:
@@ -38,27 +45,41 @@ def _text_orders(variables: Variables, selection: Selection, sums: Sums) -> Iter
         yield doubt.message, rows, sums.count(doubt.provided)
 
 
+def _count_strays(strays: StrayEvents, variables: Variables, selection: Selection, sums: Sums) -> str:
+    assert selection.lexis is not None
+    # An event that the breaks cut off is not counted, and so does no harm.
+    is_counted = f"{selection.eligible} AND {selection.lexis.end} = {selection.lexis.exit}"
+    return sums.count(f"{variables.define(strays.condition)} AND {is_counted}")
+
+
+def _long_times(outcome: Outcome, time: str, selection: Selection, sums: Sums) -> tuple[str, str]:
+    is_long = f"{time} > {sql.literal(converted(OLDEST, YEARS, outcome.time_unit))} AND {selection.eligible}"
+    return sums.count(is_long), sums.add(f"coalesce(max({sql.case([(is_long, time)])}), 0)")
+
+
 def compile_cautions(
     variables: Variables,
     selection: Selection,
     sums: Sums,
     tabulations: Sequence[Tabulation],
+    outcomes: Mapping[Outcome, OutcomeSql],
     follow_up: FollowUp | None,
 ) -> Cautions:
     divisions = variables.banded.divisions if tabulations[0].outcome.counted else []
-    late, lexis = {}, selection.lexis
-    for outcome in dict.fromkeys(one.outcome for one in tabulations):
-        if (
-            follow_up
-            and lexis
-            and outcome.column
-            and (found := late_events(variables, follow_up, lexis, outcome.column))
-        ):
-            # An event that the breaks cut off is not counted, and so does no harm.
-            is_counted = f"{selection.eligible} AND {lexis.end} = {lexis.exit}"
-            late[outcome] = found.dates, sums.count(f"{variables.define(found.condition)} AND {is_counted}")
+    late, early, long_times = {}, {}, {}
+    for outcome, compiled in outcomes.items():
+        if outcome.column and outcome.person_time:
+            long_times[outcome] = _long_times(outcome, compiled.amounts["person_time"].value, selection, sums)
+        if outcome.column and follow_up and selection.lexis:
+            dates = EventDates(variables, follow_up, selection.lexis, outcome.column)
+            if strays := dates.late():
+                late[outcome] = strays.dates, _count_strays(strays, variables, selection, sums)
+            if strays := dates.early():
+                early[outcome] = strays.dates, _count_strays(strays, variables, selection, sums)
     return Cautions(
         ages={division: _age_key(variables, division.value) for division in divisions},
         text_orders=list(_text_orders(variables, selection, sums)),
         late_events=late,
+        early_events=early,
+        long_times=long_times,
     )

@@ -1,22 +1,28 @@
-"""Finds the rows whose event is derived from a date that lies after their exit."""
+"""Finds the rows whose event is derived from a date outside their follow-up."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
+from epispec.common.durations import converted
+from epispec.common.text import as_number, clean
 from epispec.data import sql
 from epispec.data.query.lexis import Lexis
-from epispec.data.query.values.value_types import DATE
+from epispec.data.query.values.expressions import Tree
+from epispec.data.query.values.value_types import DATE, TEXT
 from epispec.data.query.values.variables import Variables
 from epispec.spec.expressions import Expression, chosen_from
 from epispec.spec.model import FollowUp, Variable
 from epispec.spec.nodes import Word
 
+# Calendar years and serial days are above this. Below it, a time cannot be told from a code.
+_LEAST_NUMBERED_DATE = 1000
+
 
 @dataclass(frozen=True)
-class LateEvents:
+class StrayEvents:
     dates: tuple[Word, ...]
     condition: str
-    """SQL for the rows in which one of the dates is after the exit, and none is during follow-up."""
+    """SQL for the rows in which one of the dates is on the wrong side of follow-up, and none is during it."""
 
 
 def _exit_choices(variables: Variables, name: Word) -> Iterator[Word]:
@@ -28,37 +34,115 @@ def _exit_choices(variables: Variables, name: Word) -> Iterator[Word]:
             yield from _exit_choices(variables, choice)
 
 
-def _nearest(variables: Variables, name: Word, is_time: Callable[[Word], bool]) -> list[Word]:
-    """The times that a variable is made from, without looking into those that are variables themselves."""
-    times, seen, waiting = [], set(), [name]
+def _made_from(variables: Variables, names: Sequence[Word]) -> list[Variable | int]:
+    """These columns and variables, and all that they are made from."""
+    found: list[Variable | int] = []
+    waiting = list(names)
     while waiting:
-        current = waiting.pop()
-        if (identity := variables.identity(current)) in seen:
-            continue
-        seen.add(identity)
-        if is_time(current):
-            times.append(current)
-        elif isinstance(found := variables.resolve(current), Variable):
-            waiting += found.sources
-    return sorted(times)
+        if (current := variables.resolve(waiting.pop())) not in found:
+            found.append(current)
+            waiting += current.sources if isinstance(current, Variable) else ()
+    return found
 
 
-def late_events(variables: Variables, follow_up: FollowUp, lexis: Lexis, event: Word) -> LateEvents | None:
-    choices = list(dict.fromkeys(_exit_choices(variables, follow_up.exit)))
-    known = {variables.identity(name) for name in (follow_up.entry, follow_up.exit, *choices)}
+def _nodes(variables: Variables, name: Word) -> Iterator[Tree]:
+    """Of all the expressions that a variable is made by."""
+    for found in _made_from(variables, [name]):
+        if isinstance(found, Variable) and isinstance(found.rule, Expression):
+            yield from found.rule.tree.walk()
 
-    def is_time(name: Word) -> bool:
+
+class EventDates:
+    def __init__(self, variables: Variables, follow_up: FollowUp, lexis: Lexis, event: Word) -> None:
+        self._variables, self._follow_up, self._lexis, self._event = variables, follow_up, lexis, event
+        self._choices = list(dict.fromkeys(_exit_choices(variables, follow_up.exit)))
+        self._entry, self._exit = map(variables.identity, (follow_up.entry, follow_up.exit))
+        self._ends = {self._exit, *map(variables.identity, self._choices)}
+        self._signs = set(self._signs_of_event()) - {self._entry, self._exit}
+        self._own = self._nearest_times()
+
+    def _identities(self, node: Tree) -> set[str | int]:
+        names = (Word(clean(one.name), self._event.place) for one in node.walk() if one.key == "column")
+        return set(map(self._variables.identity, names))
+
+    def _signs_of_event(self) -> Iterator[str | int]:
+        """What the event asks to be there, or to come by the exit. A date of birth that it also uses is neither."""
+        for node in _nodes(self._variables, self._event):
+            if node.key == "is" and node.expression.key == "null":
+                yield from self._identities(node.this)
+            elif node.key in ("lt", "lte", "gt", "gte"):
+                earlier, later = node.this, node.expression
+                if node.key in ("gt", "gte"):
+                    earlier, later = later, earlier
+                if earlier.key == "column" and self._identities(later) & self._ends:
+                    yield from self._identities(earlier)
+
+    def _numbers(self, position: int) -> list[float]:
+        return [number for number in map(as_number, self._variables.first_values(position)) if number is not None]
+
+    def _is_numbered_date(self, position: int) -> bool:
+        """Whether a column has numbers such as 2004.6 that lie among those of the entries and exits."""
+        sources = _made_from(self._variables, [self._follow_up.entry, self._follow_up.exit])
+        columns = [self._numbers(found) for found in sources if isinstance(found, int)]
+        times = [time for column in columns if column and min(column) > _LEAST_NUMBERED_DATE for time in column]
+        if not times:
+            return False
+        first, last = min(times), max(times)
+        return any(first <= number <= last for number in self._numbers(position))
+
+    def _is_time(self, name: Word) -> bool:
+        variables = self._variables
         found = variables.identity(name)
-        # A rare event's column may be empty in the first rows.
-        may_be_date = isinstance(found, int) and not variables.first_values(found) and not lexis.are_numbers
-        return found in known or variables.type_of(name) == DATE or (may_be_date and name != event)
+        if found == self._entry or found in self._ends or variables.type_of(name) == DATE:
+            return True
+        if not isinstance(found, int) or name == self._event:
+            return False
+        if not variables.first_values(found):
+            # A rare event's column may be empty in the first rows.
+            return not self._lexis.are_numbers
+        return found in self._signs and (bool(variables.counted_dates.counts(name)) or self._is_numbered_date(found))
 
-    # An event with no date of its own is at the date that the exit was chosen from.
-    dates = _nearest(variables, event, is_time) or choices
-    dates = [name for name in dates if variables.identity(name) != variables.identity(follow_up.entry)]
-    if not dates:
-        return None
-    spans = [lexis.span_of(name) for name in dates]
-    is_after = sql.any_of(f"{first} > {lexis.exit}" for first, _ in spans)
-    is_during = sql.any_of(f"({first} <= {lexis.exit} AND {last} >= {lexis.entry})" for first, last in spans)
-    return LateEvents(tuple(dates), f"{is_after} AND {is_during} IS NOT TRUE")
+    def _nearest_times(self) -> list[Word]:
+        """The times that the event is made from, without looking into those that are variables themselves."""
+        times, seen, waiting = [], set(), [self._event]
+        while waiting:
+            current = waiting.pop()
+            if (identity := self._variables.identity(current)) in seen:
+                continue
+            seen.add(identity)
+            if self._is_time(current):
+                times.append(current)
+            elif isinstance(found := self._variables.resolve(current), Variable):
+                waiting += found.sources
+        return sorted(times)
+
+    def late(self) -> StrayEvents | None:
+        # An event with no date of its own is at the date that the exit was chosen from.
+        dates = [name for name in self._own or self._choices if self._variables.identity(name) != self._entry]
+        if not dates:
+            return None
+        lexis = self._lexis
+        spans = [lexis.span_of(name) for name in dates]
+        is_after = sql.any_of(f"{first} > {lexis.exit}" for first, _ in spans)
+        is_during = sql.any_of(f"({first} <= {lexis.exit} AND {last} >= {lexis.entry})" for first, last in spans)
+        return StrayEvents(tuple(dates), f"{is_after} AND {is_during} IS NOT TRUE")
+
+    def early(self) -> StrayEvents | None:
+        dates = [name for name in self._own if self._variables.identity(name) in self._signs]
+        if not dates:
+            return None
+        before, during = [], []
+        for name in dates:
+            first, last = self._lexis.span_of(name)
+            before.append(self._variables.define(f"{last} < {self._lexis.entry} OR {self._is_at_entry(name, first)}"))
+            during.append(f"(NOT {before[-1]} AND {first} <= {self._lexis.exit})")
+        return StrayEvents(tuple(dates), f"{sql.any_of(before)} AND {sql.any_of(during)} IS NOT TRUE")
+
+    def _is_at_entry(self, name: Word, first: str) -> str:
+        """But not in someone whom the spec gives a little time, as with stop + 0.5, so that the event counts."""
+        variables, lexis = self._variables, self._lexis
+        if not lexis.are_numbers:
+            first = f"{first} + {variables.conventions.dates.seconds(variables.typed(name, TEXT))}"
+        is_exit_moved = any(node.key == "add" for node in _nodes(variables, self._follow_up.exit))
+        little = lexis.year if is_exit_moved else round(converted(lexis.year, "days"))
+        return f"({first} = {lexis.entry} AND {lexis.exit} - {lexis.entry} > {little})"

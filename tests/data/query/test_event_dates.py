@@ -1,0 +1,150 @@
+"""An event dated outside follow-up draws a warning, whose advice gives the right count when it is copied."""
+
+import json
+import re
+
+import pandas as pd
+import pyreadstat
+import pytest
+
+
+def warnings(study):
+    return [note["code"] for note in study.document["notes"] if note["severity"] == "warning"]
+
+
+def advice(study, code):
+    return re.search("“(.*)”", study.notes[code])[1]
+
+
+def followed(bench, table, variables, outcome, more=""):
+    made = json.dumps({name: {"expression": text} for name, text in variables.items()})
+    body = f"variables: {made}\nfollow_up: {{entry: entry, exit: stop}}\noutcome: {outcome}\nmeasures: [crude]\n"
+    return bench.run(body + more, table)
+
+
+# Of the two deaths, only the first is by the end of 2014. Someone else leaves alive before then.
+STATUS = """
+entry,left,code,vital status,alive
+2010-01-01,2012-01-01,1,O'Dead,FALSE
+2010-01-01,2016-01-01,2,O'Dead,FALSE
+2010-01-01,2013-01-01,0,living,TRUE
+2010-01-01,2017-01-01,0,living,TRUE
+"""
+BY_2014 = {"stop": "least(\"left\", '2014-12-31')"}
+# The second death is after the end. The last person is seen after it too, but alive.
+YEARS = "entry,died,seen\n2000.5,2003.5,2003.5\n2001,2007.5,2007.5\n2002,,2004\n2002,,2009"
+TWO = """
+entry,died,stroke
+2010-01-01,2016-01-01,2013-01-01
+2010-01-01,2016-01-01,
+2010-01-01,,2017-01-01
+2010-01-01,,
+"""
+
+
+@pytest.mark.parametrize(
+    ("table", "variables", "outcome", "named"),
+    [
+        (STATUS, BY_2014, "{column: code, event: [1, 2], non_event: 0}", "left"),
+        (STATUS, BY_2014, '{column: vital status, event: "O\'Dead"}', "left"),
+        (STATUS, BY_2014, "{column: alive, event: false}", "left"),
+        (STATUS, BY_2014 | {"y": "code > 0"}, "{column: y, event: true}", "left"),
+        (STATUS, BY_2014 | {"y": "least(code, 1)"}, "{column: y, event: 1}", "left"),
+        (YEARS, {"stop": "least(seen, 2005)", "y": "died IS NOT NULL"}, "{column: y, event: true}", "died"),
+        (
+            TWO,
+            {"stop": "least(died, stroke, '2014-12-31')", "y": "died IS NOT NULL OR stroke IS NOT NULL"},
+            "{column: y, event: true}",
+            "died or stroke",
+        ),
+    ],
+)
+def test_the_advice_on_late_events_can_be_copied(bench, table, variables, outcome, named):
+    study = followed(bench, table, variables, outcome)
+    assert f"though {named} lies" in study.notes["event_after_exit"]
+    mended = variables | {"new": advice(study, "event_after_exit")}
+    study = followed(bench, table, mended, "{column: new, event: true}")
+    assert (study.flow[-1]["events"], study.flow[-1]["remaining"], warnings(study)) == (1, 4, [])
+
+
+def test_a_labelled_event_among_months(bench):
+    frame = pd.DataFrame({"entry": [600, 600, 600], "seen": [610, 630, 612], "status": [1, 1, 0]})
+    formats, labels = {"entry": "%tm", "seen": "%tm"}, {"status": {0: "alive", 1: "dead"}}
+    pyreadstat.write_dta(frame, bench.folder / "d.dta", variable_format=formats, variable_value_labels=labels)
+    variables, data = {"stop": "least(seen, entry + 24)"}, "data: {file: d.dta}"
+    study = followed(bench, None, variables, "{column: status, event: 1}", data)
+    variables["new"] = advice(study, "event_after_exit")
+    study = followed(bench, None, variables, "{column: new, event: true}", data)
+    assert (study.flow[-1]["events"], warnings(study)) == (1, [])
+
+
+ONSETS = """
+entry,onset,seen,born
+2010-01-01,2009-06-01,2015-01-01,1950-01-01
+2010-01-01,2010-01-01,2015-01-01,1950-01-01
+2010-01-01,2012-01-01,2012-01-01,1950-01-01
+2010-01-01,,2015-01-01,1950-01-01
+"""
+ONSET_YEARS = "entry,onset,seen\n2010,2009.5,2015\n2010,2010,2015\n2010,2012,2012\n2010,,2015"
+
+
+@pytest.mark.parametrize("table", [ONSETS, ONSET_YEARS])
+@pytest.mark.parametrize(
+    "event", ["onset IS NOT NULL", "onset IS NOT NULL AND onset <= stop", "(stop >= onset) IS TRUE"]
+)
+def test_events_on_or_before_entry(bench, table, event):
+    variables, outcome = {"stop": "seen", "y": event}, "{column: y, event: true}"
+    study = followed(bench, table, variables, outcome)
+    assert "2 rows" in study.notes["event_before_entry"]
+    study = followed(bench, table, variables, outcome, f"eligibility: {{Free: {advice(study, 'event_before_entry')}}}")
+    assert (study.flow[-1]["events"], study.flow[-1]["remaining"], warnings(study)) == (1, 2, [])
+
+
+@pytest.mark.parametrize(
+    ("table", "stop", "event"),
+    [
+        ("entry,died\n2010-01-01,2010-01-01\n2010-01-01,", "least(died, '2014-12-31') + 0.5", "died IS NOT NULL"),
+        ("entry,died\n2010,2010\n2010,", "least(died, 2014) + 0.5", "died IS NOT NULL"),
+        ("entry,ill,seen\n2010-01-01,2010-01-01 15:00,2010-02-01\n2010-01-01,,2010-02-01", "seen", "ill IS NOT NULL"),
+        ("entry,seen,cause\n2010,2012,3\n2010,2014,", "seen", "cause IS NOT NULL"),
+        ("entry,seen,cause\n2,12,1\n0,14,", "seen", "cause IS NOT NULL"),
+        (ONSETS, "seen", "seen < '2013-01-01' AND born < '1960-01-01'"),
+        (ONSETS, "seen", "onset IS NOT NULL AND onset > entry"),
+    ],
+)
+def test_sound_events_near_entry(bench, table, stop, event):
+    study = followed(bench, table, {"stop": stop, "y": event}, "{column: y, event: true}")
+    assert (study.flow[-1]["events"], warnings(study)) == (1, [])
+
+
+ENDS = """
+entry,died,moved,seen,days,y
+2010-01-01,2012-01-01,,2012-01-01,730,1
+2010-01-01,,2013-01-01,2013-01-01,1096,0
+2010-01-01,,,,,0
+"""
+DIED = "died IS NOT NULL"
+
+
+@pytest.mark.parametrize(
+    ("time", "event", "is_doubtful"),
+    [
+        ("least(died, moved, '2014-12-31') - entry", DIED, False),
+        ("least(died - entry, 1826)", DIED, False),
+        ("CASE WHEN died IS NULL THEN '2014-12-31' ELSE died END - entry", "y = 1", False),
+        ("least(died, '2014-12-31') - entry", "CASE WHEN died <= '2014-12-31' THEN true ELSE false END", False),
+        ("least(days, 1826)", "y = 1", True),
+        ("least(seen - entry, 1826)", "y = 1", True),
+    ],
+)
+def test_a_time_at_risk_made_from_missing_values(bench, time, event, is_doubtful):
+    variables = json.dumps({"t": {"expression": time}, "dead": {"expression": event}})
+    outcome = "{column: dead, event: true, person_time: t, time_unit: days}"
+    study = bench.run(f"variables: {variables}\noutcome: {outcome}\nmeasures: [crude]", ENDS)
+    assert warnings(study) == (["missing_in_expression"] if is_doubtful else [])
+
+
+@pytest.mark.parametrize("stop", ["least(died, moved, '2014-12-31')", "coalesce(died, moved, '2014-12-31')"])
+def test_an_exit_and_an_event_made_from_missing_dates(bench, stop):
+    variables = {"stop": stop, "dead": "CASE WHEN died <= stop THEN 1 ELSE 0 END"}
+    assert warnings(followed(bench, ENDS, variables, "{column: dead, event: 1}")) == []
