@@ -173,11 +173,7 @@ class Banded:
         rule = self._variables.declared[found].rule
         if isinstance(rule, Cut) and _is_compared_by_breaks(rule):
             lows = list(rule.breaks[:-1])
-            limits = zip(rule.labels, pairwise(rule.breaks), strict=True)
-            split = [label for label, (low, high) in limits if _parts(low, high, rule.closed, sign, number)]
-            signs = ">= or <" if rule.closed == "left" else "> or <="
-            breaks = listing(number_label(limit) for limit in rule.breaks if math.isfinite(limit))
-            fix = f"Use {signs} with one of its breaks: {breaks}."
+            split, fix = _parted(rule, sign, number), _use_breaks(rule)
         elif isinstance(rule, Recode) and (bands := _recoded_bands(rule, self._variables.unit_of(name) or YEARS)):
             lows = [band.low for band in bands.values()]
             split = [label for label, band in bands.items() if _is_split(band, number, _closed_by(sign))]
@@ -225,10 +221,20 @@ def _closed_by(sign: str) -> str:
     return "left" if sign in (">=", "<") else "right"
 
 
-def _parts(low: float, high: float, closed: str, sign: str, number: float) -> bool:
-    """Whether a comparison would part the values of a cut's band."""
-    own_end = low if closed == "left" else high
-    return low < number < high or (number == own_end and closed != _closed_by(sign))
+def _parted(cut: Cut, sign: str, number: float) -> list[str]:
+    """The labels of the bands whose values a comparison would part."""
+    labels = []
+    for label, (low, high) in zip(cut.labels, pairwise(cut.breaks), strict=True):
+        own_end = low if cut.closed == "left" else high
+        if low < number < high or (number == own_end and cut.closed != _closed_by(sign)):
+            labels.append(label)
+    return labels
+
+
+def _use_breaks(cut: Cut) -> str:
+    signs = ">= or <" if cut.closed == "left" else "> or <="
+    breaks = listing(number_label(limit) for limit in cut.breaks if math.isfinite(limit))
+    return f"Use {signs} with one of its breaks: {breaks}."
 
 
 def _is_compared_by_breaks(cut: Cut) -> bool:
