@@ -9,6 +9,7 @@ from epispec.core.notes import Note
 from epispec.dag.binding import Binding, outcome_column
 from epispec.dag.conditions import conjuncts, keeps_known_outcomes, named_test
 from epispec.dag.diagram import Diagram
+from epispec.dag.presence import selects_on_presence, told_by_presence
 from epispec.errors import Place
 from epispec.spec.expressions import Expression
 from epispec.spec.made_from import forms_of, is_among, traced, valued_columns
@@ -66,6 +67,15 @@ class _Tracer:
     def _nodes(self, names: Iterable[Word]) -> frozenset[str]:
         return frozenset(node for name in names for end in self._ends(name) if (node := self._node(end)))
 
+    def _by_presence(self, test: Expression) -> frozenset[str]:
+        """The diagram's variables, such as `died_on IS NOT NULL`, that a test selects on by way of their columns."""
+        spec, found = self._spec, set()
+        for variable in spec.variables.values():
+            node, columns = self._node(variable.name), told_by_presence(spec, variable.name)
+            if node and any(selects_on_presence(spec, test, column) for column in columns):
+                found.add(node)
+        return frozenset(found)
+
     def is_unknown(self, name: Word) -> bool:
         """Whether it is made from anything that the diagram lacks."""
         ends = self._ends(name)
@@ -86,7 +96,9 @@ class _Tracer:
             if inner and not self._node(names[0]) and names[0] not in by_way_of:
                 yield from self.selecting(inner, [*by_way_of, names[0]])
             elif not keeps_known_outcomes(test, self._entry.outcome):
-                yield _Use(_SELECTING, self._name(test, names, by_way_of), self._nodes(names))
+                nodes = self._nodes(names)
+                unnamed = self._by_presence(test) - nodes
+                yield _Use(_SELECTING, self._name(test, [] if unnamed else names, by_way_of), nodes | unnamed)
 
     def _name(self, test: Expression, names: Sequence[Word], by_way_of: Sequence[str]) -> str:
         if by_way_of:
