@@ -68,7 +68,7 @@ def run_study(
     registry = registry or discover()
     plan, problems = _planned(source, registry, located=frame is None)
     data = read_data(plan, resources or Resources(), frame, problems)
-    if data.reduced and plan.bandings:
+    if data.reduced and data.reduced.bands:
         scanned = plan.tabulations
         plan = with_coarse_notes(with_finest(plan, registry, data.reduced.bands), data.reduced.bands)
         # The scan was for the banding with the most bands, but the eligible may fill more of another's.

@@ -1,6 +1,6 @@
 """Ties a diagram's variables to a spec's columns: finds the variable for each, and chooses what to adjust for."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from epispec.common.text import fold, listing, quoted, suggestion
@@ -10,14 +10,16 @@ from epispec.spec.expressions import Expression
 from epispec.spec.model import Dag, Exposure, Outcome, Spec, TimeScale
 from epispec.spec.nodes import Word
 
+# The variable that from_dag is to use for one of the diagram's, under an entry's `where`, or under None for any other.
+Choices = Mapping[tuple[str, Expression | None], str]
+
 
 def outcome_column(outcome: Outcome | None) -> Word | None:
     return (outcome.column or outcome.value or outcome.cases) if outcome else None
 
 
 class Binding:
-    def __init__(self, spec: Spec, dag: Dag, choices: Mapping[str, str]) -> None:
-        """`choices` give the variable that from_dag is to use for some of the diagram's."""
+    def __init__(self, spec: Spec, dag: Dag, choices: Choices) -> None:
         self._choices = choices
         self._spec = spec
         self._dag = dag
@@ -82,7 +84,9 @@ class Binding:
         effect = self.node_of(column) if column else self.diagram.outcome
         return self._between(cause, effect) if cause and effect and cause != effect else None
 
-    def chosen(self, place: Place, exposure: Exposure | None, outcome: Outcome | None) -> tuple[Word, ...]:
+    def chosen(
+        self, place: Place, exposure: Exposure | None, outcome: Outcome | None, where: Expression | None
+    ) -> tuple[Word, ...]:
         """The smallest minimal set, each variable as the spec bands or recodes it."""
         diagram = self.diagram_for(exposure, outcome)
         if diagram is None:
@@ -93,7 +97,7 @@ class Binding:
                 f"from_dag has no set to give. {_verdict(diagram)}",
                 "Choose the variables yourself, and the report will say what is left open.",
             )
-        return tuple(Word(self._variable_for(node), place) for node in min(diagram.minimal_sets, key=len))
+        return tuple(Word(self._variable_for(node, where), place) for node in min(diagram.minimal_sets, key=len))
 
     def bandings(self, node: str) -> list[Word]:
         """The variables that cut or recode one of the diagram's, unless the spec makes that one itself."""
@@ -103,9 +107,21 @@ class Binding:
         banded = [one.name for one in variables.values() if one.rule and not isinstance(one.rule, Expression)]
         return [name for name in banded if self.node_of(name) == node]
 
-    def _variable_for(self, node: str) -> str:
+    def _variable_for(self, node: str, where: Expression | None) -> str:
         """The one chosen for it; or else the first that cuts or recodes it, or else the column itself."""
-        return self._choices.get(node) or next(iter(self.bandings(node)), node)
+        chosen = self._choices.get((node, where)) or self._choices.get((node, None))
+        return chosen or next(iter(self.bandings(node)), node)
+
+    def relied_on(self, diagram: Diagram, adjusted: Sequence[str], by: Sequence[str]) -> dict[str, list[Word]]:
+        """The diagram's variables that are needed to close a path and are adjusted for only in bands, with those."""
+        held = set(filter(None, map(self.node_of, (*adjusted, *by)))) - {diagram.exposure, diagram.outcome}
+        found = {}
+        for node in sorted(held - diagram.forbidden - set(map(self.own_node, by))):
+            forms = [name for name in adjusted if self.node_of(name) == node]
+            banded = [name for name in self.bandings(node) if name in forms]
+            if banded and set(banded) == set(forms) and not diagram.is_blocked(held - {node}):
+                found[node] = [name for name in self.bandings(node) if name in (*forms, *by)]
+        return found
 
     def facts(self) -> dict[str, Any]:
         """For results.json."""

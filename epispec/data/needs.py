@@ -36,6 +36,16 @@ class Tabulation:
 
 
 @dataclass(frozen=True)
+class Banded:
+    """A variable that cuts or recodes another, whose bands are to be counted among the eligible rows."""
+
+    name: Word
+    where: Expression | None = None
+    by: tuple[Word, ...] = ()
+    """Columns whose groups may each lie within one band."""
+
+
+@dataclass(frozen=True)
 class Wanted:
     """All that a plan asks of the data. The first tabulation decides who is analysed at all."""
 
@@ -44,8 +54,7 @@ class Wanted:
     """Columns, each with values of it that the spec lists together."""
     ages: Sequence[Word]
     """Columns that must hold ages."""
-    banded: Sequence[Word] = ()
-    """Variables that cut or recode another, whose bands among the eligible are to be counted."""
+    banded: Sequence[Banded] = ()
     estimated: Sequence[Tabulation] = ()
     """Those that entries estimate from."""
     robust: Sequence[Tabulation] = ()

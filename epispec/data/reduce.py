@@ -12,7 +12,7 @@ from epispec.data.detect.scanning import detect_and_scan
 from epispec.data.engines.embedded import Embedded
 from epispec.data.engines.interface import Engine
 from epispec.data.grain.review import review_grain
-from epispec.data.needs import Tabulation, Wanted
+from epispec.data.needs import Banded, Tabulation, Wanted
 from epispec.data.query.build import build_query
 from epispec.data.query.sums import ROWS
 from epispec.data.query.values.faults import diagnose
@@ -45,7 +45,7 @@ class Reduced:
     notes: Sequence[Note]
     provenance: Sequence[dict[str, Any]] = ()
     """Each file's name and hash, and how it was read."""
-    bands: Mapping[str, BandCount] = field(default_factory=dict)
+    bands: Mapping[Banded, BandCount] = field(default_factory=dict)
 
 
 def open_data(spec: Spec, wanted: Wanted, engine: "Embedded | Remote", frame: object = None) -> Source:

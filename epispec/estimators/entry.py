@@ -48,6 +48,8 @@ class Entry:
     """The ratios for the exposure's effect that its estimator defines, whether or not they are among `measures`."""
     tie_of: Callable[[Word], Tie | None] = lambda name: None
     """How a variable is made from the entry's exposure, if it is."""
+    is_quantity: Callable[[Word], bool] = lambda name: False
+    """Whether the spec, in any entry or variable, treats this one in a way that codes cannot be treated."""
 
     @property
     def tail(self) -> float:

@@ -39,6 +39,8 @@ class Needs:
     """Variables whose distribution at each level is wanted."""
     recomputed: Sequence[Word] = ()
     """Those of `covariates` that are made from the exposure, and are wanted as they would be at each level."""
+    at_zero: Sequence[Word] = ()
+    """Products with the exposure that it may hold fixed, as it gives the effect where they are 0."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,16 +14,18 @@ from epispec.estimators.interface import Description, Entry, Estimator, Needs, o
 from epispec.plan.exposure_ties import refuse_held_ties
 from epispec.plan.intervals import choose_intervals
 from epispec.plan.steps import Step
+from epispec.spec.expressions import Expression
 from epispec.spec.made_from import tie_to
 from epispec.spec.model import FROM_DAG, Cut, Exposure, Outcome, Request, Spec, TimeScale
 from epispec.spec.nodes import Word
+from epispec.spec.quantities import is_quantity
 from epispec.standards.bands import Band
 
 # What an entry takes from the one that it follows.
 FOLLOWED = ("outcome", "exposure", "strata", "by", "where", "confidence", "alternative")
 _SAMPLED_DESIGNS = ("case-control", "case-base")
 
-FromDag = Callable[[Place, Exposure | None, Outcome | None], tuple[Word, ...]]
+FromDag = Callable[[Place, Exposure | None, Outcome | None, Expression | None], tuple[Word, ...]]
 
 
 def _refuse_misfit(spec: Spec, outcome: Outcome) -> None:
@@ -113,7 +115,7 @@ def _resolved(spec: Spec, request: Request, estimator: Estimator, from_dag: From
     exposure = request.exposure or spec.exposure
 
     def chosen(words: tuple[Word, ...]) -> tuple[Word, ...]:
-        return from_dag(words[0].place, exposure, outcome) if words == (FROM_DAG,) else words
+        return from_dag(words[0].place, exposure, outcome, request.where) if words == (FROM_DAG,) else words
 
     written = spec.root.words_at("strata") if request.strata is None else request.strata
     strata = chosen(written)
@@ -141,6 +143,7 @@ def _resolved(spec: Spec, request: Request, estimator: Estimator, from_dag: From
         resolve=chosen,
         strata_from_dag=written == (FROM_DAG,),
         own_ratios=own_ratios(estimator),
+        is_quantity=partial(is_quantity, spec),
     )
     if exposure:
         entry = replace(entry, tie_of=partial(tie_to, spec, exposure.column))

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from epispec.common.text import quoted
+from epispec.common.text import listing, quoted
 from epispec.core.notes import Note
 from epispec.errors import SpecError
 from epispec.plan.steps import Step
@@ -26,7 +26,7 @@ def _ties(step: Step, spec: Spec) -> Iterator[tuple[Word, Tie]]:
 
 def refuse_held_ties(step: Step, spec: Spec) -> None:
     for name, tie in _ties(step, spec):
-        if tie.is_product:
+        if tie.is_product and name not in step.needs.at_zero:
             raise SpecError.at(
                 name.place,
                 f"{quoted(name)} is made from the exposure, {tie.through[0]}, "
@@ -41,10 +41,26 @@ def tie_notes(step: Step, spec: Spec) -> list[Note]:
     entry = step.entry
     if entry.exposure is None or step.description.adjusted_for is None:
         return []
-    ties = list(_ties(step, spec))
+    held = list(_ties(step, spec))
+    notes = [_product_note(step, spec, name, tie) for name, tie in held if tie.is_product]
+    ties = [(name, tie) for name, tie in held if not tie.is_product]
     # Groups may well be sets of levels, as continents are of countries.
     ties += [(name, tie) for name in entry.by if (tie := entry.tie_of(name)) and not tie.is_alone]
-    return [_note(name, tie, entry.exposure.column) for name, tie in ties]
+    return notes + [_note(name, tie, entry.exposure.column) for name, tie in ties]
+
+
+def _product_note(step: Step, spec: Spec, name: Word, tie: Tie) -> Note:
+    entry = step.entry
+    message = (
+        f"{name} is a product of the exposure and {listing(tie.others)}, so this is the exposure’s effect where "
+        f"{name} is 0, and not its effect in everyone."
+    )
+    held = [Word(one, name.place) for one in (*(step.description.adjusted_for or ()), *entry.by)]
+    columns = {column for one in held if not entry.tie_of(one) for column in spec.lineage(one).columns}
+    if lacking := [one for one in tie.others if not spec.lineage(one).columns <= columns]:
+        message += f" It is not adjusted for {listing(lacking)}: if that varies at every level, list it too."
+    message += f" For an average effect, list {name} among the covariates of g_formula."
+    return Note("made_from_exposure", message)
 
 
 def _note(name: Word, tie: Tie, exposure: Word) -> Note:

@@ -12,12 +12,13 @@ from epispec.plan.accepted_codes import unknown_codes
 from epispec.plan.entries import FOLLOWED, FromDag, make_step, tabulation_of
 from epispec.plan.step_notes import with_notes
 from epispec.plan.steps import Plan, Step
+from epispec.spec.expressions import Expression
 from epispec.spec.model import FROM_DAG, Exposure, Outcome, Request, Spec
 from epispec.spec.nodes import Word
 from epispec.spec.references import check_references
 
 if TYPE_CHECKING:
-    from epispec.dag.binding import Binding
+    from epispec.dag.binding import Binding, Choices
 
 
 def _repeated_ids(spec: Spec) -> Iterator[Problem]:
@@ -67,7 +68,7 @@ def _followed(request: Request, option: str, spec: Spec, steps: Mapping[str, Ste
     return None
 
 
-def _binding(spec: Spec, choices: Mapping[str, str]) -> "Binding | None":
+def _binding(spec: Spec, choices: "Choices") -> "Binding | None":
     if not (spec.dag and spec.is_sound("exposure") and spec.is_sound("outcome")):
         return None
     from epispec.dag.binding import Binding  # NetworkX loads only for a spec with a diagram.
@@ -76,10 +77,15 @@ def _binding(spec: Spec, choices: Mapping[str, str]) -> "Binding | None":
 
 
 def _from_dag(
-    spec: Spec, binding: "Binding | None", place: Place, exposure: Exposure | None, outcome: Outcome | None
+    spec: Spec,
+    binding: "Binding | None",
+    place: Place,
+    exposure: Exposure | None,
+    outcome: Outcome | None,
+    where: Expression | None = None,
 ) -> tuple[Word, ...]:
     if binding:
-        return binding.chosen(place, exposure, outcome)
+        return binding.chosen(place, exposure, outcome, where)
     if spec.root.get("dag"):
         raise SpecError([])  # The diagram's own error has been given.
     raise SpecError.at(place, "from_dag needs a diagram.", "Add dag.")
@@ -104,9 +110,7 @@ def _steps(spec: Spec, registry: Registry, from_dag: FromDag, problems: list[Pro
     return [made[i] for i in sorted(made)]
 
 
-def make_plan(
-    spec: Spec, registry: Registry, problems: list[Problem], choices: Mapping[str, str] | None = None
-) -> Plan:
+def make_plan(spec: Spec, registry: Registry, problems: list[Problem], choices: "Choices | None" = None) -> Plan:
     """The steps that can be planned; what is wrong with the rest is added to `problems`.
 
     `choices` give the variable that from_dag is to use for some of the diagram's. plan/bandings.py makes them.

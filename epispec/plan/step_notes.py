@@ -24,8 +24,16 @@ def with_notes(steps: Sequence[Step], spec: Spec, binding: "Binding | None") -> 
         audit = _audit(step, spec, binding) if binding else None
         notes = [*step.notes, *_unused_strata(step, spec), *_ignored_matching(step, matched_on)]
         notes += [*tie_notes(step, spec), *_held_outcome(step, spec), *(audit or ())]
-        noted.append(replace(step, notes=notes, audit=audit))
+        noted.append(replace(step, notes=notes, audit=audit, relies_on=_relied_on(step, binding)))
     return noted
+
+
+def _relied_on(step: Step, binding: "Binding | None") -> dict[str, list[Word]]:
+    entry, adjusted = step.entry, step.description.adjusted_for
+    if not (binding and adjusted and entry.exposure):
+        return {}
+    diagram = binding.diagram_for(entry.exposure, entry.outcome)
+    return binding.relied_on(diagram, adjusted, entry.by) if diagram else {}
 
 
 def _held_fixed(step: Step) -> Sequence[str]:

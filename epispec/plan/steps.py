@@ -7,7 +7,7 @@ from typing import Any
 from epispec.common.text import closest, fold
 from epispec.core.measures import MEASURES, NUMBER_NEEDED, Measure
 from epispec.core.notes import Note
-from epispec.data.needs import Tabulation, Wanted
+from epispec.data.needs import Banded, Tabulation, Wanted
 from epispec.estimators.interface import Description, Entry, Estimator, Needs, Offers
 from epispec.spec.model import FROM_DAG, Spec
 from epispec.spec.nodes import Word
@@ -27,6 +27,8 @@ class Step:
     """What the plan as a whole has to say of this entry's comparisons."""
     audit: Sequence[Note] | None = None
     """What the diagram holds against them; None if there is no diagram or no effect."""
+    relies_on: Mapping[str, Sequence[Word]] = field(default_factory=dict)
+    """The diagram's variables that it must adjust for and holds fixed only in bands, with those bandings."""
 
     @property
     def measures(self) -> dict[str, str | None]:
@@ -87,10 +89,24 @@ class Plan:
         if self.top and wheres and rules and rules.threshold:
             # Subtracting one entry's counts from another's could reveal a small one, so disclosure needs the pieces.
             tabulations.append(replace(self.top, split=wheres))
-        banded = [name for names in self.bandings.values() for name in names]
+        banded = list(dict.fromkeys(self._all_banded()))
         estimated = list(dict.fromkeys(step.tabulation for step in self.steps))
         robust = [step.tabulation for step in self.steps if step.entry.options.get("variance") == "robust"]
         return Wanted(tabulations, list(self._named_values()), ages, banded=banded, estimated=estimated, robust=robust)
+
+    def banded(self, step: Step, name: Word) -> Banded:
+        """Among the step's rows. Only groups that are made from the same column can well lie within one band."""
+        columns = self.spec.lineage(name).columns
+        by = tuple(one for one in step.entry.by if self.spec.lineage(one).columns & columns)
+        return Banded(name, step.entry.where, by)
+
+    def _all_banded(self) -> Iterator[Banded]:
+        chosen_among = [name for names in self.bandings.values() for name in names]
+        yield from map(Banded, chosen_among)
+        for step in self.steps:
+            used = [name for names in step.relies_on.values() for name in names]
+            for name in [*chosen_among, *used] if step.from_dag else used:
+                yield from (Banded(name), Banded(name, step.entry.where), self.banded(step, name))
 
     def unfound(self, columns: Sequence[str]) -> Iterator[Note]:
         """The diagram's variables that are not in the data. One misspelt changes what the diagram implies."""

@@ -186,7 +186,7 @@ def _disclosure_sentences(rules: Disclosure, has_models: bool) -> Iterator[str]:
 
 def _banding_sentence(node: str, names: Sequence[str]) -> str:
     return (
-        f"The diagram’s {node} is banded as {listing(names)}. Whichever has the most bands among the eligible is "
+        f"The diagram’s {node} is banded as {listing(names)}. Whichever has the most bands in an entry’s rows is "
         "adjusted for, unless a standard or another option needs the first."
     )
 

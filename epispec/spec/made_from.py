@@ -98,6 +98,8 @@ class Tie:
     """Whether it simply is what the exposure is cut or recoded from."""
     is_product: bool
     """Whether the exposure switches it off, as in quit * cigs. A sex-specific threshold or formula does not."""
+    others: Sequence[Word]
+    """What else it is made from, followed back only as far as names that are free of the exposure."""
 
 
 def tie_to(spec: Spec, exposure: Word, name: Word) -> Tie | None:
@@ -116,7 +118,17 @@ def tie_to(spec: Spec, exposure: Word, name: Word) -> Tie | None:
     is_source = not is_direct and is_among(spec, _unrenamed(spec, name), forms)
     is_alone = len(through) == len(ends)
     is_product = is_direct and not is_alone and _is_switched_off(spec, name, forms)
-    return Tie(through, is_direct, is_alone, is_source, is_product)
+    return Tie(through, is_direct, is_alone, is_source, is_product, _other_parts(spec, name, forms))
+
+
+def _other_parts(spec: Spec, name: Word, forms: Sequence[Word]) -> list[Word]:
+    def is_form(one: Word) -> bool:
+        return is_among(spec, one, forms)
+
+    def is_free(one: Word) -> bool:
+        return not any(map(is_form, traced(spec, one, is_form)))
+
+    return [one for one in traced(spec, name, lambda one: is_form(one) or is_free(one)) if not is_form(one)]
 
 
 def _is_switched_off(spec: Spec, name: Word, forms: Sequence[Word]) -> bool:

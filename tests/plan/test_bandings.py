@@ -79,3 +79,59 @@ def test_the_first_banding_stays_where_the_spec_needs_it(bench, rest):
     study = bench.run(body(halves, DECADES, rest=f"strata: from_dag\n{rest}"), TABLE)
     assert study.document["entries"][0]["adjusted_for"] == ["halves"]
     assert "coarse_adjustment" in study.row("it", "risk_ratio").codes
+
+
+def test_each_entry_takes_the_finest_in_its_own_rows(bench):
+    older = "older: {cut: age, breaks: [0, 45, 55, 65]}"
+    younger = "younger: {cut: age, breaks: [0, 25, 35, 45, 65]}"
+    rest = """strata: from_dag
+measures:
+  - {id: all, method: mantel_haenszel}
+  - {id: it, method: mantel_haenszel, where: age > 45}
+  - {method: e_value, of: it}"""
+    text = body(younger, older, rest=rest)
+    study = bench.run(text, TABLE)
+    assert [entry["adjusted_for"] for entry in study.document["entries"][:2]] == [["younger"], ["older"]]
+    assert study.row("it", "risk_ratio").estimate == near(1)
+    assert "coarse_adjustment" not in study.row("it", "risk_ratio").codes
+    named = bench.run(text.replace("from_dag", "[younger]"), TABLE).document["provenance"]
+    assert all(study.document["provenance"][key] == named[key] for key in ("plan", "fingerprint"))
+
+
+@pytest.mark.parametrize("keys", ["method: mantel_haenszel, strata: from_dag", "method: ipw, covariates: from_dag"])
+def test_a_band_that_where_makes_constant_gives_way_to_the_column(bench, keys):
+    study = bench.run(body(HALVES, rest=f"measures: [{{id: it, {keys}, where: age > 45}}]"), TABLE)
+    assert study.row("it", "risk_ratio").estimate == near(1, 1e-6)
+
+
+@pytest.mark.parametrize(
+    ("keys", "is_warned"),
+    [
+        ("strata: [adult]", True),
+        ("strata: [halves], where: age > 45", True),
+        ("strata: [grouped], where: age > 35", True),
+        ("strata: [halves], by: [old]", True),
+        ("strata: from_dag, where: \"decade = 'late'\"", True),
+        ("strata: [halves]", False),
+        ("strata: [halves], where: age = 50", False),
+        ("strata: [adult, decade]", False),
+        ("strata: [adult, age]", False),
+        ("strata: [adult], by: [age]", False),
+    ],
+)
+def test_one_band_is_no_adjustment(bench, keys, is_warned):
+    variables = (
+        CONSTANT,
+        HALVES,
+        "decade: {cut: age, breaks: [20, 30, 40, 50, 70], labels: [a, b, c, late]}",
+        "grouped: {recode: age, into: {young: [20, 30], old: [40, 50, 60]}}",
+        "old: {expression: age > 35}",
+    )
+    study = bench.run(body(*variables, rest=f"measures: [{{method: mantel_haenszel, {keys}}}]"), TABLE)
+    [entry] = study.document["entries"]
+    assert [note["code"] for note in entry["audit"]] == (["coarse_adjustment"] if is_warned else [])
+
+
+def test_one_band_of_what_is_no_confounder_does_no_harm(bench):
+    text = body(CONSTANT, rest="measures: [{method: mantel_haenszel, strata: [adult]}]").replace("age -> x", "x")
+    assert bench.run(text, TABLE).document["entries"][0]["audit"] == []

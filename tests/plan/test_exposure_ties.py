@@ -28,6 +28,11 @@ def effect(bench, *parts):
     return row
 
 
+def message(row, code):
+    [found] = [note["message"] for note in row["notes"] if note["code"] == code]
+    return found
+
+
 PRODUCT = "v: {expression: x * d}"
 HEAVY = "heavy: {cut: packs, breaks: [0, 10, 20], labels: [no, yes]}"
 
@@ -70,7 +75,6 @@ def test_a_category_that_nobody_has_gives_no_estimate(bench):
     [
         "method: ipw, covariates: [d, v]",
         "method: aipw, covariates: [d], exposure_covariates: [v]",
-        "method: regression, covariates: [d, v]",
         "method: g_formula, strata: [v]",
         "method: standardized, standard: total, strata: [v]",
     ],
@@ -80,7 +84,7 @@ def test_holding_it_fixed_is_refused(bench, entry):
 
 
 @pytest.mark.parametrize(
-    ("expression", "is_refused"),
+    ("expression", "is_product"),
     [
         ("(x = 1) * d", True),
         ("x = 1 AND d > 1", True),
@@ -93,12 +97,63 @@ def test_holding_it_fixed_is_refused(bench, entry):
     ],
 )
 @pytest.mark.parametrize("method", ["regression", "ipw"])
-def test_a_threshold_or_a_formula_that_differs_by_level_is_only_warned_of(bench, method, expression, is_refused):
+def test_a_threshold_or_a_formula_that_differs_by_level_is_only_warned_of(bench, method, expression, is_product):
     parts = f"method: {method}, covariates: [v]", f'v: {{expression: "{expression}"}}'
-    if is_refused:
+    if is_product and method == "ipw":
         assert '"v" is made from the exposure' in bench.refusal(body(*parts), table(), "count: n")
     else:
-        assert "made_from_exposure" in effect(bench, *parts).codes
+        assert ("where v is 0" in message(effect(bench, *parts), "made_from_exposure")) == is_product
+
+
+@pytest.mark.parametrize("centre", [0, 2])
+def test_regression_gives_the_effect_where_a_product_is_zero(bench, centre):
+    text = body("method: regression, covariates: [d, v]", f"v: {{expression: x * (d - {centre})}}")
+    study = bench.run(text, table(), "count: n")
+    row, [entry] = study.row("it", "mean_difference"), study.document["entries"]
+    assert row.estimate == near(3 + 2 * centre)
+    assert "not adjusted" not in message(row, "made_from_exposure")
+    assert "where v is 0" in entry["methods"]
+    assert "same for everyone" not in entry["methods"]
+
+
+def test_regression_names_the_factor_that_it_lacks(bench):
+    row = effect(bench, "method: regression, covariates: [v]", PRODUCT)
+    assert "not adjusted for d" in message(row, "made_from_exposure")
+
+
+@pytest.mark.parametrize("method", ["g_formula", "aipw"])
+@pytest.mark.parametrize(
+    ("variables", "covariates", "lacking"),
+    [
+        (PRODUCT, "v", "d"),
+        ("v: {expression: d * (1 - x)}", "v", "d"),
+        ("v: {expression: x = 1 AND d > 1}", "v", "d"),
+        ("twice: {expression: 2 * d}, v: {expression: x * twice}", "v", "twice"),
+        (PRODUCT, "v, d", None),
+        (PRODUCT, "v, spline(d)", None),
+        (f"{PRODUCT}, twice: {{expression: 2 * d + 1}}", "v, twice", None),
+        ("v: {expression: x = 1 AND d > 1}, high: {expression: d > 1}", "v, high", None),
+    ],
+)
+def test_a_made_product_needs_its_main_term(bench, method, variables, covariates, lacking):
+    row = effect(bench, f"method: {method}, covariates: [{covariates}]", variables)
+    if lacking:
+        assert f"List {lacking} among" in message(row, "product_without_main_term")
+    else:
+        assert "product_without_main_term" not in row.codes
+
+
+def test_a_dose_that_only_the_exposed_have_needs_no_main_term(bench):
+    people = "x,dose,y,n\n0,0,1,9\n0,0,3,9\n1,1,4,9\n1,2,7,9\n1,4,8,9"
+    text = body("method: g_formula, standard: exposed, covariates: [v]", "v: {expression: x * (dose - 2)}")
+    row = bench.run(text, people, "count: n").row("it", "mean_difference")
+    assert row.estimate == near(19 / 3 - 2)
+    assert "product_without_main_term" not in row.codes
+
+
+def test_the_audit_does_not_take_a_product_for_its_factor(bench):
+    text = body("method: g_formula, covariates: [v]", PRODUCT) + "\ndag: {edges: [d -> x -> y, d -> y]}"
+    assert "dag_backdoor_open" in bench.run(text, table(), "count: n").row("it", "mean_difference").codes
 
 
 def test_it_is_refused_where_the_level_does_not_fix_it(bench):

@@ -55,8 +55,8 @@ def build_query(spec: Spec, source: Source, conventions: Conventions, wanted: Wa
             sums.add(aggregate)
     outcomes = {outcome: compiler.compile(outcome) for outcome in dict.fromkeys(one.outcome for one in tabulations)}
     kinds = _kinds(variables, tabulations)
-    bandings = {name: compile_banding(variables, name, sums) for name in wanted.banded}
     keys = _keys(variables, selection, tabulations, kinds)
+    bandings = {one: compile_banding(variables, one, keys.wheres, sums) for one in wanted.banded}
     if spec.data.missing == "error":
         _refuse_missing(variables, tabulations, keys.wheres)
     cautions = compile_cautions(variables, selection, sums, tabulations, outcomes, spec.follow_up)

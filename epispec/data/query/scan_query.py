@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from epispec.data import sql
-from epispec.data.needs import Tabulation
+from epispec.data.needs import Banded, Tabulation
 from epispec.data.query.covariates import CovariateSql
 from epispec.data.query.outcomes import Amount, OutcomeSql
 from epispec.data.query.selection import Selection
@@ -70,7 +70,7 @@ class Query:
     kinds: Mapping[Word, VariableKind]
     """Of each covariate, and each variable to be described."""
     keys: Keys
-    bandings: Mapping[Word, BandingSql]
+    bandings: Mapping[Banded, BandingSql]
     cautions: Cautions
     margin_keys: Mapping[int, str]
     """For counted data, by position: the columns of labels whose margins the scan gives."""

@@ -72,7 +72,7 @@ class ConfounderScore(Estimator):
             for group, units in enumerate(patterns.groups(len(cells.groups)))
         ]
         cases, size = _sums(entry, cells, groups)
-        notes = [*remarks.notes(), *model_terms.codes_note(_score_terms(entry), patterns)]
+        notes = [*remarks.notes(), *model_terms.codes_note(entry, _score_terms(entry), patterns)]
         reference, timed = cells.reference, entry.kind == "rate"
         for level in cells.index_levels:
             t = fourfold.Fourfold(

@@ -4,8 +4,9 @@ from typing import Literal
 
 import numpy as np
 
+from epispec.common.text import listing
 from epispec.core.measures import MEASURES
-from epispec.estimators.shared import fourfold_effects, model_fitting, model_terms
+from epispec.estimators.shared import exposure_made, fourfold_effects, model_fitting, model_terms
 from epispec.estimators.shared.regression_diagnosis import diagnose, warnings_of
 from epispec.estimators.shared.regression_fit import RegressionModel, family_of, fit_group, is_robust
 from epispec.estimators.shared.regression_results import GroupResult, estimates_at, read_group
@@ -24,6 +25,7 @@ from epispec.plugin import (
     Patterns,
     Table,
 )
+from epispec.spec.nodes import Word
 from epispec.spec.terms import Term
 
 _MODELS = {
@@ -64,7 +66,8 @@ class Regression(Estimator):
         return offers
 
     def needs(self, entry: Entry) -> Needs:
-        return Needs(covariates=model_terms.variables(entry, _model_terms(entry), crossed=False))
+        terms = _model_terms(entry)
+        return Needs(covariates=model_terms.variables(entry, terms, crossed=False), at_zero=_products(entry, terms))
 
     def estimate(self, entry: Entry, data: Inputs) -> Iterator[Estimate | Table]:
         cells, terms = data.cells, _model_terms(entry)
@@ -78,7 +81,7 @@ class Regression(Estimator):
                 _analyse_group(model, units, remarks, group)
                 for group, units in enumerate(patterns.groups(len(cells.groups)))
             ]
-            codes_notes = model_terms.codes_note(terms, patterns)
+            codes_notes = model_terms.codes_note(entry, terms, patterns)
             for level in cells.index_levels:
                 for estimate in estimates_at(level, model, groups, [*remarks.notes(level), *codes_notes]):
                     yield _with_conditional_note(model, estimate)
@@ -98,7 +101,22 @@ class Regression(Estimator):
             figures = [Figure("forest", measure) for measure in measures[:1]]
             return replace(description, title="Regression, in each stratum", per_stratum=True, figures=figures)
         population = "people alike in these, if all share one effect" if terms else ""
+        if at_zero := _where_products_vanish(entry, terms):
+            population = f"people alike in these, {at_zero}"
         return replace(description, title=self.title, main=measures, population=population)
+
+
+def _products(entry: Entry, terms: Sequence[Term]) -> list[Word]:
+    """The variables that are products with the exposure, as pack-years centred among smokers are."""
+    return exposure_made.products(entry, model_terms.variables(entry, terms))
+
+
+def _where_products_vanish(entry: Entry, terms: Sequence[Term]) -> str:
+    """Empty unless a variable of the model is a product with the exposure."""
+    names = _products(entry, terms)
+    if not names:
+        return ""
+    return f"where {listing(names)} {'are' if len(names) > 1 else 'is'} 0"
 
 
 def _effects_wanted(entry: Entry) -> list[str]:
@@ -169,9 +187,11 @@ def _methods(entry: Entry, terms: Sequence[Term]) -> str:
         sentences.append(f"Beside the exposure, the terms are {model_terms.in_words(entry, terms)}.")
     else:
         sentences.append("The exposure is the only term.")
+    if at_zero := _where_products_vanish(entry, terms):
+        sentences.append(f"As the model has a product with the exposure, the effect is that {at_zero}.")
     if entry.options["by_stratum"]:
         sentences.append("Each stratum has an effect of its own, and one more test is of no effect in any.")
-    else:
+    elif not at_zero:
         sentences.append("The effect is taken to be the same for everyone.")
     if "explained" in entry.measures:
         sentences.append(

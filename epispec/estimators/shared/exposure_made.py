@@ -15,6 +15,10 @@ def among(entry: Entry, names: Iterable[Word]) -> list[Word]:
     return [name for name in others if (tie := entry.tie_of(name)) and not tie.is_source]
 
 
+def products(entry: Entry, names: Iterable[Word]) -> list[Word]:
+    return [name for name in among(entry, names) if (tie := entry.tie_of(name)) and tie.is_product]
+
+
 def refuse_as_predictors(entry: Entry, terms: Iterable[Term]) -> None:
     """`terms` are those of a model of the exposure."""
     for name in among(entry, [name for term in terms for name in term.names]):

@@ -105,7 +105,9 @@ class Marginal(Estimator):
             GroupModels(entry, cells, i, units, remarks, exposure_terms, outcome_terms)
             for i, units in enumerate(patterns.groups(len(cells.groups)))
         ]
-        shared = model_terms.codes_note(self.all_terms(entry), patterns) + standard_weights.not_shared(entry, cells)
+        shared = model_terms.codes_note(entry, self.all_terms(entry), patterns) + standard_weights.not_shared(
+            entry, cells
+        )
         for target, levels in targets(entry, cells):
             yield from marginal_estimates(entry, cells, self._means(cells, groups, target, levels), remarks, shared)
         yield from self.tables(entry, data, groups)

@@ -70,6 +70,7 @@ def fit_terms(
         *term_notes.collinear(design, terms, what, spare),
         *term_notes.tied_knots(terms, units),
         *term_notes.missing_main_terms(design, terms, units),
+        *term_notes.missing_parts(entry, design, terms, units),
     ):
         remarks.add(group, note.code, note.message, detail=str(note.detail))
     model = glm.fit(design, response)

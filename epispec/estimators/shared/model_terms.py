@@ -5,11 +5,13 @@ from typing import Any
 
 from epispec.common.text import listing, quoted
 from epispec.core.notes import Note
-from epispec.core.patterns import Patterns
+from epispec.core.patterns import Covariate, Patterns
 from epispec.estimators.entry import Entry
 from epispec.estimators.shared import exposure_made
 from epispec.spec.nodes import Word
 from epispec.spec.terms import Factor, Term, parse_term
+
+_FIRST_YEAR, _LAST_YEAR = 1800, 2100
 
 COVARIATES: Mapping[str, Any] = {
     "$ref": "#/$defs/terms",
@@ -106,13 +108,18 @@ def adjustment(entry: Entry, terms: Sequence[Term]) -> str:
     return listing(map(entry.label_of, variables(entry, terms)), most=8) or "nothing"
 
 
-def codes_note(terms: Sequence[Term], patterns: Patterns) -> list[Note]:
+def codes_note(entry: Entry, terms: Sequence[Term], patterns: Patterns) -> list[Note]:
     """Warns of numbers that may be categories which nobody declared, such as 1, 2 and 3; and of the reverse."""
     names = dict.fromkeys(factor.name for term in terms if not term.crossed for factor in term.factors)
     doubtful = [name for name in names if name in patterns.covariates and patterns.covariates[name].is_doubtful]
     numbers = [name for name in doubtful if patterns.covariates[name].labels is None]
-    notes = [_codes_as_numbers(numbers)] if numbers else []
+    codes = [name for name in numbers if not (_holds_years(patterns.covariates[name]) or entry.is_quantity(name))]
+    notes = [_codes_as_numbers(codes)] if codes else []
     return notes + [_numbers_as_categories(name) for name in doubtful if name not in numbers]
+
+
+def _holds_years(covariate: Covariate) -> bool:
+    return bool(((covariate.values >= _FIRST_YEAR) & (covariate.values <= _LAST_YEAR)).all())
 
 
 def _codes_as_numbers(names: Sequence[str]) -> Note:

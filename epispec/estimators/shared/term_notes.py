@@ -6,9 +6,11 @@ import numpy as np
 
 from epispec.common.text import listing
 from epispec.core.notes import Note
-from epispec.core.patterns import Patterns
+from epispec.core.patterns import Covariate, Patterns
+from epispec.estimators.entry import Entry
 from epispec.estimators.shared import model_design
 from epispec.spec.terms import Factor, Term
+from epispec.stats.arrays import Array, Index, floats
 from epispec.stats.design import Design
 
 
@@ -53,11 +55,39 @@ def missing_main_terms(design: Design, terms: Sequence[Term], units: Patterns) -
             yield Note("product_without_main_term", message)
 
 
+def missing_parts(entry: Entry, design: Design, terms: Sequence[Term], units: Patterns) -> Iterator[Note]:
+    """For a product with the exposure that is made under `variables`.
+
+    Its main term is the product as it would be with everyone at one level, under whatever name the model has that.
+    """
+    for [factor] in (term.factors for term in terms if len(term.factors) == 1 and not term.crossed):
+        covariate = units.covariates[factor.name]
+        tie = entry.tie_of(factor.name)
+        if covariate.at_levels is None or tie is None or not tie.is_product:
+            continue
+        if all(_spans(design, covariate, values, factor.power) for values in covariate.at_levels.T):
+            continue
+        names = listing(tie.others)
+        message = (
+            f"{factor.name} is a product of the exposure and {names}, but the model lacks that product’s main term, "
+            f"so it is not fully adjusted for {names}. List {names} among the terms too, in the form that "
+            f"{factor.name} uses."
+        )
+        yield Note("product_without_main_term", message)
+
+
 def _is_spanned(design: Design, factor: Factor, term: Term, units: Patterns) -> bool:
     others = [units.covariates.get(name) for name in term.names if name != factor.name]
     if all(other and other.labels is not None for other in others):
         return True
     covariate = units.covariates[factor.name]
+    return _spans(design, covariate, covariate.values, factor.power)
+
+
+def _spans(design: Design, covariate: Covariate, values: Array | Index, power: int) -> bool:
+    """Whether the design already holds these values of the covariate."""
+    if values.min() == values.max():
+        return True
     if covariate.labels is None:
-        return design.spans(covariate.values.astype(float) ** factor.power)
-    return all(design.spans((covariate.values == code).astype(float)) for code in np.unique(covariate.values))
+        return design.spans(floats(values) ** power)
+    return all(design.spans(floats(values == code)) for code in np.unique(values))
