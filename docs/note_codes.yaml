@@ -9,11 +9,13 @@ band_reading: "The file makes the reading of an age doubtful: bare ages skip a s
 bands_merged: The published standard is coarser than the data, so some of the data's age bands were added up.
 cases_left_out: Over 5% of the cases, or much of the person-time, was [lost](warnings.md#what-is-left-out) other than by `eligibility` or `where`.
 cases_without_time: A stratum has cases but no person-time. They count in totals, but the stratum has no rate.
-coarse_adjustment: "`from_dag` adjusted for a measurement in fewer than four bands, so confounding by it may remain."
+coarse_adjustment: "`from_dag` adjusted for a measurement in fewer than four bands, or an entry names a confounder in bands of which its rows fill one. Confounding by it may remain."
 codes_as_numbers: "A column that may hold codes was used as a number. If they are codes, give it `type: category`."
 collinear: A term of a model adds nothing to the others, and was left out. If it is the exposure, there is no estimate.
 compared_as_number: An expression compared codes as numbers, so `1.1` and `1.10` matched alike. Quote them to tell them apart.
 compared_as_text: Text was put in order letter by letter, which is likely not the order meant. List the values with `IN`.
+compares_means: Table 1 shows the variable in two forms, and this standardized difference is that of its means.
+compares_shares: Table 1 shows the variable in two forms, and this standardized difference is that of its categories.
 conditional_odds_ratio: The odds ratio is for people alike in the covariates. It can differ from the crude one with no confounding.
 dag_backdoor_open: By the diagram, the estimate is confounded. The message gives the open path. It is only info where the entry adjusts for nothing.
 dag_collider: By the diagram, the estimate holds fixed a common effect, or a consequence of the outcome, which biases it.
@@ -45,7 +47,7 @@ labels_alike: Labels that look alike, such as `1` and `01`, were kept apart. If 
 labels_merged: Spellings that differ only in letter case were read as one label. To keep them apart, set `case_sensitive`.
 limit_out_of_range: A limit is impossible, such as a risk below 0, so the approximation is poor. Ask for another `interval`.
 lines_skipped: Lines of the file that were not read as data, such as a title, an empty line or a footnote.
-made_from_exposure: The levels are compared at the same value of a variable that shares the exposure's source, which can take the effect away.
+made_from_exposure: The levels are compared at the same value of a variable that shares the exposure's source, which can take the effect away. Or `regression` has a product with the exposure, and gives the effect where that is 0.
 made_from_outcome: A covariate, a stratifier or a column of `by` is made from the outcome, which biases the comparison.
 many_missing: A tenth or more of the people or the person-time was [left out](warnings.md#what-is-left-out) for a missing value.
 matching_ignored: Another entry declares matched sets, and this one ignores them, which can bias it.

@@ -26,6 +26,8 @@ SEVERITIES: dict[str, Severity] = {
     "collinear": WARNING,
     "compared_as_number": WARNING,
     "compared_as_text": WARNING,
+    "compares_means": INFO,
+    "compares_shares": INFO,
     "conditional_odds_ratio": INFO,
     "dag_backdoor_open": WARNING,
     "dag_collider": WARNING,

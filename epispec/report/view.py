@@ -130,6 +130,10 @@ class View:
     def measure(self, row: Row) -> StoredMeasure:
         return self.entry(row)["measures"][row["measure"]]
 
+    def quantity(self, row: Row) -> tuple[str, str]:
+        """Alike for rows that may share a heading. Under one name, a method can define a measure of its own."""
+        return row["measure"], self.heading(self.measure(row))
+
     def table(self, entry: StoredEntry, name: str) -> StoredTable | None:
         """One of an entry's tables. None if it is missing or empty."""
         for table in self.document["tables"]:

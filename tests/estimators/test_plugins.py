@@ -143,7 +143,7 @@ def test_e_value_takes_its_ratio(bench, install, code, design, measures, power, 
     [
         (PETO, "Add rare: true"),
         (TWO_RATIOS, "an E-value is of one ratio, and peto gives other and own_ratio."),
-        (with_effect_ratios(OWN_RATIO, ()), "an E-value is of a ratio, and peto gives own_ratio."),
+        (with_effect_ratios(OWN_RATIO, ()), "peto gives own_ratio. It needs a ratio that its method gives as the"),
         (OWN_RATIO.replace("Measure.ratio(", "Measure("), "an E-value is of a ratio, and peto gives own_ratio."),
     ],
     ids=["odds", "two ratios", "no effect", "no ratio"],

@@ -15,6 +15,7 @@ from epispec.plugin import (
     Layout,
     Measure,
     Needs,
+    Note,
     Offers,
     Profile,
 )
@@ -24,6 +25,8 @@ from epispec.stats import describe
 from epispec.stats.arrays import Array, floats
 
 _QUARTILES = {"lower_quartile": 0.25, "median": 0.5, "upper_quartile": 0.75}
+_OF_MEANS = Note("compares_means", "This is the standardized difference of the means, and not of the categories.")
+_OF_SHARES = Note("compares_shares", "This is the standardized difference of the categories, and not of the means.")
 
 
 class Baseline(Estimator):
@@ -77,13 +80,14 @@ class Baseline(Estimator):
         methods = (
             f"The variables described are {listing(map(entry.label_of, _variables(entry)), most=100)}. "
             "Numbers are described by their mean, standard deviation and quartiles (interpolated), and categories by "
-            "their counts and their shares of those with a known value."
+            "their counts and their shares of those with a known value. A number with up to ten whole values is "
+            "counted by value, unless the spec declares it a number."
         )
         if entry.exposure:
             methods += (
                 " A standardized difference is the difference from the reference over the root of the two levels’ "
-                "mean variance; for more than two categories it is Yang and Dalton’s, which has no sign. There are no "
-                "tests."
+                "mean variance. For two categories it is that of the second one’s share; for more it is Yang and "
+                "Dalton’s, which has no sign. There are no tests."
             )
         return Description(
             methods,
@@ -116,7 +120,7 @@ def _known(profile: Profile) -> Iterator[Estimate]:
     """A variable that a model takes for the other kind is described in both ways, with one standardized difference."""
     cells = profile.cells
     if profile.numbers:
-        yield from _numeric(cells, profile.numbers)
+        yield from _numeric(cells, profile.numbers, [_OF_MEANS] if profile.label_counts else [])
         if profile.label_counts:
             yield from _counts(profile.label_counts)
         return
@@ -126,7 +130,7 @@ def _known(profile: Profile) -> Iterator[Estimate]:
         # Beside the other counts, a mean or a quartile would give away one that is withheld.
         yield from _at_each_level(figures, cells, range(len(cells.strata)))
     yield from _counts(cells)
-    yield from _distances(cells)
+    yield from _distances(cells, [] if profile.label_values is None else [_OF_SHARES])
 
 
 def _figures(numbers: Numbers) -> dict[str, Array]:
@@ -142,7 +146,7 @@ def _at_each_level(figures: dict[str, Array], cells: Cells, revealed: Sequence[i
             yield Estimate(name, figure[:, level], level, reveals=(cells, revealed))
 
 
-def _numeric(cells: Cells, numbers: Numbers) -> Iterator[Estimate]:
+def _numeric(cells: Cells, numbers: Numbers, notes: Sequence[Note]) -> Iterator[Estimate]:
     known = replace(cells.collapsed(), size=numbers.people.sum(axis=1)[:, None])
     figures = _figures(numbers)
     yield from _at_each_level(figures, known, [0])
@@ -151,7 +155,9 @@ def _numeric(cells: Cells, numbers: Numbers) -> Iterator[Estimate]:
         difference = describe.standardized_difference(
             mean[:, level], sd[:, level], mean[:, cells.reference], sd[:, cells.reference]
         )
-        yield Estimate("standardized_difference", difference, level, versus_reference=True, reveals=(known, [0]))
+        yield Estimate(
+            "standardized_difference", difference, level, versus_reference=True, reveals=(known, [0]), notes=notes
+        )
 
 
 def _shares(cells: Cells) -> Array:
@@ -168,11 +174,13 @@ def _counts(cells: Cells) -> Iterator[Estimate]:
         yield Estimate("proportion", shares[..., level], level, over=shown, reveals=(cells, [-1]))
 
 
-def _distances(cells: Cells) -> Iterator[Estimate]:
+def _distances(cells: Cells, notes: Sequence[Note]) -> Iterator[Estimate]:
     shares, everything = _shares(cells), range(len(cells.strata))
     for level in cells.index_levels:
         distance = describe.standardized_distance(shares[:, :-1, level], shares[:, :-1, cells.reference])
-        yield Estimate("standardized_difference", distance, level, versus_reference=True, reveals=(cells, everything))
+        yield Estimate(
+            "standardized_difference", distance, level, versus_reference=True, reveals=(cells, everything), notes=notes
+        )
 
 
 ESTIMATOR = Baseline

@@ -36,7 +36,7 @@ from epispec.stats.standardize import Weighted
 _LEAST_FOLLOWED = 0.1
 _THIN = (
     "Some bands hold few cases or little person-time, so this interval may be too narrow. Widen the bands, or read "
-    "each level’s own gamma interval."
+    "each level’s own interval."
 )
 
 
@@ -92,16 +92,18 @@ class CumulativeRisk(Estimator):
             thin = _thin((risks[level], risks[reference]), (expected[level], expected[reference]))
             yield from _comparisons(entry, level, risks[level], risks[reference], notes, thin)
         columns = [Column("Read as", np.array(list(map(str, bands))), "text"), Column("Years", years, "amount")]
-        yield Table("bands", "Bands of age", cells, columns)
+        yield Table("bands", f"Bands of {entry.label_of(_age(entry))}", cells, columns)
 
     def describe(self, entry: Entry) -> Description:
         age = entry.label_of(_age(entry))
         methods = (
-            f"The cumulative rate is the sum, over the bands of {age}, of each band’s rate times its width in years, "
-            "with the variance of a weighted sum of Poisson counts. The cumulative risk is 1 − exp(−that): the chance "
-            "of the outcome over the whole span, for someone whom nothing else removes. Comparisons of risks have "
-            "variances by the delta method."
+            f"The cumulative rate is the sum, over the bands of {age}, of each band’s rate per person-year times its "
+            "width in years, with the variance of a weighted sum of Poisson counts. The cumulative risk is "
+            "1 − exp(−that): the chance of the outcome over the whole span, for someone whom nothing else removes, if "
+            "the rate is constant within each band. Its limits are found for the cumulative rate, and converted."
         )
+        if {"risk_ratio", "risk_difference"} & set(entry.measures):
+            methods += " Comparisons of risks have variances by the delta method."
         if others := [entry.label_of(name) for name in entry.strata if name != _age(entry)]:
             methods += f" It does not adjust for {listing(others)}."
         return Description(
@@ -132,7 +134,10 @@ def _bands(entry: Entry, cells: Cells) -> list[Band]:
         fix = "Leave it out with where, as cumulative risks usually stop at 74 or 84, or give it an end with cut."
         raise entry.refusal(f"the band {quoted(rising[-1])} of {age} has no end, so its risk would be certain.", fix)
     for before, after in pairwise(rising):
-        if bands[before].high != bands[after].low:
+        if bands[before].high > bands[after].low:
+            message = f"the bands {quoted(before)} and {quoted(after)} of {age} overlap."
+            raise entry.refusal(message, "Leave one out with where.")
+        if bands[before].high < bands[after].low:
             raise entry.refusal(
                 f"there is a gap between the bands {quoted(before)} and {quoted(after)} of {age}.",
                 "The span must be whole.",

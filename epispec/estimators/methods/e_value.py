@@ -16,6 +16,7 @@ _USUAL_RATIOS = {
     "smr": "SMR",
     "odds_ratio": "odds ratio",
 }
+_OF_RISKS = ("risk_ratio", "prevalence_ratio")
 
 
 class EValue(Estimator):
@@ -98,12 +99,16 @@ def _source(entry: Entry) -> _Source:
     is_case_control = entry.design == "case-control"
     for name, label in _USUAL_RATIOS.items():
         if name in followed.measures:
-            return _Source(name, label, is_case_control or name == "odds_ratio", entry.kind == "rate")
+            # Risks that were worked out from rates are risks all the same.
+            is_of_rates = entry.kind == "rate" and name not in _OF_RISKS
+            own_label = followed.own_ratios[name].label if name in followed.own_ratios else label
+            return _Source(name, own_label, is_case_control or name == "odds_ratio", is_of_rates)
     own = [name for name in followed.measures if name in followed.own_ratios]
     if not own:
         raise entry.refusal(
             f"an E-value is of a ratio, and {followed.id} gives {_in_words(list(followed.measures))}.",
-            "It says how large two risk ratios must be; a difference does not tell that. Name an entry with a ratio.",
+            "It needs a ratio that its method gives as the exposure’s effect, and this entry has none. "
+            "Name one that has, such as mantel_haenszel or regression.",
             "of",
         )
     if len(own) > 1:
@@ -141,7 +146,7 @@ def _conversion(entry: Entry) -> str:
     source, rare = _source(entry), entry.options.get("rare")
     takes = " For R, the risk ratio, it takes the"
     if not source.is_odds and not source.is_of_rates:
-        return "" if source.measure in ("risk_ratio", "prevalence_ratio") else f"{takes} {source.label}."
+        return "" if source.measure in _OF_RISKS else f"{takes} {source.label}."
     if rare is None:
         return f"{takes} {source.label}, which assumes that under about 15% have the outcome by the end of follow-up."
     if rare:

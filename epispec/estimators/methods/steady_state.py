@@ -44,12 +44,14 @@ class SteadyState(Estimator):
         known, found = ("rate", "prevalence") if entry.kind == "rate" else ("prevalence", "rate")
         duration = str(entry.word("duration"))
         if not duration[-1].isalpha():
-            duration += " years"
+            duration += " year" if duration == "1" else " years"
+        if entry.strata:
+            known += f", overall and in each stratum of {entry.stratifiers}"
         return Description(
             "In a population whose size, rate and duration of disease do not change, the prevalence odds are the rate "
-            f"times the mean duration, here {duration}. The {found} is found thus from the crude {known}, "
-            "and its limits from that one’s. The duration is taken as known, so the limits allow nothing for doubt "
-            "about it.",
+            f"times the mean duration, here {duration}. The {found} is found thus from the crude {known}. "
+            "Its limits are converted in the same way. The duration is taken as known, so the limits allow nothing "
+            "for doubt about it.",
             main=list(entry.measures),
             adjustment=f"in a steady state with a mean duration of {duration}",
         )

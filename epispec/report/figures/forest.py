@@ -43,7 +43,8 @@ def _summaries(view: View, entry: StoredEntry, row: Row) -> Iterator[Row]:
     for other in view.main_entries():
         if _subject(other) == _subject(entry) and other["adjusted_for"] in ([], entry["adjusted_for"]):
             for one in view.rows(other, row["measure"]):
-                if one["level"] == row["level"] and one["stratum"] is None and one["term"] is None:
+                is_alike = one["level"] == row["level"] and view.quantity(one) == view.quantity(row)
+                if is_alike and one["stratum"] is None and one["term"] is None:
                     yield one
 
 

@@ -7,7 +7,17 @@ from epispec.common.text import capital
 from epispec.report import numbers
 from epispec.report.numbers import number
 from epispec.report.sheet import SHOWN_ROWS, Cell, Head, Sheet
-from epispec.report.view import WITHHELD, View, distinct, grouped, is_difference, is_withheld, levels_of, name_of
+from epispec.report.view import (
+    WITHHELD,
+    View,
+    distinct,
+    grouped,
+    has_note,
+    is_difference,
+    is_withheld,
+    levels_of,
+    name_of,
+)
 from epispec.results.document import Row, StoredEntry, StoredLayout
 
 _FIELD = re.compile(r"\{(\w+)\}")
@@ -59,11 +69,14 @@ def _add_term(
         sheet.add([view.label_with_unit(term), *[""] * len(levels), *compared], "term")
     measured = [row for row in rows if view.measure(row)["scale"] == "number" and row["reference"] is None]
     places = numbers.measured_decimals(number(row["estimate"]) for row in measured)
-    for label, template in layout["lines"]:
-        for stratum, found in strata.items():
-            if set(_FIELD.findall(template)) <= {measure for measure, _ in found}:
-                cells = [_cell(view, sheet, template, found, level, places) for level in levels]
-                sheet.add([label or stratum, *cells, *[""] * len(comparisons)], "indented" if term is not None else "")
+    lines = [(label, template, stratum) for label, template in layout["lines"] for stratum in strata]
+    if any(has_note(row, "compares_shares") for row in rows):
+        # Of a variable's two forms, the one that is compared comes next to the comparison.
+        lines.sort(key=lambda line: not line[2])
+    for label, template, stratum in lines:
+        if set(_FIELD.findall(template)) <= {measure for measure, _ in strata[stratum]}:
+            cells = [_cell(view, sheet, template, strata[stratum], level, places) for level in levels]
+            sheet.add([label or stratum, *cells, *[""] * len(comparisons)], "indented" if term is not None else "")
 
 
 def _heads(

@@ -25,7 +25,7 @@ def leagues(view: View) -> list[League]:
         subject = (tuple(entry["by"]), entry["outcome"], view.exposure_label(entry))
         for row in view.rows(entry, lead_measure(entry)):
             if row["stratum"] is None and row["term"] is None:
-                columns = found.setdefault((subject, row["measure"], row["level"]), {})
+                columns = found.setdefault((subject, view.quantity(row), row["level"]), {})
                 columns.setdefault(entry["id"], []).append(row)
     return [list(columns.values()) for columns in found.values()]
 

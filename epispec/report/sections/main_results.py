@@ -39,7 +39,7 @@ def _forest_blocks(view: View, rows: Sequence[Row]) -> Iterator[tuple[Scale, dic
             text += f": {_exposure(view, row)} {view.comparison(row)}"
         return text
 
-    blocks = grouped(rows, lambda row: (row["measure"], row["unit"], _outcome(view, row), _exposure(view, row)))
+    blocks = grouped(rows, lambda row: (view.quantity(row), row["unit"], _outcome(view, row), _exposure(view, row)))
     for block in blocks.values():
         measure = view.measure(block[0])
         yield Scale.of(block, measure, view.factor(measure)), grouped(block, partial(heading, measure))
@@ -156,5 +156,6 @@ def overall_sheets(view: View) -> Iterator[Sheet]:
     if marked := [row for row in rows if view.measure(row)["null"] is not None or row["level"] is None]:
         yield _forest_sheet(view, marked)
     occurrences = [row for row in rows if view.measure(row)["null"] is None and row["level"] is not None]
-    for alike in grouped(occurrences, lambda row: (row["measure"], _outcome(view, row), _exposure(view, row))).values():
+    blocks = grouped(occurrences, lambda row: (view.quantity(row), _outcome(view, row), _exposure(view, row)))
+    for alike in blocks.values():
         yield _occurrence_sheet(view, alike)
