@@ -105,7 +105,9 @@ class Plan:
         yield from map(Banded, chosen_among)
         for step in self.steps:
             used = [name for names in step.relies_on.values() for name in names]
-            for name in [*chosen_among, *used] if step.from_dag else used:
+            if step.from_dag:
+                used += chosen_among
+            for name in used:
                 yield from (Banded(name), Banded(name, step.entry.where), self.banded(step, name))
 
     def unfound(self, columns: Sequence[str]) -> Iterator[Note]:
