@@ -38,7 +38,6 @@ extreme_weights: A few people carry much of the weight, so the interval may be t
 few_digits: Under `disclosure`, a figure that draws on withheld counts keeps only a few digits.
 implausible_value: An age or a person's time at risk is over 120 years, or a table of populations has [more cases than person-years](warnings.md#implausible-values).
 hidden_rows: A sheet has rows that are hidden or filtered out. They were read like the rest.
-implausible_value: An age is over 120, or a table of populations has [more cases than person-years](warnings.md#implausible-values).
 incomplete_sets: Some matched sets have no case or no control, and add nothing.
 interval_fallback: The planned interval has no value for these data, so another is given. The row's `interval` names it.
 interval_not_applied: The entry's `interval` does not exist for this measure, which keeps its default.
