@@ -68,13 +68,14 @@ def build_query(spec: Spec, source: Source, conventions: Conventions, wanted: Wa
     counted_once = compile_counted_once(compiler, selection, tabulations, outcomes, keys)
     last_count = counts[-1] if compiler.count or tabulations[0].outcome.counted else None
     margin_keys = compile_margin_keys(variables) if last_count else {}
+    grouped_by = [*keys.labels, *(outcome.column for outcome in outcomes if outcome.column)]
     watches = Watches(
         faults=sums.count(sql.any_of(fault.condition for fault in faults)),
         failed_checks={check: sums.count(condition) for check, condition in failing.items()},
         hidden_missing=watch_hidden_missing(spec, variables, selection, sums),
         ages=list(AgeWatcher(spec, variables, selection, sums, counts).watches(tabulations, keys.wheres)),
         odd_numbers=odd_numbers,
-        error_texts=file_watches.error_texts(variables, spec, selection.eligible, sums),
+        error_texts=file_watches.watch_errors(variables, spec, selection.eligible, grouped_by, sums),
         total_words=watch_total_words(variables, sums),
         largest_row=sums.add(f"coalesce(max({last_count.value}), 0)") if last_count else "",
         products=watch_products(outcomes, sums),

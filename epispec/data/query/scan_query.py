@@ -16,6 +16,7 @@ from epispec.data.query.values.variables import Variables
 from epispec.data.query.watches.ages import AgeWatch
 from epispec.data.query.watches.bandings import BandingSql
 from epispec.data.query.watches.cautions import Cautions
+from epispec.data.query.watches.file_watches import ErrorWatch
 from epispec.data.query.watches.odd_values import HiddenMissing
 from epispec.spec.expressions import Expression
 from epispec.spec.model import Check, Outcome, Spec
@@ -46,8 +47,7 @@ class Watches:
     """For each expression that can give a value where its sources have none."""
     ages: Sequence[AgeWatch]
     odd_numbers: str
-    error_texts: Mapping[int, tuple[str, str]]
-    """For each column of labels, the condition that it holds a spreadsheet's error such as #N/A, and its sum."""
+    error_texts: Sequence[ErrorWatch]
     total_words: str
     """In the columns that have too many labels for margins."""
     largest_row: str

@@ -5,16 +5,27 @@ from epispec.core.notes import Note
 from epispec.data.engines.interface import Engine
 from epispec.data.query.values.faults import first_row
 from epispec.data.query.values.labelled import read_as_missing
+from epispec.data.query.watches.file_watches import ErrorWatch
+from epispec.data.read.headers import ERROR_TEXT
 from epispec.data.tabulate.scan import Scan
+
+
+def _may_hold_error(watch: ErrorWatch, scan: Scan) -> bool:
+    if watch.rows:
+        return scan.total(watch.rows) > 0
+    assert watch.key is not None
+    return any(value and ERROR_TEXT.fullmatch(value.rstrip()) for value in scan.frame([watch.key]).values[watch.key])
 
 
 def _error_notes(scan: Scan, engine: Engine) -> list[Note]:
     variables, notes = scan.query.variables, []
-    for position, (condition, count) in scan.query.watches.error_texts.items():
-        if not scan.total(count):
+    for watch in scan.query.watches.error_texts:
+        if not _may_hold_error(watch, scan):
             continue
-        source = variables.source
-        place, rows, [text] = first_row(engine, source, variables.rows(), condition, [variables.raw(position)])
+        source, position = variables.source, watch.position
+        place, rows, [text] = first_row(engine, source, variables.rows(), watch.condition, [variables.raw(position)])
+        if not rows:
+            continue
         message = (
             f"In {source.columns[position]}, {quoted(text)} is a spreadsheet's error, and was read as a value like "
             "any other. Correct it, or, if it means missing, list it in quotes under data.na."

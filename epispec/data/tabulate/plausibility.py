@@ -5,15 +5,16 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from epispec.common.text import number_label, plural
+from epispec.common.text import as_number, number_label, plural
 from epispec.core.cells import Cells
 from epispec.core.notes import Note
 from epispec.data.needs import Tabulation
-from epispec.data.query.watches.ages import OLDEST, AgeWatch
+from epispec.data.query.watches.ages import OLDEST, AgeWatch, HighAgeSums, oldest_in
 from epispec.data.read import markers
 from epispec.data.tabulate.scan import Scan
 from epispec.data.tabulate.tabulator import Tabulated
 from epispec.spec.model import YEARS_IN, Spec
+from epispec.stats.arrays import floats
 
 _POPULATION = re.compile(r"pop|pobla|resid|inhab|habitant|einwohner|bev[oö]lk|people|persons|thousand|million|000")
 _FOLLOW_UP = re.compile(r"time|year|yr|day|week|month|follow|risk|expos|^p[ytm]|^fu")
@@ -27,8 +28,9 @@ def implausible_values(scan: Scan, tabulated: Mapping[Tabulation, Tabulated]) ->
     query = scan.query
     found: dict[tuple[Tabulation | None, str], Note] = {}
     for watch in query.watches.ages:
-        if scan.total(watch.rows):
-            found.setdefault((watch.tabulation, watch.column), _age_note(watch, scan))
+        rows, highest = _high_ages(watch, scan)
+        if rows:
+            found.setdefault((watch.tabulation, str(watch.column)), _age_note(watch, rows, highest))
     for tabulation, own in tabulated.items():
         for note in (*_population_notes(tabulation, own.cells, query.spec), *_long_time_notes(tabulation, scan)):
             # One entry's strata may show what is wrong with the column for all.
@@ -41,15 +43,35 @@ def implausible_values(scan: Scan, tabulated: Mapping[Tabulation, Tabulated]) ->
     return notes
 
 
-def _age_note(watch: AgeWatch, scan: Scan) -> Note:
-    highest = scan.frame([scan.query.selection.step]).total(watch.highest).max()
+def _high_ages(watch: AgeWatch, scan: Scan) -> tuple[float, float]:
+    """How many rows have too high an age, and the highest."""
+    if isinstance(watch.found_in, HighAgeSums):
+        highest = scan.frame([scan.query.selection.step]).total(watch.found_in.highest).max()
+        return scan.total(watch.found_in.rows), float(highest)
+    return _high_labels(watch, watch.found_in, scan)
+
+
+def _high_labels(watch: AgeWatch, tabulation: Tabulation, scan: Scan) -> tuple[float, float]:
+    query = scan.query
+    frame, key = scan.frame(query.keys_of(tabulation)), query.keys.labels[watch.column]
+    labels = [None if value is None else key.decode(value) for value in frame.values[key.alias]]
+    ages = floats([as_number(label or "") or 0 for label in labels])[frame.codes[key.alias]]
+    is_high = (ages > oldest_in(watch.unit)) & (frame.numbers(query.selection.step) == query.selection.last_step)
+    if tabulation.where:
+        is_high &= frame.flag(query.keys.wheres[tabulation.where])
+    if query.counts:
+        # A cell whose counts are all zero stands for nobody.
+        is_high &= np.any([frame.total(count.sum) > 0 for count in query.counts], axis=0)
+    return float(frame.rows[is_high].sum()), float(ages[is_high].max(initial=0))
+
+
+def _age_note(watch: AgeWatch, rows: float, highest: float) -> Note:
     message = (
         f"Some values of {watch.column} are ages over {OLDEST} years, and were used as they are. "
         "If they are codes for missing, list them under data.na; "
         f"if {watch.column} is not in {watch.unit}, give its unit under variables."
     )
-    rows = plural(scan.total(watch.rows), "row")
-    detail = f"Such ages are in {rows}, up to {number_label(round(float(highest), 1))}."
+    detail = f"Such ages are in {plural(rows, 'row')}, up to {number_label(round(highest, 1))}."
     return Note("implausible_value", message, detail)
 
 

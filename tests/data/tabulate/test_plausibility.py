@@ -42,6 +42,8 @@ def test_a_code_that_is_used_as_an_age(bench, use):
     [
         CRUDE,
         "eligibility: {Known: age < 900}\n" + BANDED,
+        "eligibility: {Known: \"age <> '999'\"}\nstrata: [age]\n" + CRUDE,
+        "measures: [{method: crude, by: [age], where: \"age <> '999'\"}]",
         BANDED.replace("50, .inf", "50, 900, .inf"),
         "variables: {band: {recode: age, into: {known: [20, 45, 60, 120], unknown: [999]}}}\nstrata: [band]\n" + CRUDE,
         "variables: {age_known: {expression: 'nullif(age, 999)'}}\nstrata: [age_known]\n" + CRUDE,
@@ -54,6 +56,12 @@ def test_a_code_that_is_used_as_an_age(bench, use):
 )
 def test_a_high_value_that_the_spec_provides_for(bench, use):
     assert messages(bench.run(PEOPLE + use, people(999))) == set()
+
+
+@pytest.mark.parametrize(("counts", "warns"), [("0,0", False), ("0,7", True)])
+def test_an_empty_row_of_counts_stands_for_nobody(bench, counts, warns):
+    body = "outcome: {cases: deaths, total: people}\nstrata: [age]\n" + CRUDE
+    assert bool(messages(bench.run(body, f"age,deaths,people\n40,3,90\n41,5,80\n999,{counts}"))) == warns
 
 
 def test_a_code_listed_as_missing_is_no_age(bench):

@@ -24,14 +24,24 @@ _UNITS = {"days": r"(?<!birth)(?<!to)day|\bd\b", "weeks": r"week|wk|\bw\b", "mon
 
 
 @dataclass(frozen=True)
-class AgeWatch:
-    column: str
-    unit: str
-    tabulation: Tabulation | None
-    """None where it bears on the whole study."""
+class HighAgeSums:
     rows: str
     """The sum that counts the rows with too high an age."""
     highest: str
+
+
+@dataclass(frozen=True)
+class AgeWatch:
+    column: Word
+    unit: str
+    tabulation: Tabulation | None
+    """None where it bears on the whole study."""
+    found_in: HighAgeSums | Tabulation
+    """The tabulation, if that groups by the column: judging its labels is far quicker than judging every row."""
+
+
+def oldest_in(unit: str) -> float:
+    return OLDEST / YEARS_IN[unit]
 
 
 def _words(name: str) -> str:
@@ -57,6 +67,7 @@ class AgeWatcher:
     ) -> None:
         """A row whose `counts` are all zero stands for nobody."""
         self._spec, self._variables, self._sums = spec, variables, sums
+        self._is_followed = selection.lexis is not None
         self._rows = selection.eligible
         if counts:
             self._rows += f" AND {sql.any_of(f'{count.value} > 0' for count in counts)}"
@@ -70,9 +81,21 @@ class AgeWatcher:
             if tabulation.where:
                 rows += f" AND {wheres[tabulation.where]}"
                 yield from self._of_condition(tabulation.where, rows, owner)
+            for name in tabulation.label_columns:
+                if self._has_ages_as_labels(name):
+                    yield AgeWatch(name, self._unit(name), owner, tabulation)
+                else:
+                    yield from self._of_name(name, rows, owner)
             value = [tabulation.outcome.value] if tabulation.outcome.value else []
-            for name in (*tabulation.label_columns, *tabulation.covariates, *value):
+            for name in (*tabulation.covariates, *value):
                 yield from self._of_name(name, rows, owner)
+
+    def _has_ages_as_labels(self, name: Word) -> bool:
+        found = self._variables.resolve(name)
+        # With follow-up, a cell does not tell how many rows its pieces come from.
+        if not isinstance(found, int) or self._is_followed or self._variables.is_number(found):
+            return False
+        return _is_age(name) and self._seems_to_hold_ages(found)
 
     def _of_condition(self, condition: Expression, rows: str, owner: Tabulation | None) -> Iterator[AgeWatch]:
         # An age that is divided is in another unit.
@@ -114,12 +137,15 @@ class AgeWatcher:
         variables = self._variables
         if variables.is_number(position):
             return variables.typed(name, NUMBER)
-        numbers = {as_number(clean(text)) for text in variables.source.sample(position)}
-        known = [number for number in numbers if number is not None]
-        # Bands are sometimes coded by their limits: 1519, 2024.
-        if not known or sum(1000 < number < 9000 for number in known) > 1:
+        if not self._seems_to_hold_ages(position):
             return None
         return variables.define(f"TRY_CAST({variables.raw(position)} AS DOUBLE)")
+
+    def _seems_to_hold_ages(self, position: int) -> bool:
+        numbers = {as_number(clean(text)) for text in self._variables.source.sample(position)}
+        known = [number for number in numbers if number is not None]
+        # Bands are sometimes coded by their limits: 1519, 2024.
+        return bool(known) and sum(1000 < number < 9000 for number in known) <= 1
 
     def _unit(self, name: Word) -> str:
         said = _words(self._spec.lineage(name).unit or name)
@@ -128,7 +154,7 @@ class AgeWatcher:
     def _watch(self, name: Word, value: str, rows: str, owner: Tabulation | None) -> AgeWatch:
         unit = self._unit(name)
         # The test in front spares nearly every row the rest.
-        is_high = f"{value} > {sql.literal(OLDEST / YEARS_IN[unit])}"
+        is_high = f"{value} > {sql.literal(oldest_in(unit))}"
         counts = sql.case([(is_high, f"{rows} AND NOT {self._variables.is_missing(name)}")], "FALSE")
         highest = self._sums.add(f"coalesce(max({sql.case([(counts, value)])}), 0)")
-        return AgeWatch(str(name), unit, owner, self._sums.count(counts), highest)
+        return AgeWatch(name, unit, owner, HighAgeSums(self._sums.count(counts), highest))

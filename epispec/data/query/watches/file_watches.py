@@ -1,5 +1,8 @@
 """What the way that a file was saved may do to the columns which a study uses."""
 
+from collections.abc import Collection
+from dataclasses import dataclass
+
 from epispec.data import sql
 from epispec.data.query.sums import Sums
 from epispec.data.query.values.names import expressions_of
@@ -7,6 +10,20 @@ from epispec.data.query.values.variables import Variables
 from epispec.data.query.watches.cell_faults import refuse_bad_cells
 from epispec.data.read.headers import ERROR_TEXT
 from epispec.spec.model import Spec
+from epispec.spec.nodes import Word
+
+
+@dataclass(frozen=True)
+class ErrorWatch:
+    """For a column of labels, which may hold a spreadsheet's error such as #N/A."""
+
+    position: int
+    condition: str
+    """That it holds one which the spec does not name."""
+    key: str | None = None
+    """If the scan groups by the column: looking through its labels is far quicker than testing every row."""
+    rows: str | None = None
+    """If not: the sum of the rows that meet the condition."""
 
 
 def refuse_misreadings(variables: Variables, spec: Spec) -> None:
@@ -21,17 +38,27 @@ def refuse_misreadings(variables: Variables, spec: Spec) -> None:
             variables.counted_dates.refuse_as_years(name)
 
 
-def error_texts(variables: Variables, spec: Spec, eligible: str, sums: Sums) -> dict[int, tuple[str, str]]:
-    """For each column of labels: the condition that it holds an error which the spec does not name, and its count."""
+def _holds_error(variables: Variables, position: int, mentioned: set[str], eligible: str) -> str:
+    raw, known = variables.raw(position), {*mentioned, *variables.na(position), *variables.named(position)}
+    is_known = sql.one_of(f"rtrim({raw})", (sql.literal(text) for text in sorted(known) if text.startswith("#")))
+    is_error = f"regexp_full_match(rtrim({raw}), {sql.literal(ERROR_TEXT.pattern)}) AND NOT {is_known}"
+    # The test in front spares nearly every value the slow one.
+    return sql.case([(f"ascii({raw}) = 35", f"{is_error} AND {eligible}")], "FALSE")
+
+
+def watch_errors(
+    variables: Variables, spec: Spec, eligible: str, grouped_by: Collection[Word], sums: Sums
+) -> list[ErrorWatch]:
     mentioned = {found[0] for one in expressions_of(spec) for found in ERROR_TEXT.finditer(one.text)}
-    conditions = {}
+    keys = {variables.identity(name): variables.key(name).alias for name in grouped_by}
+    watches = []
     for position in sorted(variables.first_used):
         # In a column of numbers, an error is refused as any other text is.
         if variables.is_number(position):
             continue
-        raw, known = variables.raw(position), {*mentioned, *variables.na(position), *variables.named(position)}
-        is_known = sql.one_of(f"rtrim({raw})", (sql.literal(text) for text in sorted(known) if text.startswith("#")))
-        is_error = f"regexp_full_match(rtrim({raw}), {sql.literal(ERROR_TEXT.pattern)}) AND NOT {is_known}"
-        # The test in front spares nearly every value the slow one.
-        conditions[position] = sql.case([(f"ascii({raw}) = 35", f"{is_error} AND {eligible}")], "FALSE")
-    return {position: (condition, sums.count(condition)) for position, condition in conditions.items()}
+        condition = _holds_error(variables, position, mentioned, eligible)
+        if position in keys:
+            watches.append(ErrorWatch(position, condition, key=keys[position]))
+        else:
+            watches.append(ErrorWatch(position, condition, rows=sums.count(condition)))
+    return watches
