@@ -41,6 +41,10 @@ class _Piece:
     def rank(self) -> tuple[int, int, int]:
         return sum(power for _, power in self.numbers), len(self.categories), self.term
 
+    @property
+    def is_plain_number(self) -> bool:
+        return [power for _, power in self.numbers] == [1] and not self.categories and not self.others
+
     def is_below(self, piece: "_Piece") -> bool:
         """Whether its monomial can be taken out of the other's with no change to what the model can fit."""
         has_its_columns = self.others == piece.others and self.categories >= piece.categories
@@ -119,6 +123,10 @@ class _Columns:
     def _polynomial(self, piece: _Piece) -> Builder:
         coefficients = polynomials.remainder(piece.numbers, self._lower(piece), self._axes)
         numbers = [(name, self._axes[name], self._units.covariates[name]) for name in piece.names]
+        if piece.is_plain_number and coefficients:
+            # The design centres and scales it, and doing so twice would slow every pass over the rows.
+            [(_, _, covariate)] = numbers
+            return lambda rows, levels: floats(covariate.at(rows, levels))[None]
 
         def build(rows: slice, levels: Index) -> Array:
             measured = {name: axis.measure(floats(one.at(rows, levels))) for name, axis, one in numbers}
