@@ -27,6 +27,7 @@ date_as_number: A date in digits, such as 20200301, was added or subtracted as a
 date_format: How dates were read, where the data had to settle it.
 declared_dates: Counts of days, months or the like were read as the dates that the file declares them to be.
 disclosure: The [small-number rules](disclosure.md) that were applied.
+duration_as_number: A Parquet duration, which counts seconds or less, was set against a number that looks like days. [Divide it](data.md#units-of-time).
 either_direction: The risk difference's interval includes zero, so the number needed to treat has no upper limit, and the effect may be the opposite.
 eligibility_unknown: A condition of eligibility could not be judged for some rows, for a missing value. They were left out.
 empty_cell: There is nobody, or no person-time, to estimate from or to compare with.
@@ -36,6 +37,7 @@ event_after_exit: Events were counted whose date lies after the exit. Add the da
 event_before_entry: Events were counted whose date lies on or before the entry. Leave such people out under `eligibility`.
 extreme_weights: A few people carry much of the weight, so the interval may be too narrow. Try `truncate`, or `g_formula` with `covariates`.
 few_digits: Under `disclosure`, a figure that draws on withheld counts keeps only a few digits.
+follow_up_after_event: Follow-up goes on long after the date of the event. [End it there](follow-up.md#an-event-known-by-its-date).
 implausible_value: An age or a person's time at risk is over 120 years, or a table of populations has [more cases than person-years](warnings.md#implausible-values).
 hidden_rows: A sheet has rows that are hidden or filtered out. They were read like the rest.
 incomplete_sets: Some matched sets have no case or no control, and add nothing.

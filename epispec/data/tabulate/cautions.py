@@ -7,7 +7,7 @@ from epispec.core.notes import Note
 from epispec.data.query.values.banded import Division
 from epispec.data.query.watches.cautions import EXACT_AGE
 from epispec.data.tabulate.coding import Coding
-from epispec.data.tabulate.event_advice import event_by_exit, free_at_entry
+from epispec.data.tabulate.event_advice import event_by_exit, exit_at_event, free_at_entry
 from epispec.data.tabulate.scan import Scan
 from epispec.spec.model import FollowUp, Outcome, Spec
 from epispec.spec.nodes import Word
@@ -61,6 +61,14 @@ def _stray_event_notes(scan: Scan, coding: Coding, follow_up: FollowUp) -> Itera
                 f"eligibility, with “{free_at_entry(dates, follow_up.entry)}”."
             )
             yield Note("event_before_entry", message, f"That is {plural(count, 'row')}.")
+    for outcome, (dates, aggregate) in query.cautions.overrun_events.items():
+        if count := _events_among(scan, coding, outcome, aggregate):
+            message = (
+                f"Follow-up runs to {follow_up.exit}, long after {_with_sources(dates, query.spec)} in some who had "
+                f"the event in {outcome.column}. They were no longer at risk, so rates are too low, and the event is "
+                f"placed too late. Make the exit a new variable: “{exit_at_event(dates, follow_up.exit)}”."
+            )
+            yield Note("follow_up_after_event", message, f"That is {plural(count, 'row')}.")
 
 
 def caution_notes(scan: Scan, coding: Coding) -> Iterator[Note]:

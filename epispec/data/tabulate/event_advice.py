@@ -54,3 +54,7 @@ def event_by_exit(variables: Variables, outcome: Outcome, dates: Sequence[Word],
 def free_at_entry(dates: Sequence[Word], entry: Word) -> str:
     tests = [f"{name} IS NULL OR {name} > {_written(entry)}" for name in map(_written, dates)]
     return tests[0] if len(tests) == 1 else " AND ".join(f"({test})" for test in tests)
+
+
+def exit_at_event(dates: Sequence[Word], exit: Word) -> str:
+    return f"least({', '.join(map(_written, [*dates, exit]))})"

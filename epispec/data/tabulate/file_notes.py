@@ -5,6 +5,7 @@ from epispec.core.notes import Note
 from epispec.data.engines.interface import Engine
 from epispec.data.query.values.faults import first_row
 from epispec.data.query.values.labelled import read_as_missing
+from epispec.data.query.watches.duration_limits import duration_notes
 from epispec.data.query.watches.file_watches import ErrorWatch
 from epispec.data.read.headers import ERROR_TEXT
 from epispec.data.tabulate.scan import Scan
@@ -36,7 +37,7 @@ def _error_notes(scan: Scan, engine: Engine) -> list[Note]:
 
 def file_notes(scan: Scan, engine: Engine) -> list[Note]:
     variables = scan.query.variables
-    notes = [*variables.counted_dates.notes, *_error_notes(scan, engine)]
+    notes = [*variables.counted_dates.notes, *duration_notes(variables, scan.query.spec), *_error_notes(scan, engine)]
     for position in sorted(variables.first_used):
         notes += read_as_missing(variables.source, position, variables.usual_na(position))
     return notes

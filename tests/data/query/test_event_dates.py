@@ -148,3 +148,31 @@ def test_a_time_at_risk_made_from_missing_values(bench, time, event, is_doubtful
 def test_an_exit_and_an_event_made_from_missing_dates(bench, stop):
     variables = {"stop": stop, "dead": "CASE WHEN died <= stop THEN 1 ELSE 0 END"}
     assert warnings(followed(bench, ENDS, variables, "{column: dead, event: 1}")) == []
+
+
+# Ill after 2 years and followed for 5; well for 5 years; ill at the last visit, after 4.
+ILLNESSES = "entry,onset,seen,cause\n2010,2012,2015,1\n2010,,2015,0\n2010,2014,2014,1"
+ILLNESS_DATES = re.sub(r"(20\d\d)", r"\1-01-01", ILLNESSES)
+
+
+@pytest.mark.parametrize(("table", "years"), [(ILLNESSES, 11), (ILLNESS_DATES, (730 + 1826 + 1461) / 365.25)])
+@pytest.mark.parametrize("event", ["onset IS NOT NULL", "onset IS NOT NULL AND onset <= seen"])
+def test_follow_up_that_goes_on_after_the_event(bench, table, years, event):
+    outcome = "{column: y, event: true}"
+    study = followed(bench, table, {"stop": "seen", "y": event}, outcome)
+    assert "1 row" in study.notes["follow_up_after_event"]
+    variables = {"stop": advice(study, "follow_up_after_event").replace("stop", "seen"), "y": event}
+    study = followed(bench, table, variables, outcome)
+    assert (study.flow[-1]["events"], study.flow[-1]["person_time"], warnings(study)) == (2, pytest.approx(years), [])
+
+
+@pytest.mark.parametrize(
+    ("table", "event"),
+    [
+        (ILLNESS_DATES, "onset IS NOT NULL AND cause = 1"),
+        (ILLNESS_DATES.replace("2012-01-01", "2014-12-10"), "onset IS NOT NULL"),
+        ("entry,onset,died,seen\n2010,2012,2015,2015\n2010,,,2015", "onset IS NOT NULL AND died IS NOT NULL"),
+    ],
+)
+def test_an_earlier_date_that_need_not_end_follow_up(bench, table, event):
+    assert warnings(followed(bench, table, {"stop": "seen", "y": event}, "{column: y, event: true}")) == []

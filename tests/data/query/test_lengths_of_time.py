@@ -92,6 +92,25 @@ def test_a_duration_that_polars_wrote(bench, expression):
     assert person_time(bench.run(body(expression) + "data: {file: d.parquet}")) == near(500.5 / YEAR)
 
 
+@pytest.mark.parametrize(("unit", "in_a_day"), [("s", 86_400), ("us", 86_400_000_000)])
+@pytest.mark.parametrize(
+    ("use", "is_doubtful"),
+    [
+        ("eligibility: {Long: d > 180}", True),
+        ("eligibility: {Long: 'd BETWEEN 180 AND 1e20'}", True),
+        ("variables: {band: {cut: d, breaks: [0, 365, .inf]}}\nstrata: [band]", True),
+        ("eligibility: {Any: d > 0}", False),
+        ("eligibility: {Long: d / DAY > 180}", False),
+        ("eligibility: {Long: d > DAY}", False),
+    ],
+)
+def test_a_duration_against_a_number_of_days(bench, unit, in_a_day, use, is_doubtful):
+    pq.write_table(pa.table({"d": pa.array(LENGTHS, pa.duration(unit)), "y": [0, 1]}), bench.folder / "d.parquet")
+    spec = "data: {file: d.parquet}\noutcome: {column: y, event: 1}\nmeasures: [crude]\n"
+    study = bench.run(spec + use.replace("DAY", str(in_a_day)))
+    assert (f"use d / {in_a_day}." in study.notes.get("duration_as_number", "")) == is_doubtful
+
+
 @pytest.mark.parametrize("make", [pd.DataFrame, pl.DataFrame, pa.table])
 def test_a_duration_in_a_frame(bench, make):
     frame = make({"d": [*LENGTHS, None], "y": [1, 0, 0]})

@@ -30,6 +30,8 @@ class Cautions:
     """The dates of an outcome's event, and the sum of the rows in which they are after the exit."""
     early_events: Mapping[Outcome, tuple[Sequence[Word], str]]
     """The same, for dates that are on or before the entry."""
+    overrun_events: Mapping[Outcome, tuple[Sequence[Word], str]]
+    """The same, for dates long before the exit."""
     long_times: Mapping[Outcome, tuple[str, str]]
     """Where a row is a person: the sum of those with more person-time than a life has, and the longest."""
 
@@ -66,7 +68,7 @@ def compile_cautions(
     follow_up: FollowUp | None,
 ) -> Cautions:
     divisions = variables.banded.divisions if tabulations[0].outcome.counted else []
-    late, early, long_times = {}, {}, {}
+    late, early, overrun, long_times = {}, {}, {}, {}
     for outcome, compiled in outcomes.items():
         if outcome.column and outcome.person_time:
             long_times[outcome] = _long_times(outcome, compiled.amounts["person_time"].value, selection, sums)
@@ -76,10 +78,13 @@ def compile_cautions(
                 late[outcome] = strays.dates, _count_strays(strays, variables, selection, sums)
             if strays := dates.early():
                 early[outcome] = strays.dates, _count_strays(strays, variables, selection, sums)
+            if strays := dates.overrun():
+                overrun[outcome] = strays.dates, _count_strays(strays, variables, selection, sums)
     return Cautions(
         ages={division: _age_key(variables, division.value) for division in divisions},
         text_orders=list(_text_orders(variables, selection, sums)),
         late_events=late,
         early_events=early,
+        overrun_events=overrun,
         long_times=long_times,
     )

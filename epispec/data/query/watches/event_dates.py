@@ -1,4 +1,4 @@
-"""Finds the rows whose event is derived from a date outside their follow-up."""
+"""Finds the rows whose event is derived from a date outside their follow-up, or long before its end."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -22,7 +22,7 @@ _LEAST_NUMBERED_DATE = 1000
 class StrayEvents:
     dates: tuple[Word, ...]
     condition: str
-    """SQL for the rows in which one of the dates is on the wrong side of follow-up, and none is during it."""
+    """SQL for the rows in which one of the dates is out of place, and none is where it should be."""
 
 
 def _exit_choices(variables: Variables, name: Word) -> Iterator[Word]:
@@ -138,11 +138,30 @@ class EventDates:
             during.append(f"(NOT {before[-1]} AND {first} <= {self._lexis.exit})")
         return StrayEvents(tuple(dates), f"{sql.any_of(before)} AND {sql.any_of(during)} IS NOT TRUE")
 
+    def overrun(self) -> StrayEvents | None:
+        """Where follow-up goes on after the event. One that also hangs on a status may be dated by something else."""
+        variables, lexis = self._variables, self._lexis
+        dates = [name for name in self._own if variables.identity(name) in self._signs]
+        times = _made_from(variables, [*dates, self._follow_up.entry, self._follow_up.exit])
+        columns = [found for found in _made_from(variables, [self._event]) if isinstance(found, int)]
+        if not dates or any(column not in times for column in columns):
+            return None
+        # Registers often close a record some days after the event.
+        little = lexis.year if self._is_exit_moved() else round(converted(lexis.year, "months"))
+        long_before, at_exit = [], []
+        for name in dates:
+            first, last = lexis.span_of(name)
+            long_before.append(f"({first} > {lexis.entry} AND {lexis.exit} - {last} > {little})")
+            at_exit.append(f"({first} <= {lexis.exit} AND {lexis.exit} - {last} <= {little})")
+        return StrayEvents(tuple(dates), f"{sql.any_of(long_before)} AND {sql.any_of(at_exit)} IS NOT TRUE")
+
+    def _is_exit_moved(self) -> bool:
+        return any(node.key == "add" for node in _nodes(self._variables, self._follow_up.exit))
+
     def _is_at_entry(self, name: Word, first: str) -> str:
         """But not in someone whom the spec gives a little time, as with stop + 0.5, so that the event counts."""
         variables, lexis = self._variables, self._lexis
         if not lexis.are_numbers:
             first = f"{first} + {variables.conventions.dates.seconds(variables.typed(name, TEXT))}"
-        is_exit_moved = any(node.key == "add" for node in _nodes(variables, self._follow_up.exit))
-        little = lexis.year if is_exit_moved else round(converted(lexis.year, "days"))
+        little = lexis.year if self._is_exit_moved() else round(converted(lexis.year, "days"))
         return f"({first} = {lexis.entry} AND {lexis.exit} - {lexis.entry} > {little})"
