@@ -11,6 +11,7 @@ DOSES = "s,x,cases,n\n" + "\n".join(
 )
 BY_DOSE = RISKS.replace("reference: no", "reference: no, levels: [no, low, high]")
 MEASURED = "s,x,y\n" + "\n".join(f"{'ab'[i % 2]},{('no', 'yes')[i // 2 % 2]},{i * i % 11}" for i in range(24))
+AGES = "s,x,cases,n\n40-49,no,10,1000\n50-59,no,20,1000\n40-49,yes,30,1000\n50-59,yes,40,1000"
 SETS = "s,x,cases,n\n" + "\n".join(f"{i},yes,{i % 2},1\n{i},no,{int(i % 3 == 0)},1" for i in range(12))
 
 
@@ -71,12 +72,22 @@ def test_rates_are_standardized_to_person_time_with_a_poisson_variance(bench, me
         (RISKS, "association", TABLE, "limits are made from phi’s", "Poisson"),
         (ODDS, "diagnostic_accuracy", TABLE, "as the threshold", "Predictive"),
         (RISKS, "{method: diagnostic_accuracy, measure: specificity}", TABLE, "the test was negative", "It was"),
+        (RATES, "{method: cumulative_risk, over: s, measure: risk_ratio}", AGES, "delta method", "Bands of age"),
+        (RATES, "{method: cumulative_risk, over: s, measure: cumulative_risk}", AGES, "Bands of s", "delta method"),
+        (RATES, "{method: steady_state, duration: 1}", TABLE, "in each stratum of s", "1 years"),
+        (RATES, "{method: steady_state, duration: 2, strata: []}", TABLE, "here 2 years", "in each stratum"),
     ],
 )
 def test_a_sentence_is_there_only_where_it_is_true(bench, outcome, entry, table, said, unsaid):
     text = words(run(bench, outcome, entry, table))
     assert said in text
     assert unsaid not in text
+
+
+@pytest.mark.parametrize(("band", "said"), [("45-59", "overlap"), ("55-59", "a gap between")])
+def test_bands_that_do_not_meet_are_refused_for_the_true_reason(bench, band, said):
+    body = RATES + "strata: [s]\nmeasures: [{method: cumulative_risk, over: s}]"
+    assert said in bench.refusal(body, AGES.replace("50-59", band))
 
 
 def test_advice_on_weights_names_only_options_that_exist(bench):
