@@ -27,7 +27,7 @@ date_as_number: A date in digits, such as 20200301, was added or subtracted as a
 date_format: How dates were read, where the data had to settle it.
 declared_dates: Counts of days, months or the like were read as the dates that the file declares them to be.
 disclosure: The [small-number rules](disclosure.md) that were applied.
-duration_as_number: A Parquet duration, which counts seconds or less, was set against a number that looks like days. [Divide it](data.md#units-of-time).
+duration_as_number: A Parquet duration, which counts seconds or less, seems to be taken for days. [Divide it](data.md#units-of-time).
 either_direction: The risk difference's interval includes zero, so the number needed to treat has no upper limit, and the effect may be the opposite.
 eligibility_unknown: A condition of eligibility could not be judged for some rows, for a missing value. They were left out.
 empty_cell: There is nobody, or no person-time, to estimate from or to compare with.

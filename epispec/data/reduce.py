@@ -30,6 +30,7 @@ from epispec.data.tabulate.flow import Flow, FlowStep
 from epispec.data.tabulate.model_rows import ModelRows
 from epispec.data.tabulate.plausibility import implausible_values
 from epispec.data.tabulate.scan import Scan
+from epispec.data.tabulate.stray_events import stray_event_notes
 from epispec.data.tabulate.tabulator import Tabulated, Tabulator
 from epispec.errors import DataError
 from epispec.spec.model import FollowUp, Spec, TimeScale
@@ -85,7 +86,7 @@ def _notes(scan: Scan, conventions: Conventions, coding: Coding, flow: Sequence[
     notes = [*variables.source.notes, *conventions.notes, *variables.notes, *coding.notes]
     notes += losses.undetermined_notes(flow)
     notes += losses.hidden_missing_notes(scan)
-    notes += caution_notes(scan, coding)
+    notes += caution_notes(scan)
     if spec.follow_up and spec.follow_up.variables and any(one.profile for one in scan.query.tabulations):
         notes.append(_at_entry(spec.follow_up))
     if variables.dated and conventions.dates.has_short_years:
@@ -115,9 +116,10 @@ def reduce(spec: Spec, source: Source, wanted: Wanted, engine: Engine) -> Reduce
 
     review = review_grain(scan, scanned.margins, tabulator, wanted, engine)
     lost, implausible = losses.LossNotes(query, scan, tabulator), implausible_values(scan, tabulated)
-    notes = [*_notes(scan, conventions, coding, flow), *file_notes(scan, engine)]
+    strays = stray_event_notes(scan, coding, wanted.estimated)
+    notes = [*_notes(scan, conventions, coding, flow), *strays.get(None, ()), *file_notes(scan, engine)]
     notes += [*review.of_run, *lost.of_run(), *implausible.get(None, ())]
     for one, own in tabulated.items():
         doubts = [*review.of_tabulation.get(one, ()), *lost.of_entry(one, own.cells.groups), *implausible.get(one, ())]
-        tabulated[one] = replace(own, notes=[*own.notes, *doubts])
+        tabulated[one] = replace(own, notes=[*own.notes, *doubts, *strays.get(one, ())])
     return Reduced(flow, tabulated, notes, source.provenance(conventions, query.variables.used), count_bands(scan))

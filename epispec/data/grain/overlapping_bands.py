@@ -11,6 +11,8 @@ from epispec.data.read import markers
 from epispec.standards.bands import Band
 from epispec.standards.overlaps import overlapping
 
+_CODES_FOR_UNKNOWN = ("888", "998", "999", "9999")
+
 
 def _could_hold(wide: Margin, narrow: Margin) -> bool:
     is_comparable = wide.rows == narrow.rows and not wide.gaps[-1]
@@ -32,7 +34,10 @@ def _coarser_columns(column: ColumnMargins, margins: Mapping[int, ColumnMargins]
 
 def overlapping_bands(column: ColumnMargins, margins: Mapping[int, ColumnMargins]) -> Iterator[Overlap]:
     """The widest band first."""
-    bands, pairs = overlapping(list(column.of_eligible), markers.is_age(column.name))
+    is_age = markers.is_age(column.name)
+    # An age such as 999 is a code, and has a warning of its own.
+    labels = [label for label in column.of_eligible if not (is_age and label in _CODES_FOR_UNKNOWN)]
+    bands, pairs = overlapping(labels, is_age)
     if _are_codes(pairs, bands, column):
         return
     for wide in dict.fromkeys(wide for wide, _ in pairs):

@@ -24,6 +24,7 @@ from epispec.standards.bands import FIRST_YEAR
 
 _LONGEST_YEARS = 150
 _NEVER = 10**15
+TICKS_IN_A_YEAR = round(365.25 * DAY)
 
 
 @dataclass(frozen=True)
@@ -80,12 +81,19 @@ def _units(follow_up: FollowUp, variables: Variables) -> dict[Word, str]:
     return dict.fromkeys(follow_up.columns, min(units)) | stated
 
 
+def span_of_day(variables: Variables, name: Word) -> tuple[str, str]:
+    """The first and last tick of a date's day. NULL, and no fault, where it cannot be read."""
+    text = variables.counted_dates.text(name, variables.typed(name, TEXT))
+    first = variables.define(moments.from_date(variables.conventions.dates.day(text)))
+    return first, f"({first} + {DAY - 1})"
+
+
 class Lexis:
     def __init__(self, follow_up: FollowUp, variables: Variables) -> None:
         self._variables, self._follow_up = variables, follow_up
         self._units = _units(follow_up, variables)
         self.are_numbers = bool(self._units) or variables.conventions.dates.are_years
-        self.year = 10**9 if self.are_numbers and not self._units else round(365.25 * DAY)
+        self.year = 10**9 if self.are_numbers and not self._units else TICKS_IN_A_YEAR
         """In ticks."""
         self.reaches: dict[str | int, tuple[str, str]] = {}
         """For some scales, the aggregates that give the least and the greatest time on it."""
@@ -144,15 +152,13 @@ class Lexis:
     def span_of(self, name: Word) -> tuple[str, str]:
         """The first and last tick that a time may stand for. NULL, and no fault, where it cannot be read."""
         variables = self._variables
+        if not self.are_numbers:
+            return span_of_day(variables, name)
         text = variables.typed(name, TEXT)
-        if self.are_numbers:
-            number = numerals.readings(text, text, variables.conventions.numerals)[1]
-            unit = variables.length_unit(name) or self._units.get(self._follow_up.exit, YEARS)
-            ticks = self._in_ticks(variables.define(number), unit)
-            return ticks, ticks
-        text = variables.counted_dates.text(name, text)
-        first = variables.define(moments.from_date(variables.conventions.dates.day(text)))
-        return first, f"({first} + {DAY - 1})"
+        number = numerals.readings(text, text, variables.conventions.numerals)[1]
+        unit = variables.length_unit(name) or self._units.get(self._follow_up.exit, YEARS)
+        ticks = self._in_ticks(variables.define(number), unit)
+        return ticks, ticks
 
     def _watch(self) -> None:
         variables, entry, exit = self._variables, self._follow_up.entry, self._follow_up.exit

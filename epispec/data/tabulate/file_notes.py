@@ -5,8 +5,8 @@ from epispec.core.notes import Note
 from epispec.data.engines.interface import Engine
 from epispec.data.query.values.faults import first_row
 from epispec.data.query.values.labelled import read_as_missing
-from epispec.data.query.watches.duration_limits import duration_notes
 from epispec.data.query.watches.file_watches import ErrorWatch
+from epispec.data.query.watches.stored_durations import duration_notes
 from epispec.data.read.headers import ERROR_TEXT
 from epispec.data.tabulate.scan import Scan
 

@@ -6,6 +6,7 @@ import re
 import pandas as pd
 import pyreadstat
 import pytest
+from studies import Row
 
 
 def warnings(study):
@@ -176,3 +177,44 @@ def test_follow_up_that_goes_on_after_the_event(bench, table, years, event):
 )
 def test_an_earlier_date_that_need_not_end_follow_up(bench, table, event):
     assert warnings(followed(bench, table, {"stop": "seen", "y": event}, "{column: y, event: true}")) == []
+
+
+@pytest.mark.parametrize("test", ["onset BETWEEN entry AND stop", "onset > entry"])
+def test_an_event_that_is_asked_to_come_after_entry(bench, test):
+    variables = {"stop": "seen", "y": f"CASE WHEN {test} THEN 1 ELSE 0 END"}
+    assert "follow_up_after_event" in followed(bench, ILLNESS_DATES, variables, "{column: y, event: 1}").notes
+
+
+def test_a_status_is_offered_each_date_that_might_be_its_own(bench):
+    # One dies in time, one after a transplant, which ends follow-up, and one after the study's end.
+    table = "entry,seen,transplant,dead\n2010,2012,,1\n2010,2013,2011,1\n2010,2017,,1"
+    variables = {"stop": "least(seen, transplant, 2015)"}
+    message = followed(bench, table, variables, "{column: dead, event: 1}").notes["event_after_exit"]
+    variables["new"] = re.search("“([^”]*)” if seen dates it", message)[1]
+    study = followed(bench, table, variables, "{column: new, event: true}")
+    assert (study.flow[-1]["events"], warnings(study)) == (1, [])
+
+
+DEATHS = "entry,died,sex\n2010-01-01,2012-01-01,f\n2010-01-01,2016-01-01,m\n2010-01-01,,f\n2010-01-01,,m"
+TO_2014 = "stop: {expression: \"least(died, '2014-12-31')\"}, dead: {expression: died IS NOT NULL}"
+
+
+@pytest.mark.parametrize("time", ["stop - entry", "(stop - entry + 1) / 365.25"])
+@pytest.mark.parametrize(("proviso", "expected"), [("", ["event_after_exit"]), (" AND died <= stop", [])])
+def test_person_time_that_is_one_date_less_another(bench, time, proviso, expected):
+    variables = f"variables: {{{TO_2014.replace('NOT NULL', 'NOT NULL' + proviso)}, t: {{expression: {time}}}}}\n"
+    study = bench.run(variables + "outcome: {column: dead, event: true, person_time: t}\nmeasures: [crude]", DEATHS)
+    assert warnings(study) == expected
+
+
+@pytest.mark.parametrize("sound", ["where: sex = 'f'", "where: period < 2013", "outcome: {column: sex, event: f}"])
+def test_only_the_entries_that_count_a_stray_event_are_warned(bench, sound):
+    body = f"""
+variables: {{{TO_2014}}}
+follow_up: {{entry: entry, exit: stop, scales: {{period: {{breaks: [2010, 2013, 2016]}}}}}}
+outcome: {{column: dead, event: true}}
+measures: [crude, {{id: sound, method: crude, {sound}}}]
+"""
+    study = bench.run(body, DEATHS)
+    assert warnings(study) == []
+    assert {row["id"] for row in study.rows if "event_after_exit" in Row(row).codes} == {"crude"}

@@ -99,7 +99,15 @@ def test_a_duration_that_polars_wrote(bench, expression):
         ("eligibility: {Long: d > 180}", True),
         ("eligibility: {Long: 'd BETWEEN 180 AND 1e20'}", True),
         ("variables: {band: {cut: d, breaks: [0, 365, .inf]}}\nstrata: [band]", True),
+        ("eligibility: {Long: d / 365.25 >= 1}", True),
+        ("eligibility: {Long: d > 0.5 * 365.25}", True),
+        ("eligibility: {Long: d > y + 180}", True),
+        ("variables: {t: {expression: 'CASE WHEN y = 1 THEN 365 ELSE d END'}}", True),
         ("eligibility: {Any: d > 0}", False),
+        ("eligibility: {Long: d / DAY / 365.25 >= 1}", False),
+        ("eligibility: {Long: d / (365.25 * DAY) >= 1}", False),
+        ("eligibility: {Long: d > limit_}\nvariables: {limit_: {expression: 180 * DAY}}", False),
+        ("variables: {t: {expression: \"CAST('2020-01-01' AS DATE) + d\"}}", False),
         ("eligibility: {Long: d / DAY > 180}", False),
         ("eligibility: {Long: d > DAY}", False),
     ],
@@ -108,7 +116,7 @@ def test_a_duration_against_a_number_of_days(bench, unit, in_a_day, use, is_doub
     pq.write_table(pa.table({"d": pa.array(LENGTHS, pa.duration(unit)), "y": [0, 1]}), bench.folder / "d.parquet")
     spec = "data: {file: d.parquet}\noutcome: {column: y, event: 1}\nmeasures: [crude]\n"
     study = bench.run(spec + use.replace("DAY", str(in_a_day)))
-    assert (f"use d / {in_a_day}." in study.notes.get("duration_as_number", "")) == is_doubtful
+    assert (f"“d / {in_a_day}”" in study.notes.get("duration_as_number", "")) == is_doubtful
 
 
 @pytest.mark.parametrize("make", [pd.DataFrame, pl.DataFrame, pa.table])

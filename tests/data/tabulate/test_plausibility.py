@@ -29,6 +29,8 @@ def people(highest, column="age"):
         "measures: [{method: crude, outcome: {value: age}}]",
         "measures: [{method: crude, where: age >= 40}]",
         "eligibility: {Adults: age >= 18}\n" + CRUDE,
+        "variables: {tens: {expression: (age - 70) / 10}}\nmeasures: [{method: regression, covariates: [tens]}]",
+        "variables: {later: {expression: age + x / 365.25}}\nstrata: [later]\n" + CRUDE,
         "variables: {old: {expression: age >= 50}}\nstrata: [old]\n" + CRUDE,
     ],
 )
@@ -90,6 +92,23 @@ def test_the_name_says_what_is_an_age_and_in_which_unit(bench, column, highest, 
 def test_an_age_worked_out_from_a_placeholder(bench):
     body = "variables: {age: {expression: 2020 - born}}\nstrata: [age]\noutcome: {column: y, event: 1}\n" + CRUDE
     assert "up to 220" in messages(bench.run(body, "born,y\n1950,1\n1800,0")).pop()
+
+
+@pytest.mark.parametrize(
+    ("use", "warns"),
+    [("measures: [{method: regression, covariates: [age]}]", False), ("strata: [band]\n" + CRUDE, True)],
+)
+def test_an_age_in_days_matters_only_where_it_is_taken_for_years(bench, use, warns):
+    made = "variables: {age: {expression: seen - born}, band: {cut: age, breaks: [0, 50, .inf]}}\n"
+    lines = [f"19{50 + i}-01-01,2020-01-01,{i % 2},{i // 2 % 2}" for i in range(12)]
+    assert bool(messages(bench.run(PEOPLE + made + use, "\n".join(["born,seen,x,y", *lines])))) == warns
+
+
+def test_a_code_beside_an_open_band_is_no_overlap(bench):
+    body = "outcome: {cases: deaths, total: people}\nstrata: [age]\n" + CRUDE
+    study = bench.run(body, "age,deaths,people\n78,3,90\n79,5,80\n80+,30,200\n999,1,7")
+    assert messages(study)
+    assert "overlapping_bands" not in study.notes
 
 
 def test_a_covariate_concerns_its_own_entry_alone(bench):

@@ -1,7 +1,9 @@
 """Has the scan watch for ages that nobody reaches, which are mostly codes for missing, such as 999."""
 
+import math
 import re
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 
 from epispec.common.text import as_number, clean
@@ -10,9 +12,11 @@ from epispec.data.needs import Tabulation
 from epispec.data.query.outcomes import Amount
 from epispec.data.query.selection import Selection
 from epispec.data.query.sums import Sums
+from epispec.data.query.values.expressions import Tree
 from epispec.data.query.values.value_types import NUMBER
 from epispec.data.query.values.variables import Variables
 from epispec.data.read import markers
+from epispec.errors import SpecError
 from epispec.spec.expressions import Expression
 from epispec.spec.model import YEARS_IN, Cut, Spec
 from epispec.spec.nodes import Word
@@ -20,6 +24,8 @@ from epispec.spec.nodes import Word
 OLDEST = 120
 # Names that hold the word "age" and are not a person's age: a gestation, a power, a product, a code or a rate.
 _NO_AGE = re.compile(r"gest|menstr|hour|minute|sq|cub|code|rate|adjust|standardi|\b(id|x|by)\b|age ?[23]$")
+# Divisors that make weeks, months or years of days, weeks or months. Others, such as 10, only rescale an age.
+_CONVERSIONS = ((4.3, 4.4), (7, 7), (12, 12), (28, 31), (52, 53), (360, math.inf))
 _UNITS = {"days": r"(?<!birth)(?<!to)day|\bd\b", "weeks": r"week|wk|\bw\b", "months": r"month|mth|mos?\b|\bm\b"}
 
 
@@ -56,9 +62,26 @@ def _has(expression: Expression, *operations: str) -> bool:
     return any(node.key in operations for node in expression.tree.walk())
 
 
+def _is_divisor(node: Tree) -> bool:
+    return node.parent is not None and node.parent.key in ("div", "intdiv") and node.parent.expression is node
+
+
+def _numbers_in(node: Tree) -> list[float]:
+    return [number for one in node.walk() if one.key == "literal" and (number := as_number(str(one.this))) is not None]
+
+
 def _names_high_value(expression: Expression) -> bool:
-    numbers = (as_number(str(node.this)) for node in expression.tree.walk() if node.key == "literal")
-    return any(number is not None and number >= OLDEST for number in numbers)
+    parts = [node for node in expression.tree.walk() if node.key == "literal" and not _is_divisor(node)]
+    return any(number >= OLDEST for node in parts for number in _numbers_in(node))
+
+
+def _unconverted(expression: Expression) -> list[Word]:
+    """Its columns, but for those that it divides as if they were in another unit than years."""
+    converted = set()
+    for quotient in (node for node in expression.tree.walk() if node.key in ("div", "intdiv")):
+        if any(low <= number <= high for number in _numbers_in(quotient.expression) for low, high in _CONVERSIONS):
+            converted |= {clean(node.name) for node in quotient.this.walk() if node.key == "column"}
+    return [name for name in expression.columns if name not in converted]
 
 
 class AgeWatcher:
@@ -87,8 +110,15 @@ class AgeWatcher:
                 else:
                     yield from self._of_name(name, rows, owner)
             value = [tabulation.outcome.value] if tabulation.outcome.value else []
-            for name in (*tabulation.covariates, *value):
+            for name in (*filter(self._may_be_in_years, tabulation.covariates), *value):
                 yield from self._of_name(name, rows, owner)
+
+    def _may_be_in_years(self, name: Word) -> bool:
+        """Not a difference of dates, or a stored duration. To a model, its unit makes no difference."""
+        variables = self._variables
+        with suppress(SpecError):
+            return bool(variables.unit_of(name)) or variables.length_unit(name) in ("", "years")
+        return True
 
     def _has_ages_as_labels(self, name: Word) -> bool:
         found = self._variables.resolve(name)
@@ -98,10 +128,8 @@ class AgeWatcher:
         return _is_age(name) and self._seems_to_hold_ages(found)
 
     def _of_condition(self, condition: Expression, rows: str, owner: Tabulation | None) -> Iterator[AgeWatch]:
-        # An age that is divided is in another unit.
-        if not _has(condition, "div", "intdiv"):
-            for name in condition.columns:
-                yield from self._of_name(name, rows, owner)
+        for name in _unconverted(condition):
+            yield from self._of_name(name, rows, owner)
 
     def _of_name(self, name: Word, rows: str, owner: Tabulation | None, is_age: bool = False) -> Iterator[AgeWatch]:
         """Follows a variable back to the ages that it is made from, unless the spec provides for high ones."""
@@ -123,10 +151,10 @@ class AgeWatcher:
 
     def _of_expression(self, name: Word, rule: Expression, rows: str, owner: Tabulation | None) -> Iterator[AgeWatch]:
         sources = []
-        if not _has(rule, "div", "intdiv") and not _names_high_value(rule):
+        if not _names_high_value(rule):
             # An expression may make a code missing, and then it does no harm.
             known = f"{rows} AND NOT {self._variables.is_missing(name)}"
-            sources = [watch for source in rule.columns for watch in self._of_name(source, known, owner)]
+            sources = [watch for source in _unconverted(rule) for watch in self._of_name(source, known, owner)]
         yield from sources
         is_age = _is_age(name) and self._variables.type_of(name) == NUMBER and not _has(rule, "mul", "pow")
         if is_age and not sources:

@@ -1,4 +1,4 @@
-"""What the scan brings back to judge the spec's cuts, comparisons and event dates. tabulate/cautions.py words it."""
+"""What the scan brings back to judge the spec's cuts, comparisons and event dates. tabulate/ words it."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -13,11 +13,20 @@ from epispec.data.query.values.banded import Division
 from epispec.data.query.values.variables import Variables
 from epispec.data.query.watches.ages import OLDEST
 from epispec.data.query.watches.event_dates import EventDates, StrayEvents
+from epispec.data.query.watches.periods import Period, period_of
 from epispec.spec.model import FollowUp, Outcome
-from epispec.spec.nodes import Word
 
 EXACT_AGE = -1  # Stands for any age that is finer than a half, as no band begins at one.
 _OLDEST = 125
+
+
+@dataclass(frozen=True)
+class StrayWatch:
+    outcome: Outcome
+    period: Period
+    strays: StrayEvents
+    rows: str
+    """The sum of the eligible rows that meet their condition, whether or not they have the event."""
 
 
 @dataclass(frozen=True)
@@ -26,12 +35,7 @@ class Cautions:
     """In a counted table, the key that gives the ages which each division meets."""
     text_orders: Sequence[tuple[str, str, str]]
     """For each doubt about the order of text: its message, and the sums of its rows and of its proviso."""
-    late_events: Mapping[Outcome, tuple[Sequence[Word], str]]
-    """The dates of an outcome's event, and the sum of the rows in which they are after the exit."""
-    early_events: Mapping[Outcome, tuple[Sequence[Word], str]]
-    """The same, for dates that are on or before the entry."""
-    overrun_events: Mapping[Outcome, tuple[Sequence[Word], str]]
-    """The same, for dates long before the exit."""
+    stray_events: Sequence[StrayWatch]
     long_times: Mapping[Outcome, tuple[str, str]]
     """Where a row is a person: the sum of those with more person-time than a life has, and the longest."""
 
@@ -45,13 +49,6 @@ def _text_orders(variables: Variables, selection: Selection, sums: Sums) -> Iter
     for doubt, step in variables.text_doubts.items():
         rows = sums.count(f"({doubt.rows}) AND {selection.reaching(step)}")
         yield doubt.message, rows, sums.count(doubt.provided)
-
-
-def _count_strays(strays: StrayEvents, variables: Variables, selection: Selection, sums: Sums) -> str:
-    assert selection.lexis is not None
-    # An event that the breaks cut off is not counted, and so does no harm.
-    is_counted = f"{selection.eligible} AND {selection.lexis.end} = {selection.lexis.exit}"
-    return sums.count(f"{variables.define(strays.condition)} AND {is_counted}")
 
 
 def _long_times(outcome: Outcome, time: str, selection: Selection, sums: Sums) -> tuple[str, str]:
@@ -68,23 +65,17 @@ def compile_cautions(
     follow_up: FollowUp | None,
 ) -> Cautions:
     divisions = variables.banded.divisions if tabulations[0].outcome.counted else []
-    late, early, overrun, long_times = {}, {}, {}, {}
+    stray_events, long_times = [], {}
     for outcome, compiled in outcomes.items():
         if outcome.column and outcome.person_time:
             long_times[outcome] = _long_times(outcome, compiled.amounts["person_time"].value, selection, sums)
-        if outcome.column and follow_up and selection.lexis:
-            dates = EventDates(variables, follow_up, selection.lexis, outcome.column)
-            if strays := dates.late():
-                late[outcome] = strays.dates, _count_strays(strays, variables, selection, sums)
-            if strays := dates.early():
-                early[outcome] = strays.dates, _count_strays(strays, variables, selection, sums)
-            if strays := dates.overrun():
-                overrun[outcome] = strays.dates, _count_strays(strays, variables, selection, sums)
+        if outcome.column and (period := period_of(variables, outcome, follow_up, selection.lexis)):
+            for strays in EventDates(variables, period, outcome.column).strays():
+                rows = sums.count(f"{strays.condition} AND {selection.eligible}")
+                stray_events.append(StrayWatch(outcome, period, strays, rows))
     return Cautions(
         ages={division: _age_key(variables, division.value) for division in divisions},
         text_orders=list(_text_orders(variables, selection, sums)),
-        late_events=late,
-        early_events=early,
-        overrun_events=overrun,
+        stray_events=stray_events,
         long_times=long_times,
     )

@@ -2,27 +2,41 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from enum import Enum, auto
 
 from epispec.common.durations import converted
 from epispec.common.text import as_number, clean
 from epispec.data import sql
-from epispec.data.query.lexis import Lexis
 from epispec.data.query.values.expressions import Tree
 from epispec.data.query.values.value_types import DATE, TEXT
 from epispec.data.query.values.variables import Variables
+from epispec.data.query.watches.periods import Period
 from epispec.spec.expressions import Expression, chosen_from
-from epispec.spec.model import FollowUp, Variable
+from epispec.spec.model import Variable
 from epispec.spec.nodes import Word
 
 # Calendar years and serial days are above this. Below it, a time cannot be told from a code.
 _LEAST_NUMBERED_DATE = 1000
 
 
+class Misfit(Enum):
+    LATE = auto()
+    EARLY = auto()
+    OVERRUN = auto()
+    """Follow-up goes on long after the event."""
+
+
 @dataclass(frozen=True)
 class StrayEvents:
+    misfit: Misfit
     dates: tuple[Word, ...]
     condition: str
-    """SQL for the rows in which one of the dates is out of place, and none is where it should be."""
+    """SQL for the rows in which one of the dates is out of place, and none is where it should be.
+
+    Where follow-up is split, it holds in one piece of each.
+    """
+    are_its_own: bool = True
+    """False for a status, which is taken to be at one of the dates that the exit was chosen from."""
 
 
 def _exit_choices(variables: Variables, name: Word) -> Iterator[Word]:
@@ -53,10 +67,10 @@ def _nodes(variables: Variables, name: Word) -> Iterator[Tree]:
 
 
 class EventDates:
-    def __init__(self, variables: Variables, follow_up: FollowUp, lexis: Lexis, event: Word) -> None:
-        self._variables, self._follow_up, self._lexis, self._event = variables, follow_up, lexis, event
-        self._choices = list(dict.fromkeys(_exit_choices(variables, follow_up.exit)))
-        self._entry, self._exit = map(variables.identity, (follow_up.entry, follow_up.exit))
+    def __init__(self, variables: Variables, period: Period, event: Word) -> None:
+        self._variables, self._period, self._clock, self._event = variables, period, period.clock, event
+        self._choices = list(dict.fromkeys(_exit_choices(variables, period.exit)))
+        self._entry, self._exit = map(variables.identity, (period.entry, period.exit))
         self._ends = {self._exit, *map(variables.identity, self._choices)}
         self._signs = set(self._signs_of_event()) - {self._entry, self._exit}
         self._own = self._nearest_times()
@@ -66,7 +80,7 @@ class EventDates:
         return set(map(self._variables.identity, names))
 
     def _signs_of_event(self) -> Iterator[str | int]:
-        """What the event asks to be there, or to come by the exit. A date of birth that it also uses is neither."""
+        """What the event asks to be there, or to fall within follow-up. A date of birth is neither."""
         for node in _nodes(self._variables, self._event):
             if node.key == "is" and node.expression.key == "null":
                 yield from self._identities(node.this)
@@ -76,13 +90,17 @@ class EventDates:
                     earlier, later = later, earlier
                 if earlier.key == "column" and self._identities(later) & self._ends:
                     yield from self._identities(earlier)
+                elif later.key == "column" and self._entry in self._identities(earlier):
+                    yield from self._identities(later)
+            elif node.key == "between" and self._identities(node.args["high"]) & self._ends:
+                yield from self._identities(node.this)
 
     def _numbers(self, position: int) -> list[float]:
         return [number for number in map(as_number, self._variables.first_values(position)) if number is not None]
 
     def _is_numbered_date(self, position: int) -> bool:
         """Whether a column has numbers such as 2004.6 that lie among those of the entries and exits."""
-        sources = _made_from(self._variables, [self._follow_up.entry, self._follow_up.exit])
+        sources = _made_from(self._variables, [self._period.entry, self._period.exit])
         columns = [self._numbers(found) for found in sources if isinstance(found, int)]
         times = [time for column in columns if column and min(column) > _LEAST_NUMBERED_DATE for time in column]
         if not times:
@@ -99,7 +117,7 @@ class EventDates:
             return False
         if not variables.first_values(found):
             # A rare event's column may be empty in the first rows.
-            return not self._lexis.are_numbers
+            return not self._clock.are_numbers
         return found in self._signs and (bool(variables.counted_dates.counts(name)) or self._is_numbered_date(found))
 
     def _nearest_times(self) -> list[Word]:
@@ -116,52 +134,64 @@ class EventDates:
                 waiting += found.sources
         return sorted(times)
 
-    def late(self) -> StrayEvents | None:
+    def strays(self) -> list[StrayEvents]:
+        return [found for found in (self._late(), self._early(), self._overrun()) if found]
+
+    @property
+    def _is_counted(self) -> str:
+        """An event that the breaks cut off is not counted, and so does no harm."""
+        return f"{self._clock.end} = {self._clock.exit}"
+
+    def _late(self) -> StrayEvents | None:
         # An event with no date of its own is at the date that the exit was chosen from.
         dates = [name for name in self._own or self._choices if self._variables.identity(name) != self._entry]
         if not dates:
             return None
-        lexis = self._lexis
-        spans = [lexis.span_of(name) for name in dates]
-        is_after = sql.any_of(f"{first} > {lexis.exit}" for first, _ in spans)
-        is_during = sql.any_of(f"({first} <= {lexis.exit} AND {last} >= {lexis.entry})" for first, last in spans)
-        return StrayEvents(tuple(dates), f"{is_after} AND {is_during} IS NOT TRUE")
+        clock = self._clock
+        spans = [clock.span_of(name) for name in dates]
+        is_after = sql.any_of(f"{first} > {clock.exit}" for first, _ in spans)
+        is_during = sql.any_of(f"({first} <= {clock.exit} AND {last} >= {clock.entry})" for first, last in spans)
+        is_late = self._variables.define(f"{is_after} AND {is_during} IS NOT TRUE")
+        return StrayEvents(Misfit.LATE, tuple(dates), f"{is_late} AND {self._is_counted}", bool(self._own))
 
-    def early(self) -> StrayEvents | None:
+    def _early(self) -> StrayEvents | None:
         dates = [name for name in self._own if self._variables.identity(name) in self._signs]
         if not dates:
             return None
         before, during = [], []
         for name in dates:
-            first, last = self._lexis.span_of(name)
-            before.append(self._variables.define(f"{last} < {self._lexis.entry} OR {self._is_at_entry(name, first)}"))
-            during.append(f"(NOT {before[-1]} AND {first} <= {self._lexis.exit})")
-        return StrayEvents(tuple(dates), f"{sql.any_of(before)} AND {sql.any_of(during)} IS NOT TRUE")
+            first, last = self._clock.span_of(name)
+            before.append(self._variables.define(f"{last} < {self._clock.entry} OR {self._is_at_entry(name, first)}"))
+            during.append(f"(NOT {before[-1]} AND {first} <= {self._clock.exit})")
+        is_early = self._variables.define(f"{sql.any_of(before)} AND {sql.any_of(during)} IS NOT TRUE")
+        return StrayEvents(Misfit.EARLY, tuple(dates), f"{is_early} AND {self._is_counted}")
 
-    def overrun(self) -> StrayEvents | None:
+    def _overrun(self) -> StrayEvents | None:
         """Where follow-up goes on after the event. One that also hangs on a status may be dated by something else."""
-        variables, lexis = self._variables, self._lexis
+        variables, clock = self._variables, self._clock
         dates = [name for name in self._own if variables.identity(name) in self._signs]
-        times = _made_from(variables, [*dates, self._follow_up.entry, self._follow_up.exit])
+        times = _made_from(variables, [*dates, self._period.entry, self._period.exit])
         columns = [found for found in _made_from(variables, [self._event]) if isinstance(found, int)]
         if not dates or any(column not in times for column in columns):
             return None
         # Registers often close a record some days after the event.
-        little = lexis.year if self._is_exit_moved() else round(converted(lexis.year, "months"))
+        little = clock.year if self._is_exit_moved() else round(converted(clock.year, "months"))
         long_before, at_exit = [], []
         for name in dates:
-            first, last = lexis.span_of(name)
-            long_before.append(f"({first} > {lexis.entry} AND {lexis.exit} - {last} > {little})")
-            at_exit.append(f"({first} <= {lexis.exit} AND {lexis.exit} - {last} <= {little})")
-        return StrayEvents(tuple(dates), f"{sql.any_of(long_before)} AND {sql.any_of(at_exit)} IS NOT TRUE")
+            first, last = clock.span_of(name)
+            long_before.append(sql.case([(f"{first} > {clock.entry} AND {clock.exit} - {last} > {little}", first)]))
+            at_exit.append(f"({first} <= {clock.exit} AND {clock.exit} - {last} <= {little})")
+        earliest = f"least({', '.join(long_before)})" if len(dates) > 1 else long_before[0]
+        date = variables.define(sql.case([(f"{sql.any_of(at_exit)} IS NOT TRUE", earliest)]))
+        return StrayEvents(Misfit.OVERRUN, tuple(dates), f"{date} > {clock.start} AND {date} <= {clock.end}")
 
     def _is_exit_moved(self) -> bool:
-        return any(node.key == "add" for node in _nodes(self._variables, self._follow_up.exit))
+        return any(node.key == "add" for node in _nodes(self._variables, self._period.exit))
 
     def _is_at_entry(self, name: Word, first: str) -> str:
         """But not in someone whom the spec gives a little time, as with stop + 0.5, so that the event counts."""
-        variables, lexis = self._variables, self._lexis
-        if not lexis.are_numbers:
+        variables, clock = self._variables, self._clock
+        if not clock.are_numbers:
             first = f"{first} + {variables.conventions.dates.seconds(variables.typed(name, TEXT))}"
-        little = lexis.year if self._is_exit_moved() else round(converted(lexis.year, "days"))
-        return f"({first} = {lexis.entry} AND {lexis.exit} - {lexis.entry} > {little})"
+        little = clock.year if self._is_exit_moved() else round(converted(clock.year, "days"))
+        return f"({first} = {clock.entry} AND {clock.exit} - {clock.entry} > {little})"
