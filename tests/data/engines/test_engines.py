@@ -317,3 +317,22 @@ def test_what_the_rows_of_a_counted_table_are(both):
         "repeated_denominator",
     }
     assert_same([ours.rows, ours.flow, ours.notes], [theirs.rows, theirs.flow, theirs.notes])
+
+
+@pytest.mark.parametrize(
+    "time",
+    [
+        "follow_up: {entry: start, exit: stop}\noutcome: {column: ill, event: true}",
+        "outcome: {column: ill, event: true, person_time: days}",
+    ],
+)
+def test_the_same_warnings_of_events_ages_and_errors(both, time):
+    table = text_table(
+        "start,stop,stroke,infarct,age\n2010-01-01,2015-01-01,2012-01-01,,999\n2010-01-01,2015-01-01,,2016-01-01,50\n"
+        "2010-01-01,2015-01-01,2009-01-01,,#REF!\n2010-01-01,2015-01-01,,,50"
+    )
+    variables = "{ill: {expression: stroke IS NOT NULL OR infarct IS NOT NULL}, days: {expression: stop - start}}"
+    ours, theirs = (study() for study in both(f"variables: {variables}\n{time}\nby: [age]\nmeasures: [crude]", table))
+    strays = {"event_after_exit", "event_before_entry", "follow_up_after_event"}
+    assert set(ours.notes) == set(theirs.notes) >= {*strays, "implausible_value", "spreadsheet_error"}
+    assert [ours.notes[code] for code in strays] == [theirs.notes[code] for code in strays]
