@@ -27,6 +27,7 @@ from epispec.spec.model import Reading
 
 # Smaller files always take the careful road: it costs them little.
 FAST_BYTES = 1_000_000
+_SEARCHED_BYTES = 2**18
 _HEAD_BYTES = 500_000
 _DELIMITERS = {",": "commas", "\t": "tabs", ";": "semicolons", "|": "vertical bars"}
 _EXCEL_HINT = re.compile(r'"?sep=(.)"?\s*$')
@@ -196,10 +197,17 @@ class _File:
         if used := [i for i, name in enumerate(head[0][1]) if names_found([name], self.wanted)]:
             # Files joined end to end repeat their header, which only the careful road skips. It also names a zero byte.
             is_header = sql.all_of(f"c{i} = {sql.literal(head[0][1][i])}" for i in used[:2])
-            is_odd = sql.any_of([is_header, *(f"contains(c{i}, chr(0))" for i in used)])
+            suspects = used if self.zipped or _has_zero_byte(path) else []
+            is_odd = sql.any_of([is_header, *(f"contains(c{i}, chr(0))" for i in suspects)])
             relation += f" WHERE CASE WHEN {is_odd} THEN error('CSV header repeated, or zero byte') ELSE TRUE END"
         sample = [fields for _, fields in head[1:]]
         return Part(layout.name, layout.columns, relation, sample, 1, locate=locate, careful=lambda: self.part(False))
+
+
+def _has_zero_byte(path: Path) -> bool:
+    """Searching the bytes costs a tenth of what testing each value does."""
+    with path.open("rb") as file:
+        return any(b"\x00" in block for block in iter(lambda: file.read(_SEARCHED_BYTES), b""))
 
 
 def read_file(path: Path, name: str, reading: Reading, wanted: Collection[str], engine: Embedded) -> Part:
