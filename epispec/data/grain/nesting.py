@@ -15,6 +15,7 @@ Nest = tuple[str, list[str]]
 
 _MOST_WHOLES, _MOST_PARTS = 12, 16
 _FEW_LABELS, _MOST_PAIRED = 13, 500
+_LONGEST_NAME = 1000
 # Cases of unknown place are in a whole, but in none of its parts.
 _UNPLACED = 0.03
 # How often a search of a column may find a sum by chance, and how far cases following size raises that chance.
@@ -74,6 +75,8 @@ def _by_first_words(labels: Mapping[str, Margin]) -> Iterator[Nest]:
 
 
 def nested_by_code(labels: Mapping[str, Margin]) -> Iterator[Nest]:
+    # A longer text is a remark, and trying each of its beginnings would take time with the square of its length.
+    labels = {label: one for label, one in labels.items() if len(label) <= _LONGEST_NAME}
     yield from _by_icd_range(labels)
     yield from _by_prefix(labels)
     yield from _by_first_words(labels)
