@@ -15,6 +15,7 @@ from epispec.estimation.block import NUMBERS, Block
 from epispec.plan.steps import Step
 from epispec.stats.arrays import Mask, flags, floats
 
+_ROUNDING = 1e-15
 _MISSING = Note("missing_count", "A count that this needs is missing or suppressed. It is not taken to be zero.")
 _NO_ESTIMATE = Note("not_estimable", "These data give no estimate.")
 _NO_INTERVAL = Note("no_interval", "These data give no interval: the variance is zero or undefined.")
@@ -31,6 +32,8 @@ def make_block(step: Step, estimate: Estimate, cells: Cells, shared: Sequence[No
     """`shared` are the notes of the tabulation, which concern all its estimates."""
     entry, measure = step.entry, step.measure(estimate.measure)
     block = _flattened(estimate, cells, shared, entry.measures[estimate.measure])
+    if entry.kind == "mean" and estimate.measure in ("mean", "mean_difference"):
+        block = _without_rounding_as_variance(block)
     block = _with_nulls_explained(block, shared)
     block = _with_limits_checked(block, measure, entry.alternative)
     if entry.alternative != "two_sided" and estimate.test and not estimate.test.directed:
@@ -77,6 +80,15 @@ def _flattened(estimate: Estimate, cells: Cells, shared: Sequence[Note], interva
     for note in (*shared, *estimate.notes):
         block = block.with_note(note, flat(note.where, bool))
     return block
+
+
+def _without_rounding_as_variance(block: Block) -> Block:
+    """Where the outcome does not vary, rounding can leave a standard error, and with it a tiny p-value."""
+    largest_mean = np.nan_to_num(np.abs(block.cells.mean)).max(axis=(1, 2), initial=0)[block.group]
+    se = block.numbers["se"]
+    is_rounding = (se > 0) & (se < _ROUNDING * largest_mean)
+    block = block.with_numbers({"se": np.where(is_rounding, 0.0, se)})
+    return block.without_numbers(("lower", "upper", "statistic", "p_value"), is_rounding)
 
 
 def _needs_missing_count(block: Block, undefined: Mask) -> Mask:

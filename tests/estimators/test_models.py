@@ -366,3 +366,12 @@ def test_the_limit_on_patterns(bench, people, monkeypatch):
     assert numbers(bench.run(body, csv(people))) == near(usual)
     monkeypatch.setattr(limits, "PATTERNS", distinct - 1)
     assert "kinds of row" in bench.refusal(body, csv(people))
+
+
+@pytest.mark.parametrize(("unexposed", "exposed"), [(1, 0), (0.1, 0.7), (1013.3, 1013.4)])
+@pytest.mark.parametrize("method", ["crude", "regression", "ipw", "g_formula", "aipw"])
+def test_an_outcome_that_does_not_vary_within_levels_has_no_test_or_interval(bench, method, unexposed, exposed):
+    table = "\n".join(["x,y", *[f"no,{unexposed}"] * 5, *[f"yes,{exposed}"] * 3])
+    row = bench.run(MEANS + f"measures: [{method}]", table).row(method, "mean_difference")
+    assert row.estimate == near(exposed - unexposed)
+    assert (row.p_value, row.lower, row.upper) == (None, None, None)

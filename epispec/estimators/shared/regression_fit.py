@@ -14,6 +14,8 @@ from epispec.stats import glm
 from epispec.stats.arrays import Array, Index, Mask, floats
 from epispec.stats.design import Builder
 
+_ROUNDING = 1e-14
+
 
 def is_robust(entry: Entry, measure: str) -> bool:
     """A ratio of risks comes from a Poisson model, whose own variance is wrong for a yes-or-no outcome."""
@@ -86,7 +88,11 @@ class GroupFit:
     def dispersion(self) -> float:
         if not self.model.is_linear:
             return 1.0
-        return float(np.divide(-2 * self.fit.log_likelihood, self.residual_df))
+        residual, response = -2 * self.fit.log_likelihood, self.fit.response
+        # A perfect fit leaves only rounding, from which no interval or test can be made.
+        if residual <= _ROUNDING**2 * (response.copies @ response.outcome[:, 0] ** 2):
+            residual = 0.0
+        return float(np.divide(residual, self.residual_df))
 
     def sandwich(self, columns: Sequence[int]) -> Array:
         """The robust covariance (HC0) of these coefficients."""
