@@ -15,7 +15,8 @@ def _may_hold_error(watch: ErrorWatch, scan: Scan) -> bool:
     if watch.rows:
         return scan.total(watch.rows) > 0
     assert watch.key is not None
-    return any(value and ERROR_TEXT.fullmatch(value.rstrip()) for value in scan.frame([watch.key]).values[watch.key])
+    labels = (value.rstrip() for value in scan.frame([watch.key]).values[watch.key] if value)
+    return any(ERROR_TEXT.fullmatch(label) and label not in watch.known for label in labels)
 
 
 def _error_notes(scan: Scan, engine: Engine) -> list[Note]:

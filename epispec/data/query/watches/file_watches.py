@@ -18,8 +18,10 @@ class ErrorWatch:
     """For a column of labels, which may hold a spreadsheet's error such as #N/A."""
 
     position: int
+    known: Collection[str]
+    """The texts that the spec names, or lists as missing."""
     condition: str
-    """That it holds one which the spec does not name."""
+    """That an eligible row holds any other error."""
     key: str | None = None
     """If the scan groups by the column: looking through its labels is far quicker than testing every row."""
     rows: str | None = None
@@ -38,8 +40,8 @@ def refuse_misreadings(variables: Variables, spec: Spec) -> None:
             variables.counted_dates.refuse_as_years(name)
 
 
-def _holds_error(variables: Variables, position: int, mentioned: set[str], eligible: str) -> str:
-    raw, known = variables.raw(position), {*mentioned, *variables.na(position), *variables.named(position)}
+def _holds_error(variables: Variables, position: int, known: Collection[str], eligible: str) -> str:
+    raw = variables.raw(position)
     is_known = sql.one_of(f"rtrim({raw})", (sql.literal(text) for text in sorted(known) if text.startswith("#")))
     is_error = f"regexp_full_match(rtrim({raw}), {sql.literal(ERROR_TEXT.pattern)}) AND NOT {is_known}"
     # The test in front spares nearly every value the slow one.
@@ -56,9 +58,10 @@ def watch_errors(
         # In a column of numbers, an error is refused as any other text is.
         if variables.is_number(position):
             continue
-        condition = _holds_error(variables, position, mentioned, eligible)
+        known = {*mentioned, *variables.na(position), *variables.named(position)}
+        condition = _holds_error(variables, position, known, eligible)
         if position in keys:
-            watches.append(ErrorWatch(position, condition, key=keys[position]))
+            watches.append(ErrorWatch(position, known, condition, key=keys[position]))
         else:
-            watches.append(ErrorWatch(position, condition, rows=sums.count(condition)))
+            watches.append(ErrorWatch(position, known, condition, rows=sums.count(condition)))
     return watches
