@@ -7,8 +7,8 @@ from itertools import accumulate, pairwise
 from typing import TYPE_CHECKING, Any
 
 from epispec import limits
-from epispec.common.text import clean, quoted
-from epispec.errors import SpecError
+from epispec.common.text import as_number, clean, quoted
+from epispec.errors import Place, SpecError
 from epispec.spec.nodes import Word
 
 if TYPE_CHECKING:
@@ -40,6 +40,20 @@ class Expression:
     columns: tuple[Word, ...] = field(compare=False)
 
 
+def column_name(column: Any, place: Place) -> Word:
+    return Word(clean(column.name), place)
+
+
+def columns_in(node: Any, place: Place) -> list[Word]:
+    return [column_name(one, place) for one in node.walk() if one.key == "column"]
+
+
+def numbers_in(node: Any) -> list[float]:
+    """Its literals that are numbers, without any minus sign before them."""
+    numbers = (as_number(str(one.this)) for one in node.walk() if one.key == "literal")
+    return [number for number in numbers if number is not None]
+
+
 def choices_of(node: Any) -> list[Any]:
     """The values among which one of `CHOICES` chooses."""
     if node.key == "case":
@@ -66,7 +80,7 @@ def chosen_from(expression: Expression, or_adjusted: bool = False) -> Iterator[W
     while waiting:
         node = waiting.pop().unnest()
         if node.key == "column":
-            yield Word(clean(node.name), expression.text.place)
+            yield column_name(node, expression.text.place)
         elif node.key in CHOICES:
             waiting += choices_of(node)
         elif or_adjusted:

@@ -6,7 +6,7 @@ Used as a number or a label, such a column stays the count that it is in Stata, 
 from collections.abc import Mapping, Sequence
 from typing import Protocol
 
-from epispec.common.text import clean, listing, quoted
+from epispec.common.text import listing, quoted
 from epispec.core.notes import Note
 from epispec.data import sql
 from epispec.data.query.values.expressions import Tree
@@ -14,7 +14,7 @@ from epispec.data.query.values.value_types import DATE
 from epispec.data.read.date_counts import DAYS, YEARS, DateCount
 from epispec.data.read.source import Source
 from epispec.errors import SpecError
-from epispec.spec.expressions import Expression
+from epispec.spec.expressions import Expression, choices_of, column_name
 from epispec.spec.model import Variable
 from epispec.spec.nodes import Word
 
@@ -67,7 +67,7 @@ class CountedDates:
     def of_tree(self, node: Tree, name: Word) -> Counts:
         """least(died, left) and entry + 6 count as their columns do. exit - entry and entry / 12 are no dates."""
         if node.key == "column":
-            return self.counts(Word(clean(node.name), name.place))
+            return self.counts(column_name(node, name.place))
         found = [counts for operand in operands_of(node) if (counts := self.of_tree(operand, name))]
         if node.key in ("add", "sub") and len(found) > 1:
             return {}
@@ -133,10 +133,6 @@ def operands_of(node: Tree) -> list[Tree]:
             return [node.this]
         case "add" | "sub":
             return [node.this, node.expression]
-        case "least" | "greatest" | "coalesce":
-            return [node.this, *node.expressions]
-        case "case":
-            return [*(branch.args["true"] for branch in node.args["ifs"]), *filter(None, [node.args.get("default")])]
-        case "if":
-            return [node.args["true"], *filter(None, [node.args.get("false")])]
+        case "least" | "greatest" | "coalesce" | "case" | "if":
+            return choices_of(node)
     return []

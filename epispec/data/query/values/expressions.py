@@ -18,7 +18,7 @@ from epispec.data.query.values.naming import Naming
 from epispec.data.query.values.value_types import BOOLEAN, DATE, NUMBER, SQL_TYPES, TEXT, convert
 from epispec.data.read.dates import DAY
 from epispec.errors import SpecError
-from epispec.spec.expressions import CHOICES, Expression, choices_of
+from epispec.spec.expressions import CHOICES, Expression, choices_of, column_name, numbers_in
 from epispec.spec.nodes import Word
 
 Tree = Any  # A SQLGlot node; the library is imported only where expressions are parsed.
@@ -108,8 +108,7 @@ def _bare(node: Tree) -> Tree:
 
 def _counts_years_in_digits(tree: Tree) -> bool:
     """With dates such as 20200301, (a - b) / 10000 is a known way to an age, and a + 10000 is a year on."""
-    numbers = [as_number(node.this) or 0 for node in tree.walk() if node.key == "literal"]
-    return any(number and number % 10_000 == 0 for number in numbers)
+    return any(number and number % 10_000 == 0 for number in numbers_in(tree))
 
 
 def _is_whole(node: Tree) -> bool:
@@ -157,7 +156,7 @@ class Compiler:
             raise SpecError.at(self._text.place, message, "Make them from the columns instead.") from None
 
     def _name(self, column: Tree) -> Word:
-        return Word(clean(column.name), self._text.place)
+        return column_name(column, self._text.place)
 
     def _shared_type(self, nodes: Sequence[Tree], ordered: bool = False) -> str | None:
         # In an ordering, '18' is a number: as text, '9' would come after it.

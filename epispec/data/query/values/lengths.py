@@ -3,12 +3,12 @@
 from collections.abc import Iterable, Mapping
 from typing import Protocol
 
-from epispec.common.text import clean, listing, quoted
+from epispec.common.text import listing, quoted
 from epispec.data.query.values.counted_dates import CountedDates, operands_of
 from epispec.data.query.values.expressions import Compiler, Scope, Tree
 from epispec.data.read.source import Source
 from epispec.errors import SpecError
-from epispec.spec.expressions import CHOICES, Expression
+from epispec.spec.expressions import CHOICES, Expression, column_name
 from epispec.spec.model import Variable
 from epispec.spec.nodes import Word
 
@@ -65,7 +65,7 @@ class Lengths:
         if compiler.is_date(node) or counted_dates.of_tree(node, name):
             return ""
         if node.key == "column":
-            return self.unit(Word(clean(node.name), name.place))
+            return self.unit(column_name(node, name.place))
         if node.key == "sub" and compiler.subtracts_dates(node):
             return "days"
         if node.key == "sub" and (counts := counted_dates.of_tree(node.this, name)):

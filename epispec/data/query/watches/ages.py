@@ -17,7 +17,7 @@ from epispec.data.query.values.value_types import NUMBER
 from epispec.data.query.values.variables import Variables
 from epispec.data.read import markers
 from epispec.errors import SpecError
-from epispec.spec.expressions import Expression
+from epispec.spec.expressions import Expression, columns_in, numbers_in
 from epispec.spec.model import YEARS_IN, Cut, Spec
 from epispec.spec.nodes import Word
 
@@ -66,21 +66,17 @@ def _is_divisor(node: Tree) -> bool:
     return node.parent is not None and node.parent.key in ("div", "intdiv") and node.parent.expression is node
 
 
-def _numbers_in(node: Tree) -> list[float]:
-    return [number for one in node.walk() if one.key == "literal" and (number := as_number(str(one.this))) is not None]
-
-
 def _names_high_value(expression: Expression) -> bool:
     parts = [node for node in expression.tree.walk() if node.key == "literal" and not _is_divisor(node)]
-    return any(number >= OLDEST for node in parts for number in _numbers_in(node))
+    return any(number >= OLDEST for node in parts for number in numbers_in(node))
 
 
 def _unconverted(expression: Expression) -> list[Word]:
     """Its columns, but for those that it divides as if they were in another unit than years."""
     converted = set()
     for quotient in (node for node in expression.tree.walk() if node.key in ("div", "intdiv")):
-        if any(low <= number <= high for number in _numbers_in(quotient.expression) for low, high in _CONVERSIONS):
-            converted |= {clean(node.name) for node in quotient.this.walk() if node.key == "column"}
+        if any(low <= number <= high for number in numbers_in(quotient.expression) for low, high in _CONVERSIONS):
+            converted |= set(columns_in(quotient.this, expression.text.place))
     return [name for name in expression.columns if name not in converted]
 
 

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 from enum import Enum, auto
 
 from epispec.common.durations import converted
-from epispec.common.text import as_number, clean
+from epispec.common.text import as_number
 from epispec.data import sql
 from epispec.data.query.values.expressions import Tree
 from epispec.data.query.values.value_types import DATE, TEXT
 from epispec.data.query.values.variables import Variables
 from epispec.data.query.watches.periods import Period
-from epispec.spec.expressions import Expression, chosen_from
+from epispec.spec.expressions import Expression, chosen_from, columns_in
 from epispec.spec.model import Variable
 from epispec.spec.nodes import Word
 
@@ -76,8 +76,7 @@ class EventDates:
         self._own = self._nearest_times()
 
     def _identities(self, node: Tree) -> set[str | int]:
-        names = (Word(clean(one.name), self._event.place) for one in node.walk() if one.key == "column")
-        return set(map(self._variables.identity, names))
+        return set(map(self._variables.identity, columns_in(node, self._event.place)))
 
     def _signs_of_event(self) -> Iterator[str | int]:
         """What the event asks to be there, or to fall within follow-up. A date of birth is neither."""

@@ -2,12 +2,11 @@
 
 from dataclasses import dataclass
 
-from epispec.common.text import clean
 from epispec.data.query.lexis import TICKS_IN_A_YEAR, Lexis, span_of_day
 from epispec.data.query.values.expressions import Compiler, Tree
 from epispec.data.query.values.value_types import DATE
 from epispec.data.query.values.variables import Variables
-from epispec.spec.expressions import Expression
+from epispec.spec.expressions import Expression, column_name
 from epispec.spec.model import FollowUp, Outcome, Variable
 from epispec.spec.nodes import Word
 
@@ -50,13 +49,13 @@ def _between_dates(variables: Variables, name: Word) -> Period | None:
         return None
     node = _without_constants(found.rule.tree)
     if node.key == "column":
-        return _between_dates(variables, Word(clean(node.name), name.place))
+        return _between_dates(variables, column_name(node, name.place))
     if node.key != "sub" or not Compiler(variables, found.rule).subtracts_dates(node):
         return None
     sides = [node.this.unnest(), node.expression.unnest()]
     if any(side.key != "column" for side in sides):
         return None
-    exit, entry = (Word(clean(side.name), name.place) for side in sides)
+    exit, entry = (column_name(side, name.place) for side in sides)
     return Period(entry, exit, TwoDates(variables, entry, exit))
 
 

@@ -5,13 +5,13 @@ from collections.abc import Iterator
 from contextlib import suppress
 
 from epispec.common.durations import converted
-from epispec.common.text import as_number, clean, number_label
+from epispec.common.text import as_number, number_label
 from epispec.core.notes import Note
 from epispec.data.query.values.expressions import Compiler, Tree
 from epispec.data.query.values.names import expressions_of
 from epispec.data.query.values.variables import Variables
 from epispec.errors import SpecError
-from epispec.spec.expressions import CHOICES, Expression, choices_of
+from epispec.spec.expressions import CHOICES, Expression, choices_of, column_name, columns_in, numbers_in
 from epispec.spec.model import Cut, Spec, Variable
 from epispec.spec.nodes import Word
 
@@ -25,7 +25,7 @@ _SMALL_CONVERSIONS = (60, 1000, 3600)
 
 def _product_of_numbers(node: Tree) -> float:
     """A rough size of 30 * 86400e6 and its like. 0 if it has no number but that."""
-    numbers = [as_number(str(one.this)) for one in node.walk() if one.key == "literal"]
+    numbers = numbers_in(node)
     return math.prod(number for number in numbers if number) if any(numbers) else 0
 
 
@@ -50,14 +50,11 @@ class _Durations:
         longest = max((as_number(text) or 0 for text in texts), default=0)
         return 0 < number < min(_DAYS_IN_A_LIFE, longest / _FAR_SMALLER)
 
-    def _name(self, node: Tree, expression: Expression) -> Word:
-        return Word(clean(node.name), expression.text.place)
-
     def _is_in_days(self, side: Tree, expression: Expression, duration: Word) -> bool:
         """Whether what stands beside a duration shows no sign of being in its unit."""
         if Compiler(self._variables, expression).is_date(side):
             return False  # A duration is converted as it is added to a date.
-        names = [self._name(one, expression) for one in side.walk() if one.key == "column"]
+        names = columns_in(side, expression.text.place)
         if not names:
             return self.looks_like_days(_product_of_numbers(side), duration)
         if any(map(self._stored, names)) or _product_of_numbers(side) >= _DAYS_IN_A_LIFE:
@@ -87,7 +84,7 @@ class _Durations:
             else:
                 continue
             for side in sides:
-                if side.key != "column" or not self.unit(name := self._name(side, expression)):
+                if side.key != "column" or not self.unit(name := column_name(side, expression.text.place)):
                     continue
                 if node.key in ("div", "intdiv"):
                     is_mistaken = side is sides[0] and self._is_divided_as_days(node)
