@@ -22,7 +22,10 @@ from epispec.spec.model import (
     Disclosure,
     Exposure,
     FollowUp,
+    Join,
+    Long,
     Outcome,
+    Population,
     Reading,
     Recode,
     Spec,
@@ -46,6 +49,7 @@ def meaning(plan: Plan) -> Meaning:
     sections = {
         "design": spec.design,
         "data": spec.data and _data(spec.data),
+        "population": spec.population and _population(spec.population),
         "eligibility": sorted(condition.canonical for condition in spec.eligibility.values()),
         "variables": _variables(spec.variables),
         "exposure": spec.exposure and _exposure(spec.exposure),
@@ -99,25 +103,61 @@ def _data(data: Data) -> Meaning:
         "count": data.count,
         "missing": _unless(data.missing, "exclude"),
         "case_sensitive": _unless(data.case_sensitive, False),
+        "join": [_join(join) for join in data.joins] or None,
     }
     return _given(keys) | _reading(data.reading)
 
 
+def _join(join: Join) -> Meaning:
+    keys = {
+        "on": _unordered(join.on),
+        "summarize": {name: summary.text for name, summary in join.summarize.items()} or None,
+        "unmatched": _unless(join.unmatched, "keep"),
+    }
+    return _given(keys) | _reading(join.reading)
+
+
+def _population(population: Population) -> Meaning:
+    keys = {
+        "on": _unordered(population.on),
+        "size": population.size,
+        "duration": population.duration,
+        "sum_over": _unordered(population.sum_over) or None,
+        "absent": _unless(population.absent, "error"),
+    }
+    return _given(keys) | _reading(population.reading)
+
+
+def _long(long: Long) -> Meaning:
+    keep, columns = _unordered(long.keep) or None, _unordered(long.columns) or None
+    return _given({"keep": keep, "columns": columns, "names": long.names, "values": long.values})
+
+
 def _reading(reading: Reading) -> Meaning:
     na_by_column = {column: _unordered(texts) for column, texts in reading.column_na.items()}
+    stacked = reading.upper_header_rows
     return _given(
         {
             "na": None if reading.na is None else _unordered(reading.na),
             "column_na": na_by_column or None,  # The spec's `na`, where it is a mapping.
             "encoding": reading.encoding,
             "delimiter": reading.delimiter,
-            "header_row": reading.header_row,
+            "header_row": [*stacked, reading.header_row] if stacked else reading.header_row,
             "columns": reading.columns or None,
             "sheet": reading.sheet,
             "decimal": reading.decimal,
             "thousands": reading.thousands,
             "total_rows": _unless(reading.total_rows, "detect"),
             "date_format": reading.date_format,
+            "time_zone": _unless(reading.time_zone, "UTC"),
+            "object": reading.object,
+            "file_column": reading.file_column,
+            "rename": reading.rename or None,
+            "fill_down": _unordered(reading.fill_down) or None,
+            "zero": _unordered(reading.zero) or None,
+            "long": reading.long and _long(reading.long),
+            "variables": _variables(reading.variables) or None,
+            "where": reading.where and reading.where.canonical,
         }
     )
 
@@ -174,6 +214,10 @@ def _outcome(outcome: Outcome) -> Meaning:
             "time_unit": _unless(outcome.time_unit, "years"),
             # An empty list only settles a warning, so a registered plan can take one without a deviation.
             "repeated_over": _unordered(outcome.repeated_over or ()) or None,
+            "count_rows": _unless(outcome.count_rows, False),
+            "fractional": _unless(outcome.fractional, False),
+            "rate": outcome.rate,
+            "per": _unless(outcome.per, 1),
         }
     )
 
@@ -197,6 +241,8 @@ def _standard(standard: Standard) -> Meaning:
         return keys
     if reading.files:
         keys["files"] = _json_value(reading.files)  # The spec's `file`.
+    if reading.file_labels:
+        keys["file_labels"] = _json_value(reading.file_labels)
     if reading.table is not None:
         keys["table"] = [line.strip() for line in reading.table.splitlines() if line.strip()]
     return keys | _reading(reading)

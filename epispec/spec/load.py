@@ -4,7 +4,6 @@ import hashlib
 import json
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from graphlib import CycleError, TopologicalSorter
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -12,7 +11,7 @@ from epispec import limits
 from epispec.common.decoding import decode
 from epispec.common.text import quoted
 from epispec.errors import EpispecError, Place, Problem, SpecError
-from epispec.spec import sections
+from epispec.spec import sections, tables
 from epispec.spec.dag import read_dag
 from epispec.spec.expressions import parse_expression
 from epispec.spec.follow_up import described_as, read_follow_up
@@ -96,17 +95,10 @@ class _Parts:
 
 
 def _in_order(variables: Mapping[Word, Variable], parts: _Parts) -> dict[str, Variable]:
-    """Each variable after those that it is made from."""
-    graph = {name: [source for source in one.sources if source in variables] for name, one in variables.items()}
-    if len(variables) > limits.VARIABLES:
-        raise SpecError.at(parts.root.place, f"the limit is {limits.VARIABLES} variables.")
     try:
-        return {name: variables[name] for name in TopologicalSorter(graph).static_order()}
-    except CycleError as error:
-        cycle = error.args[1]
-        message = f"{quoted(cycle[0])} is defined by itself: {' -> '.join(cycle)}."
-        fix = "A variable needs a name of its own, not that of the column it is made from."
-        parts.problems.append(Problem(variables[cycle[0]].name.place, message, fix))
+        return sections.in_order(variables, parts.root.place)
+    except SpecError as error:
+        parts.problems += error.problems
         parts.broken.add(("variables",))
         return {}
 
@@ -138,14 +130,14 @@ def _build(parts: _Parts, folder: Path, sha256: str, located: bool) -> Spec:
         authors=parts.one(Node.words, "authors") or (),
         description=parts.one(Node.plain, "description") or "",
         design=parts.one(Node.plain, "design") or "cohort",
-        data=parts.one(lambda node: sections.data(node, folder, located), "data"),
+        data=parts.one(lambda node: tables.data(node, folder, located), "data"),
         eligibility=parts.named(lambda node, _: parse_expression(node.word()), "eligibility"),
         variables=_in_order(variables, parts),
         exposure=parts.one(sections.exposure, "exposure"),
         outcome=parts.one(sections.outcome, "outcome"),
         strata=parts.one(sections.columns, "strata") or (),
         by=parts.one(sections.columns, "by") or (),
-        standards=dict(parts.named(lambda node, name: sections.standard(node, name, folder), "standards").items()),
+        standards=dict(parts.named(lambda node, name: tables.standard(node, name, folder), "standards").items()),
         confidence=parts.one(Node.plain, "confidence") or 0.95,
         per=float(parts.one(Node.plain, "per") or 1000),
         requests=parts.listed(sections.request, "measures"),
@@ -155,5 +147,6 @@ def _build(parts: _Parts, folder: Path, sha256: str, located: bool) -> Spec:
         dag=parts.one(read_dag, "dag"),
         follow_up=follow_up,
         accept=parts.named(lambda node, _: " ".join(node.text.split()), "accept"),
+        population=parts.one(lambda node: tables.population(node, folder), "population"),
         broken=frozenset(parts.broken),
     )

@@ -22,8 +22,20 @@ class Database:
 
 
 @dataclass(frozen=True)
+class Long:
+    """Columns across the top that become rows."""
+
+    place: Place
+    keep: tuple[Word, ...]
+    columns: tuple[Word, ...]
+    """Empty for all that are not kept."""
+    names: tuple[Word, ...]
+    values: Word
+
+
+@dataclass(frozen=True)
 class Reading:
-    """Where a table is and how to read it. Data and standards share this."""
+    """Where a table is and how to read it. The data, the population, joined tables and standards share this."""
 
     place: Place
     folder: Path
@@ -34,6 +46,9 @@ class Reading:
     encoding: Word | None = None
     delimiter: Word | None = None
     header_row: int | None = None
+    """The last line of the header."""
+    upper_header_rows: tuple[int, ...] = ()
+    """The lines above that, in a stacked header."""
     columns: tuple[Word, ...] = ()
     sheet: Word | None = None
     decimal: str | None = None
@@ -41,6 +56,53 @@ class Reading:
     total_rows: str = "detect"
     date_format: Word | None = None
     database: Database | None = None
+    time_zone: Word | None = None
+    object: Word | None = None
+    file_labels: tuple[Word, ...] = ()
+    """One for each of `files`, or none."""
+    file_column: Word | None = None
+    rename: Mapping[Word, Word | int] = field(default_factory=dict)
+    """By each new name, the old one or a position from 1."""
+    fill_down: tuple[Word, ...] = ()
+    zero: tuple[Word, ...] = ()
+    long: Long | None = None
+    variables: Mapping[str, "Variable"] = field(default_factory=dict)
+    """The table's own, each after those that it is made from. The data has the spec's instead."""
+    where: Expression | None = None
+
+
+@dataclass(frozen=True)
+class Summary:
+    """Reduces a row's matches in a joined table to one value."""
+
+    function: str
+    argument: Expression | None
+    """None for count(*)."""
+    distinct: bool = False
+
+    @property
+    def text(self) -> str:
+        argument = self.argument.canonical if self.argument else "*"
+        return f"{self.function}({'DISTINCT ' if self.distinct else ''}{argument})"
+
+
+@dataclass(frozen=True)
+class Join:
+    reading: Reading
+    on: tuple[Word, ...]
+    summarize: Mapping[Word, Summary]
+    unmatched: str = "keep"
+
+
+@dataclass(frozen=True)
+class Population:
+    reading: Reading
+    on: tuple[Word, ...]
+    size: Word
+    duration: float | None
+    """In years. None if the spec leaves it to the table's calendar years."""
+    sum_over: tuple[Word, ...] = ()
+    absent: str = "error"
 
 
 @dataclass(frozen=True)
@@ -49,6 +111,7 @@ class Data:
     count: Word | None
     missing: str = "exclude"
     case_sensitive: bool = False
+    joins: tuple[Join, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -170,6 +233,11 @@ class Outcome:
     unit: str = field(default="", compare=False)
     repeated_over: tuple[Word, ...] | None = None
     """Rows that differ only in these columns share one denominator. None if the spec does not say."""
+    count_rows: bool = False
+    fractional: bool = False
+    rate: Word | None = None
+    per: float = 1.0
+    """The person-time that `rate` is per."""
 
     @property
     def denominator(self) -> Word | None:
@@ -295,6 +363,7 @@ class Spec:
     follow_up: FollowUp | None
     accept: Mapping[Word, str]
     """The author's reason for each code of a warning."""
+    population: Population | None = None
 
     broken: frozenset[tuple[str | int, ...]] = frozenset()
     """Paths with errors. Their values are left out above, so that the rest can still be checked."""
@@ -352,11 +421,17 @@ class Spec:
         """A column or variable and all that it is made from, in lower case."""
         return self.lineage(name).names
 
+    def readings(self) -> list[Reading]:
+        """Of every table that it names."""
+        joins = self.data.joins if self.data else ()
+        tables = (self.data, *joins, self.population, *self.standards.values())
+        return [one.reading for one in tables if one and one.reading]
+
     def input_files(self) -> list[Path]:
         """The spec's own file and every file that it names, wherever the working folder moves to afterwards."""
-        readings = [one.reading for one in (self.data, *self.standards.values()) if one and one.reading]
+        files = [file for reading in self.readings() for file in reading.files]
         # A spec written on Windows has backslashes.
-        names = [spelling for one in readings for file in one.files for spelling in (file, file.replace("\\", "/"))]
+        names = [spelling for file in files for spelling in (file, file.replace("\\", "/"))]
         paths = [self.folder / name for name in names]
         for text in (self.report.template, self.report.css, *(section.text for section in self.report.sections)):
             if isinstance(text, Word) and text.place.line:

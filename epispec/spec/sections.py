@@ -2,27 +2,24 @@
 
 import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from graphlib import CycleError, TopologicalSorter
 from itertools import pairwise
-from pathlib import Path
 
+from epispec import limits
 from epispec.common.text import as_number, fold, listing, number_label, plural, quoted, suggestion
-from epispec.errors import Problem, SpecError
+from epispec.errors import Place, Problem, SpecError
 from epispec.spec.expressions import Expression, parse_expression
 from epispec.spec.model import (
     YEARS_IN,
     Check,
     Cut,
-    Data,
-    Database,
     Disclosure,
     Exposure,
     Outcome,
-    Reading,
     Recode,
     Request,
-    Standard,
     Variable,
 )
 from epispec.spec.nodes import Node, Word
@@ -31,9 +28,10 @@ from epispec.spec.nodes import Node, Word
 _OUTCOME_FORMS: Sequence[tuple[set[str], set[str]]] = (
     ({"column", "event"}, {"non_event", "person_time", "time_unit"}),
     ({"value"}, set()),
-    ({"cases", "person_time"}, {"time_unit"}),
-    ({"cases", "total"}, set()),
-    ({"cases", "noncases"}, set()),
+    ({"cases", "person_time"}, {"time_unit", "fractional"}),
+    ({"cases", "total"}, {"fractional"}),
+    ({"cases", "noncases"}, {"fractional"}),
+    ({"rate", "per"}, {"time_unit"}),
     ({"person_time"}, {"time_unit"}),
 )
 
@@ -63,65 +61,6 @@ def one_of(node: Node, keys: Sequence[str], required: bool = True) -> str | None
     if required and not given:
         raise SpecError.at(node.place, f"one of {listing(keys, 'or')} is needed.")
     return given[0] if given else None
-
-
-def reading(node: Node, folder: Path, located: bool = True) -> Reading:
-    one_of(node, ("file", "table", "database"), required=located)
-    table = node.get("table")
-    na = node.get("na")
-    columns = node.get("columns")
-    names = columns.words() if columns and isinstance(columns.value, list) else ()
-    refuse_repeats(names)
-    if node.get("decimal") and node.value_at("decimal") == node.value_at("thousands"):
-        raise SpecError.at(node.at("thousands").place, "decimal and thousands cannot be the same mark.")
-    by_column = na is not None and isinstance(na.value, dict)
-    return Reading(
-        place=node.place,
-        folder=folder,
-        files=node.words_at("file"),
-        table=Word(table.text, table.place) if table else None,
-        na=na.words() if na and not by_column else None,
-        column_na={column: texts.words() for column, texts in na.pairs()} if na and by_column else {},
-        encoding=node.word_at("encoding"),
-        delimiter=_delimiter(node.get("delimiter")),
-        header_row=int(node.value_at("header_row", 0)) or None,
-        columns=names,
-        sheet=node.word_at("sheet"),
-        date_format=node.word_at("date_format"),
-        database=_database(node.get("database")),
-        decimal=node.value_at("decimal"),
-        thousands=node.value_at("thousands"),
-        total_rows=node.value_at("total_rows", "detect"),
-    )
-
-
-def _database(node: Node | None) -> Database | None:
-    if node is None:
-        return None
-    engine = node.value_at("engine", "postgres")
-    if engine == "postgres" and not node.get("url_env"):
-        raise SpecError.at(
-            node.place, 'the key "url_env" is missing.', "Name the environment variable that holds the database's URL."
-        )
-    return Database(engine, node.at("table").word(), node.word_at("url_env"))
-
-
-def _delimiter(node: Node | None) -> Word | None:
-    if node is None:
-        return None
-    mark = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}.get(node.text.lower(), node.text)
-    if len(mark) != 1 or mark in '"\r\n' or not mark.isascii():
-        raise SpecError.at(node.place, f"{quoted(mark)} cannot be a delimiter.", 'Give one character, such as ";".')
-    return Word(mark, node.place)
-
-
-def data(node: Node, folder: Path, located: bool) -> Data:
-    return Data(
-        reading(node, folder, located),
-        count=node.word_at("count"),
-        missing=node.value_at("missing", "exclude"),
-        case_sensitive=node.value_at("case_sensitive", False),
-    )
 
 
 def _band_label(low: float, high: float, closed: str) -> str:
@@ -167,6 +106,20 @@ def variable(node: Node, name: Word) -> Variable:
     elif form == "expression":
         rule = parse_expression(source)
     return Variable(name, rule, node.text_at("label"), node.text_at("unit"), node.text_at("type"))
+
+
+def in_order(variables: Mapping[Word, Variable], place: Place) -> dict[str, Variable]:
+    """Each variable after those that it is made from."""
+    if len(variables) > limits.VARIABLES:
+        raise SpecError.at(place, f"the limit is {limits.VARIABLES} variables.")
+    graph = {name: [source for source in one.sources if source in variables] for name, one in variables.items()}
+    try:
+        return {name: variables[name] for name in TopologicalSorter(graph).static_order()}
+    except CycleError as error:
+        cycle = error.args[1]
+        message = f"{quoted(cycle[0])} is defined by itself: {' -> '.join(cycle)}."
+        fix = "A variable needs a name of its own, not that of the column it is made from."
+        raise SpecError.at(variables[cycle[0]].name.place, message, fix) from None
 
 
 def exposure(node: Node) -> Exposure:
@@ -218,44 +171,11 @@ def outcome(node: Node) -> Outcome:
         label=node.text_at("label"),
         unit=node.text_at("unit"),
         repeated_over=_repeated_over(node),
-        **columns,
-    )
-
-
-def standard(node: Node, name: Word, folder: Path) -> Standard:
-    form = one_of(node, ("weights", "level", "file", "table"))
-    label = node.text_at("label")
-    if form in ("weights", "level"):
-        for key, _ in node.pairs():
-            if key not in (form, "label"):
-                raise SpecError.at(key.place, f"{key} belongs to a standard in a file or table.", "Remove it.")
-    if form == "level":
-        return Standard(name, label, level=node.at("level").word())
-    if form == "weights":
-        weights = {key: float(weight.value) for key, weight in node.at("weights").pairs()}
-        if not any(weights.values()):
-            raise SpecError.at(node.at("weights").place, "all the weights are zero.")
-        return Standard(name, label, weights=weights)
-    return _standard_in_table(node, name, label, folder)
-
-
-def _standard_in_table(node: Node, name: Word, label: str, folder: Path) -> Standard:
-    if not any(key in node.value for key in ("weight", "rate", "cases")):
-        fix = "For a population, add weight: its column. For reference rates, add {rate, per} or {cases, person_time}."
-        raise SpecError.at(node.place, "the standard does not say which column holds its figures.", fix)
-    one_of(node, ("rate", "cases"), required=False)
-    renamed = node.get("columns")
-    return Standard(
-        name,
-        label,
-        reading=reading(node, folder),
-        weight=node.word_at("weight"),
+        fractional=node.value_at("fractional", False),
         rate=node.word_at("rate"),
         per=float(node.value_at("per", 1)),
-        cases=node.word_at("cases"),
-        person_time=node.word_at("person_time"),
-        time_unit=node.value_at("time_unit", "years"),
-        columns={key: column.word() for key, column in renamed.pairs()} if renamed else {},
+        count_rows=node.value_at("count_rows", False),
+        **columns,
     )
 
 

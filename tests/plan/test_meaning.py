@@ -26,6 +26,7 @@ CUT = "variables: {v: {cut: age, breaks: [0, 50, 100]}}"
 RECODE = "variables: {v: {recode: town, into: {north: [a, b]}}}"
 RISKS = "outcome: {cases: deaths, total: people}"
 RATES = "outcome: {cases: deaths, person_time: years}"
+BARE_RATES = "outcome: {rate: men, per: 1}\nstrata: [age]\nmeasures: [{method: standardized, standard: who-2000}]"
 POPULATION = "standards: {s: {file: s.csv, weight: people}}"
 GIVEN_RATES = "standards: {s: {file: s.csv, rate: rate, per: 1000}}"
 COUNTED_RATES = "standards: {s: {file: s.csv, cases: deaths, person_time: years}}"
@@ -41,6 +42,44 @@ follow_up:
   changes: {treated: {at: started, before: untreated, after: treated}}
 """
 
+JOIN = "data: {file: data.csv, join: [{file: more.csv, on: [id]}]}"
+DENOMINATORS = "population: {file: people.csv, on: [smoker], size: n}"
+LONG = "data: {file: data.csv, long: {keep: [age], names: year, values: n}}"
+
+# Each table's sections and place, and another value for each key that all tables have.
+TABLES = {
+    "data": ("", "data"),
+    "join": (JOIN, "data.join.0"),
+    "population": (DENOMINATORS, "population"),
+    "standard": (POPULATION, "standards.s"),
+}
+READING = {
+    "na": {"age": ["999"]},
+    "encoding": "cp1252",
+    "delimiter": ";",
+    "header_row": [2, 3],
+    "columns": ["smoker", "died"],
+    "decimal": ",",
+    "thousands": "",
+    "sheet": 2,
+    "total_rows": "keep",
+    "date_format": "%d/%m/%Y",
+    "time_zone": "Europe/London",
+    "object": "people",
+    "rename": {"age": 2},
+    "fill_down": ["area"],
+    "zero": ["-"],
+    "long": {"keep": ["age"], "names": "year", "values": "count"},
+}
+OWN = {"variables": {"v": {"expression": "age + 1"}}, "where": "age > 1"}
+
+
+def labelled(sections):
+    """The same sections, with a label for the last file that they name."""
+    before, _, after = (sections or "data: {file: data.csv}").rpartition("file: ")
+    return before + "file_column: area, file: {north: " + after.replace(".csv", ".csv}", 1)
+
+
 # By the schema's key: the sections to start from, the place in them that holds the key, and another value for it.
 IN_THE_PLAN = {
     "design": ("", "", "cross-sectional"),
@@ -55,19 +94,29 @@ IN_THE_PLAN = {
     "per": ("", "", 100),
     "measures": ("", "", ["association"]),
     "checks": ("", "", {"c": "age > 0"}),
-    "data.na": ("", "data", {"age": ["999"]}),
-    "data.encoding": ("", "data", "cp1252"),
-    "data.delimiter": ("", "data", ";"),
-    "data.header_row": ("", "data", 2),
-    "data.columns": ("", "data", ["smoker", "died"]),
+    **{f"{table}.{key}": (*where, value) for table, where in TABLES.items() for key, value in READING.items()},
+    **{f"{table}.{key}": (*TABLES[table], value) for table in TABLES if table != "data" for key, value in OWN.items()},
+    **{f"{table}.file_column": (labelled(sections), place, "region") for table, (sections, place) in TABLES.items()},
+    "long.keep": (LONG, "data.long", ["sex"]),
+    "long.columns": (LONG, "data.long", ["2020"]),
+    "long.names": (LONG, "data.long", "period"),
+    "long.values": (LONG, "data.long", "count"),
+    "data.join": ("", "data", [{"file": "more.csv", "on": ["id"]}]),
+    "join.on": (JOIN, "data.join.0", ["id", "visit"]),
+    "join.summarize": (JOIN, "data.join.0", {"visits": "count(*)"}),
+    "join.unmatched": (JOIN, "data.join.0", "exclude"),
+    "population": (RATES, "", {"file": "people.csv", "on": ["smoker"], "size": "n"}),
+    "population.on": (DENOMINATORS, "population", ["smoker", "age"]),
+    "population.size": (DENOMINATORS, "population", "women"),
+    "population.duration": (DENOMINATORS, "population", 5),
+    "population.sum_over": (DENOMINATORS, "population", ["town"]),
+    "population.absent": (DENOMINATORS, "population", "zero"),
+    "outcome.fractional": (RATES, "outcome", True),
+    "outcome.rate": (BARE_RATES, "outcome", "women"),
+    "outcome.per": (BARE_RATES, "outcome", 1000),
     "data.count": ("", "data", "n"),
     "data.missing": ("", "data", "error"),
     "data.case_sensitive": ("", "data", True),
-    "data.decimal": ("", "data", ","),
-    "data.thousands": ("", "data", ""),
-    "data.sheet": ("", "data", 2),
-    "data.total_rows": ("", "data", "keep"),
-    "data.date_format": ("", "data", "%d/%m/%Y"),
     "variable.cut": (CUT, "variables.v", "weight"),
     "variable.breaks": (CUT, "variables.v", [0, 60, 100]),
     "variable.closed": (CUT, "variables.v", "right"),
@@ -93,16 +142,8 @@ IN_THE_PLAN = {
     "standard.level": ("standards: {s: {level: never}}", "standards.s", "current"),
     "standard.table": ('standards: {s: {table: "age,n\\n0,1", weight: n}}', "standards.s", "age,n\n0,2"),
     "standard.file": (POPULATION, "standards.s", "other.csv"),
-    "standard.na": (POPULATION, "standards.s", []),
-    "standard.encoding": (POPULATION, "standards.s", "cp1252"),
-    "standard.delimiter": (POPULATION, "standards.s", ";"),
-    "standard.header_row": (POPULATION, "standards.s", 2),
     "standard.weight": (POPULATION, "standards.s", "women"),
     "standard.columns": (POPULATION, "standards.s", {"age": "band"}),
-    "standard.decimal": (POPULATION, "standards.s", ","),
-    "standard.thousands": (POPULATION, "standards.s", " "),
-    "standard.sheet": (POPULATION, "standards.s", "2020"),
-    "standard.total_rows": (POPULATION, "standards.s", "drop"),
     "standard.rate": (GIVEN_RATES, "standards.s", "mortality"),
     "standard.per": (GIVEN_RATES, "standards.s", 100),
     "standard.cases": (COUNTED_RATES, "standards.s", "strokes"),
@@ -155,9 +196,19 @@ OUTSIDE_THE_PLAN = {
     # Where the data is.
     "data.file": ("", "data", "other.csv"),
     "data.table": ('data: {table: "smoker,died\\nnever,dead"}', "data", "smoker,died\nnever,alive"),
-    "data.database.engine": (DATABASE, "data.database", "spark"),
-    "data.database.table": (DATABASE, "data.database", "others"),
-    "data.database.url_env": (DATABASE, "data.database", "OTHER"),
+    "data.database": (DATABASE, "data", {"table": "others", "url_env": "STUDY"}),
+    **{
+        f"{table}.{key}": (TABLES[table][0].replace(file, f"{key}: {first}"), TABLES[table][1], second)
+        for table, file in (("join", "file: more.csv"), ("population", "file: people.csv"))
+        for key, first, second in (
+            ("file", "one.csv", "two.csv"),
+            ("table", "one", "two"),
+            ("database", "{table: one, url_env: STUDY}", {"table": "two", "url_env": "STUDY"}),
+        )
+    },
+    "database.engine": (DATABASE, "data.database", "spark"),
+    "database.table": (DATABASE, "data.database", "others"),
+    "database.url_env": (DATABASE, "data.database", "OTHER"),
     # Words for the reader.
     "title": ("", "", "Another study"),
     "authors": ("", "", ["A. Author"]),
