@@ -3,7 +3,7 @@
 import platform
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from importlib import import_module
 from pathlib import Path
 from typing import Any, cast
@@ -27,6 +27,7 @@ from epispec.results.acceptance import record_acceptance
 from epispec.results.document import Document, Provenance, StoredFile
 from epispec.results.fill import fill
 from epispec.results.outline import outline
+from epispec.results.population import reconciliation_table
 from epispec.results.rows import stored_note
 from epispec.spec.load import load_spec
 from epispec.standards.table import StandardTable
@@ -80,6 +81,8 @@ def run_study(
         findings = estimate(plan, rounded, data.standards)
         screened = screen(plan, data.reduced, findings)
         fill(document, plan.spec, screened)
+        if found := data.reduced.reconciliation:
+            document["tables"].insert(0, reconciliation_table(plan.spec, found, screened.flow))
         document["notes"] += map(stored_note, plan.unfound(data.columns))
     record_acceptance(document)
     _record_provenance(document["provenance"], plan, registry, data)
@@ -105,6 +108,8 @@ class StudyData:
 @quiet
 def read_data(plan: Plan, resources: Resources, frame: object = None, problems: Sequence[Problem] = ()) -> StudyData:
     """`problems` are those found in the spec so far. They are raised together with any that the data's names show."""
+    if plan.spec.population and plan.spec.outcome and plan.top:
+        return _read_with_population(plan, resources, frame, problems)
     spec, source, remote = plan.spec, None, None
     with ExitStack() as stack:
         embedded = stack.enter_context(Embedded(resources))
@@ -125,6 +130,33 @@ def read_data(plan: Plan, resources: Resources, frame: object = None, problems: 
             return StudyData(standards)
         reduced = reduce(spec, source, plan.wanted, remote or embedded)
         return StudyData(standards, reduced, source.columns, reduced.provenance, remote.version() if remote else {})
+
+
+def _read_with_population(plan: Plan, resources: Resources, frame: object, problems: Sequence[Problem]) -> StudyData:
+    from epispec.data.population.denominators import Denominators, open_population
+    from epispec.data.population.events import EventRequest, Events
+    from epispec.data.population.reduce import reduce_against
+
+    spec, population = plan.spec, plan.spec.population
+    assert population is not None
+    if problems or spec.data is None:
+        raise SpecError(list(problems))
+    request = EventRequest(spec, plan.wanted)
+    with ExitStack() as stack:
+        embedded = stack.enter_context(Embedded(resources))
+        remote = None if frame is not None else remote_engine(spec.data.reading, resources)
+        of_events = stack.enter_context(remote) if remote else embedded
+        # --engine is for the events. A population's file is read here.
+        database = remote_engine(population.reading, replace(resources, engine=None))
+        of_people = stack.enter_context(database) if database else embedded
+        source = open_data(request.spec, request.wanted, of_events, frame)
+        study, table = open_population(spec, of_people)
+        standards = _standards(plan, embedded)
+        events = Events(request, source, of_events)
+        people = Denominators(population, study, table, events.side, of_people)
+        reduced = reduce_against(spec, plan.wanted, events, people, embedded)
+        versions = (database.version() if database else {}) | (remote.version() if remote else {})
+        return StudyData(standards, reduced, source.columns, reduced.provenance, versions)
 
 
 def _record_provenance(provenance: Provenance, plan: Plan, registry: Registry, data: StudyData) -> None:

@@ -12,6 +12,7 @@ INFO: Final = "info"
 
 SEVERITIES: dict[str, Severity] = {
     "accept_unused": INFO,
+    "absent_as_zero": INFO,
     "absent_rows": WARNING,
     "age_span": INFO,
     "at_entry": INFO,
@@ -40,6 +41,7 @@ SEVERITIES: dict[str, Severity] = {
     "declared_dates": INFO,
     "disclosure": INFO,
     "duration_as_number": WARNING,
+    "duration_differs": WARNING,
     "either_direction": INFO,
     "eligibility_unknown": INFO,
     "empty_cell": INFO,
@@ -47,6 +49,7 @@ SEVERITIES: dict[str, Severity] = {
     "encoding_assumed": INFO,
     "event_after_exit": WARNING,
     "event_before_entry": WARNING,
+    "events_absent": WARNING,
     "extreme_weights": WARNING,
     "few_digits": INFO,
     "follow_up_after_event": WARNING,
@@ -83,6 +86,7 @@ SEVERITIES: dict[str, Severity] = {
     "overdispersed": WARNING,
     "overlapping_bands": WARNING,
     "p_adjusted": INFO,
+    "population_incomplete": WARNING,
     "population_not_restricted": WARNING,
     "positivity": WARNING,
     "possible_total": WARNING,

@@ -7,10 +7,12 @@ from typing import TYPE_CHECKING, Any
 
 from epispec.common.text import listing
 from epispec.core.notes import Note
+from epispec.core.reconciliation import Reconciliation
 from epispec.data.conventions import Conventions
 from epispec.data.detect.scanning import detect_and_scan
 from epispec.data.engines.embedded import Embedded
 from epispec.data.engines.interface import Engine
+from epispec.data.grain.margins import ColumnMargins
 from epispec.data.grain.review import review_grain
 from epispec.data.needs import Banded, Tabulation, Wanted
 from epispec.data.query.build import build_query
@@ -47,6 +49,7 @@ class Reduced:
     provenance: Sequence[dict[str, Any]] = ()
     """Each file's name and hash, and how it was read."""
     bands: Mapping[Banded, BandCount] = field(default_factory=dict)
+    reconciliation: Reconciliation | None = None
 
 
 def open_data(spec: Spec, wanted: Wanted, engine: "Embedded | Remote", frame: object = None) -> Source:
@@ -81,24 +84,41 @@ def _at_entry(follow_up: FollowUp) -> Note:
     return Note("at_entry", f"The table of characteristics has each person once, as they were at entry{later}.")
 
 
-def _notes(scan: Scan, conventions: Conventions, coding: Coding, flow: Sequence[FlowStep]) -> list[Note]:
-    spec, variables = scan.query.spec, scan.query.variables
-    notes = [*variables.source.notes, *conventions.notes, *variables.notes, *coding.notes]
-    notes += losses.undetermined_notes(flow)
-    notes += losses.hidden_missing_notes(scan)
-    notes += caution_notes(scan)
-    if spec.follow_up and spec.follow_up.variables and any(one.profile for one in scan.query.tabulations):
-        notes.append(_at_entry(spec.follow_up))
-    if variables.dated and conventions.dates.has_short_years:
-        notes.append(Note("date_format", f"A year of two digits is taken to lie from 19{PIVOT} to 20{PIVOT - 1}."))
-    return notes
+@dataclass(frozen=True)
+class CheckedScan:
+    """A scan whose rows have passed every check."""
+
+    scan: Scan
+    conventions: Conventions
+    margins: Mapping[int, ColumnMargins]
+    coding: Coding
+    tabulator: Tabulator
+    flow: Sequence[FlowStep]
+    engine: Engine
+
+    def notes(self) -> list[Note]:
+        """On how the table was read. Ask last, as reading its labels adds to them."""
+        scan, conventions = self.scan, self.conventions
+        spec, variables = scan.query.spec, scan.query.variables
+        notes = [*variables.source.notes, *conventions.notes, *variables.notes, *self.coding.notes]
+        notes += losses.undetermined_notes(self.flow)
+        notes += losses.hidden_missing_notes(scan)
+        notes += caution_notes(scan)
+        if spec.follow_up and spec.follow_up.variables and any(one.profile for one in scan.query.tabulations):
+            notes.append(_at_entry(spec.follow_up))
+        if variables.dated and conventions.dates.has_short_years:
+            notes.append(Note("date_format", f"A year of two digits is taken to lie from 19{PIVOT} to 20{PIVOT - 1}."))
+        return [*notes, *file_notes(scan, self.engine)]
+
+    def provenance(self) -> list[dict[str, Any]]:
+        variables = self.scan.query.variables
+        return variables.source.provenance(self.conventions, variables.used)
 
 
-def reduce(spec: Spec, source: Source, wanted: Wanted, engine: Engine) -> Reduced:
+def checked_scan(spec: Spec, source: Source, wanted: Wanted, engine: Engine) -> CheckedScan:
     scanned = detect_and_scan(lambda found: build_query(spec, source, found, wanted), source.declared, engine)
-    scan, conventions, query = scanned.scan, scanned.conventions, scanned.scan.query
+    scan, query = scanned.scan, scanned.scan.query
     _refuse_bad_rows(scan, engine)
-
     coding = Coding(query, scan, engine)
     coding.check_recodes()
     coding.check_comparisons()
@@ -107,19 +127,24 @@ def reduce(spec: Spec, source: Source, wanted: Wanted, engine: Engine) -> Reduce
     for outcome in query.outcomes:
         if outcome.column:
             coding.check_events(outcome)
+    return CheckedScan(scan, scanned.conventions, scanned.margins, coding, tabulator, flow, engine)
 
+
+def reduce(spec: Spec, source: Source, wanted: Wanted, engine: Engine) -> Reduced:
+    checked = checked_scan(spec, source, wanted, engine)
+    scan, query, coding, tabulator = checked.scan, checked.scan.query, checked.coding, checked.tabulator
     tabulated = {one: tabulator.tabulate(one) for one in wanted.tabulations}
     model_rows = ModelRows(query, scan, coding, tabulator, engine)
     for one, own in tabulated.items():
         if one.covariates:
             tabulated[one] = replace(own, patterns=model_rows.patterns(one, own.rows))
 
-    review = review_grain(scan, scanned.margins, tabulator, wanted, engine)
+    review = review_grain(scan, checked.margins, tabulator, wanted, engine)
     lost, implausible = losses.LossNotes(query, scan, tabulator), implausible_values(scan, tabulated)
     strays = stray_event_notes(scan, coding, wanted.estimated)
-    notes = [*_notes(scan, conventions, coding, flow), *strays.get(None, ()), *file_notes(scan, engine)]
+    notes = [*checked.notes(), *strays.get(None, ())]
     notes += [*review.of_run, *lost.of_run(), *implausible.get(None, ())]
     for one, own in tabulated.items():
         doubts = [*review.of_tabulation.get(one, ()), *lost.of_entry(one, own.cells.groups), *implausible.get(one, ())]
         tabulated[one] = replace(own, notes=[*own.notes, *doubts, *strays.get(one, ())])
-    return Reduced(flow, tabulated, notes, source.provenance(conventions, query.variables.used), count_bands(scan))
+    return Reduced(checked.flow, tabulated, notes, checked.provenance(), count_bands(scan))

@@ -31,6 +31,12 @@ FromDag = Callable[[Place, Exposure | None, Outcome | None, Expression | None], 
 def _refuse_misfit(spec: Spec, outcome: Outcome) -> None:
     """An outcome must fit the design, the data's count column and the follow-up."""
     sampled = spec.design in _SAMPLED_DESIGNS
+    if spec.population and (spec.design != "cohort" or spec.follow_up):
+        fix = "It gives rates, so it needs design: cohort, and no follow_up."
+        raise SpecError.at(spec.population.reading.place, "a population does not fit this study.", fix)
+    if outcome.count_rows and spec.data and spec.data.count:
+        fix = f"Remove it, and make the outcome {{cases: {spec.data.count}}}."
+        raise SpecError.at(spec.data.count.place, "with count_rows, a row is one event.", fix)
     if outcome.person_time and spec.design != "cohort":
         instead = "noncases" if sampled else "total"
         raise SpecError.at(
@@ -65,7 +71,7 @@ def tabulation_of(
     roles: dict[str, str] = {}
     columns = {
         "the exposure": (exposure.column,) if exposure else (),
-        "the outcome": outcome.columns,
+        "the outcome": () if outcome.count_rows else outcome.columns,
         "a stratifier": strata,
         "in by": by,
     }

@@ -10,6 +10,7 @@ from epispec.errors import Place, Problem, SpecError
 from epispec.estimators.registry import Registry
 from epispec.plan.accepted_codes import unknown_codes
 from epispec.plan.entries import FOLLOWED, FromDag, make_step, tabulation_of
+from epispec.plan.population import population_problems
 from epispec.plan.step_notes import with_notes
 from epispec.plan.steps import Plan, Step
 from epispec.spec.expressions import Expression
@@ -131,6 +132,7 @@ def make_plan(spec: Spec, registry: Registry, problems: list[Problem], choices: 
         if spec.strata == (FROM_DAG,):
             spec = replace(spec, strata=())
     steps = with_notes(_steps(spec, registry, partial(_from_dag, spec, binding), problems), spec, binding)
+    problems += population_problems(spec, Plan(spec, top, steps).tabulations)
     if not problems:
         problems += check_references(spec.report, {step.entry.id: list(step.measures) for step in steps})
     if binding is None:

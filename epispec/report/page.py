@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import count
 
-from epispec.common.text import listing
+from epispec.common.text import capital, listing
 from epispec.report.content import Fact, Item, Page, PageSection, bullets, paragraph
 from epispec.report.figures.catalogue import Figures
 from epispec.report.fitting import table_item
@@ -104,7 +104,7 @@ def provenance(view: View) -> PageSection:
     facts = [
         _fact("Plan", "Its fingerprint, which comments, key order and prose do not change", stored["fingerprint"]),
         _fact("Spec", stored["spec"]["name"], f"SHA-256 {stored['spec']['sha256']}"),
-        *(_file_fact("Data", file) for file in stored["data"]),
+        *(_file_fact(capital(file.get("role", "data")), file) for file in stored["data"]),
         *(_file_fact("Standard", file) for file in stored["standards"]),
         _fact("Software", ", ".join(f"{name} {version}" for name, version in stored["software"].items())),
     ]

@@ -158,6 +158,7 @@ class FlowLine(TypedDict):
 class StoredFile(TypedDict):
     name: str
     sha256: str | None
+    role: NotRequired[str]
     read_as: NotRequired[dict[str, str]]
 
 

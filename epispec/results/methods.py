@@ -6,6 +6,7 @@ from epispec.common.durations import YEARS, time_unit
 from epispec.common.text import capital, listing, number_label, plural
 from epispec.core.measures import INTERVALS, NUMBER_NEEDED
 from epispec.plan.steps import Plan, Step
+from epispec.results.population import population_sentences
 from epispec.spec.expressions import Expression
 from epispec.spec.model import YEARS_IN, Cut, Disclosure, Exposure, Outcome, Recode, Spec, TimeScale, Variable
 
@@ -29,7 +30,9 @@ def outcome_label(outcome: Outcome) -> str:
     return outcome.column.replace("_", " ") if is_flag else _quote(outcome.event)
 
 
-def _outcome(outcome: Outcome) -> str:
+def _outcome(outcome: Outcome, has_population: bool) -> str:
+    if has_population:
+        return "Each row is one event." if outcome.count_rows else f"The events are counted in {outcome.cases}."
     if outcome.value:
         unit = f", in {outcome.unit}" if outcome.unit else ""
         return f"The outcome is the value of {outcome.value}{unit}."
@@ -108,7 +111,7 @@ def _design_sentences(spec: Spec) -> Iterator[str]:
         yield "Variances take the two to be separate people, which errs on the wide side."
     if spec.exposure:
         yield _exposure(spec.exposure)
-    yield _outcome(spec.outcome)
+    yield _outcome(spec.outcome, spec.population is not None)
     if spec.data.count:
         each = ", each with that row’s time at risk" if spec.outcome.person_time else ""
         yield f"A row stands for the number of people in its column {spec.data.count}{each}."
@@ -124,6 +127,8 @@ def _design_sentences(spec: Spec) -> Iterator[str]:
 def _study_paragraphs(spec: Spec) -> Iterator[str]:
     assert spec.data is not None
     yield " ".join(_design_sentences(spec))
+    if spec.population:
+        yield " ".join(population_sentences(spec, spec.population))
     if spec.follow_up:
         yield (
             f"Follow-up runs from just after {spec.follow_up.entry} to {spec.follow_up.exit}, "
@@ -223,7 +228,7 @@ def _entry_sentences(step: Step, spec: Spec) -> Iterator[str]:
     if entry.exposure and entry.exposure != spec.exposure:
         yield _exposure(entry.exposure)
     if entry.outcome != spec.outcome:
-        yield _outcome(entry.outcome)
+        yield _outcome(entry.outcome, spec.population is not None)
     if entry.by != spec.by:
         yield f"It is repeated for each {listing(entry.by)}." if entry.by else "It takes all groups together."
     if named := _measures_by_interval(step):

@@ -4,6 +4,7 @@ import hashlib
 import json
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -17,6 +18,7 @@ from epispec.spec.expressions import parse_expression
 from epispec.spec.follow_up import described_as, read_follow_up
 from epispec.spec.model import FollowUp, Report, Spec, Variable, is_sound
 from epispec.spec.nodes import Node, Word, from_mapping, parse_yaml
+from epispec.spec.population import outcome_against
 from epispec.spec.report import read_report
 from epispec.spec.schema import Schema, validate
 
@@ -121,6 +123,8 @@ def _build(parts: _Parts, folder: Path, sha256: str, located: bool) -> Spec:
     if follow_up:
         _add_time_scales(variables, follow_up, parts.problems)
         follow_up = replace(follow_up, variables=tuple(variables[one.name] for one in follow_up.variables))
+    population = parts.one(lambda node: tables.population(node, folder), "population")
+    read_outcome = partial(outcome_against, population=population) if root.get("population") else sections.outcome
     return Spec(
         file=root.place.file,
         folder=folder,
@@ -134,19 +138,19 @@ def _build(parts: _Parts, folder: Path, sha256: str, located: bool) -> Spec:
         eligibility=parts.named(lambda node, _: parse_expression(node.word()), "eligibility"),
         variables=_in_order(variables, parts),
         exposure=parts.one(sections.exposure, "exposure"),
-        outcome=parts.one(sections.outcome, "outcome"),
+        outcome=parts.one(read_outcome, "outcome"),
         strata=parts.one(sections.columns, "strata") or (),
         by=parts.one(sections.columns, "by") or (),
         standards=dict(parts.named(lambda node, name: tables.standard(node, name, folder), "standards").items()),
         confidence=parts.one(Node.plain, "confidence") or 0.95,
         per=float(parts.one(Node.plain, "per") or 1000),
-        requests=parts.listed(sections.request, "measures"),
+        requests=parts.listed(lambda node: sections.request(node, read_outcome), "measures"),
         checks=tuple(parts.named(sections.check, "checks").values()),
         disclosure=parts.one(sections.disclosure, "disclosure"),
         report=parts.one(lambda node: read_report(node, folder), "report") or Report(),
         dag=parts.one(read_dag, "dag"),
         follow_up=follow_up,
         accept=parts.named(lambda node, _: " ".join(node.text.split()), "accept"),
-        population=parts.one(lambda node: tables.population(node, folder), "population"),
+        population=population,
         broken=frozenset(parts.broken),
     )

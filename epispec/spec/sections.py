@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from graphlib import CycleError, TopologicalSorter
 from itertools import pairwise
@@ -152,6 +152,10 @@ def _repeated_over(outcome: Node) -> tuple[Word, ...] | None:
 
 def outcome(node: Node) -> Outcome:
     given = set(node.value) - {"label", "unit", "repeated_over"}
+    if node.value_at("count_rows") or given - {"fractional"} == {"cases"}:
+        fix = "Add person_time, total or noncases. If the denominators are in another table, name it under population."
+        raise SpecError.at(node.place, "the outcome counts events, but has no denominator.", fix)
+    given.discard("count_rows")
     if not any(needed <= given <= needed | optional for needed, optional in _OUTCOME_FORMS):
         raise SpecError.at(
             node.place,
@@ -174,7 +178,7 @@ def outcome(node: Node) -> Outcome:
         fractional=node.value_at("fractional", False),
         rate=node.word_at("rate"),
         per=float(node.value_at("per", 1)),
-        count_rows=node.value_at("count_rows", False),
+        count_rows=False,
         **columns,
     )
 
@@ -194,7 +198,7 @@ def columns(node: Node) -> tuple[Word, ...]:
     return node.words()
 
 
-def request(node: Node) -> Request:
+def request(node: Node, read_outcome: Callable[[Node], Outcome]) -> Request:
     if not isinstance(node.value, dict):
         return Request(node.word(), Node({}, node.place), None, None, None, None, None)
     return Request(
@@ -204,7 +208,7 @@ def request(node: Node) -> Request:
         strata=columns(node.at("strata")) if node.get("strata") else None,
         by=columns(node.at("by")) if node.get("by") else None,
         exposure=exposure(node.at("exposure")) if node.get("exposure") else None,
-        outcome=outcome(node.at("outcome")) if node.get("outcome") else None,
+        outcome=read_outcome(node.at("outcome")) if node.get("outcome") else None,
     )
 
 

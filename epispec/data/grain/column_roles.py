@@ -8,6 +8,7 @@ _CAUSE = re.compile(r"caus|icd|diagnos|diseas|cancer|morpholog|histolog|conditio
 # A cancer's, or a trial's.
 _SITE = re.compile(r"site|type", re.I)
 _TIME = re.compile(r"week|month|quarter|season|day|date|period|woche|monat|semana|mes\b|semaine|mois", re.I)
+_SEX = re.compile(r"(?<![a-z])(sex[oe]?|sesso|gender|geschlecht|geslacht|k[öø]n|kjønn)(?![a-z])", re.I)
 _UNIT = re.compile(r"cent(re|er)|hospital|clinic|plate|block|replica|litter|study|trial", re.I)
 _POPULATION = re.compile(r"pop|resident|inhabit|einwohner|bevölk|bevolk|poblac", re.I)
 _YEAR_FIRST = re.compile(r"(1[89][0-9]{2}|20[0-9]{2}|2100)(?![0-9])(.*)")
@@ -19,6 +20,10 @@ def is_cause(name: str) -> bool:
 
 def may_be_cause(name: str) -> bool:
     return is_cause(name) or bool(_SITE.search(name))
+
+
+def is_sex(name: str) -> bool:
+    return bool(_SEX.search(name))
 
 
 def is_time(name: str) -> bool:

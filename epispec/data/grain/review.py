@@ -1,6 +1,6 @@
 """Asks of each tabulation whether the rows that it adds up are disjoint, and warns where they may not be."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import islice
 
@@ -57,6 +57,34 @@ def _note_overlaps(review: Review, grain: Grain, column: ColumnMargins, margins:
             return
 
 
+def _of_overlaps(grain: Grain, margins: Mapping[int, ColumnMargins], tabulations: Sequence[Tabulation]) -> Review:
+    review = Review(of_tabulation={one: [] for one in tabulations})
+    for column in margins.values():
+        _note_overlaps(review, grain, column, margins)
+    return review
+
+
+def _concluded(review: Review, grain: Grain, margins: Mapping[int, ColumnMargins]) -> Review:
+    review.of_run = total_differences(grain, list(review.of_tabulation), margins)
+    # What is doubtful in the file itself is said of the run too, once.
+    first_of_kind: dict[str, Note] = {}
+    for notes in review.of_tabulation.values():
+        for note in notes:
+            first_of_kind.setdefault(note.code, note)
+    review.of_run += [note for code, note in first_of_kind.items() if code != "overdispersed"]
+    return review
+
+
+def review_overlaps(
+    scan: Scan, margins: Mapping[int, ColumnMargins], tabulations: Sequence[Tabulation], engine: Engine
+) -> Review:
+    """For a table that holds only events, or only people."""
+    if not margins:
+        return Review()
+    grain = Grain(scan.query, engine)
+    return _concluded(_of_overlaps(grain, margins, tabulations), grain, margins)
+
+
 def review_grain(
     scan: Scan, margins: Mapping[int, ColumnMargins], tabulator: Tabulator, wanted: Wanted, engine: Engine
 ) -> Review:
@@ -64,10 +92,8 @@ def review_grain(
     # With follow-up, a row is some people alike, and its cells are not known until it is split.
     if not query.is_counted or query.selection.lexis:
         return Review()
-    grain, tabulations = Grain(query, engine), wanted.estimated
-    review = Review(of_tabulation={one: [] for one in tabulations})
-    for column in margins.values():
-        _note_overlaps(review, grain, column, margins)
+    grain = Grain(query, engine)
+    review = _of_overlaps(grain, margins, wanted.estimated)
     for tabulation, notes in review.of_tabulation.items():
         if note := repeated_denominator(scan, tabulator, grain, tabulation, margins):
             notes.append(note)
@@ -76,11 +102,4 @@ def review_grain(
         are_replicates = tabulation in wanted.robust or set(grain.columns) <= grain.sources(tabulation.label_columns)
         if not notes and (note := overdispersed(scan, tabulator, tabulation, are_replicates)):
             notes.append(note)
-    review.of_run = total_differences(grain, tabulations, margins)
-    # What is doubtful in the file itself is said of the run too, once.
-    first_of_kind: dict[str, Note] = {}
-    for notes in review.of_tabulation.values():
-        for note in notes:
-            first_of_kind.setdefault(note.code, note)
-    review.of_run += [note for code, note in first_of_kind.items() if code != "overdispersed"]
-    return review
+    return _concluded(review, grain, margins)

@@ -70,7 +70,7 @@ class LossNotes:
         """What the warnings about the run do not say already. `groups` are those of its cells."""
         if tabulation.profile or tabulation.split:
             return []
-        notes = [] if tabulation == self._query.top else self._of_all_groups(tabulation)
+        notes = [] if tabulation == self._query.top else self.of_all_groups(tabulation)
         if tabulation.by and not notes and not self._much_of(self._of_study, self._query.top):
             return self._of_each_group(tabulation, groups)
         return notes
@@ -89,7 +89,7 @@ class LossNotes:
         message = f"Many cases were left out in some groups of {listing(tabulation.by)}, {_why(causes)}"
         return [Note("cases_left_out", message, lambda g: f"Here it is {lost[g]:,.0f} of {whole[g]:,.0f}.", is_much)]
 
-    def _of_all_groups(self, tabulation: Tabulation) -> list[Note]:
+    def of_all_groups(self, tabulation: Tabulation) -> list[Note]:
         top = self._query.top
         losses = self._losses(tabulation)
         particular = [loss for loss in losses if loss.cause.source != "study"]

@@ -125,7 +125,7 @@ class Tabulator:
         for i, column in enumerate(tabulation.covariates):
             yield column, frame.numbers(self._query.keys.first_missing[tabulation.covariates]) == i
 
-    def _analysed(self, frame: Frame) -> Mask:
+    def analysed(self, frame: Frame) -> Mask:
         keep = frame.numbers(self._query.selection.step) == self._query.selection.last_step
         for _, missing in self.missing(frame, self._query.top):
             keep &= ~missing
@@ -143,8 +143,8 @@ class Tabulator:
         names = [own[code[first]].tolist() for own, code in zip(labels, codes, strict=True)]
         return list(zip(*names, strict=True)) or [()], index
 
-    def _own_rows(self, frame: Frame, tabulation: Tabulation) -> tuple[Mask, list[Note]]:
-        keep, notes = self._analysed(frame), []
+    def own_rows(self, frame: Frame, tabulation: Tabulation) -> tuple[Mask, list[Note]]:
+        keep, notes = self.analysed(frame), []
         if tabulation.where:
             before = frame.rows[keep].sum()
             keep &= frame.flag(self._query.keys.wheres[tabulation.where])
@@ -189,7 +189,7 @@ class Tabulator:
         )
 
     def place(self, frame: Frame, tabulation: Tabulation) -> Placed:
-        keep, notes = self._own_rows(frame, tabulation)
+        keep, notes = self.own_rows(frame, tabulation)
         groups, group = self.crossed(frame, keep, tabulation.by)
         strata, stratum = self.crossed(frame, keep, tabulation.strata)
         for where in tabulation.split:

@@ -1,0 +1,45 @@
+"""Tells what became of the population's rows, and which bands were added up."""
+
+import numpy as np
+
+from epispec.core.reconciliation import Added, Reconciliation
+from epispec.data.population.cells import Denominated
+from epispec.data.population.denominators import WHERE, Denominators
+from epispec.data.population.matching import added_up
+from epispec.data.population.side import Side
+from epispec.stats.arrays import Mask
+
+
+def _bands_added(events: Side, people: Side, cells: Denominated) -> list[Added]:
+    added = []
+    for i, (column, matched) in enumerate(zip(cells.columns, cells.matched, strict=True)):
+        limits = column.limits
+        ours = {label: band for label, band in limits.of_events.items() if label in events.labels_in(i, events.is_kept)}
+        # Which single ages have events is a count of its own, so only the bands that they went into are told.
+        finer = {matched.of_events[own] for own in ours.keys() & matched.of_events.keys()}
+        if any(
+            matched.bands[matched.of_events[own]] != ours[own] for own in ours if matched.of_events.get(own) in finer
+        ):
+            added.append(Added(str(column.name), "events", tuple(matched.bands)))
+        if parts := added_up(matched.of_population, limits.of_population, people.labels[i]):
+            added.append(Added(str(column.name), "population", tuple(parts)))
+    return added
+
+
+def reconciliation(
+    events: Side, denominators: Denominators, cells: Denominated, has_rows: Mask, duration: float
+) -> Reconciliation:
+    people, flow = denominators.side, denominators.checked.flow
+    rows = people.frame.rows
+    left_out = {"Not meeting its where" if step.step == WHERE else step.step: step.removed for step in flow[1:]}
+    left_out["Not eligible"] = int(rows[people.is_kept & ~cells.is_eligible].sum())
+    left_out["Bands that repeat others"] = int(rows[cells.is_eligible & (cells.cell_of_people < 0)].sum())
+    return Reconciliation(
+        rows_read=flow[0].remaining,
+        rows_left_out={reason: count for reason, count in left_out.items() if count},
+        cells=len(cells.codes),
+        cells_without_events=int(np.sum(~has_rows)),
+        duration=duration,
+        added=_bands_added(events, people, cells),
+        repeating={str(one.name): tuple(own.redundant) for one, own in zip(cells.columns, cells.matched, strict=True)},
+    )

@@ -1,0 +1,104 @@
+"""Warns where a condition or a group takes some of the events, and yet is set against the whole population."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from epispec.common.text import listing
+from epispec.core.notes import Note
+from epispec.data.grain import column_roles
+from epispec.data.needs import Tabulation
+from epispec.data.population.events import Events, Selection
+from epispec.data.population.limits import is_year_name
+from epispec.data.population.side import combinations
+from epispec.data.query.values.value_types import DATE
+from epispec.data.read import markers
+from epispec.data.read.source import Source
+from epispec.data.tabulate.scan import Frame
+from epispec.spec.expressions import Expression
+from epispec.spec.nodes import Word
+from epispec.spec.population import divide, is_on, made_from
+from epispec.stats.arrays import Array, Index, Mask
+
+# With fewer events for each label, one column can follow another by chance.
+_EVENTS_FOR_EACH_LABEL = 10
+
+
+def _only_asks_if_known(condition: Expression) -> bool:
+    return all(node.key in ("is", "not", "null", "column", "identifier", "paren") for node in condition.tree.walk())
+
+
+class Restrictions:
+    def __init__(self, events: Events, population: Source) -> None:
+        self._events, self._population = events, population
+        self._spec, self._query = events.request.study, events.checked.scan.query
+
+    def _describes_people(self, column: Word) -> bool:
+        """As against a cause or a place of death, which the living do not have."""
+        if column_roles.may_be_cause(column) and not markers.is_age(column):
+            return self._query.variables.type_of(column) == DATE or is_year_name(column)
+        is_time = column_roles.is_time(column) or is_year_name(column) or self._query.variables.type_of(column) == DATE
+        return is_time or markers.is_age(column) or column_roles.is_sex(column) or self._is_summed_over(column)
+
+    def _is_summed_over(self, column: Word) -> bool:
+        assert self._spec.population is not None
+        return column.lower() in map(str.lower, self._spec.population.sum_over)
+
+    def _followed(self, frame: Frame, rows: Mask, values: Index, events: Array) -> Word | None:
+        """The column of `on` that decides these values, as an area decides its region."""
+        for column in self._events.side.on:
+            codes = self._events.checked.coding.codes(frame, column, eligible=False)
+            known = rows & (codes >= 0) & (events > 0)
+            labels, kinds = len(np.unique(codes[known])), len(np.unique(values[known]))
+            pairs = len(combinations(np.column_stack([codes[known], values[known]]))[0])
+            is_chance = events[known].sum() < _EVENTS_FOR_EACH_LABEL * labels
+            if kinds > 1 and pairs == labels and not is_chance and not column_roles.is_sex(column):
+                return column
+        return None
+
+    def _note(self, subject: str, columns: Sequence[Word], followed: Word | None) -> Iterator[Note]:
+        own = [column for column in columns if not is_on(self._spec, column)]
+        shared = [column for column in columns if is_on(self._spec, column)]
+        if lacking := [column for column in own if self._describes_people(column)]:
+            why = f"{listing(lacking)}, which is not in the population’s on"
+            fix = "Add it to on, or restrict the population with its own where."
+        elif shared:
+            why = f"{listing(shared)} together with {listing(own)}, which only the events have"
+            fix = f"To restrict both tables, give {listing(shared)} a condition of its own."
+        elif followed:
+            why = f"{listing(own)}, which goes with {followed} but is not in the population’s on"
+            fix = f"Add it to on, or make it from {followed} under variables."
+        else:
+            return
+        message = f"{subject} uses {why}. So it divides the events but not their person-time, and rates may be too low."
+        yield Note("population_not_restricted", f"{message} {fix}")
+
+    def _of_condition(self, subject: str, condition: Expression | None, followed: Word | None) -> Iterator[Note]:
+        for term in divide(self._spec, condition).of_events:
+            if not _only_asks_if_known(term):
+                yield from self._note(subject, made_from(self._spec, term.columns), followed)
+
+    def of_run(self) -> Iterator[Note]:
+        side = self._events.side
+        stage = side.frame.numbers(self._query.selection.step)
+        for i, (label, condition) in enumerate(self._spec.eligibility.items()):
+            followed = None
+            if divide(self._spec, condition).of_events:
+                judged = (stage >= 2 * i) & (stage != 2 * i + 1) & self._events.meets_shared
+                followed = self._followed(side.frame, judged, (stage == 2 * i).astype(np.intp), side.amounts)
+            yield from self._of_condition(f"The condition “{label}”", condition, followed)
+
+    def of_entry(self, tabulation: Tabulation) -> Iterator[Note]:
+        checked, selection = self._events.checked, Selection.of(self._spec, tabulation)
+        own = self._events.request.of(selection)
+        frame = checked.scan.frame(self._query.keys_of(own))
+        analysed, events = checked.tabulator.analysed(frame), checked.tabulator.amounts(frame, own).events
+        assert events is not None
+        for name in selection.by:
+            codes = checked.coding.codes(frame, name)
+            followed = self._followed(frame, analysed & (codes >= 0), codes, events)
+            yield from self._note(f"The grouping by {name}", made_from(self._spec, [name]), followed)
+        if selection.where:
+            meets = frame.flag(self._query.keys.wheres[selection.where]).astype(np.intp)
+            subject = f"The condition {selection.where.text}"
+            yield from self._of_condition(subject, selection.where, self._followed(frame, analysed, meets, events))
