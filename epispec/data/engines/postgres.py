@@ -9,6 +9,7 @@ from epispec.data.engines.interface import Resources
 from epispec.data.engines.remote import Remote, address_in, lacking
 from epispec.errors import DataError, EpispecError, SpecError
 from epispec.spec.model import Reading
+from epispec.spec.nodes import Word
 
 try:
     import psycopg
@@ -61,8 +62,8 @@ class Postgres(Remote):
             fix = "Write it as postgresql://user:password@host:5432/database, with odd characters percent-encoded."
             raise SpecError.at(self._variable.place, f"{self._variable} does not hold an address.", fix) from None
 
-    def _failure(self, error: psycopg.Error) -> EpispecError:
-        name, reason = self._table, error.diag.message_primary
+    def _failure(self, error: psycopg.Error, name: Word) -> EpispecError:
+        reason = error.diag.message_primary
         if isinstance(error, psycopg.errors.UndefinedTable | psycopg.errors.InvalidSchemaName):
             fix = 'Give its schema too, as in registry.people. A name with capitals needs "double quotes".'
             return SpecError.at(name.place, f"the database has no table {quoted(name)}.", fix)
@@ -70,18 +71,24 @@ class Postgres(Remote):
             return DataError(f"The connection to the database was lost while {name} was read.", "Run it again.")
         return DataError(f"The database could not sum {name}: {reason}.")
 
-    def _execute(self, query: str) -> psycopg.Cursor[tuple[Any, ...]]:
+    def _execute(self, query: str, table: Word | None = None) -> psycopg.Cursor[tuple[Any, ...]]:
         try:
             return self._connection.execute(query.encode())
         except psycopg.Error as error:
-            raise self._failure(error) from None
+            raise self._failure(error, table or self._table) from None
 
     def _fetch(self, query: str) -> tuple[int, Sequence[Sequence[Any]]]:
         cursor = self._execute(query)
         return len(cursor.description or ()), cursor.fetchall()
 
-    def _tables(self) -> list[tuple[str, str]]:
-        return [(f"the table {self._table}", self._quoted(self._table))]
+    def _tables(self, reading: Reading) -> list[tuple[str, str]]:
+        if reading.database is None:
+            fix = "Load it into the database, and name it under database."
+            raise SpecError.at(reading.place, "the data is in PostgreSQL, which cannot read this table.", fix)
+        name = reading.database.table
+        table = self._quoted(name)
+        self._execute(f"SELECT FROM {table} LIMIT 0", name)
+        return [(f"the table {name}", table)]
 
     def _describe(self, table: str) -> list[tuple[str, str]]:
         columns = self._execute(f"SELECT * FROM {table} LIMIT 0").description or ()

@@ -55,7 +55,7 @@ class Remote(Engine):
         """How many columns the result has, and its rows. The query is in the engine's own dialect."""
 
     @abstractmethod
-    def _tables(self) -> list[tuple[str, str]]:
+    def _tables(self, reading: Reading) -> list[tuple[str, str]]:
         """Each table's name for people, and for our SQL."""
 
     @abstractmethod
@@ -94,8 +94,10 @@ class Remote(Engine):
         # A table's rows have no order, so there is no line to name.
         return Part(name, columns, f"SELECT 0 AS line, {selected} FROM {table}", [], locate=lambda _: name, some=some)
 
-    def source(self) -> Source:
-        return Source(self._reading, [self._part(*table) for table in self._tables()], identify=self._identify)
+    def source(self, reading: Reading | None = None) -> Source:
+        """Any table that is on this engine; by default, the one that it was opened for."""
+        reading = reading or self._reading
+        return Source(reading, [self._part(*table) for table in self._tables(reading)], identify=self._identify)
 
     def _identify(self, source: Source, columns: Collection[int]) -> list[dict[str, Any]]:
         """With no file to hash, the engine adds up a hash of each row's values in the columns used."""

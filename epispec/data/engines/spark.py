@@ -5,6 +5,7 @@ import os
 import uuid
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from pathlib import Path
 from typing import Any
 
 from epispec.common.text import quoted
@@ -91,15 +92,14 @@ class Spark(Remote):
             frame = self._spark.sql(query)
             return len(frame.columns), frame.collect()
 
-    def _view(self, file: Word) -> str:
+    def _view(self, file: Word, folder: Path) -> str:
         self._views.append(f"epispec_{uuid.uuid4().hex}")
-        path = str(file) if "://" in file else str((self._reading.folder / file).resolve())
+        path = str(file) if "://" in file else str((folder / file).resolve())
         with self._explained(file):
             self._spark.read.parquet(path).createOrReplaceTempView(self._views[-1])
         return self._views[-1]
 
-    def _tables(self) -> list[tuple[str, str]]:
-        reading = self._reading
+    def _tables(self, reading: Reading) -> list[tuple[str, str]]:
         if reading.database:
             table = self._quoted(reading.database.table)
             with self._explained(reading.database.table):
@@ -108,7 +108,7 @@ class Spark(Remote):
         if not reading.files:
             fix = "Give data.file or data.database, or leave out --engine."
             raise SpecError.at(reading.place, "Spark reads Parquet files or a catalog's table.", fix)
-        return [(str(file), self._view(file)) for file in reading.files]
+        return [(str(file), self._view(file, reading.folder)) for file in reading.files]
 
     def _describe(self, table: str) -> list[tuple[str, str]]:
         with self._explained():
@@ -116,7 +116,7 @@ class Spark(Remote):
         return [(name, _KINDS.get(kind, "")) for name, kind in types]
 
     def _identify(self, source: Source, columns: Collection[int]) -> list[dict[str, Any]]:
-        files = [self._reading.folder / file for file in self._reading.files]
+        files = [source.reading.folder / file for file in source.reading.files]
         if files and all(file.is_file() for file in files):
             return []  # Files on this machine are hashed like any others.
         return super()._identify(source, columns)

@@ -11,9 +11,10 @@ import pandas as pd
 import pytest
 from studies import REGISTRY, Study, epispec, near
 
+from epispec.data.engines.choice import remote_engine
 from epispec.data.engines.interface import Resources
 from epispec.errors import EpispecError
-from epispec.study import run_study
+from epispec.study import plan_study, run_study
 
 pytestmark = pytest.mark.engines
 URL = "EPISPEC_TEST_POSTGRES"
@@ -249,6 +250,19 @@ def test_provenance_identifies_a_table_by_its_values(bench, connection, spark, m
     assert studies[-1].rows[0]["estimate"] == near(frame.dead.mean())
     assert "PostgreSQL" in studies[0].document["provenance"]["software"]
     assert connection.info.password not in studies[0].json.decode()
+
+
+def test_a_second_table_is_opened_on_the_same_engine(bench, connection):
+    def reading(table):
+        return plan_study(
+            bench.spec(f"{RISK}\ndata: {{database: {{table: {table}, url_env: {URL}}}}}")
+        ).spec.data.reading
+
+    first, second = (reading(load(connection, cohort()[[name]])) for name in ("dead", "n"))
+    with remote_engine(first, Resources()) as engine:
+        assert [engine.source(second).columns, engine.source().columns] == [["n"], ["dead"]]
+        with pytest.raises(EpispecError, match='has no table "nobody"'):
+            engine.source(reading("nobody"))
 
 
 def refusal(bench, database):
