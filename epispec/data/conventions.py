@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from epispec.common.text import clean, quoted
 from epispec.core.notes import Note
 from epispec.data import sql
+from epispec.data.read import status_flags
 from epispec.data.read.dates import Dates
 from epispec.data.read.numerals import Numerals
 from epispec.spec.model import Outcome, Reading
@@ -38,6 +39,8 @@ class Conventions:
 
     numerals: Numerals | None = None
     """How its numbers are written; None while they are taken to be plain."""
+    flagged: Mapping[int, bool] = field(default_factory=dict, kw_only=True)
+    """The columns whose numbers may have a status flag, and whether each holds counts, which can have more kinds."""
     dates: Dates = field(default_factory=Dates)
     total_rows: tuple[LabelledRows, ...] = ()
     """The rows that only add up others, and are left out."""
@@ -61,6 +64,11 @@ class Conventions:
     def is_total(self) -> str:
         """SQL that holds for a total row."""
         return sql.any_of(rows.condition for rows in self.total_rows)
+
+    def text(self, position: int) -> str:
+        """SQL for a column's text, less any status flag."""
+        column = f"c{position}"
+        return status_flags.without_flag(column, self.flagged[position]) if position in self.flagged else column
 
     def noting(self, *notes: Note) -> "Conventions":
         return replace(self, notes=(*self.notes, *notes))

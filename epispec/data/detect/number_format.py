@@ -7,6 +7,7 @@ from epispec.common.text import quoted
 from epispec.core.notes import Note
 from epispec.data import sql
 from epispec.data.conventions import Conventions
+from epispec.data.detect.flagged_numbers import detect_status_flags
 from epispec.data.engines.interface import Engine
 from epispec.data.query.values.faults import count_rows, first_row
 from epispec.data.query.values.variables import Variables
@@ -17,9 +18,9 @@ _OTHER_MARK = {".": ",", ",": "."}
 _MOST_UNUSED_COLUMNS = 60
 
 
-def _shapes(position: int) -> dict[str, str]:
+def _shapes(column: str) -> dict[str, str]:
     """SQL tests for the shapes that a value can have. A name that ends in a mark has a twin for the other mark."""
-    text = sql.cleaned(f"c{position}")
+    text = sql.cleaned(column)
 
     def fits(pattern: str) -> str:
         return f"regexp_full_match({text}, {sql.literal(pattern)})"
@@ -42,6 +43,8 @@ class _Evidence:
     """How many of one column's values have each shape."""
 
     position: int
+    text: str
+    """Its SQL."""
     counts: Mapping[str, int]
 
     def decimal_marks(self) -> set[str]:
@@ -58,16 +61,19 @@ class _Evidence:
         return marks
 
 
-def _gather(variables: Variables, engine: Engine, positions: Sequence[int]) -> list[_Evidence]:
-    shapes = {position: _shapes(position) for position in positions}
+def _gather(variables: Variables, found: Conventions, engine: Engine, positions: Sequence[int]) -> list[_Evidence]:
+    shapes = {position: _shapes(found.text(position)) for position in positions}
     tests = [test for own in shapes.values() for test in own.values()]
     counts = iter(count_rows(engine, variables.rows(also=positions), tests))
-    return [_Evidence(position, {shape: next(counts) for shape in own}) for position, own in shapes.items()]
+    return [
+        _Evidence(position, found.text(position), {shape: next(counts) for shape in own})
+        for position, own in shapes.items()
+    ]
 
 
 def _example(variables: Variables, engine: Engine, columns: Iterable[_Evidence], *shapes: str) -> str:
     column, shape = next((one, shape) for one in columns for shape in shapes if one.counts[shape])
-    test, raw = _shapes(column.position)[shape], f"c{column.position}"
+    test, raw = _shapes(column.text)[shape], f"c{column.position}"
     place, _, [value] = first_row(engine, variables.source, variables.rows(), test, [raw])
     return f"{place}: {quoted(value)} in column {quoted(variables.source.columns[column.position])}"
 
@@ -100,11 +106,14 @@ def _decimal_mark(variables: Variables, used: Sequence[_Evidence], unused: Seque
 
 
 def detect_number_format(variables: Variables, engine: Engine) -> Conventions:
-    source = variables.source
+    """Finds status flags too, even where the spec gives the marks."""
+    source, found = variables.source, detect_status_flags(variables, engine)
+    if found.numerals is not None:
+        return found
     # A column that the study uses as labels, such as the code 250.1, tells nothing of how numbers are written.
     others = [i for i in range(len(source.columns)) if i not in variables.used][:_MOST_UNUSED_COLUMNS]
     used, unused = [], []
-    for column in _gather(variables, engine, [*variables.numeric, *others]):
+    for column in _gather(variables, found, engine, [*variables.numeric, *others]):
         if column.position not in variables.numeric:
             unused.append(column)
         elif variables.is_number(column.position) or not column.counts["no number"]:
@@ -123,7 +132,7 @@ def detect_number_format(variables: Variables, engine: Engine) -> Conventions:
         )
 
     numerals = Numerals.with_decimal(decimal)
-    found = replace(variables.conventions, numerals=numerals)
+    found = replace(found, numerals=numerals)
     was_in_doubt = _has(used, "ambiguous .", "ambiguous ,") and not source.point_likely
     if decimal == "," or was_in_doubt or _has(used, "thousands marked"):
         name = "the spec's own table" if source.reading.table else source.name

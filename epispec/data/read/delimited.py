@@ -1,10 +1,8 @@
 """CSV and its kin: finds the encoding and the delimiter, and hands a large regular file straight to the engine."""
 
 import codecs
-import csv
 import gzip
 import io
-import re
 import zlib
 from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import suppress
@@ -19,8 +17,17 @@ from epispec.common.text import quoted
 from epispec.core.notes import Note
 from epispec.data import sql
 from epispec.data.engines.embedded import Embedded
-from epispec.data.read.headers import Record, TableLayout, names_found, usual_width
+from epispec.data.read.delimiters import (
+    DELIMITERS,
+    find_alignment,
+    find_delimiter,
+    spaced_head,
+    split_head,
+    split_lines,
+)
+from epispec.data.read.headers import Record, TableLayout, names_found
 from epispec.data.read.markers import is_closing_total
+from epispec.data.read.packed_labels import packed_names, unpacked
 from epispec.data.read.part import SAMPLE_ROWS, Part, read_csv, rewritten, text_columns
 from epispec.errors import DataError, SpecError
 from epispec.spec.model import Reading
@@ -29,56 +36,6 @@ from epispec.spec.model import Reading
 FAST_BYTES = 1_000_000
 _SEARCHED_BYTES = 2**18
 _HEAD_BYTES = 500_000
-_DELIMITERS = {",": "commas", "\t": "tabs", ";": "semicolons", "|": "vertical bars"}
-_EXCEL_HINT = re.compile(r'"?sep=(.)"?\s*$')
-
-
-def _records(lines: Iterable[str], delimiter: str, name: str, offset: int = 0) -> Iterator[Record]:
-    padded_quote = re.compile(rf'" +(?={re.escape(delimiter)}|[\r\n]*$)')
-
-    def mended() -> Iterator[str]:
-        for text in lines:
-            if len(text) > limits.LINE_BYTES and len(text.rstrip("\r\n")) > limits.LINE_BYTES:
-                raise csv.Error(f"it is longer than the limit of {limits.LINE_BYTES:,} characters")
-            if "\x00" in text:
-                raise csv.Error("it holds a zero byte, so this is not a text file")
-            # Old programs end a file with Ctrl-Z.
-            yield padded_quote.sub('"', text) if '" ' in text and delimiter != " " else text.rstrip("\x1a")
-
-    csv.field_size_limit(limits.LINE_BYTES)
-    reader, line = csv.reader(mended(), delimiter=delimiter, skipinitialspace=True, strict=True), 1
-    try:
-        for fields in reader:
-            yield line, fields
-            line = reader.line_num + 1
-    except csv.Error as error:
-        if "it " in str(error)[:3]:
-            raise DataError(f"{name}:{line + offset}: this line cannot be read: {error}.") from None
-        fix = 'A field that begins with " must end with one, and a " inside it is written twice.'
-        raise DataError(f"{name}:{line + offset}: a double quote on this line is not closed.", fix) from None
-
-
-def _head(lines: list[str], delimiter: str) -> list[Record]:
-    head: list[Record] = []
-    # The full reading reports whatever stops this one.
-    with suppress(DataError):
-        for record in _records(lines, delimiter, ""):
-            head.append(record)
-    return head
-
-
-def _delimiter(lines: list[str], wanted: Collection[str]) -> str:
-    if lines and (hint := _EXCEL_HINT.match(lines[0])):
-        return hint[1]
-
-    def merit(delimiter: str) -> tuple[int, int, bool]:
-        head = _head(lines, delimiter)
-        found = max((names_found(fields, wanted) for _, fields in head), default=0)
-        rows = usual_width(head)[0]
-        # Where both fit, the commas are decimal ones.
-        return found, rows, rows > 0 and delimiter != ","
-
-    return max(_DELIMITERS, key=merit)
 
 
 @dataclass(frozen=True)
@@ -155,18 +112,30 @@ class _File:
 
     def _part(self, fast: bool) -> Part:
         text, lines = self.text, self.text.head()
-        delimiter = self.reading.delimiter or _delimiter(lines, self.reading.columns or self.wanted)
-        head = _head(lines, delimiter) or list(islice(_records(lines, delimiter, text.name, text.offset), 1))
+        packed = packed_names(lines, self.reading, self.wanted)
+        delimiter = (
+            "\t" if packed else self.reading.delimiter or find_delimiter(lines, self.reading.columns or self.wanted)
+        )
+        alignment = find_alignment(lines) if delimiter == " " and not self.reading.upper_header_rows else None
+
+        def records(given: Iterable[str]) -> Iterator[Record]:
+            found = split_lines(given, delimiter, text.name, text.offset, alignment)
+            return unpacked(found, packed) if packed else found
+
+        head = split_head(lines, delimiter, alignment) or list(islice(records(lines), 1))
+        if packed:
+            head = list(unpacked(head[:1], packed))
+        elif delimiter == " ":
+            head = spaced_head(text.name, head, self.reading)
         layout = replace(TableLayout.find(text.name, head, self.reading, self.wanted), offset=text.offset)
-        if fast and self.path and self._is_regular(layout, head, lines, delimiter):
+        if fast and self.path and not (packed or alignment) and self._is_regular(layout, head, lines, delimiter):
             part = self._direct(self.path, layout, head, delimiter)
         else:
-            part = rewritten(
-                layout, layout.rows(_records(text.lines(), delimiter, text.name, text.offset)), self.engine
-            )
-        part.point_likely = delimiter == "," and len(layout.columns) > 1
-        encoding = text.encoding.removesuffix("-sig")
-        part.read_as |= {"encoding": encoding, "delimiter": _DELIMITERS.get(delimiter, delimiter)}
+            part = rewritten(layout, layout.rows(records(text.lines())), self.engine)
+        part.point_likely = bool(packed) or (delimiter == "," and len(layout.columns) > 1)
+        part.given_labels = set(range(len(packed)))
+        named = "spaces" if delimiter == " " else DELIMITERS.get(delimiter, delimiter)
+        part.read_as |= {"encoding": text.encoding.removesuffix("-sig"), "delimiter": named}
         return part
 
     def _is_regular(self, layout: TableLayout, head: list[Record], lines: list[str], delimiter: str) -> bool:
@@ -179,7 +148,7 @@ class _File:
         with self.text.open() as file:
             # A compressed file's end is out of reach; a footer there stops the strict reader instead.
             file.seek(0 if self.zipped else max(0, self.path.stat().st_size - 4000))
-            tail = _head(file.read(4000).decode("utf-8", "replace").splitlines()[1:], delimiter)
+            tail = split_head(file.read(4000).decode("utf-8", "replace").splitlines()[1:], delimiter)
         rows = [fields for _, fields in head[1:] + ([] if self.zipped else tail[-3:])]
         if not rows or (not self.zipped and is_closing_total(rows[-1])):
             return False
@@ -189,12 +158,15 @@ class _File:
         source = read_csv(path, text_columns(len(layout.columns)), delimiter, header=True, gzip=self.zipped)
 
         def locate(row: int) -> str:
-            lines = (line for line, fields in _records(self.text.lines(), delimiter, layout.name) if fields)
+            lines = (line for line, fields in split_lines(self.text.lines(), delimiter, layout.name) if fields)
             return f"{layout.name}:{next(islice(lines, row, None), row + 1)}"
 
         # The engine drops the row numbers from any query that does not ask for them.
         relation = f"SELECT row_number() OVER () AS line, * FROM {source}"
-        if used := [i for i, name in enumerate(head[0][1]) if names_found([name], self.wanted)]:
+        used = [i for i, name in enumerate(head[0][1]) if names_found([name], self.wanted)]
+        if self.reading.long or self.reading.rename:
+            used += [i for i, name in enumerate(head[0][1]) if name and i not in used]
+        if used:
             # Files joined end to end repeat their header, which only the careful road skips. It also names a zero byte.
             is_header = sql.all_of(f"c{i} = {sql.literal(head[0][1][i])}" for i in used[:2])
             suspects = used if self.zipped or _has_zero_byte(path) else []

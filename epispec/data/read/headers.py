@@ -9,6 +9,7 @@ from functools import lru_cache
 from epispec import limits
 from epispec.common.text import BLANKS, as_number, clean, fold, listing, plural, quoted
 from epispec.core.notes import Note
+from epispec.data.read.column_names import Heading, full_name, stacked
 from epispec.errors import DataError
 from epispec.spec.model import Reading
 
@@ -20,6 +21,7 @@ _REMARK = re.compile(
 )
 # As Excel writes them in English and in some other languages: #N/A, #DIV/0!, #NV, #¡VALOR!, and ##### for no room.
 ERROR_TEXT = re.compile("#(N/[ABD]|NV|[¡¿]?[A-ZÀ-Ý][A-ZÀ-Ý/0_]+[!?]|##+)")
+_RULE = re.compile("_{5,}|={5,}")
 _REMEMBERED = 100_000
 
 
@@ -51,13 +53,17 @@ def _header(head: Sequence[Record], wanted: Collection[str]) -> Record:
     return next(record for record in head if not full or filled(record[1]) > max(1, full[0][0] // 2))
 
 
+def _header_line(name: str, head: Sequence[Record], line: int) -> list[str]:
+    for own, fields in head:
+        if own == line:
+            return fields
+    raise DataError(f"{name}: header_row is {line}, but there are no names on that line.")
+
+
 def _find_header(name: str, head: Sequence[Record], reading: Reading, wanted: Collection[str]) -> Record:
     """For a file with no header, it is the line before the first row, with that row's fields."""
     if reading.header_row:
-        for record in head:
-            if record[0] == reading.header_row:
-                return record
-        raise DataError(f"{name}: header_row is {reading.header_row}, but there are no names on that line.")
+        return reading.header_row, _header_line(name, head, reading.header_row)
     if reading.columns and not any(names_found(fields, reading.columns) > len(fields) / 2 for _, fields in head):
         line, fields = _header(head, ())
         return line - 1, fields
@@ -75,6 +81,10 @@ class TableLayout:
     """The lines that were skipped as a footer, and yet look like the rows above."""
     offset: int = 0
     """What to add to a line to find it in the file: an inline table begins inside its spec."""
+    upper: dict[int, list[str]] = field(default_factory=dict)
+    """The lines of a stacked header, but for its last."""
+    has_lone_labels: bool = False
+    """Whether a label that is to be filled down may stand alone on its line."""
 
     @classmethod
     def find(cls, name: str, head: Sequence[Record], reading: Reading, wanted: Collection[str]) -> "TableLayout":
@@ -87,7 +97,24 @@ class TableLayout:
             raise DataError(message, "Name every column, in order.")
         if len(header[1]) > limits.COLUMNS:
             raise DataError(f"{name}: its {len(header[1]):,} columns pass the limit of {limits.COLUMNS:,}.")
-        return cls(name, [clean(text) for text in reading.columns or header[1]], header[0])
+        columns = [clean(text) for text in reading.columns or header[1]]
+        upper = {line: _header_line(name, head, line) for line in reading.upper_header_rows}
+        columns += [""] * (max(map(len, upper.values()), default=0) - len(columns))
+        return cls(name, columns, header[0], upper=upper, has_lone_labels=bool(reading.fill_down))
+
+    def headings(self) -> list[Heading]:
+        return stacked([*self.upper.values(), self.columns]) if self.upper else []
+
+    def names(self) -> list[str]:
+        """In a stacked header, the last line names a column if that is enough, and else all the lines do."""
+        if not self.upper:
+            return self.columns
+        uses, names = Counter(map(fold, self.columns)), []
+        for i, heading in enumerate(self.headings()):
+            has_text = heading[-1] or any(filled(fields[i : i + 1]) for fields in self.upper.values())
+            is_enough = heading[-1] and uses[fold(heading[-1])] == 1
+            names.append(heading[-1] if is_enough or not has_text else full_name(heading))
+        return names
 
     def _skip(self, reason: str, line: int) -> None:
         self.skipped.setdefault(reason, []).append(line + self.offset)
@@ -104,6 +131,8 @@ class TableLayout:
         if _REMARK.match(first) and (":" in first or not self.fits(fields) or filled(fields) < len(self.columns)):
             return True
         alone = len(self.columns) > 1 and bool(first) and filled(fields) == 1
+        if alone and _RULE.fullmatch(first):
+            return True
         return (alone and (" " in first or after_gap)) or (after_gap and " " in first and not self.fits(fields))
 
     def _may_be_footnote(self, fields: Sequence[str], after_gap: bool, after_footnote: bool) -> bool:
@@ -128,7 +157,7 @@ class TableLayout:
                     self._skip("empty", line)
                 continue
             if line <= self.header_line:
-                if line < self.header_line or not names_found(fields, self.columns):
+                if line not in self.upper and (line < self.header_line or not names_found(fields, self.columns)):
                     self._skip("above the data", line)
             elif ended or (fields[0] == "---" and filled(fields) == 1):
                 ended = True
@@ -157,7 +186,7 @@ class TableLayout:
 
     def _row(self, record: Record) -> Record:
         line, fields = record
-        if not self.fits(fields):
+        if not self.fits(fields) and not (self.has_lone_labels and len(fields) == 1):
             raise DataError(
                 f"{self.name}:{line + self.offset}: this row has {plural(len(fields), 'field')}, "
                 f"but the header has {len(self.columns)}: {quoted(' | '.join(fields))}.",
@@ -167,7 +196,7 @@ class TableLayout:
         return line, (fields + [""] * len(self.columns))[: len(self.columns)]
 
     def notes(self) -> list[Note]:
-        parts = [f"{_lines(sorted(lines))} ({reason})" for reason, lines in self.skipped.items()]
+        parts = [f"{lines_in_words(sorted(lines))} ({reason})" for reason, lines in self.skipped.items()]
         name = "In the spec's own table" if self.offset else f"In {self.name}"
         notes = [Note("lines_skipped", f"{name}, not read as data: {'; '.join(parts)}.")] if parts else []
         if self.like_data:
@@ -175,7 +204,7 @@ class TableLayout:
                 f"{name}, lines that look like rows of data were skipped as a footer. If they are data, remove any "
                 "line of --- above them, or the mark or word of a footnote with which they begin."
             )
-            detail = f"That is {plural(len(self.like_data), 'row')}: {_lines(sorted(self.like_data))}."
+            detail = f"That is {plural(len(self.like_data), 'row')}: {lines_in_words(sorted(self.like_data))}."
             notes.append(Note("rows_in_footer", message, detail))
         return notes
 
@@ -187,7 +216,7 @@ def _are_alike(fields: Sequence[str], others: Sequence[str]) -> bool:
     return not others or sum(agree) > 2 * agree.count(False)
 
 
-def _lines(lines: Sequence[int]) -> str:
+def lines_in_words(lines: Sequence[int]) -> str:
     runs: list[list[int]] = []
     for line in lines:
         if runs and line == runs[-1][1] + 1:

@@ -11,9 +11,11 @@ from epispec.common.text import number_label
 from epispec.core.notes import Note
 from epispec.data.engines.embedded import Embedded, path_literal
 from epispec.data.engines.scratch import scratch_space
+from epispec.data.read.column_names import Heading, find_name, full_name
 from epispec.data.read.date_counts import DateCount
 from epispec.data.read.durations import Duration
 from epispec.data.read.headers import Record, TableLayout
+from epispec.data.read.sheets.marks import column_letters
 from epispec.data.sql import literal
 
 SAMPLE_ROWS = 200
@@ -52,6 +54,26 @@ class Part:
     """For each column of a sheet, the lines that have a number only from a merged cell."""
     engine_names: list[str] = field(default_factory=list)
     """What the engine calls the columns, as x_1 for the second of X and x. A spec may do so too."""
+    headings: list[Heading] = field(default_factory=list)
+    """For each column of a stacked header, its text on each line."""
+    given_labels: set[int] = field(default_factory=set)
+    """The columns that surely hold labels, as the reader made them. They neither become rows nor hold zeros."""
+    locate_cell: Callable[[int, int], tuple[int, int]] | None = None
+    """Turns `line` and a column's position into those of the file, where the table was reshaped."""
+
+    def find(self, name: str) -> list[int]:
+        """The positions of the columns that have a name."""
+        found = find_name(name, self.columns) or find_name(name, self.engine_names)
+        return found or find_name(name, [full_name(heading) for heading in self.headings])
+
+    def values(self, position: int) -> list[str]:
+        """Some of a column's values."""
+        return self.some(position) if self.some else [row[position] for row in self.sample]
+
+    def cell(self, line: int, position: int) -> str:
+        """As a spreadsheet names it: B7."""
+        row, column = self.locate_cell(line, position) if self.locate_cell else (line, position)
+        return f"{column_letters(column)}{row}"
 
     def place(self, line: int) -> str:
         return self.locate(line) if self.locate else f"{self.name}:{line}"
@@ -97,8 +119,9 @@ def rewritten(layout: TableLayout, rows: Iterable[Record], engine: Embedded) -> 
     types = {"line": "BIGINT"} | text_columns(len(layout.columns))
     table = read_csv(path, types, ",", more=", new_line = '\\n'", longest=4 * longest)
     relation = f"SELECT * FROM {table}"
+    names, header_line = layout.names(), layout.header_line + layout.offset
     return Part(
-        layout.name, layout.columns, relation, sample, layout.header_line + layout.offset, layout.notes(), last=last
+        layout.name, names, relation, sample, header_line, layout.notes(), last=last, headings=layout.headings()
     )
 
 

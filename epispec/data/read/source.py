@@ -6,15 +6,18 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from epispec.common.text import as_number, closest, fold, listing, number_label, quoted
+from epispec.common.text import as_number, closest, listing, number_label, quoted
 from epispec.core.notes import Note
 from epispec.data import sql
 from epispec.data.conventions import Conventions
 from epispec.data.engines.embedded import Embedded
 from epispec.data.read import delimited, frames, parquet, stata_sas_spss, workbook
+from epispec.data.read.column_names import find_name as find_name
+from epispec.data.read.column_names import names_in_file
 from epispec.data.read.durations import Duration
 from epispec.data.read.hashing import Hashing
 from epispec.data.read.part import Part
+from epispec.data.read.reshaping.steps import reshaped
 from epispec.errors import DataError, SpecError
 from epispec.spec.model import Reading
 from epispec.spec.nodes import Word
@@ -23,12 +26,6 @@ DEFAULT_NA = ("NA", "N/A", "NaN", "NULL", ".")
 NAME_THE_COLUMNS = (
     "Its first row looks like data. If it has no header, name its columns in order: columns: [a, b, ...]."
 )
-
-
-def find_name(name: str, names: Sequence[str]) -> list[int]:
-    """Where a name stands: as it is spelt, or failing that in another letter case."""
-    exact = [i for i, other in enumerate(names) if other == name]
-    return exact or [i for i, other in enumerate(names) if fold(other) == fold(name)]
 
 
 @dataclass
@@ -67,8 +64,9 @@ class Source:
 
     def sample(self, position: int) -> list[str]:
         """Some of a column's values, to tell what kind it is."""
-        part = self.parts[0]
-        return part.some(position) if part.some else [row[position] for row in part.sample]
+        if position in self.parts[0].given_labels:
+            return [text for _, part, own in self.copies(position) for text in part.values(own)]
+        return self.parts[0].values(position)
 
     def copies(self, position: int) -> list[tuple[int, Part, int]]:
         """Each file that has one of the first file's columns: its number, itself, and the column's position there."""
@@ -108,7 +106,7 @@ class Source:
 
     def position(self, name: str, part: Part | None = None) -> int | None:
         part = part or self.parts[0]
-        found = find_name(name, part.columns) or find_name(name, part.engine_names)
+        found = part.find(name)
         if len(found) > 1:
             fault = f"columns {listing(str(i + 1) for i in found)} are both named {quoted(name)}."
             if not part.header_line:
@@ -196,8 +194,9 @@ def _read(path: Path, name: str, reading: Reading, wanted: Collection[str], engi
 
 def open_source(reading: Reading, wanted: Collection[str], engine: Embedded) -> Source:
     """`wanted` are the columns that the spec names; they help to find the header."""
+    wanted = names_in_file(reading, wanted)
     if reading.table is not None:
-        return Source(reading, [delimited.read_inline(reading, wanted, engine)])
+        return Source(reading, reshaped([delimited.read_inline(reading, wanted, engine)], reading, engine))
     parts = []
     for i, file in enumerate(reading.files):
         if any(_path(reading, file).samefile(_path(reading, other)) for other in reading.files[:i]):
@@ -206,15 +205,24 @@ def open_source(reading: Reading, wanted: Collection[str], engine: Embedded) -> 
             parts.append(_read(_path(reading, file), str(file), reading, wanted, engine))
         except OSError as error:
             raise SpecError.at(file.place, f"{quoted(file)} cannot be read: {error.strerror}.") from None
-    return Source(reading, parts, hashes=[Hashing(_path(reading, file)) for file in reading.files])
+    hashes = [Hashing(_path(reading, file)) for file in reading.files]
+    return Source(reading, reshaped(parts, reading, engine), hashes=hashes)
 
 
 def frame_source(reading: Reading, frame: object, engine: Embedded, variables: Collection[str] = ()) -> Source:
     """A table held in Python, in place of whatever the spec names. `variables` are those that the spec makes."""
     held = frames.read_frame(frame, engine, variables)
+    part = held.part
+    if column := reading.file_column:
+        if not part.find(column):
+            message = f"the data frame takes the place of the files, and so needs their column {quoted(column)}."
+            raise SpecError.at(column.place, message, "Add that column to it, or leave out file and file_column.")
+        part = replace(part, given_labels=set(part.find(column)))
+    reading = replace(reading, files=(), file_labels=(), table=None, database=None)
 
     def identify(_source: Source, used: Collection[int]) -> list[dict[str, Any]]:
         read_as = {"hash": "of its rows as text, in any order"}
-        return [{"name": held.part.name, "sha256": held.digest(used), "read_as": read_as}]
+        digest = held.whole_digest if reading.long else held.digest(used)
+        return [{"name": part.name, "sha256": digest, "read_as": read_as}]
 
-    return Source(replace(reading, files=(), table=None, database=None), [held.part], identify)
+    return Source(reading, reshaped([part], reading, engine), identify)

@@ -14,7 +14,7 @@ from epispec.data.query.values import labelled
 from epispec.data.query.values.faults import Fault
 from epispec.data.query.values.naming import Naming
 from epispec.data.query.values.value_types import DATE, NUMBER
-from epispec.data.read import markers, numerals
+from epispec.data.read import markers, numerals, status_flags
 from epispec.data.read.source import DEFAULT_NA, Source
 
 _LARGEST = 1e100
@@ -79,7 +79,13 @@ class Columns:
     def raw(self, position: int) -> str:
         self.used.add(position)
         self.first_used.setdefault(position, self._step)
-        return f"c{position}"
+        return self.define(self.conventions.text(position)) if position in self.conventions.flagged else f"c{position}"
+
+    def has_flag(self, position: int) -> str:
+        """SQL for a number with a status flag, unless the spec lists that very text as missing."""
+        column, listed = f"c{position}", map(sql.literal, sorted(self._na_given(position) or ()))
+        is_flagged = status_flags.has_flag(column, position in self.counts)
+        return f"({is_flagged} AND NOT {sql.one_of(sql.cleaned(column), listed)})"
 
     def _na_given(self, position: int) -> tuple[str, ...] | None:
         reading = self.source.reading
@@ -116,10 +122,13 @@ class Columns:
     def _is_missing(self, position: int) -> str:
         raw = self.raw(position)
         tests = [f"{raw} IS NULL", sql.one_of(sql.cleaned(raw), map(sql.literal, sorted(self.na(position))))]
+        if position in self.conventions.flagged:
+            tests.append(sql.one_of(sql.cleaned(f"c{position}"), map(sql.literal, sorted(self.na(position)))))
         if unknown := sorted(self._unknown_ages(position)):
             tests.append(sql.one_of(f"lower({sql.cleaned(raw)})", map(sql.literal, unknown)))
         if position in self.counts:
-            tests.append(f"regexp_full_match(lower({sql.cleaned(raw)}), {sql.literal(markers.WITHHELD_COUNT)})")
+            withheld = sql.literal(f"{markers.WITHHELD_COUNT}|{status_flags.NO_FIGURE}")
+            tests.append(f"regexp_full_match(lower({sql.cleaned(raw)}), {withheld})")
         if numbers := sorted(self._na_numbers(position)):
             tests.append(f"coalesce({sql.one_of(f'TRY_CAST({raw} AS DOUBLE)', map(sql.literal, numbers))}, FALSE)")
         return sql.any_of(tests)
@@ -132,10 +141,12 @@ class Columns:
     def doubt(self, position: int) -> None:
         """Has the scan watch a column for numbers that plain reading may get wrong."""
         self.numeric.setdefault(position, False)
+        raw = self.raw(position)
+        plain = self.define(f"TRY_CAST({raw} AS DOUBLE)")
         if self.conventions.numerals is None:
-            raw = self.raw(position)
-            plain = self.define(f"TRY_CAST({raw} AS DOUBLE)")
             self.doubts.append(numerals.doubtful(raw, plain, self.source.point_likely))
+        if self.is_number(position) and position not in self.conventions.flagged:
+            self.doubts.append(sql.case([(f"{plain} IS NULL", self.has_flag(position))], "FALSE"))
 
     def positions(self, names: Iterable[str]) -> set[int]:
         """Of those names that are columns."""
@@ -166,7 +177,7 @@ class Columns:
             # DuckDB reads inf, nan and 1_0 as numbers.
             value = sql.case([(f"abs({number}) < {_LARGEST} AND NOT contains({text}, '_')", number)])
             advice = advice or "To compare with text, use 'quotes'."
-            fix = f"Correct it, or, if it means missing, list it under data.na. {advice}"
+            fix = f"Correct it, or, if it means missing, list it under data.na; if it means 0, under zero. {advice}"
         elif wanted == DATE:
             value = self.conventions.dates.day(text)
             fix = "Correct it, say how dates are written with date_format, or list it under data.na as missing."
@@ -176,7 +187,8 @@ class Columns:
             truths = {"TRUE": _TRUE, "FALSE": _FALSE}.items()
             value = sql.case((sql.one_of(f"lower({tidy})", map(sql.literal, texts)), truth) for truth, texts in truths)
             fix = "Compare the column with a value, as in: status = 'eligible'."
-        alias = self.define(sql.case([(missing, "NULL")], value) if numeric_na else value)
+        may_hide_number = numeric_na or bool(self.conventions.flagged)
+        alias = self.define(sql.case([(missing, "NULL")], value) if may_hide_number else value)
         failed = sql.case([(f"{alias} IS NULL", f"NOT {missing}")], "FALSE")
         self.fault(failed, [text], lambda found: f"{quoted(found)} in {what} is not a {wanted}.", fix)
         return alias

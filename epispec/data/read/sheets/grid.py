@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from epispec.common.text import as_number, clean, fold, listing, plural
 from epispec.core.notes import Note
+from epispec.data.read.column_names import names_in_spec
 from epispec.data.read.headers import Record, TableLayout, filled, names_found
 from epispec.data.read.part import SAMPLE_ROWS
 from epispec.data.read.sheets.marks import Marks, Merge
@@ -48,9 +49,9 @@ class Grid:
                 if filled(self._rows[row]):
                     self._fill(merge, row, merge.left)
 
-    def _fill_across(self, layout: TableLayout) -> None:
+    def _fill_across(self, layout: TableLayout, reading: Reading) -> None:
         """Only in the table's own rows: a footnote or a heading that spans the table is no row of it."""
-        named = [i for i, name in enumerate(layout.columns) if name]
+        named = [i for i, name in enumerate(layout.names()) if name or i + 1 in reading.rename.values()]
         for merge in (merge for merge in self._marks.merges if merge.right > merge.left):
             for row in self._rows_of(merge):
                 if row >= layout.header_line and filled(self._rows[row]) > 1:
@@ -76,8 +77,10 @@ class Grid:
 
     def _show_errors(self, layout: TableLayout, reading: Reading, wanted: Collection[str]) -> None:
         """An error stays an empty cell in a column that is not wanted, or if the spec lists it as missing."""
-        names = enumerate(layout.columns)
-        listed = {i: _na_listed(reading, name) for i, name in names if names_found([name], wanted)}
+        names = enumerate(names_in_spec(layout.names(), reading))
+        # Once a table is reshaped, its names no longer tell which of the sheet's columns are wanted.
+        takes_all = reading.long or reading.rename or layout.upper
+        listed = {i: _na_listed(reading, name) for i, name in names if takes_all or names_found([name], wanted)}
         for (row, column), text in self._marks.errors.items():
             if row < layout.header_line or column not in listed:
                 continue
@@ -97,7 +100,7 @@ class Grid:
         self._show_errors(layout, reading, wanted)
         # Again, for an error in a merged cell.
         self._fill_down()
-        self._fill_across(layout)
+        self._fill_across(layout, reading)
         for row in filter(None, self._rows):
             row.extend([""] * (len(layout.columns) - len(row)))
         return layout, self._remembered(layout.rows(self._records()))

@@ -1,0 +1,1 @@
+"""The steps between a file as it is published and a table with one column for each variable."""
