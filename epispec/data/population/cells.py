@@ -12,7 +12,10 @@ from epispec.data.population.events import Events
 from epispec.data.population.limits import read_limits
 from epispec.data.population.matching import Column, Matched
 from epispec.data.population.side import Side, combinations, described
+from epispec.data.read import markers
 from epispec.errors import SpecError
+from epispec.spec.model import Spec
+from epispec.spec.nodes import Word
 from epispec.spec.population import shared_eligibility
 from epispec.stats.arrays import Array, Index, Mask, floats
 
@@ -62,6 +65,19 @@ def _recoded(
     return recoded
 
 
+def _is_cut_of_age(spec: Spec, name: Word) -> bool:
+    variable = spec.variables.get(name)
+    return bool(variable and variable.keeps_unit and markers.is_age(variable.sources[0]))
+
+
+def _is_chosen_from(spec: Spec, name: Word) -> bool:
+    """Whether some entry takes the column's labels one at a time, so that they may overlap."""
+    names = [*spec.by, *(exposure.column for exposure in spec.exposures())]
+    for request in spec.requests:
+        names += [*(request.by or ()), *(request.where.columns if request.where else ())]
+    return fold(name) in map(fold, names)
+
+
 def _column(i: int, events: Events, people: Side) -> Column:
     spec, side = events.request.spec, events.side
     assert spec.data is not None and spec.outcome is not None
@@ -75,11 +91,11 @@ def _column(i: int, events: Events, people: Side) -> Column:
         name,
         counts,
         theirs,
-        is_age=fold(name) in map(fold, events.request.wanted.ages),
+        is_age=fold(name) in map(fold, events.request.wanted.ages) or _is_cut_of_age(spec, name),
         units=(ours_unit, their_unit),
         is_line_list=not spec.outcome.counted,
     )
-    return Column(name, counts, theirs, limits, exact=spec.data.case_sensitive)
+    return Column(name, counts, theirs, limits, exact=spec.data.case_sensitive, may_overlap=_is_chosen_from(spec, name))
 
 
 def _eligible(columns: Sequence[Column], events: Events, people: Side, tables: CellTables) -> Mask:

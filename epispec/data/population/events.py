@@ -18,7 +18,7 @@ from epispec.data.tabulate.plausibility import implausible_values
 from epispec.spec.expressions import Expression, parse_expression
 from epispec.spec.model import Outcome, Spec, Variable
 from epispec.spec.nodes import Word
-from epispec.spec.population import all_of, divide, is_shared, made_from, shared_eligibility
+from epispec.spec.population import all_of, divide, is_shared, shared_eligibility
 from epispec.stats.arrays import Array, Index, Mask
 
 _EACH_ROW, _EVENT = "one event a row", "event"
@@ -75,10 +75,7 @@ class EventRequest:
         tabulations = [self.top, self.shared, *self.reviewed.values()]
         for selection in (Selection.of(spec, one) for one in wanted.tabulations):
             tabulations += [self.of(selection), *(replace(self.top, where=where) for where in selection.split)]
-        self.wanted = Wanted(list(dict.fromkeys(tabulations)), wanted.named, self._ages(wanted))
-
-    def _ages(self, wanted: Wanted) -> list[Word]:
-        return [*wanted.ages, *(name for name in made_from(self.study, wanted.ages) if len(wanted.ages) == 1)]
+        self.wanted = Wanted(list(dict.fromkeys(tabulations)), wanted.named, wanted.ages)
 
     @staticmethod
     def _without_denominators(spec: Spec) -> Spec:

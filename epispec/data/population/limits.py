@@ -88,19 +88,24 @@ def _population_ages(labels: Collection[str], of_events: Collection[str], unit: 
 
 
 def _lower_limits(bands: Bands, events: Mapping[str, float], theirs: Bands, is_line_list: bool) -> dict[str, Band]:
-    """A limit's band runs to the next, unless so few events lie in it that the bands after it may simply be absent."""
+    """A limit's band runs to the next, which is always safe, as all its events lie within that.
+
+    It ends sooner where it has few events, and the population's band is as wide as the events' usually are: the next
+    band then simply has none.
+    """
     width = _usual_width(bands.values())
     has_gaps = any(math.isfinite(band.high) and band.high - band.low > width for band in bands.values())
-    top = max(theirs.values(), default=Band(0, math.inf))
     ended = {}
-    for label, (low, high) in bands.items():
-        is_few = events[label] < _FEW_EVENTS
-        is_open_band = math.isinf(high) and low >= _OLD and not has_gaps and label not in theirs
-        if is_few and not is_open_band and low < top.low:
-            high = min(high, 5 if 0 < low < 5 else low + width)
-        if is_few and is_line_list:
-            high = min([high, *(band.high for band in theirs.values() if band.low < low < band.high)])
-        ended[label] = Band(low, min(high, top.high) if low < top.high else high)
+    for label, band in bands.items():
+        holding = [own for own in theirs.values() if own.low <= band.low < own.high]
+        own = min(holding, key=lambda one: one.high, default=band)
+        is_open = math.isinf(band.high) and band.low >= _OLD and not has_gaps and label not in theirs
+        is_as_wide = own.high - own.low >= width and not is_open
+        is_chance = is_line_list and own.low < band.low
+        if events[label] < _FEW_EVENTS and (is_as_wide or is_chance):
+            band = Band(band.low, min(band.high, own.high))
+        top = max((one.high for one in theirs.values()), default=math.inf)
+        ended[label] = Band(band.low, min(band.high, top)) if band.low < top else band
     return ended
 
 

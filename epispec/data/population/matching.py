@@ -44,11 +44,18 @@ def _total(column: str) -> Callable[[str], object]:
 
 class Column:
     def __init__(
-        self, name: Word, events: Collection[str], population: Collection[str], limits: Limits, exact: bool
+        self,
+        name: Word,
+        events: Collection[str],
+        population: Collection[str],
+        limits: Limits,
+        *,
+        exact: bool,
+        may_overlap: bool,
     ) -> None:
         """`events` and `population` are all the labels of each, eligible or not."""
-        self.name, self.limits = name, limits
-        self._events, self._by_text = list(events), dict[str, str]()
+        self.name, self.limits, self._may_overlap = name, limits, may_overlap
+        self._by_text: dict[str, str] = {}
         ours = [label for label in events if label not in limits.of_events]
         theirs = [label for label in population if label not in limits.of_population]
         for key in (str, *([] if exact else [str.lower]), as_number, _total(name)):
@@ -81,8 +88,9 @@ class Column:
         theirs = {label: all_theirs[label] for label in population if label in all_theirs}
         redundant = _redundant(set(ours.values()), theirs)
         theirs = {label: band for label, band in theirs.items() if label not in redundant}
-        self._refuse_crossing(ours, theirs)
-        within = _widest(set(ours.values()), set(theirs.values()))
+        apart = set(ours.values()) & set(theirs.values()) if self._may_overlap else set()
+        self._refuse_crossing(ours, theirs, apart)
+        within = _widest(set(ours.values()), set(theirs.values()), apart)
         bands = sorted({within(band) for band in theirs.values()})
         names = self._names(bands, ours, theirs)
         of_population = {label: self._by_text.get(label, label) for label in population if label not in all_theirs}
@@ -96,11 +104,10 @@ class Column:
                 of_events[label] = names[holding[0]]
         return Matched(of_events, of_population, {name: band for band, name in names.items()}, redundant)
 
-    def _refuse_crossing(self, ours: Bands, theirs: Bands) -> None:
-        shared = set(ours.values()) & set(theirs.values())
+    def _refuse_crossing(self, ours: Bands, theirs: Bands, apart: set[Band]) -> None:
         for own, our_label in {band: label for label, band in ours.items()}.items():
             for their_label, other in theirs.items():
-                if own.overlaps(other) and not (own.holds(other) or other.holds(own) or {own, other} <= shared):
+                if own.overlaps(other) and not (own.holds(other) or other.holds(own) or {own, other} <= apart):
                     raise SpecError.at(
                         self.name.place,
                         f"in {self.name}, the events’ {quoted(our_label)} ({own}) and the population’s "
@@ -153,13 +160,12 @@ def _redundant(ours: set[Band], theirs: Bands) -> list[str]:
     return redundant
 
 
-def _widest(ours: set[Band], theirs: set[Band]) -> Callable[[Band], Band]:
-    """Gives the band that another is added into. Bands that both tables have stay apart, even if they overlap."""
-    shared = ours & theirs
+def _widest(ours: set[Band], theirs: set[Band], apart: set[Band]) -> Callable[[Band], Band]:
+    """Gives the band that another is added into. Those in `apart` are not added into each other."""
     wide = set()
     for own in ours:
         for other in theirs:
-            if own != other and own.overlaps(other) and not {own, other} <= shared:
+            if own != other and own.overlaps(other) and not {own, other} <= apart:
                 wide.add(own if own.holds(other) else other)
     return lambda band: min(
         (one for one in wide if one.holds(band)), key=lambda one: (one.low, -one.high), default=band

@@ -1,0 +1,119 @@
+"""Warnings where the events and the person-time may not be of the same people and years."""
+
+import pytest
+from paired_tables import ROWS, rates, refusal, run, table, warnings
+from studies import near
+
+AREAS = "area,n\nA,1000\nB,2000\nC,3000"
+ONCE = "on: [area], duration: 1"
+DEATHS = table(
+    "area,region,sex,age,month,cause,deaths",
+    [
+        (area, "East" if area == "A" else "West", sex, age, month, cause, 3)
+        for area in "ABC"
+        for sex, age, month, cause in (
+            ("F", 70, 1, "heart"),
+            ("M", 40, 2, "stroke"),
+            ("F", 40, 2, "stroke"),
+            ("M", 70, 1, "heart"),
+        )
+    ],
+)
+
+
+@pytest.mark.parametrize(
+    ("body", "word"),
+    [
+        ("by: [sex]", "sex"),
+        ("by: [month]", "month"),
+        ("by: [region]", "goes with area"),
+        ("eligibility: {Old: age >= 65}", "age"),
+        ("eligibility: {West: region = 'West'}", "goes with area"),
+        ("variables: {old: {expression: age >= 65}}\nby: [old]", "age"),
+        ("eligibility: {Odd: cause = 'heart' OR area = 'A'}", "area together with cause"),
+    ],
+)
+def test_dividing_the_events_by_what_the_people_have_too(bench, body, word):
+    assert word in warnings(run(bench, DEATHS, AREAS, ONCE, body))["population_not_restricted"]
+
+
+def test_an_entrys_own_condition_marks_only_that_entry(bench):
+    study = run(bench, DEATHS, AREAS, ONCE, measures="[crude, {id: women, method: crude, where: sex = 'F'}]")
+    assert "population_not_restricted" in study.row("women", "rate").codes
+    assert "population_not_restricted" not in study.row("crude", "rate").codes
+
+
+@pytest.mark.parametrize("body", ["by: [cause]", "eligibility: {Heart: cause = 'heart', Known: age IS NOT NULL}"])
+def test_causes_divide_no_people(bench, body):
+    assert not warnings(run(bench, DEATHS, AREAS, ONCE, body))
+
+
+def test_a_year_that_one_area_did_not_report(bench):
+    people = table("area,year,n", [(area, year, 10_000) for area in "AB" for year in (2020, 2021)])
+    many, few = (f"area,year,deaths\nA,2020,{n}\nA,2021,{n}\nB,2020,{n}" for n in (100, 3))
+    assert 'area "B" and year "2021"' in warnings(run(bench, many, people, "on: [area, year]"))["events_absent"]
+    assert not warnings(run(bench, few, people, "on: [area, year]"))
+    assert not warnings(run(bench, many, people, "on: [area, year], absent: zero"))
+
+
+def test_events_that_end_before_the_oldest_ages(bench):
+    people, keys = "age,n\n0-14,9000\n15-64,9000\n65+,9000", "on: [age], duration: 1"
+    assert 'age "65+"' in warnings(run(bench, "age,deaths\n0-14,9\n15-64,90", people, keys))["events_absent"]
+    assert not warnings(run(bench, "age,deaths\n15-64,90\n65+,900", people, keys))
+
+
+@pytest.mark.parametrize(
+    ("header", "label"), [("area", "A"), ("year", "2010-2014"), ("code", "2011"), ("year,month", "2020,1")]
+)
+def test_duration_is_needed_without_single_calendar_years(bench, header, label):
+    more = "\n2020,2,1" if "month" in header else ""
+    events, people = f"{header},deaths\n{label},1{more}", f"{header},n\n{label},9{more}"
+    assert '"duration" is missing' in refusal(bench, events, people, f"on: [{header}]")
+
+
+def test_a_duration_may_have_a_unit(bench):
+    study = run(bench, "area,deaths\nA,5", "area,n\nA,1000", "on: [area], duration: 6 months")
+    assert rates(study) == near({"": 0.01})
+    in_days = run(
+        bench, "area,deaths\nA,5", "area,n\nA,1000", ONCE, outcome="outcome: {cases: deaths, time_unit: days}\n"
+    )
+    assert rates(in_days) == near({"": 5 / 365_250})
+
+
+@pytest.mark.parametrize("events", ["area,year\nA,2018\nA,2019\nA,2020", "area,date\nA,2018-01-09\nA,2020-12-30"])
+def test_events_of_three_years_against_one(bench, events):
+    assert "span 3 years" in warnings(run(bench, events, "area,n\nA,90", ONCE, outcome=ROWS))["duration_differs"]
+    assert not warnings(run(bench, events, "area,n\nA,90", "on: [area], duration: 3", outcome=ROWS))
+
+
+def test_the_studys_length_given_as_each_years(bench):
+    study = run(bench, "year,deaths\n2020,1\n2021,1", "year,n\n2020,9\n2021,9", "on: [year], duration: 2")
+    assert "time for one row" in warnings(study)["duration_differs"]
+
+
+def test_a_last_year_that_is_not_over(bench):
+    def months(last):
+        periods = [(year, month) for year in (2019, 2020, 2021) for month in range(1, 13) if (year, month) <= last]
+        return table("year,month,ward,deaths", [(*period, ward, 2) for period in periods for ward in range(6)])
+
+    people = "year,n\n2019,9000\n2020,9000\n2021,9000"
+    assert (
+        "In 2021, the events have 7 values"
+        in warnings(run(bench, months((2021, 7)), people, "on: [year]"))["duration_differs"]
+    )
+    assert not warnings(run(bench, months((2021, 12)), people, "on: [year]"))
+    assert not warnings(run(bench, months((2021, 7)), people, "on: [year]", "eligibility: {Whole: year < 2021}"))
+
+
+def test_the_usual_warnings_on_the_events_rows(bench):
+    events = "area,age,deaths\nA,0-64,10\nA,65+,30\nA,65-84,20\nA,85+,10"
+    assert "overlapping_bands" in warnings(run(bench, events, "area,n\nA,1000", ONCE))
+    lost = run(bench, "area,deaths\nA,10\n,4", "area,n\nA,1000", ONCE)
+    assert "4 of 14" in warnings(lost)["cases_left_out"]
+
+
+def test_a_population_in_thousands(bench):
+    study = run(
+        bench, "age,deaths\n0-64,900\n65+,4000", "age,n\n0-64,410\n65+,90", "on: [age], duration: 1", "strata: [age]"
+    )
+    assert "thousands" in warnings(study)["implausible_value"]
