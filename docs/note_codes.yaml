@@ -1,4 +1,5 @@
 # Every note code in epispec/, with its meaning in Markdown. `make docs` puts them in reference-results.md.
+absent_as_zero: Cells of the [population](population.md#cells-with-no-events) with no row of events count as having none.
 absent_rows: A cause [lacks rows that others have](counts.md#rows-with-no-cases), and so lacks their population.
 accept_unused: The spec accepts a warning that did not arise.
 age_span: The ages that a cumulative risk covers. It assumes that nothing else removes anyone first.
@@ -28,6 +29,7 @@ date_format: How dates were read, where the data had to settle it.
 declared_dates: Counts of days, months or the like were read as the dates that the file declares them to be.
 disclosure: The [small-number rules](disclosure.md) that were applied.
 duration_as_number: A Parquet duration, which counts seconds or less, seems to be taken for days. [Divide it](data.md#units-of-time).
+duration_differs: The events do not span the [time that the population is taken for](population.md#person-time).
 either_direction: The risk difference's interval includes zero, so the number needed to treat has no upper limit, and the effect may be the opposite.
 eligibility_unknown: A condition of eligibility could not be judged for some rows, for a missing value. They were left out.
 empty_cell: There is nobody, or no person-time, to estimate from or to compare with.
@@ -35,6 +37,7 @@ empty_strata_dropped: "Under `empty_strata: drop`, strata that lack a level were
 encoding_assumed: The file is not UTF-8, and was read as Windows-1252. If letters look wrong, set `encoding`.
 event_after_exit: Events were counted whose date lies after the exit. Add the date to the event's condition, as in `status = 1 AND seen <= stop`.
 event_before_entry: Events were counted whose date lies on or before the entry. Leave such people out under `eligibility`.
+events_absent: A part of the population has [no row of events](population.md#cells-with-no-events), where many were to be expected.
 extreme_weights: A few people carry much of the weight, so the interval may be too narrow. Try `truncate`, or `g_formula` with `covariates`.
 few_digits: Under `disclosure`, a figure that draws on withheld counts keeps only a few digits.
 follow_up_after_event: Follow-up goes on long after the date of the event. [End it there](follow-up.md#an-event-known-by-its-date).
@@ -71,6 +74,8 @@ open_band: The highest age is a bare number, and was read as an open band, such 
 overdispersed: Rows of one cell [vary far more than Poisson counts do](counts.md#rows-that-vary-too-much), so intervals are too narrow.
 overlapping_bands: "[Bands that overlap](counts.md#overlapping-bands) were added up, or are strata of one estimate, so some people count twice."
 p_adjusted: The p-value is adjusted for multiple comparisons. The interval is not.
+population_incomplete: The population lacks some of the rows that are [added up into a band](population.md#ages-and-years).
+population_not_restricted: A condition or a group [divides the events, but not their person-time](population.md#conditions-and-groups).
 positivity: Some kinds of people are absent or rare at an exposure level. Either there is no estimate, or it leans on the model. Merge strata, or narrow the population.
 possible_total: Some rows [look like a total of others](counts.md#totals-by-another-name), but were counted. If they are one, people count twice.
 product_without_main_term: A variable enters a model only in a product, so the model is not fully adjusted for it. List it alone too.

@@ -163,7 +163,7 @@ def _redundant(ours: set[Band], theirs: Bands) -> list[str]:
 def _widest(ours: set[Band], theirs: set[Band], apart: set[Band]) -> Callable[[Band], Band]:
     """Gives the band that another is added into. Those in `apart` are not added into each other."""
     wide = set()
-    for own in ours:
+    for own in ours | theirs:
         for other in theirs:
             if own != other and own.overlaps(other) and not {own, other} <= apart:
                 wide.add(own if own.holds(other) else other)

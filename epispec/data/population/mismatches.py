@@ -1,6 +1,6 @@
 """Refuses two tables that do not describe the same people."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
 import numpy as np
 
@@ -50,15 +50,14 @@ def _never_among_events(side: Side, people: Side, cells: Denominated) -> Iterato
     """A whole year or area with no row is far more often outside the file than free of events."""
     recoded = cells.recoded(side.labels, side.codes)[side.is_listed]
     for i, column in enumerate(cells.columns):
-        if column.limits.kind == "ages":
-            continue
         codes = np.setdiff1d(cells.codes[:, i], recoded[:, i]).tolist()
         absent = [cells.labels[i][code] for code in codes]
-        held = {
-            year for label in side.labels_in(i, side.is_listed) for year in _years(column.limits.of_events.get(label))
-        }
-        for label, band in cells.matched[i].bands.items():
-            absent += [str(year) for year in _years(band) if year not in held and label not in absent]
+        if column.limits.kind == "ages":
+            # A label that is no band, such as Median age, is no age either.
+            bands = cells.matched[i].bands
+            absent = [label for label in absent if bands and label not in bands]
+        else:
+            absent += _years_lacking(side, i, cells, absent)
         if absent:
             yield explain(
                 f"{people.name}: {column.name} has {some(absent)}, which the events in {side.name} never have.",
@@ -67,8 +66,18 @@ def _never_among_events(side: Side, people: Side, cells: Denominated) -> Iterato
             )
 
 
-def _years(band: Band | None) -> range:
-    return range(int(band.low), int(band.high)) if band and np.isfinite(band.high) else range(0)
+def _years(band: Band) -> range:
+    return range(int(band.low), int(band.high)) if np.isfinite(band.high) else range(0)
+
+
+def _years_lacking(side: Side, column: int, cells: Denominated, told: Collection[str]) -> list[str]:
+    """Those of the population's periods for which the events have no row."""
+    limits = cells.columns[column].limits.of_events
+    held = {
+        year for label in side.labels_in(column, side.is_listed) if label in limits for year in _years(limits[label])
+    }
+    periods = [band for label, band in cells.matched[column].bands.items() if label not in told]
+    return [str(year) for band in periods for year in _years(band) if year not in held]
 
 
 def _divided_cells(events: Events, cells: Denominated, cell: Index) -> Iterator[str]:

@@ -148,3 +148,12 @@ def test_a_period_needs_events_in_each_of_its_years(bench):
     events, people = "year,deaths\n2010,1\n2011,2", "year,n\n2010-2012,100"
     assert '"2012"' in refusal(bench, events, people, "on: [year], duration: 3")
     assert rates(run(bench, events + "\n2012,3", people, "on: [year], duration: 3")) == near({"": 0.02})
+
+
+def test_overlapping_bands_of_the_population_at_ages_with_no_events(bench):
+    people = "age,n\n0-4,50\n5-14,100\n0-14,150\n15+,760"
+    assert "would count twice" in refusal(bench, counted({"15+": 3}), people, AGE)
+
+
+def test_a_label_among_the_ages_that_is_no_band(bench):
+    assert '"Median age"' in refusal(bench, counted({"15-64": 3}), BROAD + "\nMedian age,41", AGE)
