@@ -1,7 +1,9 @@
 """The population's cells as a table of their own, on which the spec's variables and conditions are worked out."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import count
 
 import numpy as np
 
@@ -12,14 +14,21 @@ from epispec.data.population.side import combinations, described
 from epispec.data.query.values.faults import count_rows, diagnose
 from epispec.data.query.values.names import name_values
 from epispec.data.query.values.variables import Variables
-from epispec.data.read.headers import TableLayout
-from epispec.data.read.part import rewritten
+from epispec.data.read.part import Part
 from epispec.data.read.source import Source
 from epispec.spec.expressions import Expression
 from epispec.spec.model import Data, Reading, Spec, Variable
 from epispec.spec.nodes import Word
 from epispec.spec.population import is_on, is_shared, made_from
-from epispec.stats.arrays import Index, Mask
+from epispec.stats.arrays import Array, Index, Mask
+
+
+@dataclass(frozen=True, eq=False)
+class Coded:
+    """A column of labels, with each row's place among them."""
+
+    labels: Sequence[str]
+    codes: Index
 
 
 def shared_variables(spec: Spec) -> dict[str, Variable]:
@@ -37,7 +46,7 @@ class CellTables:
     def __init__(self, spec: Spec, events: Source, population_name: str, engine: Embedded) -> None:
         assert spec.data is not None and spec.population is not None
         self._events, self._name, self.engine = events, population_name, engine
-        self._on = spec.population.on
+        self._on, self._numbers = spec.population.on, count()
         # Its labels are clean, its numbers plain and its totals gone.
         reading = Reading(spec.population.reading.place, spec.folder, na=(), decimal=".", thousands="")
         reading = replace(reading, total_rows="keep", date_format=spec.data.reading.date_format)
@@ -52,14 +61,25 @@ class CellTables:
             population=None,
         )
 
-    def source(self, columns: Mapping[str, Sequence[str]]) -> Source:
+    def source(self, coded: Mapping[str, Coded], amounts: Mapping[str, Array]) -> Source:
+        """The engine reads the arrays where they are."""
         assert self.spec.data is not None
-        names, texts = list(columns), list(columns.values())
-        rows = ((line, list(row)) for line, row in enumerate(zip(*texts, strict=True)))
-        part = rewritten(TableLayout(self._name, names, 0), rows, self.engine)
-        labelled = [name for name in names if is_on(self._study, name)]
-        part.locate = lambda line: f"{self._name}, at {described(labelled, [columns[own][line] for own in labelled])}"
-        part.some = lambda position: list(dict.fromkeys(texts[position]))
+        names, labelled = [*coded, *amounts], [name for name in coded if is_on(self._study, name)]
+        arrays = [*(column.codes for column in coded.values()), *amounts.values()]
+        table = f"cells{next(self._numbers)}"
+        given = {f"a{i}": np.ascontiguousarray(values) for i, values in enumerate(arrays)}
+        self.engine.connection.register(table, given | {"line": np.arange(len(arrays[0]))})
+        texts = [f"[{', '.join(map(sql.literal, one.labels))}][a{i} + 1]" for i, one in enumerate(coded.values())]
+        texts += [f"CAST(a{i} AS VARCHAR)" for i in range(len(coded), len(names))]
+        relation = f"SELECT line, {', '.join(f'{text} AS c{i}' for i, text in enumerate(texts))} FROM {table}"
+        values = [[one.labels[code] for code in np.unique(one.codes).tolist()] for one in coded.values()]
+        values += [[] for _ in amounts]
+
+        def locate(line: int) -> str:
+            labels = [coded[name].labels[coded[name].codes[line]] for name in labelled]
+            return f"{self._name}, at {described(labelled, labels)}"
+
+        part = Part(self._name, names, relation, [], locate=locate, some=values.__getitem__)
         for i, name in enumerate(names):
             position = self._events.position(name) if name in labelled else None
             if position is not None and (codes := self._events.codes(position)):
@@ -72,7 +92,7 @@ class CellTables:
         keep = np.ones(len(codes), dtype=bool)
         for label, condition in conditions.items():
             spec = replace(self.spec, eligibility={label: condition})
-            test = lambda variables, condition=condition: variables.condition(condition)  # noqa: E731
+            test = partial(Variables.condition, expression=condition)
             keep[keep] = self._holds(spec, condition.columns, test, labels, codes[keep])
         return keep
 
@@ -93,7 +113,7 @@ class CellTables:
             return np.zeros(0, dtype=bool)
         used = set(map(fold, made_from(self._study, list(names))))
         first, index = combinations(codes[:, [i for i, name in enumerate(self._on) if fold(name) in used]])
-        source = self.source({name: texts_of(labels[i], codes[first, i]) for i, name in enumerate(self._on)})
+        source = self.source({name: Coded(labels[i], codes[first, i]) for i, name in enumerate(self._on)}, {})
         variables = Variables(source, source.declared, spec.variables, spec.data.case_sensitive, spec.lineage)
         name_values(variables, spec, [])
         condition = test(variables)
@@ -102,8 +122,3 @@ class CellTables:
             raise diagnose(self.engine, source, variables.rows(), faults)
         [holds] = self.engine.columns(f"{variables.rows()} SELECT ({condition}) IS TRUE FROM data ORDER BY line")
         return np.asarray(holds, dtype=bool)[index]
-
-
-def texts_of(labels: Sequence[str], codes: Index) -> list[str]:
-    texts: list[str] = np.array(labels, dtype=object)[codes].tolist()
-    return texts

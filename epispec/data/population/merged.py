@@ -9,7 +9,7 @@ from epispec import limits
 from epispec.common.text import fold, listing
 from epispec.core.notes import Note
 from epispec.data.needs import Tabulation, Wanted
-from epispec.data.population.cell_table import CellTables, texts_of
+from epispec.data.population.cell_table import CellTables, Coded
 from epispec.data.population.cells import Denominated
 from epispec.data.population.events import Events, Selection
 from epispec.data.read.source import Source
@@ -19,11 +19,7 @@ from epispec.spec.expressions import Expression, parse_expression
 from epispec.spec.model import YEARS_IN, Outcome, Spec
 from epispec.spec.nodes import Word
 from epispec.spec.population import all_of, divide, is_shared
-from epispec.stats.arrays import Array
-
-
-def _as_texts(numbers: Array) -> list[str]:
-    return [repr(number) if number == number else "" for number in numbers.tolist()]
+from epispec.stats.arrays import floats
 
 
 class Merged:
@@ -64,15 +60,14 @@ class Merged:
             message = f"{events.side.name}: {self._outcome.cases} has events at {listing(labels)}, with no population."
             raise DataError(message, "Add that cell to the population, or leave it out under eligibility.")
         row_of = (selected.group * count + cell)[cell >= 0]
-        columns: dict[str, list[str]] = {}
+        coded: dict[str, Coded] = {}
         for i, name in enumerate(events.side.on):
-            columns[name] = texts_of(cells.labels[i], cells.codes[:, i]) * groups
+            coded[name] = Coded(cells.labels[i], np.tile(cells.codes[:, i], groups))
         for i, own in enumerate([*self._selection.by, *self._flags.values()]):
-            columns[own] = texts_of([group[i] for group in selected.groups], np.repeat(np.arange(groups), count))
+            coded[own] = Coded([group[i] for group in selected.groups], np.repeat(np.arange(groups), count))
+        counts = floats(np.bincount(row_of, selected.events[cell >= 0], groups * count))
         cases, size = self._outcome.columns
-        columns[cases] = _as_texts(np.bincount(row_of, selected.events[cell >= 0], groups * count).astype(float))
-        columns[size] = _as_texts(cells.people * time_of_each) * groups
-        return self._tables.source(columns)
+        return self._tables.source(coded, {cases: counts, size: np.tile(cells.people * time_of_each, groups)})
 
     def _on_cells(self, condition: Expression | None) -> Expression | None:
         """What is left of a condition once the events have been selected, or flagged, by their own part of it."""

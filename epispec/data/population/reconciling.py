@@ -14,12 +14,9 @@ def _bands_added(events: Side, people: Side, cells: Denominated) -> list[Added]:
     added = []
     for i, (column, matched) in enumerate(zip(cells.columns, cells.matched, strict=True)):
         limits = column.limits
-        ours = {label: band for label, band in limits.of_events.items() if label in events.labels_in(i, events.is_kept)}
+        ours = [label for label in events.labels_in(i, events.is_kept) if matched.of_events.get(label) in matched.bands]
         # Which single ages have events is a count of its own, so only the bands that they went into are told.
-        finer = {matched.of_events[own] for own in ours.keys() & matched.of_events.keys()}
-        if any(
-            matched.bands[matched.of_events[own]] != ours[own] for own in ours if matched.of_events.get(own) in finer
-        ):
+        if any(limits.of_events.get(label) != matched.bands[matched.of_events[label]] for label in ours):
             added.append(Added(str(column.name), "events", tuple(matched.bands)))
         if parts := added_up(matched.of_population, limits.of_population, people.labels[i]):
             added.append(Added(str(column.name), "population", tuple(parts)))

@@ -40,14 +40,16 @@ class Side:
         codes = label_codes(checked, frame, on)
         is_listed = (codes >= 0).all(axis=1) & (frame.numbers(query.selection.step) != TOTAL_ROW)
         labels = [coding.labels(column, eligible=False).names for column in on]
-        return cls(checked, engine, frame, on, labels, codes, amounts, is_listed, checked.tabulator.analysed(frame))
+        return cls(
+            checked, engine, frame, on, labels, codes, amounts, is_listed, is_listed & checked.tabulator.analysed(frame)
+        )
 
     @property
     def name(self) -> str:
         return self.checked.scan.query.variables.source.name
 
     def labels_in(self, column: int, rows: Mask) -> list[str]:
-        return [self.labels[column][code] for code in np.unique(self.codes[rows, column]).tolist()]
+        return [self.labels[column][code] for code in np.flatnonzero(np.bincount(self.codes[rows, column])).tolist()]
 
     def amount_by_label(self, column: int) -> dict[str, float]:
         codes, amounts = self.codes[self.is_listed, column], np.nan_to_num(self.amounts[self.is_listed])
