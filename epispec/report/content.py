@@ -75,6 +75,8 @@ class TablePart(TypedDict):
     """Whether limits fit on the same line as their estimates."""
     wide: bool
     """Whether it takes the page's whole width."""
+    dense: bool
+    """Whether its columns stand close together."""
     spans: list[SharedHeading]
     heads: list[PartHead]
     lines: list[PartLine]

@@ -1,5 +1,6 @@
 """Fits a finished sheet to the page: splits its columns into parts that are narrow enough. Widths are in characters."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import groupby
@@ -9,7 +10,7 @@ from epispec.report.sheet import Cell, Head, Sheet
 
 _PAGE_CHARACTERS = 104
 _FOREST_WIDTH = 28
-_PADDING = 3
+_PADDING, _DENSE_PADDING = 3, 2
 _LONG_WORD = 18
 # A label longer than this is wrapped.
 _WORDY = 32
@@ -78,7 +79,7 @@ def _width(sheet: Sheet, column: int, unbroken: bool = False) -> int:
         wordy = _wordy_columns(sheet)
         if column in wordy:
             widths.append(min(_WORDY, _WORDY_ROOM // len(wordy)))
-    return _PADDING + max(widths)
+    return (_DENSE_PADDING if sheet.is_dense else _PADDING) + max(widths)
 
 
 def _total_width(sheet: Sheet, columns: list[int], unbroken: bool = False) -> int:
@@ -95,16 +96,26 @@ def _kept_together(sheet: Sheet, columns: list[int], room: int) -> Iterator[list
             yield from ([i] for i in together)
 
 
+def _filled(sheet: Sheet, columns: list[int], room: int) -> list[list[int]]:
+    sets: list[list[int]] = [[]]
+    for together in _kept_together(sheet, columns, room):
+        if sets[-1] and _total_width(sheet, sets[-1] + together) > room:
+            sets.append([])
+        sets[-1] += together
+    return sets
+
+
 def _column_sets(sheet: Sheet) -> list[list[int]]:
     """The columns of each part. Every part repeats the key columns."""
     keys = _key_columns(sheet)
     rest = [i for i in range(len(sheet.heads)) if i not in keys]
     room = _PAGE_CHARACTERS - _total_width(sheet, keys)
-    sets: list[list[int]] = [[]]
-    for together in _kept_together(sheet, rest, room):
-        if sets[-1] and _total_width(sheet, sets[-1] + together) > room:
-            sets.append([])
-        sets[-1] += together
+    sets = _filled(sheet, rest, room)
+    if sheet.is_dense and len(sets) > 1:
+        # Its columns are all alike, so they are shared out evenly.
+        even = math.ceil(_total_width(sheet, rest) / len(sets))
+        tighter = (_filled(sheet, rest, width) for width in range(even, room))
+        sets = next((one for one in tighter if len(one) == len(sets)), sets)
     if len(sets) > 1:
         before, last = sets[-2:]
         if len(last) == 1 and sheet.heads[last[0]].stays_with_previous and len(before) > 1:
@@ -123,6 +134,7 @@ def _part(sheet: Sheet, columns: list[int]) -> TablePart:
     return {
         "roomy": _total_width(sheet, columns, unbroken=True) <= _PAGE_CHARACTERS,
         "wide": len(heads) > 4 or any(_is_bulky(cell) for line in sheet.lines for cell in line.cells),
+        "dense": sheet.is_dense,
         "spans": _shared_headings(heads),
         "heads": [_part_head(head) for head in heads],
         "lines": lines,

@@ -11,7 +11,7 @@ from epispec.report.sections.causal import causal
 from epispec.report.sections.counts import flow_sheet, is_all_withheld, stored_sheet
 from epispec.report.sections.declared_table import layout_sheets
 from epispec.report.sections.details import entry_sheets, is_grid
-from epispec.report.sections.leagues import leading, league_sheet, leagues
+from epispec.report.sections.leagues import leading, leagues
 from epispec.report.sections.main_results import overall_sheets
 from epispec.report.sections.margins import margins
 from epispec.report.sections.prose import markdown
@@ -19,6 +19,7 @@ from epispec.report.sections.quotes import resolved_sections
 from epispec.report.sections.sentences import caveat, sentences
 from epispec.report.sections.strobe import strobe
 from epispec.report.sections.warnings import listed_warnings
+from epispec.report.sections.year_tables import Room, league_sheets
 from epispec.report.view import View, headline
 from epispec.results.document import StoredEntry, StoredFile
 
@@ -45,7 +46,7 @@ def _main(view: View, figures: Figures) -> Iterator[Item]:
     for league in by_group[:_DRAWN_LEAGUES]:
         yield from figures.of_league(leading(view, league))
     for league in by_group[:_MOST_LEAGUES]:
-        yield table_item(league_sheet(view, league))
+        yield from map(table_item, league_sheets(view, league, Room()))
     if len(by_group) > _MOST_LEAGUES:
         yield paragraph(f"{len(by_group) - _MOST_LEAGUES} more comparisons by group are in results.csv.")
 

@@ -55,6 +55,8 @@ class Sheet:
     """Each note's text, with its letter."""
     is_cut: bool = False
     is_warned: bool = False
+    is_dense: bool = False
+    """Whether its columns stand close together, as many short ones may."""
 
     def add(self, cells: Sequence[Cell | str], style: LineStyle = "") -> None:
         self.lines.append(SheetLine([Cell(cell) if isinstance(cell, str) else cell for cell in cells], style))

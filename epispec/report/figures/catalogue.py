@@ -6,7 +6,7 @@ from functools import partial
 from markupsafe import Markup
 
 from epispec.report.content import FigureItem
-from epispec.report.figures import diagram, flow, forest, funnel, groups, strata, weights
+from epispec.report.figures import contributions, diagram, flow, forest, funnel, groups, strata, weights, years
 from epispec.report.figures.canvas import Drawing, styled, to_svg
 from epispec.report.view import View
 from epispec.results.document import DagFacts, Row, StoredEntry, StoredFigure
@@ -19,6 +19,8 @@ _KINDS: dict[str, Callable[[View, StoredEntry, StoredFigure], Drawing | None]] =
     "levels": strata.dose_response,
     "balance": weights.balance,
     "overlap": weights.overlap,
+    "years": years.fitted_years,
+    "contributions": contributions.contributions,
 }
 
 
@@ -44,8 +46,9 @@ class Figures:
                 yield from self._item(partial(draw, self._view, entry, figure), figure["title"])
 
     def of_league(self, rows: Sequence[Row]) -> Iterator[FigureItem]:
-        yield from self._item(lambda: groups.caterpillar(self._view, rows))
-        yield from self._item(lambda: groups.over_years(self._view, rows))
+        for ranked, columns in groups.rankings(rows):
+            yield from self._item(partial(groups.caterpillar, self._view, ranked, columns))
+        yield from self._item(lambda: years.over_years(self._view, rows))
 
     def of_flow(self) -> Iterator[FigureItem]:
         return self._item(lambda: flow.flow_diagram(self._view))

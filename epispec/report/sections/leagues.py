@@ -1,14 +1,15 @@
 """League tables: the main results of entries with `by`, with the groups ranked."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 from epispec.common.text import capital
 from epispec.report.numbers import number
 from epispec.report.sections.sentences import lacking_groups, lead_measure
 from epispec.report.sheet import SHOWN_ROWS, Head, Sheet, with_confidence
 from epispec.report.view import View, labels_of
-from epispec.results.document import Row
+from epispec.results.document import Row, Stored
 
 # The rows of one measure and level. Each entry that has them gives a column, with a row for each group.
 League = Sequence[list[Row]]
@@ -35,9 +36,13 @@ def leading(view: View, league: League) -> list[Row]:
     return next((rows for rows in league if view.entry(rows[0])["adjusted_for"]), league[0])
 
 
+def rank_order(estimate: Stored) -> float:
+    return math.inf if estimate is None else -number(estimate)
+
+
 def ranked(rows: Sequence[Row]) -> list[Row]:
     """From the highest estimate down, and then the rows with none."""
-    return sorted(rows, key=lambda row: math.inf if row["estimate"] is None else -number(row["estimate"]))
+    return sorted(rows, key=lambda row: rank_order(row["estimate"]))
 
 
 def subject_of(view: View, row: Row) -> str:
@@ -46,14 +51,36 @@ def subject_of(view: View, row: Row) -> str:
     return f"{view.heading(view.measure(row))}: {entry['outcome']}{level}"
 
 
-def _shown_places(total: int, known: int) -> list[int]:
+class Place(NamedTuple):
+    """A line of a ranking."""
+
+    index_of_group: int
+    rank: str
+    """Empty for a group with no estimate."""
+    skipped: int
+    """How many groups are left out just above it."""
+
+
+def _shown_places(total: int, known: int, lines: int) -> list[int]:
     """Of `total` ranked groups, of which the first `known` have an estimate."""
     places = list(range(total))
-    if total <= SHOWN_ROWS:
+    if total <= lines:
         return places
-    top = places[: min(known, _AT_EACH_END)]
-    bottom = places[max(0, known - _AT_EACH_END) : known + _UNRANKED]
+    unranked = min(_UNRANKED, total - known, max(1, lines // 6))
+    at_each_end = min(_AT_EACH_END, max(1, (lines - 1 - unranked) // 2))
+    top = places[: min(known, at_each_end)]
+    bottom = places[max(0, known - at_each_end) : known + unranked]
     return sorted({*top, *bottom})
+
+
+def ranking(estimates: Sequence[Stored], lines: int = SHOWN_ROWS) -> Iterator[Place]:
+    """The groups that there is room for. `estimates` are in the order of `rank_order`, and equal ones share a rank."""
+    known = sum(estimate is not None for estimate in estimates)
+    before = -1
+    for place in _shown_places(len(estimates), known, lines):
+        rank = f"{estimates.index(estimates[place]) + 1:,}" if place < known else ""
+        yield Place(place, rank, place - before - 1)
+        before = place
 
 
 def league_sheet(view: View, league: League) -> Sheet:
@@ -65,21 +92,13 @@ def league_sheet(view: View, league: League) -> Sheet:
     caption = f"Ranked by “{view.title(entry)}”. Ranks are uncertain wherever intervals overlap."
     sheet = Sheet(f"{subject_of(view, order[0])}, by {view.labels(entry['by'])}", heads, caption)
     columns = [{labels_of(row["by"]): row for row in rows} for rows in league]
-    known = sum(row["estimate"] is not None for row in order)
-    places = _shown_places(len(order), known)
-    rank, before = 0, -1
+    places = list(ranking([row["estimate"] for row in order]))
     for place in places:
-        skipped = place - before - 1
-        if skipped:
-            sheet.add([f"{skipped:,} groups between"], "heading")
-        is_tie = not skipped and place > 0 and order[place]["estimate"] == order[before]["estimate"]
-        if not is_tie:
-            rank = place + 1
-        group = labels_of(order[place]["by"])
-        cells = [sheet.estimate(view, column.get(group), confidence) for column in columns]
-        sheet.add([f"{rank:,}" if place < known else "", *group, *cells])
-        before = place
-    if known < len(order):
-        sheet.caption += f" {lacking_groups(order)}."
+        if place.skipped:
+            sheet.add([f"{place.skipped:,} groups between"], "heading")
+        group = labels_of(order[place.index_of_group]["by"])
+        sheet.add([place.rank, *group, *(sheet.estimate(view, column.get(group), confidence) for column in columns)])
+    if lacking := lacking_groups(order):
+        sheet.caption += f" {lacking}."
     sheet.cut_short(len(places), len(order))
     return sheet

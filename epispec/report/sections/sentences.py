@@ -2,15 +2,17 @@
 
 import math
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 from epispec.common.text import capital, listing, plural
 from epispec.report.numbers import number, p_relation
 from epispec.report.sections.warnings import with_warnings
+from epispec.report.sections.years import ByYear, by_year
 from epispec.report.view import View, grouped, has_note, is_ratio, is_withheld, joined, labels_of, levels_of, name_of
 from epispec.results.document import Row, StoredEntry, StoredMeasure
 
 _MOST_LEVELS = 6
+_MOST_RANKINGS = 3
 _MOST_OWN_SENTENCES = 12
 _PREMISE = re.compile(r"If [^,{]+,")
 _PLACEHOLDER = re.compile(r"\{\{|\{(\w+)\}")
@@ -127,16 +129,53 @@ def _range_subject(view: View, row: Row) -> str:
     return f"{subject} against “{row['reference']}”"
 
 
+def _lowest_and_highest(view: View, rows: Sequence[Row], name: Callable[[Row], str]) -> str:
+    """Empty if none has an estimate."""
+    known = sorted((row for row in rows if row["estimate"] is not None), key=lambda row: number(row["estimate"]))
+    if not known:
+        return ""
+    low, high = (f"{view.in_full(row)} for {name(row)}" for row in (known[0], known[-1]))
+    return f"ranged from {low} to {high}" if len(known) > 1 else f"was {low}"
+
+
+def _courses(view: View, table: ByYear) -> Iterator[str]:
+    """Each series, from its first figure to its last."""
+    for key, own in table.series.items():
+        known = [year for year in table.years if year in own and own[year]["estimate"] is not None]
+        if known:
+            first, last = (f"{view.in_full(own[year])} in {year}" for year in (known[0], known[-1]))
+            course = f"went from {first} to {last}" if len(known) > 1 else f"was {first}"
+            yield f"{course} for {', '.join(key)}" if key else course
+
+
+def _in_latest_year(view: View, table: ByYear) -> Iterator[str]:
+    """A range for each ranking, if they are few."""
+
+    def name(row: Row) -> str:
+        return ", ".join((row["by"] or {})[column] for column in table.others)
+
+    blocks = list(table.blocks().values())
+    for keys in blocks if len(blocks) <= _MOST_RANKINGS else [list(table.series)]:
+        if said := _lowest_and_highest(view, table.rows_in(table.latest, keys), name):
+            yield said
+
+
+def _figures_of_groups(view: View, rows: Sequence[Row]) -> str:
+    if table := by_year(rows):
+        clauses = _in_latest_year(view, table) if table.is_ranked else _courses(view, table)
+        if said := ", and ".join(clauses):
+            return f"in {table.latest} {said}" if table.is_ranked else said
+    return _lowest_and_highest(view, rows, lambda row: name_of(row["by"]))
+
+
 def _range(view: View, rows: Sequence[Row], groups: int = 0) -> str:
     """`groups` is how many the entry has, if these rows may be for only some."""
     subject = _range_subject(view, rows[0])
     if len(rows) < groups:
         subject = f"in {len(rows):,} of the {groups:,} groups, {subject}"
-    known = sorted((row for row in rows if row["estimate"] is not None), key=lambda row: number(row["estimate"]))
-    if not known:
+    figures = _figures_of_groups(view, rows)
+    if not figures:
         return f"{subject} is {'withheld for every' if all(map(is_withheld, rows)) else 'given for no'} group"
-    low, high = figure_for_group(view, known[0]), figure_for_group(view, known[-1])
-    figures = f"ranged from {low} to {high}" if len(known) > 1 else f"was {low}"
     return joined(f"{subject} {figures}", lacking_groups(rows), by="; ")
 
 

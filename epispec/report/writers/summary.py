@@ -5,10 +5,11 @@ from collections.abc import Iterable, Iterator
 
 from epispec.common.text import printable
 from epispec.report.sections.details import entry_sheets
-from epispec.report.sections.leagues import league_sheet, leagues
+from epispec.report.sections.leagues import leagues
 from epispec.report.sections.main_results import overall_sheets
 from epispec.report.sections.sentences import caveat, sentences
 from epispec.report.sections.warnings import listed_warnings
+from epispec.report.sections.year_tables import Room, league_sheets
 from epispec.report.sheet import Cell, Sheet
 from epispec.report.view import View, headline, joined
 from epispec.results.document import Document
@@ -16,6 +17,7 @@ from epispec.results.document import Document
 _MOST_TABLES = 6
 _MOST_LEAGUES = 2
 _MOST_LINES = 40
+_ROOM = Room(lines=_MOST_LINES, years=12)
 
 
 def escaped(text: str) -> str:
@@ -85,7 +87,9 @@ def summary(view: View, digest: str) -> str:
     main = view.main_entries()
     others = [entry for entry in view.entries.values() if entry not in main and not entry["layout"]]
     left_to_report = [entry for entry in view.entries.values() if entry["layout"]]
-    sheets = [*overall_sheets(view), *(league_sheet(view, league) for league in leagues(view)[:_MOST_LEAGUES])]
+    sheets = list(overall_sheets(view))
+    for league in leagues(view)[:_MOST_LEAGUES]:
+        sheets += league_sheets(view, league, _ROOM)
     if sheets:
         left_to_report += others
     else:

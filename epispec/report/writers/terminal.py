@@ -8,19 +8,35 @@ from rich.table import Table
 from rich.text import Text
 
 from epispec.common.text import plural, printable
+from epispec.report.sections.leagues import leagues
 from epispec.report.sections.sentences import lead_measure
 from epispec.report.sections.warnings import listed_warnings
-from epispec.report.view import View, joined, name_of
-from epispec.results.document import Row
+from epispec.report.sections.year_tables import Room, league_sheets
+from epispec.report.sections.years import by_year
+from epispec.report.sheet import Cell, Sheet
+from epispec.report.view import View, is_difference, joined, name_of
+from epispec.results.document import Row, StoredEntry
 
 _MOST_ROWS = 14
 _MOST_NOTES = 6
+_MOST_BY_YEAR = 2
+_ROOM = Room(lines=_MOST_ROWS, years=4, years_with_limits=1)
+
+
+def _lead_measures(entry: StoredEntry) -> list[str | None]:
+    """With the differences that share its unit, as the parts of one whole do."""
+    name = lead_measure(entry)
+    lead = entry["measures"][name] if name else None
+    if lead is None or not is_difference(lead):
+        return [name]
+    return [other for other, one in entry["measures"].items() if is_difference(one) and one["scale"] == lead["scale"]]
 
 
 def _lead_rows(view: View) -> list[Row]:
     rows = []
     for entry in view.main_entries():
-        rows += [row for row in view.rows(entry, lead_measure(entry)) if view.is_main(row)]
+        measures = _lead_measures(entry)
+        rows += [row for row in view.rows(entry) if row["measure"] in measures and view.is_main(row)]
     return rows or [row for row in view.document["results"] if row["estimate"] is not None]
 
 
@@ -48,6 +64,10 @@ def _marks(view: View, row: Row, codes: list[str]) -> str:
     return ",".join([*(warning.mark for warning in view.warnings.concerning([row])), *numbers])
 
 
+def _empty_table() -> Table:
+    return Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+
+
 def _table(view: View, rows: Sequence[Row], codes: list[str]) -> Table:
     confidence = view.common_confidence(rows)
     columns = {
@@ -59,12 +79,55 @@ def _table(view: View, rows: Sequence[Row], codes: list[str]) -> Table:
         "Notes": [_marks(view, row, codes) for row in rows],
     }
     columns = {name: texts for name, texts in columns.items() if any(texts)}
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    table = _empty_table()
     for name in columns:
         table.add_column(name, justify="right" if name == "Estimate" else "left", overflow="fold")
     for texts in zip(*columns.values(), strict=True):
         table.add_row(*map(_plain, texts))
     return table
+
+
+def _sheet_cell(cell: Cell) -> Text:
+    limits = f"({cell.limits})" if cell.limits else ""
+    marks = f"[{','.join(cell.marks)}]" if cell.marks else ""
+    return _plain(joined(cell.text, limits, marks, cell.below, by=" "))
+
+
+def _show_sheet(sheet: Sheet, console: Console) -> None:
+    table = _empty_table()
+    for head in sheet.heads:
+        label = _plain(joined(head.heading, head.label, by=": "))
+        table.add_column(label, justify="right" if head.kind == "number" else "left", overflow="fold")
+    for line in sheet.lines:
+        if line.style == "heading":
+            # No cell can span a table here, so it stands under the names.
+            table.add_row("", _plain(line.cells[0].text, "bold"))
+        else:
+            table.add_row(*map(_sheet_cell, line.cells))
+    console.print()
+    console.print(_plain(sheet.title), soft_wrap=True)
+    console.print(table)
+    for text in (sheet.caption, *(f"[{mark}] {note}" for note, mark in sheet.notes.items())):
+        if text:
+            console.print(_plain(text, "dim"), soft_wrap=True)
+
+
+def _show_estimates(view: View, console: Console) -> None:
+    over_years = [league for league in leagues(view) if any(map(by_year, league))]
+    in_sheets = {id(row) for league in over_years for rows in league for row in rows}
+    rows = [row for row in _lead_rows(view) if id(row) not in in_sheets]
+    if shown := rows[:_MOST_ROWS]:
+        messages = _messages(view, shown)
+        console.print(_table(view, shown, list(messages)))
+        for i, message in enumerate(messages.values(), 1):
+            console.print(_plain(f"{i}. {message}", "dim"), soft_wrap=True)
+    if len(rows) > len(shown):
+        console.print(_plain(f"... and {plural(len(rows) - len(shown), 'more row')}."))
+    sheets = [sheet for league in over_years for sheet in league_sheets(view, league, _ROOM)]
+    for sheet in sheets[:_MOST_BY_YEAR]:
+        _show_sheet(sheet, console)
+    if len(sheets) > _MOST_BY_YEAR:
+        console.print(_plain(f"... and {plural(len(sheets) - _MOST_BY_YEAR, 'more table')}."))
 
 
 def show_warnings(view: View, console: Console) -> None:
@@ -79,14 +142,7 @@ def show(view: View, console: Console) -> None:
     document = view.document
     console.print(_plain(document["title"], "bold"))
     show_warnings(view, console)
-    rows = _lead_rows(view)
-    if shown := rows[:_MOST_ROWS]:
-        messages = _messages(view, shown)
-        console.print(_table(view, shown, list(messages)))
-        for i, message in enumerate(messages.values(), 1):
-            console.print(_plain(f"{i}. {message}", "dim"), soft_wrap=True)
-    if len(rows) > len(shown):
-        console.print(_plain(f"... and {plural(len(rows) - len(shown), 'more row')}."))
+    _show_estimates(view, console)
     if document["dag"]:
         console.print(_plain(document["dag"]["verdict"]), soft_wrap=True)
     notes = view.warnings.info(document["notes"])
