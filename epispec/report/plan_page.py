@@ -9,7 +9,7 @@ from epispec.report.fitting import table_item
 from epispec.report.page import methods, numbered, own_sections, provenance, section
 from epispec.report.sections.causal import causal
 from epispec.report.sheet import Cell, Head, Sheet, with_confidence
-from epispec.report.view import View
+from epispec.report.view import View, distinct
 from epispec.results.document import StoredEntry, StoredLayout
 
 _GAP = "…"
@@ -44,7 +44,8 @@ def _estimates_shell(view: View, entry: StoredEntry) -> Sheet:
     heads = [Head("Measure", kind="key")]
     if entry["exposure"]:
         heads.append(Head(capital(view.exposure_label(entry)), kind="key"))
-    if keys:
+    has_keys = bool(keys) or any("for_each" in measure for measure in entry["measures"].values())
+    if has_keys:
         heads.append(Head("For", kind="text"))
     heads.append(Head(with_confidence("Result", view.confidence_of(entry) if has_limits else "")))
     sheet = Sheet(f"{view.title(entry)}: {entry['outcome']}", heads, view.scope(entry))
@@ -52,12 +53,13 @@ def _estimates_shell(view: View, entry: StoredEntry) -> Sheet:
         if measure["beside"]:
             continue
         levels = ["All"] if measure["rows"] == "once" else _levels(entry, measure["rows"] == "comparison")
+        own_keys = [*keys, measure["for_each"]] if "for_each" in measure else keys
         for i, level in enumerate(levels):
             labels = [view.heading(measure) if i == 0 else ""]
             if entry["exposure"]:
                 labels.append(level)
-            if keys:
-                labels.append(f"Each {view.labels(keys)}")
+            if has_keys:
+                labels.append(f"Each {view.labels(own_keys)}" if own_keys else "All")
             sheet.add([*labels, Cell(_GAP, f"{_GAP} to {_GAP}" if measure["interval"] else "")])
     return sheet
 
@@ -84,7 +86,8 @@ def _line_labels(view: View, columns: Sequence[str]) -> list[list[str]]:
 
 
 def _counts_shell(view: View, entry: StoredEntry) -> Sheet:
-    columns = entry["by"] + entry["strata"]
+    across = distinct(measure["for_each"] for measure in entry["measures"].values() if "for_each" in measure)
+    columns = entry["by"] + across + entry["strata"]
     keys = [Head(capital(view.label(name)), kind="key") for name in columns] or [Head("People", kind="key")]
     levels = _level_heads(view, entry)
     sheet = Sheet(f"Counts for {entry['outcome']}", keys + levels)

@@ -86,6 +86,7 @@ def _report_options(report: Report) -> ReportOptions:
 
 def _entry(step: Step, spec: Spec) -> StoredEntry:
     entry, description = step.entry, step.description
+    across = description.across.column if description.across else None
     return {
         "id": entry.id,
         "method": entry.method,
@@ -93,7 +94,7 @@ def _entry(step: Step, spec: Spec) -> StoredEntry:
         "exposure": _exposure(entry.exposure, spec) if entry.exposure else None,
         "outcome": outcome_label(entry.outcome),
         "strata": list(entry.strata),
-        "by": list(entry.by),
+        "by": [name for name in entry.by if name != across],
         "where": entry.where.text if entry.where else None,
         "confidence": entry.confidence,
         "alternative": entry.alternative,
@@ -120,7 +121,7 @@ def _exposure(exposure: Exposure, spec: Spec) -> StoredExposure:
 
 def _measure(step: Step, name: str, interval: str | None) -> StoredMeasure:
     measure, description = step.measure(name), step.description
-    return {
+    stored: StoredMeasure = {
         "label": measure.label,
         "scale": measure.unit,
         "null": measure.null,
@@ -131,6 +132,9 @@ def _measure(step: Step, name: str, interval: str | None) -> StoredMeasure:
         "rows": description.rows.get(name, "level" if measure.null is None else "comparison"),
         "beside": "risk_difference" if name == NUMBER_NEEDED else None,
     }
+    if description.across and name not in description.across.once:
+        stored["for_each"] = description.across.column
+    return stored
 
 
 def _figure(figure: Figure) -> StoredFigure:

@@ -8,8 +8,10 @@ import numpy as np
 
 from epispec.core.cells import Key
 from epispec.core.notes import Note
+from epispec.core.series import Across, series_of
 from epispec.core.severities import severity_of
 from epispec.estimation.block import Block
+from epispec.estimation.series import one_row_a_series
 from epispec.plan.steps import Step
 from epispec.results.document import Row, Stored, StoredKey, StoredNote
 from epispec.stats.arrays import Array
@@ -125,8 +127,27 @@ def _order(blocks: Sequence[Block]) -> list[int]:
     return order
 
 
+def _rows_across(step: Step, blocks: Sequence[Block], across: Across) -> list[Row]:
+    """Sorted by series, with the rows for a whole series before those for each of its groups."""
+    series = series_of(blocks[0].cells, across.column)
+    placed: list[tuple[tuple[int, int], Row]] = []
+    for block in blocks:
+        is_once = block.source.measure in across.once
+        kept = one_row_a_series(block, across.column) if is_once else block
+        for group, row in zip(kept.group.tolist(), _rows(step, kept), strict=True):
+            labels = dict(row["by"] or {})
+            own = {across.column: labels.pop(across.column)}
+            row["by"] = labels or None
+            if not is_once:
+                row["stratum"] = own | (row["stratum"] or {})
+            placed.append(((series[group], -1 if is_once else group), row))
+    return [row for _, row in sorted(placed, key=lambda pair: pair[0])]
+
+
 def rows_of(step: Step, blocks: Sequence[Block]) -> list[Row]:
     if not blocks:
         return []
+    if across := step.description.across:
+        return _rows_across(step, blocks, across)
     rows = [row for block in blocks for row in _rows(step, block)]
     return [rows[i] for i in _order(blocks)]

@@ -93,9 +93,12 @@ def _add_lines(sheet: Sheet, table: StoredTable, shown: int, formats: Sequence[_
 def stored_sheet(view: View, table: StoredTable, title: str) -> Sheet:
     columns = table["columns"]
     rows = table["rows"][: SHOWN_ROWS if table["row_count"] <= SHOWN_ROWS else _SAMPLE_ROWS]
+    # Figures that can be added up are parts of like wholes, and share their rounding.
+    parts = [i for i, column in enumerate(columns) if column["kind"] == "number" and column.get("adds_up")]
     formats = []
     for i, column in enumerate(columns):
-        formats.append(_formatter(column["kind"], [row[i] for row in rows], view.is_screened()))
+        alike = parts if i in parts else [i]
+        formats.append(_formatter(column["kind"], [row[j] for row in rows for j in alike], view.is_screened()))
     sheet = Sheet(title, [_head(view, column) for column in columns], table["caption"])
     _add_lines(sheet, table, len(rows), formats)
     where = "results.json" if table["row_count"] <= STORED_ROWS else f"results.json, up to {STORED_ROWS:,} rows,"
