@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 
-from calibration.populations import population
+from calibration.populations import Layout, population
 from calibration.settings import SETTINGS
 from calibration.tally import Tally
 from calibration.trials import Probe, Trial, trials
@@ -24,8 +24,9 @@ def _with_intervals(kind: Kind, method: str, probes: Sequence[Probe], registry: 
     designs = ["", "cross-sectional"] if kind == "risk" else [""]
     for options in [*(probe.options for probe in probes if probe.method == method), {}]:
         probe = Probe(method, options={key: one for key, one in options.items() if key != "measure"})
+        layout: Layout = "years" if "over" in options else "doses"
         for design in designs:
-            trial = Trial(population(kind, SETTINGS[kind][0], "ratio", "doses"), [probe], design)
+            trial = Trial(population(kind, SETTINGS[kind][0], "ratio", layout), [probe], design)
             with suppress(SpecError):
                 [step] = plan_study(trial.spec(), registry).steps
                 return {measure for measure, intervals in step.offers.items() if intervals}

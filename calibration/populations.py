@@ -12,16 +12,19 @@ from epispec.core.measures import Kind
 from epispec.stats.arrays import Array, floats
 
 Scale = Literal["ratio", "difference", "odds"]
-Layout = Literal["two", "doses", "factors", "sets"]
+Layout = Literal["two", "doses", "factors", "sets", "years"]
 YEARS = 10.0
 """How long each person is followed, for rates."""
 BAND = 5
+CALENDAR = (2010, 2011, 2012, 2014, 2015, 2018)
+"""In a study of a trend, these years take the place of the exposure's levels."""
 # Each arm's level of the exposure x, and of the other factor w.
 ARMS: dict[Layout, list[tuple[str, str]]] = {
     "two": [("no", "no"), ("yes", "no")],
     "sets": [("no", "no"), ("yes", "no")],
     "doses": [("no", "no"), ("some", "no"), ("yes", "no")],
     "factors": [("no", "no"), ("yes", "no"), ("no", "yes"), ("yes", "yes")],
+    "years": [(str(year), "no") for year in CALENDAR],
 }
 # How much of the effect each arm gets: the power of a ratio, or the multiple of a difference.
 _POWERS: dict[Layout, list[float]] = {
@@ -29,6 +32,7 @@ _POWERS: dict[Layout, list[float]] = {
     "sets": [0, 1],
     "doses": [0, 0.5, 1],
     "factors": [0, 0.6, 0.6, 1.3],
+    "years": [(year - CALENDAR[0]) / (CALENDAR[-1] - CALENDAR[0]) for year in CALENDAR],
 }
 _CONTROLS_A_SET = 2
 _LOG_SD = 0.8
@@ -67,6 +71,10 @@ def _arm_shares(layout: Layout, exposed: Array) -> list[Array]:
         return [1 - exposed, exposed / 2, exposed / 2]
     if layout == "factors":
         return [0.6 * (1 - exposed), 0.6 * exposed, 0.4 * (1 - exposed), 0.4 * exposed]
+    if layout == "years":
+        # The mix of strata drifts from that of the unexposed to that of the exposed.
+        shares = [1 - exposed + power * (2 * exposed - 1) for power in _POWERS[layout]]
+        return [share / sum(shares) for share in shares]
     return [1 - exposed, exposed]
 
 

@@ -24,6 +24,12 @@ class Shortfall:
 _MARGINAL = ("aipw, covariates", "g_formula", "g_formula, covariates", "ipw", "ipw, covariates")
 KNOWN: Sequence[Shortfall] = [
     Shortfall(
+        "risk",
+        "Rare",
+        {"annual_change": ["risk"]},
+        "A year’s standardized risk escapes the note only where chance gave it more cases than its few.",
+    ),
+    Shortfall(
         "rate",
         "Protective",
         {"standardized": ["rate_difference"]},
@@ -36,6 +42,7 @@ KNOWN: Sequence[Shortfall] = [
             "attributable_fraction": ["attributable_fraction_population", "prevented_fraction_population"],
             "crude": ["rate_difference"],
             "cumulative_risk": ["risk_ratio", "risk_difference"],
+            "decomposition": ["rate_component"],
             "inverse_variance": ["rate_ratio"],
             "mantel_haenszel": ["rate_difference"],
             "smr": ["excess"],

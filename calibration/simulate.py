@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pyarrow
 
-from calibration.populations import Sample, draw
+from calibration.populations import CALENDAR, Sample, draw
 from calibration.rule import NOMINAL
 from calibration.settings import Setting
 from calibration.tally import Tally
@@ -86,13 +86,14 @@ def _run_sample(trial: Trial, sample: Sample, registry: Registry) -> Simulated:
 
 def _tallies(trial: Trial, probe: Probe, sample: Sample, found: Sequence[Row]) -> Iterator[Tally]:
     population = trial.population
+    labels = list(map(str, CALENDAR)) if population.layout == "years" else population.labels
     with np.errstate(all="ignore"):
         truths = probe.truth(population, sample.size) if probe.truth else None
     for (measure, level, term), rows in _by_figure(found, "interval" if probe.truth else "test").items():
         if truths is None:
             given, wrong = _rejections(rows)
         else:
-            truth = _truth_at(truths[measure, level, term], rows, population.labels, len(sample.size))
+            truth = _truth_at(truths[measure, level, term], rows, labels, len(sample.size))
             given, wrong = _misses(rows, truth)
         noted = given & flags([_has_caution(row) for row in rows])
         yield Tally(
@@ -142,7 +143,7 @@ def _column(rows: Sequence[Row], name: str) -> Array:
 
 
 def _truth_at(truth: Array | float, rows: Sequence[Row], labels: Sequence[str], count: int) -> Array:
-    """The truth for each row: that of its stratum, or that of its replicate."""
+    """The truth for each row: that of its stratum or year, or that of its replicate."""
     if np.ndim(truth) == 2:
-        return floats(truth)[0, [labels.index(row["stratum"]["age"]) for row in rows]]
+        return floats(truth)[0, [labels.index(*row["stratum"].values()) for row in rows]]
     return np.broadcast_to(truth, count)[[int(row["by"]["replicate"]) for row in rows]]

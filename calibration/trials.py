@@ -59,6 +59,9 @@ class Trial:
                 {"id": f"probe{i}", "method": probe.method, **probe.options} for i, probe in enumerate(self.probes)
             ],
         }
+        if of.layout == "years":
+            del spec["exposure"]
+            spec["by"].append("x")
         if of.layout != "sets":
             spec["strata"] = ["age"]
         if any(probe.options.get("standard") == "known" for probe in self.probes):
@@ -173,6 +176,15 @@ def _matched(kind: Kind, setting: Setting) -> Iterator[Trial]:
     yield Trial(no_effect, [Probe("matched", None, {"set": "age"})])
 
 
+def _over_years(kind: Kind, setting: Setting) -> Iterator[Trial]:
+    """A crude rate follows a line only if the mix of strata stays as it is."""
+    steady = replace(setting, confounding=0)
+    for own, options, variant in ((setting, {"standard": "uniform"}, ""), (steady, {}, "crude")):
+        probe = Probe("annual_change", truths.annual_change, {"over": "x", **options}, variant)
+        yield Trial(population(kind, own, "ratio", "years"), [probe])
+        yield Trial(population(kind, own, "ratio", "years", null=True), [replace(probe, truth=None)])
+
+
 def trials(kind: Kind, setting: Setting) -> Iterator[Trial]:
     """Their order picks their random numbers, so add a new one last."""
     yield from _with_effect(kind, setting)
@@ -181,3 +193,6 @@ def trials(kind: Kind, setting: Setting) -> Iterator[Trial]:
         yield from _other_designs(kind, setting)
     if setting.sets:
         yield from _matched(kind, setting)
+    if kind in ("risk", "rate"):
+        yield Trial(population(kind, setting, _model_scale(kind)), [Probe("decomposition", truths.decomposition)])
+        yield from _over_years(kind, setting)

@@ -8,11 +8,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from calibration.populations import ARMS, BAND, Population
+from calibration.populations import ARMS, BAND, CALENDAR, Population
 from epispec.stats.arrays import Array
 
 Truths = dict[tuple[str, str | None, str | None], Array | float]
-"""By measure, level and term: one value, one for each replicate, or one for each replicate and stratum."""
+"""By measure, level and term: one value, one for each replicate, or one for each replicate and stratum or year."""
 Truth = Callable[[Population, Array], Truths]
 DURATION = 2.0
 
@@ -147,3 +147,17 @@ def fourfold(p: Population, n: Array) -> Truths:
         positive_predictive_value=a / (a + c),
         negative_predictive_value=d / (b + d),
     )
+
+
+def decomposition(p: Population, n: Array) -> Truths:
+    shares = p.size / p.size.sum(axis=0)
+    composition = (shares[:, 1] - shares[:, 0]) @ p.value.mean(axis=1)
+    other, one = _own(p, p.size)
+    return _yes(composition_component=composition, rate_component=one - other - composition)
+
+
+def annual_change(p: Population, n: Array) -> Truths:
+    """With equal weights for the strata, which is also the crude figure where they are equally common every year."""
+    yearly = p.value.mean(axis=0)
+    change = 100 * ((yearly[-1] / yearly[0]) ** (1 / (CALENDAR[-1] - CALENDAR[0])) - 1)
+    return {("annual_percent_change", None, None): change, (p.kind, None, None): yearly[None, :]}
