@@ -257,6 +257,18 @@ def test_a_group_that_lacks_years_is_warned_of(bench):
     assert "Lacking: 2015 and 2019." in messages(short)
 
 
+def test_the_line_is_not_carried_into_years_that_a_level_lacks(bench):
+    head = f"{HEAD}design: cohort\nexposure: {{column: area, reference: B}}\n"
+    study = bench.run(spec(head=head), two_areas(SMOOTH[:3]))
+    assert study.row("it", CHANGE, "B").codes == {"years_lacking"}
+    assert [row.estimate is None for row in study.find("it", "fitted_rate", level="B")] == [False] * 3 + [True] * 2
+
+
+def test_cases_with_no_time_leave_no_trend(bench):
+    row = bench.run(spec(), table(sizes=(1000, 0, 1000, 1000))).row("it", CHANGE)
+    assert (row.estimate, row.codes) == (None, {"cases_without_time", "not_estimable"})
+
+
 def test_a_year_that_lacks_a_stratum(bench):
     lacking = AGEING.replace(f"\n{OLD[3]}", "")
     row = bench.run(by_age("standard: uniform"), lacking).row("it", CHANGE)

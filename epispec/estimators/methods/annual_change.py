@@ -199,7 +199,9 @@ def _estimates(entry: Entry, years: _Years, rates: YearlyRates, level: int) -> I
         notes=[*rates.notes, *reasons, *cautions],
     )
     yield rates.estimate
-    yield replace(common, measure=_fitted(entry), value=np.exp(line.fitted), notes=reasons)
+    nobody = cell_occurrence.empty(~used, entry.kind == "rate")
+    fitted = np.where(used, np.exp(line.fitted), np.nan)
+    yield replace(common, measure=_fitted(entry), value=fitted, notes=[*reasons, nobody])
 
 
 def _reasons_for_none(entry: Entry, years: _Years, rates: YearlyRates, level: int, line: log_linear.Line) -> list[Note]:

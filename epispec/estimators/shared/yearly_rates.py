@@ -44,7 +44,7 @@ def has_people(cells: Cells, level: int) -> Mask:
 
 def _strata_lacking(entry: Entry, cells: Cells, level: int, series: Index) -> Note:
     size, cases = cells.size[..., level], cells.cases[..., level]
-    gaps = (size == 0) & (_summed(size, series) > 0)
+    gaps = (size == 0) & (cases == 0) & (_summed(size, series) > 0)
     in_series = _summed(cases, series)
     # The cases of the strata that it lacks, for each one in the strata that it has. Only the other years can tell.
     elsewhere = in_series - cases

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import islice
 
 from epispec.common.periods import period_of
 from epispec.results.document import Row
@@ -76,8 +77,9 @@ def in_order_of_time(labels: Collection[str]) -> list[str]:
 def _holds_years(column: str, labels: Collection[str]) -> bool:
     if _NAMED_AS_CODE.search(column) and not _NAMED_AS_TIME.search(column):
         return False
-    years = len(in_order_of_time(labels))
-    return years >= 2 and len(labels) - years <= 1
+    # Two labels that are no years settle it, however many there are.
+    others = len(list(islice((label for label in labels if period_of(label) is None), 2)))
+    return others <= 1 and len(labels) - others >= 2
 
 
 def _year_column(labels: Mapping[str, Collection[str]]) -> str | None:
