@@ -60,7 +60,7 @@ missing_count: A count that the estimate needs is missing or suppressed. It is n
 missing_in_expression: An expression gave a variable a value in rows where its source is missing, as `ELSE` does.
 near_no_effect: The relative confounding effect divides by the adjusted ratio less 1, which is too uncertain for its interval to hold. Read the confounding ratio.
 no_adjusted_effect: The adjusted ratio is 1, so the confounding cannot be stated relative to it.
-no_events: Neither level has a case, so a ratio has no value.
+no_events: Neither level has a case, so a ratio has no value; or a year has none, so a trend has none.
 no_excess: Neither factor alone adds to the risk, so there is no synergy index.
 no_expected_cases: No cases are expected, so there is no SMR and no indirect rate.
 no_interval: The variance is zero or undefined, so the estimate has no interval.
@@ -68,6 +68,7 @@ no_variance: A mean of one person has no interval.
 no_variation: The outcome or the exposure is the same for everyone, so the measure has no value.
 not_converged: A model's fit did not settle, so there is no estimate. The message names the term. Simplify it.
 not_estimable: These data give no estimate, for a reason that has no code of its own.
+not_log_linear: The yearly rates lie [far from the fitted line](trends.md#when-the-line-does-not-fit), and beyond chance, so one annual change describes them poorly.
 number_format: How the file's decimal and thousands marks were read. If that is wrong, set `decimal`.
 numbers_as_categories: "A variable that holds many numbers entered a model as categories. If it is a measurement, give it `type: number`."
 open_band: The highest age is a bare number, and was read as an open band, such as 85 and over.
@@ -98,13 +99,15 @@ standard_shared_by_sex: The published standard has no weights by sex, so each ag
 standard_single_years: The data's bands needed the published standard in single years of age.
 standard_summed: The standard has several rows for one stratum, and they were added up. It is only info where a population was added up over another column.
 standard_truncated: The data cover only part of the standard's range, so it was cut to fit. The result is not comparable with one for all ages.
+strata_as_composition: Strata with nobody at one of two levels count wholly as composition, as `empty_strata` asks.
 strata_left_out: Strata in which the comparison or its variance has no value were left out of this estimate or test.
-strata_not_used: The entry gives strata, but its covariates or matched sets take their place.
+strata_not_used: The entry gives strata, but its covariates or matched sets take their place, or it is a trend with no standard.
 strata_share_denominator: The strata are causes that [share one population](counts.md#one-population-in-several-rows), so an estimate over them counts it several times.
 subset: The entry uses only the rows that meet its `where`.
 suppressed: Withheld under the [small-number rules](disclosure.md).
 tied_scores: Many people share a confounder score, so some of its strata are empty.
 too_few_strata: Fewer than two strata give a comparison, so homogeneity cannot be tested.
+too_few_years: An annual change needs two years, and its interval three.
 too_large_for_exact: The table is past the [limit for exact methods](limits.md#approximations), so an approximation is given.
 total_differs: A total that was left out [is not the sum of the rows kept](counts.md#total-rows). Rows may be withheld, absent or overlapping.
 total_rows: Rows that add up other rows were left out. See [total rows](counts.md#total-rows).
@@ -116,3 +119,5 @@ unequal_variances: The outcome's spread is unequal, so a linear model's interval
 unreliable: The figure rests on fewer cases than `disclosure` sets in `unreliable_below`.
 value_labels: A Stata, SAS or SPSS file's value labels stand for its codes.
 value_not_found: An event or an expression names a value that no row has. Check its spelling.
+year_lacks_stratum: A year has no rows for a stratum that holds many cases in other years, so its crude rate is of other people.
+years_lacking: A group or level has nobody in some years that the data has elsewhere. Its trend is that of the rest.

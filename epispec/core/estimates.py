@@ -7,7 +7,9 @@ from typing import Any, Literal
 from numpy.typing import NDArray
 
 from epispec.core.cells import Cells, Key
+from epispec.core.measures import Measure
 from epispec.core.notes import Note
+from epispec.core.series import Across
 from epispec.stats.arrays import Array, Mask
 
 
@@ -148,11 +150,11 @@ class Grid:
 class Figure:
     """A figure, as data. The report draws it from the entry's rows of `measure`, or from its table `table`."""
 
-    kind: Literal["forest", "strata", "shares", "funnel", "levels", "balance", "overlap"]
+    kind: Literal["forest", "strata", "shares", "funnel", "levels", "balance", "overlap", "years", "contributions"]
     measure: str = ""
     table: str = ""
     against: str = ""
-    """For a funnel: the measure along the horizontal axis."""
+    """For a funnel: the measure along the horizontal axis. For years: that of the fitted line."""
     title: str = ""
     """In place of the one that the report would make."""
 
@@ -195,3 +197,6 @@ class Description:
     layout: Layout | None = None
     per_stratum: bool = False
     """Whether it gives its estimates for each stratum; the plan's table shells say so."""
+    defines: Mapping[str, Measure] = field(default_factory=dict)
+    """In place of the estimator's own, for a measure whose label or unit depends on the entry."""
+    across: Across | None = None

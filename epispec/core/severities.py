@@ -80,6 +80,7 @@ SEVERITIES: dict[str, Severity] = {
     "no_variation": INFO,
     "not_converged": WARNING,
     "not_estimable": INFO,
+    "not_log_linear": WARNING,
     "number_format": INFO,
     "numbers_as_categories": WARNING,
     "open_band": INFO,
@@ -110,6 +111,7 @@ SEVERITIES: dict[str, Severity] = {
     "standard_single_years": INFO,
     "standard_summed": WARNING,
     "standard_truncated": INFO,
+    "strata_as_composition": INFO,
     "strata_left_out": INFO,
     "strata_not_used": WARNING,
     "strata_share_denominator": WARNING,
@@ -117,6 +119,7 @@ SEVERITIES: dict[str, Severity] = {
     "suppressed": INFO,
     "tied_scores": INFO,
     "too_few_strata": INFO,
+    "too_few_years": INFO,
     "too_large_for_exact": INFO,
     "total_differs": WARNING,
     "total_rows": INFO,
@@ -128,6 +131,8 @@ SEVERITIES: dict[str, Severity] = {
     "unreliable": INFO,
     "value_labels": INFO,
     "value_not_found": WARNING,
+    "year_lacks_stratum": WARNING,
+    "years_lacking": WARNING,
 }
 
 

@@ -6,6 +6,7 @@ from epispec.core.estimates import Table
 from epispec.data.reduce import Reduced
 from epispec.disclosure.estimates import screen_blocks
 from epispec.disclosure.flow import screen_flow
+from epispec.disclosure.series import screen_series
 from epispec.disclosure.tables import screen_counts, screen_table
 from epispec.disclosure.withholding import Withholding
 from epispec.estimation.record import Findings, StepFindings
@@ -34,7 +35,7 @@ def screen(plan: Plan, reduced: Reduced, findings: Findings) -> Findings:
 
 def _screen_step(found: StepFindings, withholding: Withholding) -> StepFindings:
     step = found.step
-    blocks = screen_blocks(found.blocks, step, withholding)
+    blocks = tuple(screen_series(block, step) for block in screen_blocks(found.blocks, step, withholding))
     # A grid holds no figures, only the keys of rows.
     tables = tuple(screen_table(one, step, withholding) if isinstance(one, Table) else one for one in found.tables)
     return replace(found, blocks=blocks, tables=tables)

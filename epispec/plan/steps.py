@@ -57,7 +57,7 @@ class Step:
         return chosen
 
     def measure(self, name: str) -> Measure:
-        return self.estimator.defines.get(name) or MEASURES[name]
+        return self.description.defines.get(name) or self.estimator.defines.get(name) or MEASURES[name]
 
 
 @dataclass(frozen=True, eq=False)

@@ -66,6 +66,7 @@ class StoredMeasure(TypedDict):
     sentence: str | None
     rows: NotRequired[Literal["level", "comparison", "once"]]
     beside: str | None
+    for_each: NotRequired[str]
 
 
 class StoredExposure(TypedDict):
@@ -78,7 +79,7 @@ class StoredExposure(TypedDict):
 class StoredFigure(TypedDict):
     """A figure that an estimator declares: see `core.estimates.Figure`."""
 
-    kind: Literal["forest", "strata", "shares", "funnel", "levels", "balance", "overlap"]
+    kind: Literal["forest", "strata", "shares", "funnel", "levels", "balance", "overlap", "years", "contributions"]
     measure: str
     table: str
     against: str

@@ -229,7 +229,10 @@ def _entry_sentences(step: Step, spec: Spec) -> Iterator[str]:
         yield _exposure(entry.exposure)
     if entry.outcome != spec.outcome:
         yield _outcome(entry.outcome, spec.population is not None)
-    if entry.by != spec.by:
+    if across := step.description.across:
+        if others := [name for name in entry.by if name != across.column]:
+            yield f"It is repeated for each {listing(others)}."
+    elif entry.by != spec.by:
         yield f"It is repeated for each {listing(entry.by)}." if entry.by else "It takes all groups together."
     if named := _measures_by_interval(step):
         kinds = "; ".join(f"{interval} for the {listing(measures)}" for interval, measures in named.items())

@@ -19,6 +19,7 @@ OPTIONS = {
     "steady_state": f"{TIMED}, duration: 2",
     "e_value": "of: mantel_haenszel",
     "baseline": "variables: [sex, z]",
+    "annual_change": "over: year, by: [year]",
     "confounder_score": "covariates: [z, sex]",
 }
 
@@ -27,8 +28,8 @@ OPTIONS = {
 def test_every_method_is_shown_everywhere(bench, rules):
     random, n = np.random.default_rng(5), 2400
     choices = (["40-49", "50-59"], ["F", "M"], ["no", "yes"], [0, 0, 1], range(1, 5), range(50))
-    columns = [*(random.choice(values, n) for values in choices), np.arange(n) // 4]
-    table = "\n".join(["age,sex,x,d,t,z,family", *(",".join(map(str, row)) for row in zip(*columns, strict=True))])
+    columns = [*(random.choice(values, n) for values in choices), np.arange(n) // 4, 2010 + np.arange(n) % 3]
+    table = "\n".join(["age,sex,x,d,t,z,family,year", *(",".join(map(str, row)) for row in zip(*columns, strict=True))])
     titles = {name: f"Entry {i:02} here" for i, name in enumerate(REGISTRY.estimators)}
     entries = [f"  - {{method: {name}, title: {title}, {OPTIONS.get(name, '')}}}" for name, title in titles.items()]
     head = "design: cohort\nexposure: {column: x, reference: no}\noutcome: {column: d, event: 1}\nstrata: [age]"

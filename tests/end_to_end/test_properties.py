@@ -37,11 +37,17 @@ METHODS = {
     "risk": [
         *CASES,
         *COHORT,
-        *["conditional_ml", "association", "diagnostic_accuracy", "{method: matched, set: s, strata: []}"],
+        *[
+            "conditional_ml",
+            "association",
+            "diagnostic_accuracy",
+            "decomposition",
+            "{method: matched, set: s, strata: []}",
+        ],
         "{method: e_value, of: mantel_haenszel}",
         "{id: score, method: crude, interval: score}",
     ],
-    "rate": [*CASES, *COHORT[:3], "conditional_ml", "{method: steady_state, duration: 0.1}"],
+    "rate": [*CASES, *COHORT[:3], "conditional_ml", "decomposition", "{method: steady_state, duration: 0.1}"],
     "odds": [*CASES[:-1], "conditional_ml", "association", "{method: standardized, standard: exposed}"],
     "mean": [*ANY, *COHORT],
 }
