@@ -21,3 +21,5 @@ by: [Region, Year]
 per: 100000
 measures:
   - {method: standardized, standard: esp-2013}
+  - {method: annual_change, over: Year, standard: esp-2013}
+  - {method: crude, by: [Region]}
