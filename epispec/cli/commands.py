@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from epispec.common.text import listing, quoted
+from epispec.common.text import listing, printable, quoted
 from epispec.errors import EpispecError
 from epispec.version import __version__
 
@@ -229,18 +229,26 @@ def render(results: Path, out: Path | None, formats: list[str] | None) -> None:
 
 
 @main.command()
-@click.argument("data", type=_PATH, required=False)
+@click.argument("data", nargs=-1, type=_PATH)
 @click.option("--example", metavar="NAME", help="Copy this example instead. `epispec list` names them.")
+@click.option("--sheet", "sheets", metavar="NAME", multiple=True, help="The sheet to read. Give one for each workbook.")
 @click.option("--out", type=_PATH, help="The spec to write, or its folder.")
-def init(data: Path | None, example: str | None, out: Path | None) -> None:
-    """Write a first spec for a data file, or copy an example."""
+def init(data: Sequence[Path], example: str | None, sheets: Sequence[str], out: Path | None) -> None:
+    """Write a first spec for a data file, or for events and their population; or copy an example."""
     from epispec.cli.tools.init import examples, from_data, from_example
 
-    if (data is None) == (example is None):
+    if bool(data) == (example is not None):
         raise EpispecError(f"Give a data file, or --example with one of: {listing(examples(), 'or', most=40)}.")
-    files = from_data(data, out, _registry()) if data else from_example(str(example), out, _registry())
+    if len(data) > 2:
+        raise EpispecError("Give one data file, or two: the events and their population.\n  Add others in the spec.")
+    if example is not None:
+        files, first_step = from_example(example, out, _registry()), "Next"
+    else:
+        files, blanks = from_data(data, sheets, out, _registry())
+        first_step = f"Fill in {listing(map(printable, blanks))}, and read" if blanks else "Read"
+        first_step += " any lines marked CHECK, then"
     click.echo(f"Wrote {listing(map(str, files))}.")
-    click.echo(f"{'Read the lines marked CHECK, then' if data else 'Next'}: epispec run {files[0]}")
+    click.echo(f"{first_step}: epispec run {files[0]}")
 
 
 @main.command("list")

@@ -2,11 +2,10 @@
 
 import json
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from epispec.cli.tools.starter import SCHEMA_FILE, starter
-from epispec.cli.tools.survey import survey
+from epispec.cli.tools.starter.compose import SCHEMA_FILE, starter
 from epispec.common.shipped import shipped
 from epispec.common.text import quoted, suggestion
 from epispec.errors import EpispecError, OutputError
@@ -39,13 +38,21 @@ def _target(out: Path | None, stem: str) -> Path:
     return out if out and out.suffix in (".yaml", ".yml") else (out or Path()) / f"{stem}.yaml"
 
 
-def from_data(data: Path, out: Path | None, registry: Registry) -> list[Path]:
-    spec = _target(out, data.name.partition(".")[0] or "study")
+def _from_folder(folder: Path, file: Path) -> str:
     try:
-        path = Path(os.path.relpath(data.resolve(), spec.resolve().parent))
+        return Path(os.path.relpath(file.resolve(), folder)).as_posix()
     except ValueError:  # On another drive.
-        path = data.resolve()
-    return _create({spec: starter(survey(data), path.as_posix()).encode()}, registry)
+        return file.resolve().as_posix()
+
+
+def from_data(
+    data: Sequence[Path], sheets: Sequence[str], out: Path | None, registry: Registry
+) -> tuple[list[Path], list[str]]:
+    """The files written, and the keys that are left blank."""
+    folder = _target(out, "study").resolve().parent
+    first = starter(data, sheets, lambda file: _from_folder(folder, file))
+    spec = _target(out, first.subject.name.partition(".")[0] or "study")
+    return _create({spec: first.text.encode()}, registry), first.blanks
 
 
 def from_example(name: str, out: Path | None, registry: Registry) -> list[Path]:
