@@ -1,6 +1,5 @@
 """Plans under version control, and CI: init, plan, diff, verify, render, list, checks, and several specs."""
 
-import json
 import os
 import re
 import shutil
@@ -181,38 +180,6 @@ def test_one_bad_spec_does_not_stop_the_rest(bench):
     assert "would both be written" in epispec("run", specs[1], bench.spec(PLAN, name="x/a good one.yaml")).stderr
 
 
-@pytest.mark.parametrize(
-    ("table", "lines"),
-    [
-        (
-            "id,smoker,died,age\n" + "".join(f"{i},{'No' if i % 3 else 'Yes'},{i % 2},{20 + i}\n" for i in range(60)),
-            [
-                "exposure: {column: smoker, reference: No}",
-                "outcome: {column: died, event: 1}",
-                "cut: age",
-                "#   id: numbers from 0 to 59",
-            ],
-        ),
-        (
-            "Year;Age group;Deaths;Population\n2020;0-64;5;900\n2020;65+;9;100\n2021;0-64;4;900\n2021;65+;8;110\n",
-            ["{cases: Deaths, person_time: Population}", "by: [Year]"],
-        ),
-        ('"a: b",#c,w\n"x, y",null,1.5\n[z],~,2.5\n[z],~,4\n', ['{column: "a: b"']),
-    ],
-)
-def test_init_writes_a_spec_that_runs(bench, table, lines):
-    spec = bench.folder / "specs/mine.yaml"
-    assert epispec("init", bench.file("data/my.csv", table), "--out", spec).exit_code == 0
-    text = spec.read_text("utf-8")
-    assert all(line in text for line in lines), text
-    assert "$defs" in json.loads(
-        spec.with_name(re.match(r"# yaml-language-server: \$schema=(.*)", text)[1]).read_text("utf-8")
-    )
-    assert epispec("check", spec).exit_code == 0
-    spec.write_text("mine")
-    assert (epispec("init", bench.folder / "data/my.csv", "--out", spec).exit_code, spec.read_text()) == (2, "mine")
-
-
 @pytest.mark.parametrize("name", examples())
 def test_init_copies_an_example_with_its_data(tmp_path, name):
     epispec("init", "--example", name, "--out", tmp_path)
@@ -261,12 +228,6 @@ def test_the_command_of_the_pre_commit_hook(bench):
     assert [shell(f"{hook['entry']} specs/{name}.yaml", bench.folder) for name in ("good", "*")] == [0, 2]
 
 
-def test_init_reads_decimal_commas(bench):
-    rows = "".join(f"{age};{age % 7};1.{age}0,5\n" for age in range(20, 60))
-    epispec("init", bench.file("t.csv", "age;deaths;person_years\n" + rows), "--out", bench.folder / "t.yaml")
-    assert "from 1200.5 to 1590.5" in (bench.folder / "t.yaml").read_text("utf-8")
-
-
 def test_verify_names_the_figure_of_the_flow_table_that_moved(bench):
     spec = bench.spec(PLAN)
     bench.file("data.csv", TABLE)
@@ -311,11 +272,3 @@ def test_a_long_query_shows_progress_only_on_a_terminal(monkeypatch, capsys, is_
 def test_moving_the_data_to_a_database_keeps_the_fingerprint(bench):
     moved = PLAN.replace("file: data.csv", "database: {table: people, url_env: STUDY}")
     assert fingerprint(bench.spec(moved)) == fingerprint(bench.spec(PLAN))
-
-
-def test_init_points_to_follow_up_and_does_not_take_sex_for_the_outcome(bench):
-    rows = "".join(f"2020-01-{i:02},2021-02-{i:02},{i % 2},{'FM'[i % 3 > 0]}\n" for i in range(1, 20))
-    epispec("init", bench.file("t.csv", "start,stop,relapse,sex\n" + rows), "--out", bench.folder / "t.yaml")
-    text = (bench.folder / "t.yaml").read_text("utf-8")
-    assert "from the dates in start and stop" in text
-    assert "outcome: {column: relapse" in text

@@ -1,6 +1,7 @@
 """A table of counts or rates: what its figures are, and which columns tell its rows apart."""
 
 import math
+import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -38,7 +39,18 @@ def unexplained_numbers(table: Table) -> list[Column]:
 def is_part_of_year(column: Column) -> bool:
     if column.kind is Kind.TIME:
         return len({years_in(label)[0][0] for label in column.parts}) < len(column.parts)
-    return column.kind is Kind.OTHER and column.distinct > 1 and is_named(column.name, "part of a year")
+    return column.kind is Kind.OTHER and bool(column.parts) and is_named(column.name, "part of a year")
+
+
+def parts_of_year(table: Table, columns: Sequence[Column]) -> list[Column]:
+    """Among those that tell rows apart; and any that says that all rows are of one month, say."""
+    return [one for one in table.columns if (one in columns or one.distinct == 1) and is_part_of_year(one)]
+
+
+def spans_years(column: Column) -> bool:
+    """Whether its labels are periods, such as 2015-19."""
+    ranges = [re.fullmatch(r"\D*(\d{4}) ?(?:[-–/]|to) ?(\d\d|\d{4})\D*", label) for label in column.parts]
+    return bool(ranges) and all(found and 1 < (int(found[2]) - int(found[1])) % 100 < 30 for found in ranges)
 
 
 def dimensions(table: Table) -> list[Column]:
@@ -99,7 +111,9 @@ def figure_of(table: Table) -> Figure:
         return Figure(named, topic(table) or (Holds.POPULATION if is_people else None))
     numbers = unexplained_numbers(table)
     labels = [one for one in table.columns if one.distinct > 1 and one not in numbers and not one.holds]
-    return Figure(numbers, topic(table), is_grid(table, labels) and not any(is_identifier(one, table) for one in labels))
+    return Figure(
+        numbers, topic(table), is_grid(table, labels) and not any(is_identifier(one, table) for one in labels)
+    )
 
 
 def partial_years(table: Table, year: Column, within: Sequence[Column]) -> list[str] | None:

@@ -105,7 +105,7 @@ class _Grid:
         self.width = max((i + 1 for fields in full for i, text in enumerate(fields) if text), default=0)
         self.records = [(line, (fields + [""] * self.width)[: self.width]) for line, fields in records]
         self.full = [i for i, (_, fields) in enumerate(self.records) if filled(fields) > max(1, usual // 2)]
-        lower = [self.records[i][1] for i in self.full[len(self.full) // 3 :]]
+        lower = [self.records[i][1] for i in self.full[(len(self.full) + 2) // 3 :]]
         texts = [[fields[i] for fields in lower if fields[i]] for i in range(self.width)]
         self.figures = [i for i, own in enumerate(texts) if own and sum(map(_is_figure, own)) >= 0.7 * len(own)]
 

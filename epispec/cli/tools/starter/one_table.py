@@ -12,6 +12,8 @@ from epispec.cli.tools.starter.counted import (
     is_identifier,
     is_part_of_year,
     partial_years,
+    parts_of_year,
+    spans_years,
 )
 from epispec.cli.tools.starter.draft import Blank, Remarked, among
 from epispec.cli.tools.starter.kinds import Kind
@@ -88,7 +90,7 @@ def counts_spec(table: Table) -> dict[str, Any]:
     repeated = _repeated_over(table, sizes[0], columns) if len(sizes) == 1 and key != "noncases" else []
     if repeated:
         outcome["repeated_over"] = Remarked([one.name for one in repeated], "rows that share one denominator")
-    within = list(filter(is_part_of_year, columns))
+    within = parts_of_year(table, columns)
     summed: list[Column] = []
     if sizes[0].holds is Holds.POPULATION and within:
         year = next((column for column in table.columns if column.kind is Kind.YEAR), None)
@@ -99,6 +101,9 @@ def counts_spec(table: Table) -> dict[str, Any]:
         else:
             summed = within
             conditions |= {"Whole years": among(year.name, partial, negated=True)} if partial else {}
+    if sizes[0].holds is Holds.POPULATION and any(map(spans_years, table.columns)):
+        question = f"a row spans several years. Name {sizes[0].name} if it is their sum, or else a multiple of it."
+        outcome[key] = Blank(question)
     if len(sizes) == 1 and is_scaled(sizes[0].name):
         outcome[key] = Blank(f"{sizes[0].name} is not in single people, so multiply it under variables.")
 
@@ -108,12 +113,14 @@ def counts_spec(table: Table) -> dict[str, Any]:
     is_comparison = key == "noncases" or any(is_named(one.name, "exposure") or is_yes_or_no(one) for one in levels)
     column, exposure = exposure_among(levels, by_values=True) if is_comparison else (None, None)
     by = [] if exposure and not column else [one.name for one in columns if one in (*free, *repeated)]
+    outcome = {name: value for name, value in outcome.items() if value}
+    is_mid_year = sizes[0].holds is Holds.POPULATION and isinstance(outcome[key], str)
     return {
         "design": "case-control" if key == "noncases" else "cohort" if exposure else None,
         "data": rates.dashes([*cases, *sizes]),
         "eligibility": conditions,
         "exposure": exposure,
-        "outcome": {name: value for name, value in outcome.items() if value},
+        "outcome": Remarked(outcome, "a person is taken as one person-year") if is_mid_year else outcome,
         "strata": [age.name] if age else None,
         "by": rates.groups([name for name in by if name not in (one.name for one in [column, *summed] if one)]),
         "per": 100000 if sizes[0].holds is Holds.POPULATION else None,

@@ -40,7 +40,7 @@ def outcomes(table: Table) -> list[Column]:
 
 
 def is_list_of_events(table: Table) -> bool:
-    """Whether every row has a cause or a date of death, a diagnosis or an onset, and none could be without the event."""
+    """Whether every row has a cause, or a date of death or onset, so that none could be without the event."""
     telling = [one for one in table.columns if is_named(one.name, "event") and not one.missing and not one.span]
     is_followed = _time_at_risk(table) or _follow_up(table)
     return any(column.distinct > 1 for column in telling) and not outcomes(table) and not is_followed

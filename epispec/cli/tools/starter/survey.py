@@ -88,7 +88,9 @@ class Table:
         [(self.size,)] = engine.rows(f"SELECT count(*) FROM {self._name}")
         if not self.size:
             raise DataError(f"{path}: it has a header but no rows.")
-        self.columns = [self._column(name, f"k{i}", variables.type_of(Word(name)) == DATE) for i, name in enumerate(names)]
+        self.columns = [
+            self._column(name, f"k{i}", variables.type_of(Word(name)) == DATE) for i, name in enumerate(names)
+        ]
 
     def _load(self, source: Source, names: Sequence[str]) -> Variables:
         variables = Variables(source, source.declared, {})
@@ -113,7 +115,9 @@ class Table:
         numbers = sum(number_in(label, decimal) is not None for label in labels)
         stray_words = 2 if len(labels) > 5 else 0
         span = (least, most) if numbers and numbers >= len(labels) - stray_words else None
-        return Column(name, key, rows, distinct, int(missing), span, bool(is_whole), is_dated, name not in self.layout.made_up)
+        return Column(
+            name, key, rows, distinct, int(missing), span, bool(is_whole), is_dated, name not in self.layout.made_up
+        )
 
     @property
     def names(self) -> list[str]:
@@ -131,7 +135,10 @@ class Table:
     def pairs(self, one: Column, other: Column) -> list[tuple[str, str]]:
         """The labels that occur together."""
         known = f"{one.key} IS NOT NULL AND {other.key} IS NOT NULL"
-        return [(a, b) for a, b in self._engine.rows(f"SELECT DISTINCT {one.key}, {other.key} FROM {self._name} WHERE {known}")]
+        return [
+            (a, b)
+            for a, b in self._engine.rows(f"SELECT DISTINCT {one.key}, {other.key} FROM {self._name} WHERE {known}")
+        ]
 
     def rename(self, column: Column, name: str) -> None:
         self.layout = self.layout.renamed(column.name, name)
@@ -147,7 +154,9 @@ def survey(path: Path, sheets: Sequence[str], engine: Embedded) -> Table:
     if names and sheets:
         found = [top for top in found if fold(top.sheet or "") in map(fold, sheets)]
         if not found:
-            raise DataError(f"{path}: it has no sheet {quoted(sheets[0])}.", suggestion(sheets[0], names, "Its sheets are"))
+            raise DataError(
+                f"{path}: it has no sheet {quoted(sheets[0])}.", suggestion(sheets[0], names, "Its sheets are")
+            )
     layouts = [layout for top in found if (layout := find_layout(top))]
     # Lists of contents and of notes have numbers too, but no header.
     layouts = [layout for layout in layouts if not layout.is_headless] or layouts

@@ -13,6 +13,8 @@ from epispec.cli.tools.starter.counted import (
     is_identifier,
     is_part_of_year,
     partial_years,
+    parts_of_year,
+    spans_years,
     unexplained_numbers,
 )
 from epispec.cli.tools.starter.draft import Blank, Remarked, among, name_in_sql
@@ -21,7 +23,7 @@ from epispec.cli.tools.starter.layout import unused
 from epispec.cli.tools.starter.matching import matched, shared_labels
 from epispec.cli.tools.starter.people import outcomes
 from epispec.cli.tools.starter.survey import Column, Table
-from epispec.cli.tools.starter.vocabulary import Holds, is_named, is_scaled, is_unknown, sex_of, years_in
+from epispec.cli.tools.starter.vocabulary import Holds, is_named, is_scaled, is_unknown, sex_of, words, years_in
 from epispec.common.text import fold, listing, quoted
 from epispec.data.grain.column_roles import is_cause
 from epispec.errors import DataError
@@ -38,15 +40,39 @@ def events_and_population(one: Table, other: Table) -> tuple[Table, Table]:
     figures = {table: figure_of(table) for table in (one, other)}
     for events, population in ((one, other), (other, one)):
         own, theirs = figures[events], figures[population]
-        if own.holds in (Holds.POPULATION, Holds.RATE) or theirs.holds not in (Holds.POPULATION, None):
+        is_of_rates = any(column.holds is Holds.RATE for column in own.candidates)
+        if own.holds in (Holds.POPULATION, Holds.DERIVED) or is_of_rates:
             continue
-        if theirs.holds or (theirs.column and _greatest(theirs) > 5 * _greatest(own)):
+        is_of_people = any(is_identifier(column, population) for column in population.columns)
+        is_greater = theirs.holds is None and not is_of_people and _greatest(theirs) > 5 * _greatest(own)
+        if theirs.holds is Holds.POPULATION or is_greater:
             return events, population
     raise DataError(
         f"{one.path} and {other.path} are not seen to be events and their population.",
         "Start from one of them. Then list a file with the same columns under data.file, or add one with more about "
         "the same people under data.join.",
     )
+
+
+def _told_by_size(figure: Figure, question: str) -> str | Remarked | Blank:
+    name = rates.figure_or_blank(figure, question)
+    return Remarked(name, "the file does not say what it counts") if figure.column and not figure.holds else name
+
+
+def _confined_to(table: Table, matched_columns: Sequence[Column]) -> set[str]:
+    """The one sex or age that all of a table is of, as its title or a column that is not matched says."""
+    fixed = [one for one in table.columns if one.distinct == 1 and one.parts and one not in matched_columns]
+    title = words(" ".join([*table.layout.titles[:3], table.layout.sheet or "", table.path.stem]))
+    named = [word for word in title.split() if len(word) > 1]
+    sexes = {
+        sex for text in (*named, *(one.parts[0] for one in fixed if one.kind is Kind.SEX)) if (sex := sex_of(text))
+    }
+    ages = {one.parts[0] for one in fixed if one.kind is Kind.AGE}
+    return ages | (sexes if len(sexes) == 1 else set())
+
+
+def _areas(table: Table) -> set[str]:
+    return {one.parts[0] for one in table.columns if one.distinct == len(one.parts) == 1 and is_named(one.name, "area")}
 
 
 def _is_line_list(table: Table, figure: Figure) -> bool:
@@ -62,18 +88,14 @@ def _years(column: Column) -> list[int]:
     return sorted({int(years_in(label)[0][0]) for label in column.parts})
 
 
-def _spans_years(column: Column) -> bool:
-    """Whether its labels are periods, such as 2015-19."""
-    ranges = (re.fullmatch(r"\D*(\d{4}) ?(?:[-–/]|to) ?(\d\d|\d{4})\D*", label) for label in column.parts)
-    return all(found and 1 < (int(found[2]) - int(found[1])) % 100 < 30 for found in ranges)
-
-
 def _calendars(table: Table) -> list[Column]:
     """The columns that could give each row its calendar year."""
-    dated = [one for one in table.columns if not is_named(one.name, "birth") and not _spans_years(one)]
+    dated = [one for one in table.columns if not is_named(one.name, "birth") and not spans_years(one)]
     years = [column for column in dated if column.kind is Kind.YEAR]
     years = [column for column in years if not column.name.lower().endswith("code")] or years
-    return years or [column for column in dated if column.kind is Kind.TIME and (column.distinct > 1 or column.is_dated)]
+    return years or [
+        column for column in dated if column.kind is Kind.TIME and (column.distinct > 1 or column.is_dated)
+    ]
 
 
 def _in_years(name: str, years: Sequence[int]) -> str:
@@ -132,7 +154,7 @@ class _Pairing:
         self.by.append(name)
         self.duration = None
         self._years_of_population(theirs[0], name)
-        within = list(filter(is_part_of_year, self.event_columns))
+        within = [] if self.is_line_list else parts_of_year(self.events, self.event_columns)
         self._settled([*own, *within], theirs[:1])
         if len(own) > 1:
             question = "the year in which each event counts, as in year(COLUMN)."
@@ -161,7 +183,9 @@ class _Pairing:
         if self.is_line_list:
             years = list(range(years[0], years[-1] + 1))
         partial = partial_years(self.events, own, within) if within else []
-        if partial is None or (own.kind is Kind.TIME and own.distinct == 1):
+        # 2019Q1 may be a quarter, or only the date of a year's count.
+        is_dated = not (within or self.is_line_list) and any(len(re.findall("[0-9]", one)) > 4 for one in own.parts)
+        if partial is None or is_dated:
             self.duration = Blank("how much of a year the events of one year span, such as 1 or 13 weeks.")
         shared = [year for year in years if year in _years(theirs) and str(year) not in (partial or ())]
         if not shared:
@@ -184,7 +208,11 @@ class _Pairing:
             rest = [one for one in table.columns if one not in columns and not one.holds and one.distinct]
             return [*columns, *(one for one in rest if one.kind not in (Kind.YEAR, Kind.TIME))]
 
-        own = [one for one in offered(self.events, self.event_columns) if one not in self.cases.candidates or self.is_line_list]
+        own = [
+            one
+            for one in offered(self.events, self.event_columns)
+            if one not in self.cases.candidates or self.is_line_list
+        ]
         pairs = matched(own, offered(self.population, self.people_columns))
         needed = {a: b for a, b in pairs.items() if a in self.event_columns or b in self.people_columns}
         for column, theirs in needed.items():
@@ -197,6 +225,18 @@ class _Pairing:
             if column.kind is not Kind.AGE and column.distinct > 1:
                 self.by.append(column.name)
         self._settled(list(needed), list(needed.values()))
+        self._doubt_different_people(needed)
+
+    def _doubt_different_people(self, pairs: dict[Column, Column]) -> None:
+        """Nothing in a run would show that the deaths are of men, and the population of both sexes."""
+        own, theirs = _confined_to(self.events, list(pairs)), _confined_to(self.population, list(pairs.values()))
+        own_areas, their_areas = _areas(self.events), _areas(self.population)
+        if own_areas and their_areas and set(map(fold, own_areas)).isdisjoint(map(fold, their_areas)):
+            own, theirs = own | own_areas, theirs | their_areas
+        if own != theirs:
+            of_events, of_people = (listing(map(quoted, sorted(one))) or "everyone" for one in (own, theirs))
+            question = f"the events seem to be of {of_events}, and the population of {of_people}."
+            self.where.append(Blank(f"{question} Write the rows that are of the same people, or remove this line."))
 
     def _without_totals(self, own: Column, theirs: Column) -> None:
         if own.parts and own.totals:
@@ -266,9 +306,17 @@ class _Pairing:
                 self.conditions[f"The total of {column.name}"] = among(column.name, column.totals)
             elif column.kind is Kind.AGE:
                 self.conditions["Ages that do not overlap"] = rates.one_set_of_ages(column)[1]
+                self._doubt_some_ages(column)
             elif column.kind is Kind.OTHER and not is_part_of_year(column):
                 otherwise = "" if rates.is_measure(column) else " To add them all up, remove this line."
                 self.conditions[f"One {column.name}"] = rates.one_label(column, "hold the events wanted", otherwise)
+
+    def _doubt_some_ages(self, age: Column) -> None:
+        """For a population that has no ages."""
+        bands = age_bands(age.parts).values()
+        if bands and (min(bands).low > 0 or max(band.high for band in bands) < _OLD):
+            question = f"the events are only of the ages {age.parts[0]} to {age.parts[-1]}."
+            self.where.append(Blank(f"{question} If the population is too, remove this line."))
 
     def settle_population(self) -> None:
         for column in self.people_columns:
@@ -286,15 +334,16 @@ class _Pairing:
         if self.is_line_list:
             return {"count_rows": Remarked(True, "each row is one event")}
         question = "the column of cases. If each row is one event, write count_rows: true instead."
-        if self.cases.column and not self.cases.column.is_whole and self.cases.holds is not Holds.CASES:
-            return {"cases": Blank(f"{question} These figures are not whole, as counts are.", [self.cases.column.name])}
-        return {"cases": rates.figure_or_blank(self.cases, question), "fractional": rates.fractional(self.cases.column)}
+        column = self.cases.column
+        if column and self.cases.holds is not Holds.CASES and (self.cases.holds or not column.is_whole):
+            return {"cases": Blank(f"{question} These figures may be rates.", [column.name])}
+        return {"cases": _told_by_size(self.cases, question), "fractional": rates.fractional(column)}
 
-    def size_key(self) -> str | Blank:
+    def size_key(self) -> str | Remarked | Blank:
         if self.size.column and is_scaled(" ; ".join([self.size.column.name, *self.population.layout.titles])):
             name = self.size.column.name
             return Blank(f"{name} seems not to be in single people. If so, name a variable that multiplies it.", [name])
-        return rates.figure_or_blank(self.size, "the column of people.")
+        return _told_by_size(self.size, "the column of people.")
 
     def where_key(self) -> str | Blank:
         known = " AND ".join(one for one in self.where if isinstance(one, str))

@@ -61,6 +61,7 @@ _NAMES = {
     "sex": r".*\b(sex[oe]?|gender|geschlecht|geslacht|sesso|kon)\b.*",
     "year": r".*\b(year|yr|jahr|jaar|annee|an[n]?o|ar|period[oe]?|ref date|time)\b.*",
     "part of a year": r".*\b(week|month|quarter|day|woche|monat|semana|mes|semaine|mois)\b.*",
+    "area": "geo|geography|area|region|country|state|county|province|municipality|location",
     "measure": r".*\b(measure|metric|units?|uom|indicators?|indic|characteristics|statistics?|contents)\b.*",
     "id": r"(.* )?(id|seqn|uuid)|(record|case|patient|subject) (no|number)",
     "set": "(matched )?(set|pair|stratum)( id)?",
