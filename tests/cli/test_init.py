@@ -96,6 +96,11 @@ def test_matched_cases_are_not_taken_for_a_cohort(start):
     assert started.blanks == ["design"]
 
 
+def test_several_rows_for_one_person_are_a_question(start):
+    started = start(lines("id,died,smoker", (f"{i // 2},{int(i % 4 == 3)},{int(i > 11)}" for i in range(30))))
+    assert started.blanks == ["eligibility.One row for each person"]
+
+
 def test_dates_point_to_follow_up_and_sex_is_no_outcome(start):
     rows = (f"2020-01-{i:02},2021-02-{i:02},{i % 2},{'FM'[i % 3 > 0]}" for i in range(1, 20))
     text = start(lines("start,stop,relapse,sex", rows)).text
@@ -133,6 +138,11 @@ def test_counts_beside_their_population(start):
     )
     assert started.rates() == {"2020": per_100000(14, 1000), "2021": per_100000(12, 1010)}
     assert "standard: who-2000" in started.text
+
+
+def test_the_letters_of_a_lexis_table(start):
+    started = start("A,P,D,Y\n40,1990,0,900.5\n45,1990,7,99.5\n40,1991,2,800\n45,1991,3,400\n")
+    assert started.rates() == {"1990": per_100000(7, 1000), "1991": per_100000(5, 1200)}
 
 
 def test_decimal_commas(start):

@@ -123,7 +123,7 @@ def counts_spec(table: Table) -> dict[str, Any]:
         "outcome": Remarked(outcome, "a person is taken as one person-year") if is_mid_year else outcome,
         "strata": [age.name] if age else None,
         "by": rates.groups([name for name in by if name not in (one.name for one in [column, *summed] if one)]),
-        "per": 100000 if sizes[0].holds is Holds.POPULATION else None,
+        "per": 100000 if key == "person_time" and not exposure else None,
         "measures": _measures(exposure, age, ages, key),
     }
 

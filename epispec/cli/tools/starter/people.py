@@ -13,6 +13,7 @@ from epispec.cli.tools.starter.survey import Column, Table
 from epispec.cli.tools.starter.vocabulary import EVENTS, REFERENCES, Holds, is_named, words
 from epispec.common.text import listing
 
+_OLDEST = 120
 _UNITS = ("days", "weeks", "months")
 
 
@@ -120,7 +121,8 @@ def _count(table: Table, taken: Sequence[Column]) -> tuple[Column | None, Remark
 
 def _strata(table: Table) -> dict[str, Any]:
     ages = [column for column in table.columns if column.kind is Kind.AGE and column.distinct > 1]
-    if len(ages) != 1:
+    # Such ages are centred, or in months.
+    if len(ages) != 1 or (ages[0].span and not 0 <= ages[0].span[0] <= ages[0].span[1] <= _OLDEST):
         return {}
     name, variables = ages[0].name, {}
     if (span := ages[0].span) and ages[0].distinct > 20:
@@ -129,6 +131,16 @@ def _strata(table: Table) -> dict[str, Any]:
         name = unused("age_band", table.names)
         variables[name] = {"cut": ages[0].name, "breaks": breaks}
     return {"variables": variables, "strata": Remarked([name], "the confounders to adjust for")}
+
+
+def _one_row_each(table: Table) -> dict[str, Blank]:
+    ids = [column for column in table.columns if words(column.name) == "id"]
+    if not ids or ids[0].distinct + ids[0].missing >= table.size:
+        return {}
+    question = (
+        f"{ids[0].name} repeats, and each row would count as a person. Pick one row of each, or remove this line."
+    )
+    return {"One row for each person": Blank(question)}
 
 
 def _design(table: Table, outcome: Column | None, is_followed: bool) -> Remarked | Blank:
@@ -165,6 +177,7 @@ def people_spec(table: Table) -> dict[str, Any]:
     return strata | {
         "design": _design(table, event, bool(time or follow_up)),
         "data": {"count": count},
+        "eligibility": _one_row_each(table),
         "follow_up": follow_up and Remarked(follow_up, "each person's time at risk"),
         "exposure": Remarked(exposure, "is this the comparison wanted?") if compared else exposure,
         "outcome": Remarked(outcome, "is this the outcome wanted?") if event else outcome,

@@ -79,7 +79,7 @@ def _fits(bands: Sequence[Band], standard: str, can_add: bool) -> bool:
     return is_whole and all(fit) and all(one.high == other.low for one, other in pairwise(bands))
 
 
-def standardized(ages: Sequence[str], holds: Holds = Holds.CASES) -> list[Remarked]:
+def standardized(ages: Sequence[str], holds: Holds = Holds.CASES) -> list[Any]:
     """An entry for a published standard, if one fits the ages."""
     bands = age_bands(ages)
     if len(bands) < max(2, len(ages)):

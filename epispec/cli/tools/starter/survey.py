@@ -8,7 +8,7 @@ from pathlib import Path
 from epispec.cli.tools.starter.kinds import Kind, kind_of, parts_among
 from epispec.cli.tools.starter.layout import Layout, find_layout
 from epispec.cli.tools.starter.top import tops
-from epispec.cli.tools.starter.vocabulary import Holds, holds, is_named, is_symbol, is_total, number_in
+from epispec.cli.tools.starter.vocabulary import Holds, holds, is_named, is_symbol, is_total, number_in, spelt_out
 from epispec.common.text import fold, natural_key, quoted, suggestion
 from epispec.data import sql
 from epispec.data.engines.embedded import Embedded
@@ -38,25 +38,27 @@ class Column:
     is_whole: bool
     is_dated: bool
     has_own_name: bool
+    meaning: str
+    """The name by which to tell what it holds. It stays when the column is renamed."""
 
     @cached_property
     def parts(self) -> list[str]:
-        return sorted(parts_among(self.rows, self.name), key=natural_key)
+        return sorted(parts_among(self.rows, self.meaning), key=natural_key)
 
     @cached_property
     def totals(self) -> list[str]:
-        return [label for label in self.rows if is_total(label, self.name)]
+        return [label for label in self.rows if is_total(label, self.meaning)]
 
     @cached_property
     def holds(self) -> Holds | None:
-        return holds(self.name) if self.span else None
+        return holds(self.meaning) if self.span else None
 
     @cached_property
     def kind(self) -> Kind:
         if self.holds:
             return Kind.OTHER
-        kind = kind_of(self.rows, self.name)
-        if self.span and kind is Kind.YEAR and not is_named(self.name, "year"):
+        kind = kind_of(self.rows, self.meaning)
+        if self.span and kind is Kind.YEAR and not is_named(self.meaning, "year"):
             # Measurements may happen to lie where years do, but seldom fill a range.
             return kind if self.span[1] - self.span[0] <= 5 * (self.distinct - 1) else Kind.OTHER
         return Kind.OTHER if self.span and kind is Kind.TIME else kind
@@ -89,7 +91,8 @@ class Table:
         if not self.size:
             raise DataError(f"{path}: it has a header but no rows.")
         self.columns = [
-            self._column(name, f"k{i}", variables.type_of(Word(name)) == DATE) for i, name in enumerate(names)
+            self._column(name, f"k{i}", variables.type_of(Word(name)) == DATE, spelt_out(name, names))
+            for i, name in enumerate(names)
         ]
 
     def _load(self, source: Source, names: Sequence[str]) -> Variables:
@@ -98,7 +101,7 @@ class Table:
         self._engine.rows(f"CREATE TEMP TABLE {self._name} AS {variables.rows()} SELECT {', '.join(texts)} FROM data")
         return variables
 
-    def _column(self, name: str, key: str, is_dated: bool) -> Column:
+    def _column(self, name: str, key: str, is_dated: bool, meaning: str) -> Column:
         counts = f"(SELECT mode({key}) AS label, count(*) AS n FROM {self._name} GROUP BY lower({key}))"
         commonest = f"SELECT label, n FROM {counts} WHERE label IS NOT NULL ORDER BY n DESC, label LIMIT {_MOST_LABELS}"
         rows = {label: int(size) for label, size in self._engine.rows(commonest)}
@@ -116,7 +119,16 @@ class Table:
         stray_words = 2 if len(labels) > 5 else 0
         span = (least, most) if numbers and numbers >= len(labels) - stray_words else None
         return Column(
-            name, key, rows, distinct, int(missing), span, bool(is_whole), is_dated, name not in self.layout.made_up
+            name,
+            key,
+            rows,
+            distinct,
+            int(missing),
+            span,
+            bool(is_whole),
+            is_dated,
+            name not in self.layout.made_up,
+            meaning,
         )
 
     @property
@@ -142,8 +154,6 @@ class Table:
 
     def rename(self, column: Column, name: str) -> None:
         self.layout = self.layout.renamed(column.name, name)
-        # What it holds was told under the old name.
-        _ = column.kind, column.parts, column.totals
         column.name = name
 
 

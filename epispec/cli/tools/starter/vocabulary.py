@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Collection
 from enum import Enum
 
 from epispec.common.text import fold
@@ -76,6 +77,7 @@ _NAMES = {
 }
 EVENTS = ("1", "yes", "y", "true", "dead", "died", "death", "deceased", "case", "admitted", "positive", "ill")
 REFERENCES = ("0", "no", "n", "false", "never", "none", "unexposed", "control", "placebo")
+_LETTERS = {"A": "age", "P": "year", "D": "deaths", "Y": "person-years"}
 DASHES = ("-", "–", "—")
 _FLAG = re.compile(r"(?<=[0-9:]) [a-z]{1,3}$")
 _NO_FIGURE = re.compile(rf"{WITHHELD_COUNT}|na|n/a|\.|x|unreliable|{'|'.join(DASHES)}")
@@ -85,6 +87,11 @@ _YEAR = re.compile(r"(?<![0-9])(1[7-9][0-9]{2}|20[0-9]{2}|21[0-4][0-9])(?![0-9])
 def words(text: str) -> str:
     spaced = unicodedata.normalize("NFKD", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text)).lower()
     return " ".join(re.findall(r"[^\W_]+", "".join(mark for mark in spaced if not unicodedata.combining(mark))))
+
+
+def spelt_out(name: str, names: Collection[str]) -> str:
+    """Demographers write D for deaths and Y for person-years. Alone, either letter may mean anything."""
+    return _LETTERS.get(name, name) if "D" in names and "Y" in names else name
 
 
 def is_named(name: str, role: str) -> bool:
