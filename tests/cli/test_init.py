@@ -196,6 +196,15 @@ def test_two_columns_of_cases_are_a_question(start):
     assert "Candidates: cases or deaths." in started.comments
 
 
+def test_a_figure_with_an_unknown_name_is_a_question(start):
+    assert start("age,pop,acm\n0-64,900,3\n65+,95,9\n").blanks == ["outcome.cases"]
+
+
+def test_a_measure_named_deaths_is_no_person_s_outcome(start):
+    rows = (f"{measure},{year},{year - 2000}" for measure in ("Deaths", "DALYs") for year in (2019, 2020))
+    assert "eligibility.One measure" in start(lines("measure,year,val", rows)).blanks
+
+
 def test_bands_that_overlap_are_counted_once(start):
     table = "age,deaths,population\n0-14,1,200\n15-64,4,600\n0-64,5,800\n65+,9,200\n15+,13,800\n"
     assert start(table).rates() == {"": per_100000(14, 1000)}
@@ -249,6 +258,41 @@ def test_two_wide_files_in_either_order(start, order):
         "2020 Men": per_100000(22, 1015),
         "2020 Women": per_100000(19, 1085),
     }
+
+
+def test_years_with_the_marks_of_footnotes(start):
+    events = "Deaths\nage,2017,2018,20191,2020p\n0-64,1,2,3,4\n65+,5,6,7,8\n"
+    rates = start({"a.csv": events, "b.csv": "year,population\n2019,1000\n2020,1100\n"}).rates()
+    assert rates == {"2019": per_100000(10, 1000), "2020": per_100000(12, 1100)}
+
+
+def test_a_header_in_two_languages(start):
+    events = "Deaths\n,2019,,2020,\nAlter,Mann,Frau,Mann,Frau\nAge,Male,Female,Male,Female\n0,2,1,3,4\n65,25,16,7,8\n"
+    assert start({"a.csv": events, "b.csv": BY_SEX}).rates() == {
+        "2020 Male": per_100000(10, 400),
+        "2020 Female": per_100000(12, 600),
+    }
+
+
+def test_areas_across_the_top(start):
+    events = "Deaths\nyear,North,South,West,Total\n2019,1,2,4,7\n2020,3,5,8,16\n"
+    people = "year,area,population\n2020,North,100\n2020,South,200\n2020,West,500\n"
+    assert start({"a.csv": events, "b.csv": people}).rates()["2020 South"] == per_100000(5, 200)
+
+
+def test_weeks_across_the_top(start):
+    weeks = ",".join(map(str, range(1, 53)))
+    events = f"Deaths\n,Week{',' * 51}\nyear,{weeks}\n2019{',3' * 52}\n2020{',2' * 52}\n"
+    assert start({"a.csv": events, "b.csv": BY_SEX}).rates() == {"2020": per_100000(104, 1000)}
+
+
+def test_labels_packed_in_one_column_with_flags(start):
+    header = "freq,unit,sex,age,geo\\TIME_PERIOD\t2019 \t2020 "
+    cells = [f"A,NR,{sex},{age},XX" for sex in "FMT" for age in ("TOTAL", "Y_LT65", "Y_GE65")]
+    deaths = [f"{cell}\t{n} \t{n} p" for cell, n in zip(cells, (9, 2, 7, 8, 3, 5, 17, 5, 12), strict=True)]
+    people = [f"{cell}\t{n}00 \t{n}00 " for cell, n in zip(cells, (6, 4, 2, 5, 4, 1, 11, 8, 3), strict=True)]
+    rates = start({"a.tsv": lines(header, people), "b.tsv": lines(header, deaths)}).rates()
+    assert (len(rates), rates["2020 F"]) == (4, per_100000(9, 600))
 
 
 def test_columns_are_matched_by_their_labels_and_the_files_told_by_size(start):
@@ -321,6 +365,11 @@ BY_SEX = "year,sex,population\n2020,M,400\n2020,F,600\n"
         ("year,month,deaths\n2020,1,7\n", BY_SEX, "population.duration"),
         ("year,origin,deaths\n2020,A,7\n2020,B,3\n", BY_SEX, "eligibility.One origin"),
         ("year,metric,deaths\n2020,Number,7\n2020,Rank,3\n", BY_SEX, "eligibility.One metric"),
+        (
+            "year,age,deaths\n2020,Babies,7\n2020,1+,3\n",
+            "year,age,population\n2020,Nurslings,90\n2020,1+,900\n",
+            "population.variables.age.expression",
+        ),
         ("year,value\n2020,7.5\n", BY_SEX, "outcome.cases"),
         (
             "year,area,deaths\n2020,A,7\n2020,B,3\n",

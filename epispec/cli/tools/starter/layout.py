@@ -4,13 +4,14 @@ import re
 from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import pairwise
+from itertools import accumulate, pairwise
 from typing import Any
 
 from epispec.cli.tools.starter.kinds import Kind, kind_of, parts_among
 from epispec.cli.tools.starter.top import Top
 from epispec.cli.tools.starter.vocabulary import (
     holds,
+    is_named,
     is_number,
     is_symbol,
     is_total,
@@ -105,7 +106,7 @@ class _Grid:
         self.width = max((i + 1 for fields in full for i, text in enumerate(fields) if text), default=0)
         self.records = [(line, (fields + [""] * self.width)[: self.width]) for line, fields in records]
         self.full = [i for i, (_, fields) in enumerate(self.records) if filled(fields) > max(1, usual // 2)]
-        lower = [self.records[i][1] for i in self.full[(len(self.full) + 2) // 3 :]]
+        lower = [self.records[i][1] for i in self.full[max(1, len(self.full) // 2) :]]
         texts = [[fields[i] for fields in lower if fields[i]] for i in range(self.width)]
         self.figures = [i for i, own in enumerate(texts) if own and sum(map(_is_figure, own)) >= 0.7 * len(own)]
 
@@ -123,7 +124,7 @@ class _Grid:
         for row in self.full:
             texts = self._over_figures(row)
             if texts and sum(map(_is_figure, texts)) > len(texts) / 2:
-                if _is_scale(texts) and not (row and self._names_each_figure(row - 1)):
+                if _is_scale(_without_footnote_marks(texts)) and not (row and self._names_each_figure(row - 1)):
                     return row
                 return next((above for above in reversed(range(row)) if self._names_figures(above)), -1)
         return None
@@ -132,18 +133,22 @@ class _Grid:
         return [fields for _, fields in self.records[header + 1 : self.full[-1] + 1] if filled(fields) > 1]
 
     def upper_lines(self, header: int) -> list[int]:
-        """Those whose headings tell apart the columns that the last line names alike. One for all says nothing."""
+        """Those whose headings tell apart the columns that the lines below them name alike."""
         named = [i for i in self.figures if self.records[header][1][i]]
+        names: list[tuple[str, ...]] = [(self.records[header][1][i],) for i in named]
         rows: list[int] = []
-        if len({self.records[header][1][i] for i in named}) == len(named):
-            return rows
         for row in reversed(range(header)):
-            headings = {text for i in named if (text := self.records[row][1][i])}
-            if not headings:
+            fields = self.records[row][1]
+            if not any(fields[i] for i in named):
                 break
-            if 1 < len(headings) < len(named):
-                rows.append(row)
-        return rows[::-1]
+            spread = list(accumulate(fields, lambda left, own: own or left))
+            longer = [(spread[i], *name) for i, name in zip(named, names, strict=True)]
+            if len(set(longer)) > len(set(names)):
+                rows, names = [row, *rows], longer
+        return rows
+
+    def heading_over(self, header: int, column: int) -> str:
+        return self.records[header - 1][1][column] if header else ""
 
 
 def _kind_across(headings: Sequence[str]) -> Kind:
@@ -180,9 +185,20 @@ def _across(names: Sequence[str], figures: Sequence[int], body: Sequence[list[st
         kind, parts = _kind_across(headings), parts_among(headings)
         if kind in (Kind.AGE, Kind.SEX) and len(parts) > 1 and re.search("[0-9]" if kind is Kind.AGE else "", parts[0]):
             return named[start:]
-    groups = [i for i in named if i not in totals]
-    are_groups = len(groups) > 2 and not any(holds(names[i]) for i in groups)
-    return named if are_groups and len(totals) == 1 and _adds_up(body, groups, totals[0]) else []
+    if _is_scale([names[i] for i in named]):
+        return [i for i in named if names[i].isdigit() or i in totals]
+    groups = [i for i in named if i not in totals and not (is_named(names[i], "year") or is_named(names[i], "age"))]
+    are_groups = len(groups) > 2 and sum(holds(names[i]) is not None for i in groups) < len(groups) / 4
+    return sorted(groups + totals) if are_groups and len(totals) == 1 and _adds_up(body, groups, totals[0]) else []
+
+
+def _without_footnote_marks(headings: Sequence[str]) -> list[str]:
+    """Among plain years, 2020p is 2020; and so is 20201, which a sheet shows with the 1 raised."""
+    if sum(map(is_year, headings)) < max(2, len(headings) / 3):
+        return list(headings)
+    marked = (re.fullmatch(r"([0-9]{4})\W{0,2}(?:[0-9](?:,[0-9])*|[a-z*]|note [0-9]+)\W?", text) for text in headings)
+    plain = [found[1] if found and is_year(found[1]) else text for found, text in zip(marked, headings, strict=True)]
+    return [text if plain.count(year) > 1 else year for year, text in zip(plain, headings, strict=True)]
 
 
 def _written_once(body: Sequence[list[str]], labels: Sequence[int]) -> list[int]:
@@ -204,16 +220,19 @@ def _written_once(body: Sequence[list[str]], labels: Sequence[int]) -> list[int]
     return found[::-1]
 
 
-def _wide(names: Sequence[str], across: Sequence[int], upper: Sequence[list[str]], last: Sequence[str]) -> Wide:
+def _wide(names: Sequence[str], across: Sequence[int], upper: Sequence[list[str]], heading: str) -> Wide:
+    """`heading` stands over the columns that run across, and may say what they are."""
     keep = [name for i, name in enumerate(names) if name and i not in across]
     new: list[str] = []
-    for fields in (*upper, last):
+    for fields in (*upper, names):
         headings = list(dict.fromkeys(fields[i] for i in across if fields[i]))
-        is_measure = sum(holds(text) is not None for text in parts_among(headings)) > 1
-        new.append(unused("measure" if is_measure else _kind_across(headings).value, [*keep, *new]))
-    parts = parts_among([last[i] for i in across])
+        is_measure = sum(holds(text) is not None for text in parts_among(headings)) > max(1, len(headings) / 4)
+        kind = _kind_across(headings)
+        name = heading if heading and kind is Kind.OTHER and not upper else kind.value
+        new.append(unused("measure" if is_measure else name, [*keep, *new]))
+    parts = parts_among([names[i] for i in across])
     is_listed = not upper and len(parts) < min(len(across), 6)
-    return Wide(keep, parts if is_listed or not keep else [], new, unused("value", [*keep, *new]))
+    return Wide(keep, parts if is_listed else [], new, unused("value", [*keep, *new]))
 
 
 def find_layout(top: Top) -> Layout | None:
@@ -226,27 +245,31 @@ def find_layout(top: Top) -> Layout | None:
         return Layout(top.sheet, is_headless=True)
     last, body, upper = grid.records[header][1], grid.body(header), grid.upper_lines(header)
     upper_fields = [grid.records[row][1] for row in upper]
+    as_written, last = last, last if upper else _without_footnote_marks(last)
     if upper:
-        start = next(i for i in grid.figures if last[i] and any(fields[i] for fields in upper_fields))
+        start = next(i for i in grid.figures if last[i] and last.count(last[i]) > 1)
         across = [i for i in range(start, grid.width) if last[i] or i in grid.figures]
     else:
         across = _across(last, grid.figures, body)
 
-    names, rename = list(last), dict[str, str | int]()
+    # With no column to keep, what stands across the top is rather several tables side by side.
+    across = across if any(fields[i] for fields in body for i in range(min(across, default=0))) else []
+    names = list(last)
+    rename: dict[str, str | int] = {new: old for new, old in zip(last, as_written, strict=True) if new != old}
     for i in range(min(across, default=0) or max(grid.figures)):
         labels = {fields[i] for fields in body if fields[i]}
-        is_row_number = not across and labels == {str(row + 1) for row in range(len(body))}
+        is_row_number = not across and len(labels) == len(body) and all(map(str.isdigit, labels))
         if not names[i] and labels and not is_row_number:
             names[i] = unused(kind_of(labels).value, names)
             rename[names[i]] = i + 1
     last_label = min(across) - 1 if across else max(set(range(grid.width)) - set(grid.figures), default=0)
     fill_down = _written_once(body, range(last_label + 1))
-    rows = [grid.records[row][0] for row in (*upper, header)]
+    rows = [grid.records[row][0] for row in (*(upper if across else ()), header)]
     return Layout(
         top.sheet,
         titles=[" ".join(dict.fromkeys(filter(None, fields))) for _, fields in top.records[: min([*upper, header])]],
         header_rows=rows if (across or rename) and rows != [1] else (),
         rename=rename,
         fill_down=[names[i] for i in fill_down],
-        wide=_wide(names, across, upper_fields, last) if across else None,
+        wide=_wide(names, across, upper_fields, grid.heading_over(header, across[0])) if across else None,
     )

@@ -9,11 +9,14 @@ from epispec.cli.tools.starter.counted import (
     Figure,
     dimensions,
     is_binary,
+    is_grid,
     is_identifier,
     is_part_of_year,
     partial_years,
     parts_of_year,
     spans_years,
+    topic,
+    unexplained_numbers,
 )
 from epispec.cli.tools.starter.draft import Blank, Remarked, among
 from epispec.cli.tools.starter.kinds import Kind
@@ -32,6 +35,13 @@ def denominators(table: Table) -> tuple[str, list[Column]]:
     return "total", [*table.holding(Holds.PEOPLE), *totals]
 
 
+def _other_figures(table: Table) -> list[Column]:
+    if any(is_identifier(column, table) for column in table.columns) or topic(table) is Holds.POPULATION:
+        return []
+    numbers = unexplained_numbers(table)
+    return numbers if is_grid(table, [one for one in dimensions(table) if one not in numbers]) else []
+
+
 def case_counts(table: Table) -> list[Column]:
     """The columns that may count the cases, if the table has denominators too."""
     key, sizes = denominators(table)
@@ -39,7 +49,7 @@ def case_counts(table: Table) -> list[Column]:
         return []
     cases = table.holding(Holds.CASES)
     if key == "noncases" or any(size.holds is Holds.POPULATION for size in sizes):
-        return cases or table.holding(Holds.ANY)
+        return cases or table.holding(Holds.ANY) or _other_figures(table)
     # With 0 or 1 in each row, they are rather people.
     return [column for column in cases if column.span and column.span[1] > 1 and not is_binary(column)] or (
         [column for column in table.holding(Holds.ANY) if column.name.lower() == "count"]
@@ -80,10 +90,10 @@ def _measures(exposure: object, age: Column | None, ages: Sequence[str], key: st
 
 def counts_spec(table: Table) -> dict[str, Any]:
     cases, (key, sizes) = case_counts(table), denominators(table)
-    columns = [column for column in dimensions(table) if not is_identifier(column, table)]
+    columns = [column for column in dimensions(table) if not is_identifier(column, table) and column not in cases]
     age, ages, conditions = _ages_and_conditions(columns)
     outcome: dict[str, Any] = {
-        "cases": rates.name_or_blank(cases, "the column of cases."),
+        "cases": rates.figure_or_blank(Figure(cases, Holds.CASES, bool(cases[0].holds)), "the column of cases."),
         key: rates.name_or_blank(sizes, "the column of denominators."),
         "fractional": rates.fractional(cases[0] if len(cases) == 1 else None),
     }
@@ -143,5 +153,5 @@ def rates_spec(table: Table, figure: Figure) -> dict[str, Any]:
         "strata": [age.name] if age else None,
         "by": rates.groups([one.name for one in columns if one is not age and not rates.is_measure(one)]),
         "per": 100000,
-        "measures": rates.standardized(ages, Holds.RATE) or ["stratum_specific" if age else "crude"],
+        "measures": rates.standardized(ages, can_add=False) or ["stratum_specific" if age else "crude"],
     }

@@ -8,7 +8,7 @@ from epispec.cli.tools.starter.counted import is_grid, is_identifier
 from epispec.cli.tools.starter.draft import Blank, Number, Remarked, label
 from epispec.cli.tools.starter.kinds import Kind
 from epispec.cli.tools.starter.layout import unused
-from epispec.cli.tools.starter.rates import choices, name_or_blank
+from epispec.cli.tools.starter.rates import choices, is_measure, name_or_blank
 from epispec.cli.tools.starter.survey import Column, Table
 from epispec.cli.tools.starter.vocabulary import EVENTS, REFERENCES, Holds, is_named, words
 from epispec.common.text import listing
@@ -34,6 +34,7 @@ def _is_death(column: Column) -> bool:
 def outcomes(table: Table) -> list[Column]:
     """The columns whose name or labels say that they tell who had an event."""
     few = [column for column in table.columns if 2 <= column.distinct <= 4 and column.kind is Kind.OTHER]
+    few = [column for column in few if not is_measure(column)]
     named = [one for one in few if is_named(one.name, "outcome") and (not one.span or one.span[1] <= 9)]
     # smoking_status is an exposure, and marital_status is neither.
     plain = [one for one in named if not words(one.name).endswith(" status") or _is_death(one) or "vital" in one.name]

@@ -8,7 +8,7 @@ from epispec.cli.tools.starter.counted import Figure
 from epispec.cli.tools.starter.draft import Blank, Remarked, among
 from epispec.cli.tools.starter.kinds import Kind, age_bands, finest_cover
 from epispec.cli.tools.starter.survey import Column
-from epispec.cli.tools.starter.vocabulary import DASHES, Holds, is_named
+from epispec.cli.tools.starter.vocabulary import DASHES, Holds, holds, is_named
 from epispec.common.text import quoted
 from epispec.standards.bands import Band, is_bare
 from epispec.standards.published import populations
@@ -60,14 +60,10 @@ def one_set_of_ages(age: Column) -> tuple[list[str], str | Blank | None]:
         return age.parts, None
     if not (cover := finest_cover(bands)):
         return age.parts, Blank(f"ages that do not overlap, as in {among(age.name, ['...', '...'])}.", choices(age))
-    # A label that cannot be read is not dropped unseen, unless it is plainly no band.
-    others = [label for label in age.parts if label not in cover and (label in bands or not _has_digit(label))]
+    # A label that cannot be read is kept, for the run to refuse, unless it is a median age or the like.
+    others = [label for label in age.parts if label not in cover and (label in bands or holds(label) is Holds.DERIVED)]
     kept = [label for label in age.parts if label not in others]
     return kept, among(age.name, others, negated=True) if len(others) < len(kept) else among(age.name, kept)
-
-
-def _has_digit(label: str) -> bool:
-    return any(mark.isdigit() for mark in label)
 
 
 def _fits(bands: Sequence[Band], standard: str, can_add: bool) -> bool:
@@ -79,8 +75,8 @@ def _fits(bands: Sequence[Band], standard: str, can_add: bool) -> bool:
     return is_whole and all(fit) and all(one.high == other.low for one, other in pairwise(bands))
 
 
-def standardized(ages: Sequence[str], holds: Holds = Holds.CASES) -> list[Any]:
-    """An entry for a published standard, if one fits the ages."""
+def standardized(ages: Sequence[str], can_add: bool = True) -> list[Any]:
+    """An entry for a published standard, if one fits the ages. Bare rates cannot be added up into wider bands."""
     bands = age_bands(ages)
     if len(bands) < max(2, len(ages)):
         return []
@@ -90,8 +86,8 @@ def standardized(ages: Sequence[str], holds: Holds = Holds.CASES) -> list[Any]:
         if float(oldest) <= 25:
             return []
         bands[oldest] = Band(float(oldest), float("inf"))
-    for name in ("who-2000", "esp-2013", "us-2000-single"):
-        if _fits(sorted(bands.values()), name, can_add=holds is not Holds.RATE):
+    for name in ("who-2000", "esp-2013"):
+        if _fits(sorted(bands.values()), name, can_add):
             return [Remarked({"method": "standardized", "standard": name}, "`epispec list` shows other standards")]
     return []
 

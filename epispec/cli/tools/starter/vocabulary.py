@@ -37,7 +37,7 @@ _POPULATION = (
 _RATE = "rates?|per 1[0-9 ]*k?|mx|taux|tasas?|taxas?|sterbeziffern?"
 _DERIVED = (
     "lower|upper|lcl|ucl|ci|se|sd|error|confidence|percent(age)?|pct|proportion|share|ratio|rank|expected|excess|"
-    "expectancy|probability|median|standard population"
+    "expectancy|probability|median|average age|standard population"
 )
 _NOT_A_FIGURE = "cause|age|year|month|week|day|date|time|place|type|id|code|status"
 _FIGURES = (
@@ -69,7 +69,8 @@ _NAMES = {
     "outcome": rf"(?!.*\b(cause|age|date|time|id)\b).*\b({_CASES}|outcome|status|fustat|disease|ill|relapse|admit)\b.*",
     "death": r".*\b(deaths?|dead|died|mortality)\b.*",
     "exposure": r".*\b(expos|q?smok|q?smk|treat|trt\b|drug\b|vaccin|arm\b).*",
-    "follow-up": r"(.* )?(fu ?|surv(ival)? ?|follow ?up ?)?(time|years|months|days|weeks)|follow ?up|p ?years|pyrs?",
+    "follow-up": r"(.* )?(fu ?|surv(ival)? ?|follow ?up ?|[a-z](?=time))?(time|years|months|days|weeks)|"
+    "follow ?up|p ?years|pyrs?",
     "entry": "doe|(date (of )?)?(entry|enrol+ment)( date)?",
     "exit": "dox|(date (of )?)?exit( date)?",
     "event": r"(underlying )?cause( of death)?|dod|(date (of )?)?(death|onset|diagnosis|notification)( date)?",
