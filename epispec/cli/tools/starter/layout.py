@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import accumulate, pairwise
+from itertools import pairwise
 from typing import Any
 
 from epispec.cli.tools.starter.kinds import Kind, kind_of, parts_among
@@ -96,6 +96,14 @@ def _is_scale(texts: Sequence[str]) -> bool:
     return len(steps) > 2 and sum(step in (1, 5) for step in steps) >= 0.8 * len(steps)
 
 
+def _spread(headings: Sequence[str]) -> list[str]:
+    """Each blank takes the text on its left."""
+    spread: list[str] = []
+    for text in headings:
+        spread.append(text or (spread[-1] if spread else ""))
+    return spread
+
+
 class _Grid:
     """The lines that are about as full as most, which leaves out titles and footnotes."""
 
@@ -141,7 +149,7 @@ class _Grid:
             fields = self.records[row][1]
             if not any(fields[i] for i in named):
                 break
-            spread = list(accumulate(fields, lambda left, own: own or left))
+            spread = _spread(fields)
             longer = [(spread[i], *name) for i, name in zip(named, names, strict=True)]
             if len(set(longer)) > len(set(names)):
                 rows, names = [row, *rows], longer
