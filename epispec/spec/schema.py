@@ -123,6 +123,8 @@ def _missing_keys(node: Node, keys: Sequence[str], schema: Schema, why: str = ""
 def _complaint(error: ValidationError, node: Node, schema: Schema) -> tuple[str, str]:
     rule: Any = error.validator_value
     match error.validator:
+        case "type" | "enum" if node.value is None and not node.text:
+            return "this is blank.", "Fill it in, or remove the key."
         case "type":
             wanted = [rule] if isinstance(rule, str) else rule
             names = listing((_TYPES[name] for name in wanted), "or")

@@ -2,7 +2,8 @@
 
 import re
 import zipfile
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import contextmanager
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -119,7 +120,9 @@ def _grid(path: Path, book: Any, sheet: str) -> Grid:
     return Grid(_texts(values), marks)
 
 
-def read_workbook(path: Path, name: str, reading: Reading, wanted: Collection[str], engine: Embedded) -> Part:
+@contextmanager
+def opened_workbook(path: Path, name: str) -> Iterator[Any]:
+    """Whatever goes wrong in reading it is told as an error of the data."""
     from python_calamine import CalamineError, CalamineWorkbook
 
     try:
@@ -127,8 +130,7 @@ def read_workbook(path: Path, name: str, reading: Reading, wanted: Collection[st
             _check_size(path, name)
         with path.open("rb") as file:
             book = CalamineWorkbook.from_filelike(file)
-        sheet = _choose(book, name, reading, wanted)
-        grid = _grid(path, book, sheet)
+        yield book
     except (DataError, SpecError, KeyboardInterrupt):
         raise
     except BaseException as error:  # The reader is written in Rust, whose panics are no Exception.
@@ -136,6 +138,12 @@ def read_workbook(path: Path, name: str, reading: Reading, wanted: Collection[st
         raise DataError(
             f"{name}: the workbook cannot be read: {reason}.", "Open it, remove any password, and save it again."
         ) from None
+
+
+def read_workbook(path: Path, name: str, reading: Reading, wanted: Collection[str], engine: Embedded) -> Part:
+    with opened_workbook(path, name) as book:
+        sheet = _choose(book, name, reading, wanted)
+        grid = _grid(path, book, sheet)
     layout, records = grid.table(name, reading, wanted)
     part = rewritten(layout, records, engine)
     part.errors, part.merged_numbers = grid.errors, grid.merged_numbers()
