@@ -73,8 +73,7 @@ def _by_selection(spec: Spec, tabulations: Sequence[Tabulation]) -> dict[Selecti
 def reduce_against(spec: Spec, wanted: Wanted, events: Events, people: Denominators, engine: Embedded) -> Reduced:
     population, side = spec.population, events.side
     assert population is not None
-    sources = [one.checked.scan.query.variables.source for one in (events, people)]
-    tables = CellTables(spec, sources[0], people.side.name, engine)
+    tables = CellTables(spec, events.checked.scan.query.variables.source, people.side.name, engine)
     cells = define_cells(events, people.side, tables)
     cell = cells.cell_of_events(side.labels, side.codes)
     people.refuse_repeats(cells.cell_of_people >= 0)
@@ -85,7 +84,7 @@ def reduce_against(spec: Spec, wanted: Wanted, events: Events, people: Denominat
     placed = side.is_kept & (cell >= 0)
     has_rows = np.bincount(cell[placed], minlength=len(cells.codes)) > 0
     counts = floats(np.bincount(cell[placed], side.amounts[placed], len(cells.codes)))
-    restrictions = Restrictions(events, sources[1])
+    restrictions = Restrictions(events)
     notes, doubts = events.doubts()
     notes += [*people.notes(), *incomplete, *restrictions.of_run()]
     notes += absence_notes(cells, counts, has_rows, population.absent == "zero")

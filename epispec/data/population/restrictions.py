@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from epispec.common.text import listing
+from epispec.common.text import fold, listing
 from epispec.core.notes import Note
 from epispec.data.grain import column_roles
 from epispec.data.needs import Tabulation
@@ -13,7 +13,6 @@ from epispec.data.population.limits import is_year_name
 from epispec.data.population.side import combinations
 from epispec.data.query.values.value_types import DATE
 from epispec.data.read import markers
-from epispec.data.read.source import Source
 from epispec.data.tabulate.scan import Frame
 from epispec.spec.expressions import Expression
 from epispec.spec.nodes import Word
@@ -28,21 +27,43 @@ def _only_asks_if_known(condition: Expression) -> bool:
     return all(node.key in ("is", "not", "null", "column", "identifier", "paren") for node in condition.tree.walk())
 
 
+def _chooses_total(condition: Expression) -> bool:
+    """As sex = 'Total' does, which leaves nobody out."""
+    tree = condition.tree.unnest()
+    labels = [str(node.this) for node in tree.walk() if node.key == "literal"]
+    return tree.key in ("eq", "in") and len(labels) == 1 and bool(markers.total_kind(labels[0], condition.columns[0]))
+
+
+def _trait(column: str) -> str | None:
+    """What a column's name says that the living have too, as against a cause or a place of death."""
+    if markers.is_age(column):
+        return "age"
+    if column_roles.is_sex(column):
+        return "sex"
+    return "time" if column_roles.is_time(column) or is_year_name(column) else None
+
+
 class Restrictions:
-    def __init__(self, events: Events, population: Source) -> None:
-        self._events, self._population = events, population
+    def __init__(self, events: Events) -> None:
+        self._events = events
         self._spec, self._query = events.request.study, events.checked.scan.query
-
-    def _describes_people(self, column: Word) -> bool:
-        """As against a cause or a place of death, which the living do not have."""
-        if column_roles.may_be_cause(column) and not markers.is_age(column):
-            return self._query.variables.type_of(column) == DATE or is_year_name(column)
-        is_time = column_roles.is_time(column) or is_year_name(column) or self._query.variables.type_of(column) == DATE
-        return is_time or markers.is_age(column) or column_roles.is_sex(column) or self._is_summed_over(column)
-
-    def _is_summed_over(self, column: Word) -> bool:
         assert self._spec.population is not None
-        return column.lower() in map(str.lower, self._spec.population.sum_over)
+        self._population = self._spec.population
+
+    def _trait_of(self, column: Word) -> str | None:
+        if trait := _trait(column):
+            return trait
+        if self._query.variables.type_of(column) == DATE:
+            return "time"
+        return fold(column) if fold(column) in map(fold, self._population.sum_over) else None
+
+    def _is_restricted_alike(self, column: Word) -> bool:
+        """Whether the population's own condition is about the same thing."""
+        where = self._population.reading.where
+        return any(
+            fold(own) == fold(column) or (_trait(own) or "") == self._trait_of(column)
+            for own in (where.columns if where else ())
+        )
 
     def _followed(self, frame: Frame, rows: Mask, values: Index, events: Array) -> Word | None:
         """The column of `on` that decides these values, as an area decides its region."""
@@ -59,7 +80,7 @@ class Restrictions:
     def _note(self, subject: str, columns: Sequence[Word], followed: Word | None) -> Iterator[Note]:
         own = [column for column in columns if not is_on(self._spec, column)]
         shared = [column for column in columns if is_on(self._spec, column)]
-        if lacking := [column for column in own if self._describes_people(column)]:
+        if lacking := [column for column in own if self._trait_of(column)]:
             why = f"{listing(lacking)}, which is not in the population’s on"
             fix = "Add it to on, or restrict the population with its own where."
         elif shared:
@@ -75,8 +96,10 @@ class Restrictions:
 
     def _of_condition(self, subject: str, condition: Expression | None, followed: Word | None) -> Iterator[Note]:
         for term in divide(self._spec, condition).of_events:
-            if not _only_asks_if_known(term):
-                yield from self._note(subject, made_from(self._spec, term.columns), followed)
+            columns = made_from(self._spec, term.columns)
+            is_settled = all(map(self._is_restricted_alike, columns))
+            if not (is_settled or _only_asks_if_known(term) or _chooses_total(term)):
+                yield from self._note(subject, columns, followed)
 
     def of_run(self) -> Iterator[Note]:
         side = self._events.side

@@ -62,7 +62,7 @@ def test_multiples_of_five_are_lower_limits(bench):
 
 def test_a_rare_cause_may_lack_some_lower_limits(bench):
     study = run(bench, counted({40: 1, 45: 2, 50: 1, 60: 3, 65: 1}), FIVES, AGE, BY)
-    found = [rate for rate in rates(study).values()]
+    found = list(rates(study).values())
     assert found == near([0] * 8 + [0.01, 0.02, 0.01, 0, 0.03, 0.01, 0, 0, 0, 0])
 
 

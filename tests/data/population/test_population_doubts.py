@@ -117,3 +117,11 @@ def test_a_population_in_thousands(bench):
         bench, "age,deaths\n0-64,900\n65+,4000", "age,n\n0-64,410\n65+,90", "on: [age], duration: 1", "strata: [age]"
     )
     assert "thousands" in warnings(study)["implausible_value"]
+
+
+def test_a_condition_that_takes_everyone_or_that_the_population_has_too(bench):
+    events = "area,sex,deaths\nA,F,1\nA,M,3\nA,Total,4"
+    assert not warnings(run(bench, events, "area,n\nA,100", ONCE, "eligibility: {All: sex = 'Total'}"))
+    people, keys = "area,gender,n\nA,1,60\nA,2,40", f"{ONCE}, where: gender = 2"
+    women = run(bench, events, people, keys, "eligibility: {Women: sex = 'F'}")
+    assert not warnings(women) and rates(women) == near({"": 1 / 40})
