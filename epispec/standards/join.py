@@ -11,7 +11,7 @@ from epispec.common.text import fold, listing, quoted
 from epispec.core.cells import Cells, Key
 from epispec.core.notes import Note
 from epispec.errors import SpecError
-from epispec.standards.bands import Band
+from epispec.standards.bands import Band, bare_for_open
 from epispec.standards.bare import Remark, Use
 from epispec.standards.match import BARE_NUMBERS, Match, Mismatch, match
 from epispec.standards.table import StandardTable
@@ -46,7 +46,7 @@ def _labels(keys: Sequence[Key], position: int) -> list[str]:
 
 
 def _in_one_case(table: StandardTable, cells: Cells) -> StandardTable:
-    """Spellings that differ only in case are one label, wherever they would be in the data."""
+    """Spellings that differ only in case are one label, wherever they would be in the data. So are 85 and 85+."""
     spellings = []
     notes = list(table.notes)
     for i, name in enumerate(table.keys):
@@ -60,6 +60,13 @@ def _in_one_case(table: StandardTable, cells: Cells) -> StandardTable:
                 "If they differ, set case_sensitive under data."
             )
             notes.append(Note("labels_merged", message, f"Merged: {listing(merged, most=6)}."))
+        # Were both in rows that are otherwise alike, they would be two bands.
+        for bare, opened in bare_for_open(set(own.values())).items():
+            rests = [{row[:i] + row[i + 1 :] for row in table.rows if own[row[i]] == one} for one in (bare, opened)]
+            if rests[0].isdisjoint(rests[1]):
+                own[bare] = opened
+                message = f"In the standard’s {name}, {quoted(bare)} and {quoted(opened)} were read as one band."
+                notes.append(Note("labels_merged", message))
     rows = [tuple(own[label] for own, label in zip(spellings, row, strict=True)) for row in table.rows]
     return replace(table, rows=rows, notes=notes)
 

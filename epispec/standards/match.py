@@ -11,10 +11,11 @@ from epispec.common.text import as_number, fold, listing, quoted
 from epispec.core.cells import Origin
 from epispec.core.notes import Note
 from epispec.standards import bare
+from epispec.standards.band_words import AGE_IN_NAME
 from epispec.standards.bands import FIRST_YEAR, Band, NotBands, is_bare, read_among, read_bands, unit_named
 from epispec.standards.doubts import doubtful_limits
 
-_TIME_SCALE = re.compile(r"(?<![a-z])(age|alter|edad|âge|year|yr|period|cohort|jahr|año|ann[eé]e)", re.IGNORECASE)
+_TIME_SCALE = re.compile(rf"(?<![a-z])({AGE_IN_NAME}|age|alter|year|yr|period|cohort|jahr|año|ann[eé]e)", re.IGNORECASE)
 _OLD_AGE, _OLDEST = 65, 125
 BARE_NUMBERS = "A bare number is a band's lower limit, and the last is open. If not, give the limits with cut."
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from itertools import combinations
 
 from epispec.common.text import as_number
-from epispec.standards.bands import Band, band_alone
+from epispec.standards.bands import Band, context_of, read_apart
 
 _MOST_BANDS = 400
 _FISCAL_YEARS = re.compile(r"([0-9]{4})/[0-9]{2} ?(?:[-–]|to) ?([0-9]{4})/[0-9]{2}")
@@ -33,13 +33,18 @@ def overlapping(labels: Sequence[str], is_age: bool) -> tuple[dict[str, Band], l
     bare = {label for label in labels if as_number(label) is not None}
     if len(labels) > _MOST_BANDS or len(bare) == len(labels) or _are_months_or_weeks(labels):
         return {}, []
-    bands = {label: band for label in labels if (band := band_alone(_FISCAL_YEARS.sub(r"\1-\2", label)))}
+    texts = {label: _FISCAL_YEARS.sub(r"\1-\2", label) for label in labels}
+    read = read_apart(list(texts.values()))
+    bands = {label: read[text] for label, text in texts.items() if text in read}
     if 2 * len(bands) < len(labels):
         return {}, []
     are_whole = not any(re.search(r"[0-9][.,][0-9]", label) for label in bands)
     widest_first = sorted(bands, key=lambda label: (bands[label].low - bands[label].high, bands[label].low))
+    contexts = {label: context_of(label) for label in bands}
     pairs = []
     for wide, narrow in combinations(widest_first, 2):
-        if wide not in bare and _overlap(bands[wide], bands[narrow], narrow in bare, are_whole, is_age):
+        # Men aged 5-9 are not women aged 5-9.
+        may_share = contexts[wide] == contexts[narrow] or not (contexts[wide] and contexts[narrow])
+        if wide not in bare and may_share and _overlap(bands[wide], bands[narrow], narrow in bare, are_whole, is_age):
             pairs.append((wide, narrow))
     return bands, pairs

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 
@@ -13,7 +13,8 @@ from epispec.common.text import as_number, listing, natural_key, plural, quoted
 from epispec.core.notes import Note
 from epispec.core.severities import WARNING
 from epispec.data.query.values.naming import Naming, number_of
-from epispec.standards.bands import NotBands, read_bands
+from epispec.data.read import markers
+from epispec.standards.bands import NotBands, bare_for_open, read_bands
 from epispec.stats.arrays import Index
 
 _MOST_BANDS = 200
@@ -108,8 +109,20 @@ def _ids(
     return Labels(column, names, sizes, codes, alike(column, names[:_MOST_LISTED]), naming, places)
 
 
+def _bare_for_open(keys: Collection[str], naming: Naming) -> dict[str, str]:
+    """85 beside 85+, unless the spec tells them apart by naming both."""
+    named = {naming.key(word) for word in naming.words}
+    found = bare_for_open(keys) if len(keys) <= _MOST_BANDS else {}
+    return {bare: opened for bare, opened in found.items() if not named >= {bare, opened}}
+
+
 def gather(
-    column: str, texts: Sequence[str | None], rows: Sequence[float], naming: Naming, order: Sequence[str] | None = None
+    column: str,
+    texts: Sequence[str | None],
+    rows: Sequence[float],
+    naming: Naming,
+    order: Sequence[str] | None = None,
+    is_age: bool = False,
 ) -> Labels:
     """`texts` are trimmed, or None where missing; `rows` counts each. `order` is that of a variable's own labels."""
     keys = [naming.key(text) if text is not None and count else None for text, count in zip(texts, rows, strict=True)]
@@ -121,13 +134,19 @@ def gather(
     for word in reversed(naming.words):
         if (key := aliases.get(naming.key(word), naming.key(word))) in shown:
             shown[key] = str(word)
+    twins = _bare_for_open(shown, naming) if not order and (is_age or markers.is_age(column)) else {}
+    notes = _merged(column, {shown[key]: found for key, found in sorted(variants.items())}, naming)
+    for bare, opened in twins.items():
+        message = f"In {column}, {quoted(shown.pop(bare))} and {quoted(shown[opened])} were read as one band."
+        notes.append(Note("labels_merged", f"{message} If they differ, name both in a recode."))
+        sizes[opened] += sizes[bare]
     rank = {naming.key(label): i for i, label in enumerate(order or ())}
     ordered = sorted(shown, key=rank.__getitem__) if order else _in_order(list(shown), naming)
     places = {key: i for i, key in enumerate(ordered)}
+    places |= {bare: places[opened] for bare, opened in twins.items()}
     codes = np.array([-1 if key is None else places[key] for key in keys], dtype=np.intp)
     places |= {alias: places[key] for alias, key in aliases.items()}
     names = [shown[key] for key in ordered]
-    notes = _merged(column, {shown[key]: found for key, found in sorted(variants.items())}, naming)
     notes += alike(column, names[:_MOST_LISTED])
     return Labels(column, names, [sizes[key] for key in ordered], codes, notes, naming, places)
 
