@@ -6,6 +6,7 @@ from pathlib import Path
 import click
 from rich.console import Console
 
+from epispec.cli.memory_cap import explained
 from epispec.common.text import listing, plural, printable
 from epispec.data.engines.interface import Resources
 from epispec.errors import CheckFailed, EpispecError, OutputError
@@ -74,7 +75,7 @@ def check_one(spec: Path, registry: Registry, resources: Resources, no_data: boo
         else:
             view = View(run_study(spec, registry, resources).document)
     except EpispecError as error:
-        click.echo(str(error), err=True)
+        click.echo(explained(error), err=True)
         return error.exit_status
     verdict = "valid" if no_data else "valid, and it fits its data"
     if view.warnings.all:
@@ -108,7 +109,7 @@ def run_all(
             rendering = Rendering(finished.document, [*finished.inputs, *read_before], awaited=read_after)
             written = rendering.write(out / spec.stem, formats)
         except EpispecError as error:
-            click.echo(str(error), err=True)
+            click.echo(explained(error), err=True)
             status = max(status, error.exit_status)
             reason = _reason(error)
             studies.append(Listed(spec.stem, failure=f"{reason}, so nothing was written. The run’s log says why."))
