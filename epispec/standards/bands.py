@@ -134,6 +134,8 @@ def _settled(readings: Mapping[str, Reading]) -> dict[str, Band]:
     highs = _ends(readings)
     ends = set(highs.values())
     has_range_from_one = any(one.form == "through" and one.low == 1 and one.unit == YEARS for one in readings.values())
+    # Beside 15-64, both 65- and 75- are open, and the one holds the other.
+    states_ends = any(one.low > 0 and one.form != "bare" and one.high < math.inf for one in readings.values())
     bands = {}
     for label, reading in readings.items():
         low, high, form = reading.low, highs[label], reading.form
@@ -141,15 +143,10 @@ def _settled(readings: Mapping[str, Reading]) -> dict[str, Band]:
             low = reading.moved(low, _OTHER_START[form])
         elif form == "bare" and low == 1 and has_range_from_one:
             low, high = 0, 1  # CDC WONDER's code for infants.
-        elif form == "bare" or (form == "onward" and not _is_subtotal(low, readings.values())):
+        elif form == "bare" or (form == "onward" and not states_ends):
             high = next((start for start in starts if start > low), math.inf)
         bands[label] = Band(low, high)
     return _meeting(bands, readings.values())
-
-
-def _is_subtotal(low: float, readings: Collection[Reading]) -> bool:
-    """Whether a band such as 65- stands beside others that state their ends, and that it therefore holds."""
-    return any(one.low >= low and one.form in ("through", "until", "exact") and one.high < math.inf for one in readings)
 
 
 def _meeting(bands: dict[str, Band], readings: Collection[Reading]) -> dict[str, Band]:

@@ -13,7 +13,7 @@ Form = Literal[
     "up to",  # As a rule, `high` is the last year in a band that starts at 0.
     "above",  # Over 65: as a rule, `low` is 66.
     "upwards",  # 65岁以上: as a rule, `low` is 65.
-    "onward",  # 65-: it runs to the next band, if there is one.
+    "onward",  # 65-: it runs to the next band, where all are written so.
     "bare",  # A number alone.
 ]
 

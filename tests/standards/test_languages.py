@@ -105,6 +105,9 @@ def test_other_text_tells_equal_bands_apart():
 
 def test_an_open_band_beside_those_that_it_holds_overlaps_them():
     assert ("65 -", "70 - 74") in overlapping(["65 - 69", "70 - 74", "75 -", "65 -"], is_age=True)[1]
+    for labels in (["15 - 64", "65 -", "75 -"], ["vanaf 65 jaar", "vanaf 80 jaar"]):
+        with pytest.raises(NotBands, match="overlap"):
+            read_bands(labels)
 
 
 def test_units_are_named_in_any_language():
