@@ -42,6 +42,7 @@ def _command(stops: _Stops) -> int:
         from epispec.cli.commands import main
 
         main(prog_name="epispec")
+        return 0
     except SystemExit as end:
         if not isinstance(end.code, int):
             raise
