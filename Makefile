@@ -1,7 +1,8 @@
 PYTHON ?= python3
+LOWEST_PYTHON ?= python3.11
 BIN := .venv/bin
 
-.PHONY: demo test test-engines fuzz lint bench docs calibrate
+.PHONY: demo test test-engines test-lowest fuzz lint bench docs calibrate
 
 demo: .venv/installed
 	$(BIN)/epispec run specs/*.yaml --out reports
@@ -12,6 +13,14 @@ test: .venv/test-tools
 test-engines: .venv/test-tools
 	$(BIN)/python -m pip install --quiet --editable ".[postgres,spark]"
 	.ci/with-postgres $(BIN)/python -m pytest -m engines
+
+# In an environment of its own, with each dependency at its lower bound. TESTS narrows it.
+LOWEST := .venv/lowest
+test-lowest:
+	$(LOWEST_PYTHON) -m venv --clear $(LOWEST)
+	$(LOWEST)/bin/python .ci/lowest-versions >$(LOWEST)/constraints.txt
+	$(LOWEST)/bin/python -m pip install --quiet --constraint $(LOWEST)/constraints.txt --editable ".[test,postgres,spark]"
+	.ci/with-postgres $(LOWEST)/bin/python -m pytest -m "engines or not engines" $(TESTS)
 
 fuzz: .venv/test-tools
 	$(BIN)/python -m pytest fuzz
