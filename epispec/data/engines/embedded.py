@@ -1,6 +1,5 @@
 """The embedded engine, DuckDB, and the scratch folder that goes with it."""
 
-import tempfile
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +8,7 @@ from numpy.typing import NDArray
 
 from epispec.data.engines.interface import Engine, IrregularFile, Resources
 from epispec.data.engines.progress import showing
-from epispec.data.engines.scratch import scratch_space
+from epispec.data.engines.scratch import ScratchFolder
 from epispec.errors import DataError
 
 
@@ -18,8 +17,7 @@ class Embedded(Engine):
 
     def __init__(self, resources: Resources | None = None) -> None:
         self._resources = resources = resources or Resources()
-        with scratch_space():
-            self._scratch = tempfile.TemporaryDirectory(prefix="epispec-")
+        self._scratch = ScratchFolder()
         self._files = 0
 
         settings: dict[str, Any] = {
@@ -28,7 +26,7 @@ class Embedded(Engine):
             "autoload_known_extensions": False,
             "python_enable_replacements": False,
             "pandas_analyze_sample": 10**9,
-            "temp_directory": str(Path(self._scratch.name, "spill")),
+            "temp_directory": str(Path(self._scratch.path, "spill")),
         }
         settings |= {"threads": resources.threads} if resources.threads else {}
         settings |= {"memory_limit": f"{resources.memory}B"} if resources.memory else {}
@@ -39,11 +37,11 @@ class Embedded(Engine):
 
     def close(self) -> None:
         self.connection.close()
-        self._scratch.cleanup()
+        self._scratch.remove()
 
     def scratch_file(self) -> Path:
         self._files += 1
-        return Path(self._scratch.name, f"{self._files}.csv")
+        return Path(self._scratch.path, f"{self._files}.csv")
 
     def columns(self, sql: str) -> list[NDArray[Any]]:
 

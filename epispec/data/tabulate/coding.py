@@ -45,7 +45,8 @@ class Coding:
             values = frame.values[key.alias]
             counts = np.bincount(frame.codes[key.alias], rows, len(values)).tolist()
             texts = [None if value is None else key.decode(value) for value in values]
-            self._labels[key.alias, eligible] = gather(column, texts, counts, query.variables.naming(column), key.order)
+            naming, is_age = query.variables.naming(column), query.variables.identity(column) in query.variables.ages
+            self._labels[key.alias, eligible] = gather(column, texts, counts, naming, key.order, is_age)
         return self._labels[key.alias, eligible]
 
     def labels(self, column: Word, eligible: bool = True) -> Labels:

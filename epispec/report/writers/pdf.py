@@ -25,8 +25,9 @@ def _weasyprint() -> Any:
         # Without Pango, the import prints advice of its own before it fails.
         with contextlib.redirect_stdout(io.StringIO()), contextlib.redirect_stderr(io.StringIO()):
             import weasyprint
-    except (OSError, ImportError):
-        raise NoPango(HOW_TO_GET_PANGO) from None
+    except (OSError, ImportError) as error:
+        is_capped = "failed to map segment" in str(error)
+        raise NoPango("There is too little memory to load Pango." if is_capped else HOW_TO_GET_PANGO) from None
     return weasyprint
 
 

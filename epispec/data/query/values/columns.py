@@ -125,7 +125,9 @@ class Columns:
         if position in self.conventions.flagged:
             tests.append(sql.one_of(sql.cleaned(f"c{position}"), map(sql.literal, sorted(self.na(position)))))
         if unknown := sorted(self._unknown_ages(position)):
-            tests.append(sql.one_of(f"lower({sql.cleaned(raw)})", map(sql.literal, unknown)))
+            is_listed = sql.one_of(f"lower({sql.cleaned(raw)})", map(sql.literal, unknown))
+            # The list is long, and most ages begin with a digit.
+            tests.append(sql.case([(f"ascii({raw}) BETWEEN 48 AND 57", "FALSE")], is_listed))
         if position in self.counts:
             withheld = sql.literal(f"{markers.WITHHELD_COUNT}|{status_flags.NO_FIGURE}")
             tests.append(f"regexp_full_match(lower({sql.cleaned(raw)}), {withheld})")
