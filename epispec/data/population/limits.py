@@ -48,9 +48,9 @@ def _are_lower_limits(ages: Collection[float]) -> bool:
 
 
 def _stated(labels: Collection[str], unit: str) -> dict[str, Band]:
-    """Of the labels that are not bare numbers."""
-    bands = read_each([label for label in labels if as_number(label) is None], unit)
-    return {label: band for label, band in bands.items() if band.low <= _OLDEST}
+    """Of the labels that are not bare numbers. Those are read with them, as 84 tells where "over 85" starts."""
+    bands = read_each([*(label for label in labels if as_number(label) is None), *_numbers(labels)], unit)
+    return {label: band for label, band in bands.items() if as_number(label) is None and band.low <= _OLDEST}
 
 
 def _single(ages: Mapping[str, float], unit: str) -> dict[str, Band]:

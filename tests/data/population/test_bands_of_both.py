@@ -157,3 +157,8 @@ def test_overlapping_bands_of_the_population_at_ages_with_no_events(bench):
 
 def test_a_label_among_the_ages_that_is_no_band(bench):
     assert '"Median age"' in refusal(bench, counted({"15-64": 3}), BROAD + "\nMedian age,41", AGE)
+
+
+def test_over_an_age_starts_where_the_single_years_end(bench):
+    people = table("age,n", [*((age, 10) for age in range(85)), ("over 85", 40)])
+    assert rates(run(bench, listed(3, 85, 97), people, AGE, BY, ROWS))["over 85"] == near(2 / 40)
