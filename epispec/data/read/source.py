@@ -11,7 +11,7 @@ from epispec.core.notes import Note
 from epispec.data import sql
 from epispec.data.conventions import Conventions
 from epispec.data.engines.embedded import Embedded
-from epispec.data.read import delimited, frames, parquet, stata_sas_spss, workbook
+from epispec.data.read import delimited, frames, parquet, r_data, stata_sas_spss, workbook
 from epispec.data.read.column_names import find_name as find_name
 from epispec.data.read.column_names import names_in_file
 from epispec.data.read.durations import Duration
@@ -187,6 +187,8 @@ def _read(path: Path, name: str, reading: Reading, wanted: Collection[str], engi
         return parquet.read_parquet(path, name, engine)
     if start.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         return workbook.read_workbook(path, name, reading, wanted, engine)
+    if r_data.is_r_file(path, start):
+        return r_data.read_r_file(path, name, start, reading, wanted, engine)
     if kind := stata_sas_spss.kind_of(path, start):
         return stata_sas_spss.read_package(path, name, kind, reading, engine)
     return delimited.read_file(path, name, reading, wanted, engine)
@@ -218,7 +220,7 @@ def frame_source(reading: Reading, frame: object, engine: Embedded, variables: C
             message = f"the data frame takes the place of the files, and so needs their column {quoted(column)}."
             raise SpecError.at(column.place, message, "Add that column to it, or leave out file and file_column.")
         part = replace(part, given_labels=set(part.find(column)))
-    reading = replace(reading, files=(), file_labels=(), table=None, database=None)
+    reading = replace(reading, files=(), file_labels=(), object=None, table=None, database=None)
 
     def identify(_source: Source, used: Collection[int]) -> list[dict[str, Any]]:
         read_as = {"hash": "of its rows as text, in any order"}

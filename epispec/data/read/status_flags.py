@@ -14,7 +14,7 @@ _FIGURE = "[-+−]?[0-9.,'’ \u00a0\u202f]*[0-9]"
 
 ALONE = f"{_OF_COUNTS}|{_BRACKETED}"
 """The pattern of a flag in a cell of its own."""
-NO_FIGURE = r": ?[a-z]{1,4}|\[[uwz]\]|[x/…]"
+NO_FIGURE = r": ?[a-z]{1,4}|\[[uwz]\]|[x/…]|unreliable"
 """What offices put in place of a count, in lower case, beside the words in markers.py."""
 
 

@@ -46,7 +46,7 @@ def _with_zeros(part: Part, texts: Sequence[str]) -> Part:
     def column(position: int) -> str:
         if position in part.given_labels:
             return f"c{position}"
-        means_zero = sql.one_of(f"coalesce({sql.cleaned(f'c{position}')}, '')", map(sql.literal, zeros))
+        means_zero = sql.one_of(sql.cleaned(f"c{position}"), map(sql.literal, zeros))
         return f"{sql.case([(means_zero, sql.literal('0'))], f'c{position}')} AS c{position}"
 
     def some(position: int) -> list[str]:
@@ -60,7 +60,14 @@ def _with_zeros(part: Part, texts: Sequence[str]) -> Part:
     )
 
 
-def _check_zeros(reading: Reading) -> None:
+def _check_keys(parts: Sequence[Part], reading: Reading) -> None:
+    """A key that cannot apply is refused, as ignoring it would leave the spec saying what was not done."""
+    if reading.object and not any("object" in part.read_as for part in parts):
+        message = f"object chooses a data frame in one of R's files, and {parts[0].name} is none."
+        raise SpecError.at(reading.object.place, message, "Leave it out. A workbook's sheet is chosen with sheet.")
+    if reading.upper_header_rows and (flat := next((part for part in parts if not part.headings), None)):
+        fix = "Leave out header_row, and give long one name for the columns' names."
+        raise SpecError.at(reading.place, f"header_row lists several lines, but {flat.name} has no lines.", fix)
     for text in reading.zero:
         if text in (reading.na or ()):
             raise SpecError.at(text.place, f"{quoted(text)} is listed under both zero and na.", "It can mean only one.")
@@ -84,9 +91,7 @@ def reshaped(parts: Sequence[Part], reading: Reading, engine: Engine) -> list[Pa
         return [_after(step, part) for part in given]
 
     done = list(parts)
-    if reading.upper_header_rows and (flat := next((part for part in done if not part.headings), None)):
-        fix = "Leave out header_row, and give long one name for the columns' names."
-        raise SpecError.at(reading.place, f"header_row lists several lines, but {flat.name} has no lines.", fix)
+    _check_keys(parts, reading)
     if reading.file_labels and reading.file_column:
         steps = [partial(_with_label, column=reading.file_column, label=label) for label in reading.file_labels]
         done = [_after(step, part) for step, part in zip(steps, done, strict=True)]
@@ -99,7 +104,6 @@ def reshaped(parts: Sequence[Part], reading: Reading, engine: Engine) -> list[Pa
         check_long_columns(done, reading.long)
         done = each(partial(made_long, long=reading.long, engine=engine), done)
     if reading.zero:
-        # After long there are fewer columns to test, and a column that was empty is still seen to be.
-        _check_zeros(reading)
+        # After long there are fewer columns to test, and the result is the same.
         done = each(partial(_with_zeros, texts=reading.zero), done)
     return done
