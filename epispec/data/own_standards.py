@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -10,29 +9,24 @@ from epispec.common.text import listing, quoted, suggestion
 from epispec.core.cells import Key
 from epispec.core.notes import Note
 from epispec.core.severities import INFO, Severity
-from epispec.data import sql
-from epispec.data.conventions import Conventions
-from epispec.data.detect.number_format import detect_number_format
-from epispec.data.detect.total_rows import detect_totals_of_standard
 from epispec.data.engines.embedded import Embedded
-from epispec.data.query.values.faults import diagnose
-from epispec.data.query.values.value_types import NUMBER, TEXT
-from epispec.data.query.values.variables import Variables
-from epispec.data.query.watches.cell_faults import refuse_bad_cells
+from epispec.data.read.column_names import find_name
 from epispec.data.read.source import Source, open_source
+from epispec.data.standard_rows import own_columns, read_standard_rows
 from epispec.data.tabulate.labels import alike
 from epispec.errors import SpecError
 from epispec.spec.model import YEARS_IN, Standard
 from epispec.spec.nodes import Word
 from epispec.standards.table import StandardTable
-from epispec.stats.arrays import Array, floats, quiet
+from epispec.stats.arrays import floats, quiet
 
 
 def _key_columns(standard: Standard, source: Source, strata: Key, by: Key) -> dict[str, Word]:
     columns = {}
     for name in (*strata, *by):
         column = standard.columns.get(Word(name), Word(name, standard.name.place))
-        if name in standard.columns or source.position(column) is not None:
+        is_there = source.position(column) is not None or find_name(column, list(source.reading.variables))
+        if name in standard.columns or is_there:
             columns[name] = column
         elif name in strata:
             raise SpecError.at(
@@ -74,52 +68,9 @@ def _summed(
     return [Note("standard_summed", f"{message} over its {listing(map(quoted, over))}. {fix}", severity=severity)]
 
 
-def _detect(source: Source, roles: Mapping[str, Word], engine: Embedded) -> Conventions:
-    conventions = source.declared
-    if conventions.numerals is None:
-        variables = Variables(source, conventions, {})
-        for column in roles.values():
-            variables.typed(column, NUMBER)
-        conventions = detect_number_format(variables, engine)
-    added = [roles[role] for role in ("cases", "person_time", "weight") if role in roles]
-    return detect_totals_of_standard(Variables(source, conventions, {}), added, engine)
-
-
-def _refuse_faults(variables: Variables, keys: Sequence[Word], amounts: Sequence[Word], engine: Embedded) -> None:
-    numbers = [variables.typed(column, NUMBER) for column in amounts]
-    for column, number in zip(amounts, numbers, strict=True):
-        shown = [variables.typed(column, TEXT)]
-        variables.fault(
-            f"{number} < 0", shown, lambda found: f"the standard's {quoted(found)} is negative.", "Correct it."
-        )
-    for column in (*keys, *amounts):
-        fix = "A standard needs every label and figure: fill it in, or remove the row."
-        variables.fault(variables.is_missing(column), [], lambda column=column: f"{quoted(column)} is missing.", fix)
-    refuse_bad_cells(variables, amounts)
-    kept = f"NOT {variables.conventions.is_total}"
-    faults = [replace(fault, condition=f"({fault.condition}) AND {kept}") for fault, _ in variables.faults.values()]
-    # A row with several faults is reported for its first.
-    first_fault = sql.case(((fault.condition, i) for i, fault in enumerate(faults)), -1)
-    found = engine.rows(f"{variables.rows()} SELECT DISTINCT {first_fault} AS fault FROM data ORDER BY fault")
-    if present := [faults[i] for (i,) in found if i >= 0]:
-        raise diagnose(engine, variables.source, variables.rows(), present)
-
-
-def _read(
-    variables: Variables, keys: Sequence[Word], amounts: Sequence[Word], engine: Embedded
-) -> tuple[list[Key], list[Array], dict[str, list[object]]]:
-    """The keys, the figures, and the text of the other columns."""
-    source = variables.source
-    labels = [variables.typed(key, TEXT) for key in keys]
-    numbers = [variables.typed(column, NUMBER) for column in amounts]
-    _refuse_faults(variables, keys, amounts, engine)
-    unused = [i for i in range(len(source.columns)) if i not in variables.used]
-    selected = sql.select_list([*labels, *numbers, *(f"c{i}" for i in unused)])
-    kept = f"NOT {variables.conventions.is_total}"
-    rows = engine.rows(f"{variables.rows(also=unused)} SELECT {selected} FROM data WHERE {kept} ORDER BY ALL")
-    start, end = len(keys), len(keys) + len(amounts)
-    others = {source.columns[i]: [row[j] for row in rows] for j, i in enumerate(unused, end)}
-    return [row[:start] for row in rows], list(floats([row[start:end] for row in rows]).T), others
+def _wanted(standard: Standard, strata: Key, roles: Mapping[str, Word]) -> list[str]:
+    assert standard.reading is not None
+    return [*strata, *standard.columns.values(), *roles.values(), *own_columns(standard.reading)]
 
 
 @quiet
@@ -132,29 +83,34 @@ def load_standard(standard: Standard, strata: Key, by: Key, names: Sequence[str]
     assert standard.reading is not None
     _check_renamed(standard, names)
     roles = {role: column for role in ("weight", "rate", "cases", "person_time") if (column := getattr(standard, role))}
-    source = open_source(standard.reading, [*strata, *standard.columns.values(), *roles.values()], engine)
-    for column in standard.reading.column_na:
-        if source.position(column) is None:
-            raise SpecError.at(column.place, f"{quoted(column)} is not a column.", suggestion(column, source.columns))
+    source = open_source(standard.reading, _wanted(standard, strata, roles), engine)
     keys = _key_columns(standard, source, strata, by)
     source.slow_down()
-    conventions = _detect(source, roles, engine)
-    variables = Variables(source, conventions, {})
-    rows, columns, others = _read(variables, list(keys.values()), list(roles.values()), engine)
-    if not rows:
+    found = read_standard_rows(source, list(keys.values()), roles, engine)
+    if not found.keys:
         raise SpecError.at(place, "the standard has a header but no rows.")
-    figures, unit = dict(zip(roles, columns, strict=True)), YEARS_IN[standard.time_unit]
+    figures, unit = found.figures, YEARS_IN[standard.time_unit]
     rate = years = None
     if "rate" in figures:
         rate = figures["rate"] / standard.per / unit
     elif "cases" in figures:
         years = figures["person_time"] * unit
         rate = np.divide(figures["cases"], years)
-    files = source.provenance(conventions) if standard.reading.files else []
-    notes = _summed(source, name, standard.has_rates, rows, others)
+    files = source.provenance(found.conventions) if standard.reading.files else []
+    notes = _summed(source, name, standard.has_rates, found.keys, found.others)
     for i, key in enumerate(keys):
-        notes += alike(f"the standard’s {key}", list(dict.fromkeys(row[i] for row in rows)))
-    reading_notes = [*source.notes, *conventions.notes]
+        notes += alike(f"the standard’s {key}", list(dict.fromkeys(row[i] for row in found.keys)))
+    reading_notes = [*source.notes, *found.conventions.notes]
     return StandardTable(
-        name, place, tuple(keys), rows, figures.get("weight"), rate, years, notes, reading_notes, files
+        name,
+        place,
+        tuple(keys),
+        found.keys,
+        figures.get("weight"),
+        rate,
+        years,
+        notes,
+        reading_notes,
+        files,
+        found.gaps,
     )

@@ -189,12 +189,32 @@ def _to_drop(judged: Mapping[Verdict, Sequence[Suspect]], variables: Variables, 
     return [one.rows for one in dropped if one.rows.label or not _has_twin(one, labelled, variables, engine)]
 
 
+def _totals_among_rates(grain: Grain, margins: Mapping[int, ColumnMargins], uses: _Uses) -> list[LabelledRows]:
+    """Rates do not add up, so only words tell a total, and it matters only as one stratum beside its parts."""
+    spec, variables = grain.query.spec, grain.query.variables
+    strata = grain.sources(name for one in grain.query.tabulations for name in one.strata) - grain.sources(spec.by)
+    totals = []
+    for position in sorted(strata & margins.keys()):
+        column = margins[position]
+        kinds = {label: markers.total_kind(label, column.name) for label in column.of_eligible}
+        if all(kinds.values()):
+            continue
+        for label, kind in kinds.items():
+            is_named = (position, label) in uses.in_expressions or variables.is_named(position, label)
+            is_leukaemia = label == "all" and markers.LEUKAEMIAS & kinds.keys()
+            if kind and kind not in WEAK_KINDS and not is_named and not is_leukaemia:
+                totals.append(column.rows_of(label))
+    return totals
+
+
 def detect_total_rows(query: Query, margins: Mapping[int, ColumnMargins], engine: Engine) -> Conventions:
     """In counted data."""
     variables, grain = query.variables, Grain(query, engine)
     if variables.source.reading.total_rows == "keep":
         return variables.conventions
     uses = _uses(grain)
+    if query.top.outcome.rate:
+        return _dropping(variables, _totals_among_rates(grain, margins, uses))
     judged: dict[Verdict, list[Suspect]] = {verdict: [] for verdict in Verdict}
     for suspect in _suspects(grain, margins):
         judged[_verdict(suspect, variables, uses)].append(suspect)
@@ -216,15 +236,17 @@ def detect_total_rows(query: Query, margins: Mapping[int, ColumnMargins], engine
     return found
 
 
-def detect_totals_of_standard(variables: Variables, amounts: Sequence[Word], engine: Engine) -> Conventions:
-    """`amounts` are the columns that can be added up, the cases first."""
+def detect_totals_of_standard(
+    variables: Variables, amounts: Sequence[Word], engine: Engine, where: str = "TRUE"
+) -> Conventions:
+    """`amounts` are the columns that can be added up, the cases first. Only rows that meet `where` are judged."""
     if variables.source.reading.total_rows == "keep":
         return variables.conventions
     values = [variables.typed(column, NUMBER) for column in amounts]
     variables.amounts |= variables.positions(amounts)
     totals = []
-    for column in query_margins(variables, label_columns(variables), values, engine):
-        for suspect in suspects_in(column, column.of_all):
+    for column in query_margins(variables, label_columns(variables), values, engine, where):
+        for suspect in suspects_in(column, column.of_eligible):
             is_category = suspect.fit in (Fit.RULED_OUT, Fit.SAME_SIZE)
             if suspect.kind == "summary" or suspect.adds_up or (suspect.kind == "total" and not is_category):
                 totals.append(suspect.rows)
