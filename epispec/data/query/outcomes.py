@@ -14,6 +14,12 @@ from epispec.data.read.date_counts import STATA_WEEKS
 from epispec.spec.model import Outcome
 from epispec.spec.nodes import Word
 
+_WHOLE_PEOPLE = "Counts of people are whole; weighted or estimated counts would get intervals that mean nothing."
+_WHOLE_COUNTS = (
+    "If the counts were estimated, as when deaths of unknown age are shared out, add fractional: true to the outcome.\n"
+    "If they are rates, give the outcome as {rate, per}. Counts weighted by a survey need its design, not this."
+)
+
 
 @dataclass(frozen=True)
 class Amount:
@@ -23,13 +29,14 @@ class Amount:
     term: str
     sum: str
     missing: str
+    is_whole: bool = False
 
 
 @dataclass
 class OutcomeSql:
     event: Key | None = None
     amounts: dict[str, Amount] = field(default_factory=dict)
-    """By role: cases, total, noncases, person_time."""
+    """By role: cases, total, noncases, person_time; or rate alone."""
     value: str = ""
     scale: str = ""
     moments: list[str] = field(default_factory=list)
@@ -54,14 +61,15 @@ class OutcomeCompiler:
         self.variables, self._sum = variables, add_sum
         self.count = self._amount(count, whole=True) if count else None
 
-    def _amount(self, column: Word, whole: bool, times: Amount | None = None, unit: str = "") -> Amount:
-        """`unit` is the one that a length of time is wanted in."""
+    def _amount(
+        self, column: Word, whole: bool, times: Amount | None = None, unit: str = "", why: str = _WHOLE_PEOPLE
+    ) -> Amount:
+        """`unit` is the one that a length of time is wanted in, and `why` is for a fraction where none may be."""
         variables, what = self.variables, f"in column {quoted(column)}"
         value, shown = variables.typed(column, NUMBER), [variables.typed(column, TEXT)]
         fix = "Correct it, or, if it is a code for missing, list it under data.na."
         variables.fault(f"{value} < 0", shown, lambda found: f"{quoted(found)} {what} is negative.", fix)
         if whole:
-            why = "Counts of people are whole; weighted or estimated counts would get intervals that mean nothing."
             variables.fault(
                 f"{value} <> floor({value})", shown, lambda found: f"{quoted(found)} {what} is not a whole number.", why
             )
@@ -76,15 +84,14 @@ class OutcomeCompiler:
             fix,
         )
         total = exact_sums.whole_sum(weighted) if whole else exact_sums.amount_sum(weighted)
-        return Amount(value, weighted, self._sum(total), variables.define(f"{value} IS NULL"))
+        return Amount(value, weighted, self._sum(total), variables.define(f"{value} IS NULL"), whole)
 
     def counted_once(self, outcome: OutcomeSql, sharing: Sequence[str], order: Sequence[str]) -> Amount:
         """The outcome's denominator, in only the first of the rows that are alike in `sharing`."""
         amount, define = outcome.denominator, self.variables.define
         rank = define(f"row_number() OVER (PARTITION BY {', '.join(sharing)} ORDER BY {', '.join(order)})")
         term = define(sql.case([(f"{rank} = 1", amount.value)], 0))
-        is_time = outcome.denominator_role == "person_time"
-        total = exact_sums.amount_sum(term) if is_time else exact_sums.whole_sum(term)
+        total = exact_sums.whole_sum(term) if amount.is_whole else exact_sums.amount_sum(term)
         return replace(amount, term=term, sum=self._sum(total))
 
     def compile(self, outcome: Outcome) -> OutcomeSql:
@@ -99,7 +106,10 @@ class OutcomeCompiler:
         for role in ("cases", "total", "noncases", "person_time"):
             if column := getattr(outcome, role):
                 unit = outcome.time_unit if role == "person_time" else ""
-                result.amounts[role] = self._amount(column, whole=not unit, times=self.count, unit=unit)
+                is_whole = not unit and not outcome.fractional
+                result.amounts[role] = self._amount(column, is_whole, self.count, unit, _WHOLE_COUNTS)
+        if outcome.rate:
+            result.amounts["rate"] = self._amount(outcome.rate, whole=False)
         if outcome.cases and outcome.total:
             variables.fault(
                 f"{result.amounts['cases'].value} > {result.amounts['total'].value}",

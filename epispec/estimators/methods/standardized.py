@@ -4,7 +4,13 @@ from dataclasses import replace
 import numpy as np
 
 from epispec.common.text import plural
-from epispec.estimators.shared import direct_standardization, fourfold_effects, observed_expected, standard_weights
+from epispec.estimators.shared import (
+    bare_rates,
+    direct_standardization,
+    fourfold_effects,
+    observed_expected,
+    standard_weights,
+)
 from epispec.estimators.shared.standard_weights import Weighting, shares
 from epispec.plugin import Column, Description, Entry, Estimate, Estimator, Figure, Inputs, Needs, Note, Offers, Table
 
@@ -32,6 +38,7 @@ class Standardized(Estimator):
         "`reference`.",
     )
     required = ("standard",)
+    takes_bare_rates = True
     options = {
         "standard": {
             "description": "total, exposed, reference, uniform, a published population, or a name under standards.",
@@ -61,6 +68,9 @@ class Standardized(Estimator):
             raise entry.refusal(
                 "round_rates is for rates, and the outcome has no person-time.", "Remove it.", "round_rates"
             )
+        if entry.outcome.rate:
+            bare_rates.refuse_own_weights(entry)
+            return bare_rates.offers(entry)
         if entry.kind != "odds":
             return direct_standardization.offers(entry)
         if standard_weights.internal(entry) not in ("exposed", "reference"):
@@ -78,8 +88,8 @@ class Standardized(Estimator):
     def estimate(self, entry: Entry, data: Inputs) -> Iterator[Estimate | Table]:
         name = standard_weights.name_of(entry)
         cautions = standard_weights.cautions(entry, data.cells)
-        parts = _from_odds(entry, data) if entry.kind == "odds" else _from_occurrence(entry, data)
-        for part in parts:
+        make = _from_rates if entry.outcome.rate else _from_odds if entry.kind == "odds" else _from_occurrence
+        for part in make(entry, data):
             if isinstance(part, Estimate):
                 yield replace(part, standard=name, notes=[*part.notes, *cautions])
             else:
@@ -93,6 +103,9 @@ class Standardized(Estimator):
                 "from its non-cases and the other level’s odds in each stratum (Miettinen). The variance of its "
                 "logarithm is by the delta method, with all four counts of each stratum varying."
             )
+        elif entry.outcome.rate:
+            methods = f"Each rate is a weighted average of its strata’s, standardized to {whose}. "
+            methods += bare_rates.NO_INTERVALS
         else:
             has_ratio = any(map(fourfold_effects.is_ratio, entry.measures.keys() & entry.effects))
             methods = (
@@ -104,7 +117,8 @@ class Standardized(Estimator):
             methods += " They are shares of person-time, and not of people."
         if "round_rates" in entry.options:
             places = plural(entry.options["round_rates"], "decimal")
-            methods += f" Each stratum’s rate is first rounded to {places}, and its variance is then rate²/d."
+            variance = "" if entry.outcome.rate else ", and its variance is then rate²/d"
+            methods += f" Each stratum’s rate is first rounded to {places}{variance}."
         methods += standard_weights.source(entry)
         if entry.options["empty_strata"] == "drop":
             lacking = "no non-cases" if entry.kind == "odds" else "nobody"
@@ -116,14 +130,26 @@ class Standardized(Estimator):
             adjustment=f"standardized to {whose}",
             adjusted_for=entry.strata,
             population=standard_weights.population(entry),
-            figures=[Figure("shares", table="weights")],
+            figures=[] if entry.outcome.rate else [Figure("shares", table="weights")],
         )
 
 
-def _from_occurrence(entry: Entry, data: Inputs) -> Iterator[Estimate | Table]:
+def _weightings(entry: Entry, data: Inputs) -> list[Weighting]:
     weightings = list(standard_weights.weightings(entry, data))
     if entry.options["empty_strata"] == "drop":
-        weightings = [weighting.without_empty_strata() for weighting in weightings]
+        return [weighting.without_empty_strata() for weighting in weightings]
+    return weightings
+
+
+def _from_rates(entry: Entry, data: Inputs) -> Iterator[Estimate | Table]:
+    bare_rates.refuse_repeats(entry, data.cells)
+    [weighting] = _weightings(entry, data)
+    yield from (replace(estimate, tracks_missing=True) for estimate in bare_rates.standardized(entry, weighting))
+    yield _weights_table([weighting], with_shares=False)
+
+
+def _from_occurrence(entry: Entry, data: Inputs) -> Iterator[Estimate | Table]:
+    weightings = _weightings(entry, data)
     for weighting in weightings:
         cells = weighting.cells
         sides = {level: direct_standardization.standardized(entry, weighting, level) for level in weighting.all_levels}
@@ -138,12 +164,12 @@ def _from_occurrence(entry: Entry, data: Inputs) -> Iterator[Estimate | Table]:
     yield _weights_table(weightings)
 
 
-def _weights_table(weightings: list[Weighting]) -> Table:
+def _weights_table(weightings: list[Weighting], with_shares: bool = True) -> Table:
     first = weightings[0]
     cells = first.cells
     columns = [Column("Read as", np.array(first.read_as), "text")] if first.read_as else []
     columns += [column for weighting in weightings for column in weighting.columns()]
-    if not cells.by or any(column.values.ndim > 1 for column in columns):
+    if with_shares and (not cells.by or any(column.values.ndim > 1 for column in columns)):
         heading = "Share of person-time" if cells.kind == "rate" else "Share of people"
         for i, level in enumerate(cells.levels):
             columns.append(Column(level or "In the study", shares(cells.size[..., i]), "proportion", heading))
