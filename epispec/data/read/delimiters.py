@@ -14,6 +14,8 @@ from epispec.spec.model import Reading
 
 _TITLE_LINES = 6
 DELIMITERS = {",": "commas", "\t": "tabs", ";": "semicolons", "|": "vertical bars"}
+# A footnote's line that opens with a quotation, and goes on after it.
+_QUOTATION = re.compile(r'\s*"[^"]+ [^"]+"[.,:;] ?[^"]*')
 _EXCEL_HINT = re.compile(r'"?sep=(.)"?\s*$')
 
 
@@ -28,6 +30,9 @@ def split_lines(
                 raise csv.Error(f"it is longer than the limit of {limits.LINE_BYTES:,} characters")
             if "\x00" in text:
                 raise csv.Error("it holds a zero byte, so this is not a text file")
+            if delimiter not in text and _QUOTATION.fullmatch(text):
+                yield '"' + text.strip().replace('"', '""') + '"'
+                continue
             # Old programs end a file with Ctrl-Z.
             yield padded_quote.sub('"', text) if '" ' in text and delimiter != " " else text.rstrip("\x1a")
 

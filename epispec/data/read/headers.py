@@ -22,6 +22,8 @@ _REMARK = re.compile(
 # As Excel writes them in English and in some other languages: #N/A, #DIV/0!, #NV, #¡VALOR!, and ##### for no room.
 ERROR_TEXT = re.compile("#(N/[ABD]|NV|[¡¿]?[A-ZÀ-Ý][A-ZÀ-Ý/0_]+[!?]|##+)")
 _RULE = re.compile("_{5,}|={5,}")
+_UNDERLINE = re.compile("[-–—_=]{3,}")
+_LONGEST_MARK = 4
 _REMEMBERED = 100_000
 
 
@@ -140,6 +142,14 @@ class TableLayout:
             return True
         return after_footnote and (filled(fields) == 1 or not self.fits(fields))
 
+    def _is_listed_note(self, fields: Sequence[str], pending: Sequence[Record]) -> bool:
+        """Under a heading such as "Footnotes:", a mark or a number and then its sentence."""
+        if not clean(pending[0][1][0]).endswith(":") or len(fields) < 2:
+            return False
+        is_short = 2 * filled(fields) <= len(self.columns) or not self.fits(fields)
+        has_figures = any(as_number(clean(text)) is not None for text in fields[1:])
+        return is_short and not has_figures and len(clean(fields[0])) <= _LONGEST_MARK and filled(fields[:2]) == 2
+
     def _repeats_header(self, fields: Sequence[str]) -> bool:
         columns = self.columns
         return len(columns) > 1 and fields[-1] == columns[-1] and [clean(text) for text in fields] == columns
@@ -162,7 +172,11 @@ class TableLayout:
             elif ended or (fields[0] == "---" and filled(fields) == 1):
                 ended = True
                 self._skip_footer(line, fields, last)
-            elif fields[0] not in seen and self._may_be_footnote(fields, after_gap, bool(pending)):
+            elif fields[0] not in seen and _is_underline(fields):
+                self._skip("a line of dashes", line)
+            elif (fields[0] not in seen and self._may_be_footnote(fields, after_gap, bool(pending))) or (
+                pending and self._is_listed_note(fields, pending)
+            ):
                 pending.append((line, fields))
             elif self._repeats_header(fields):
                 self._skip("repeating the header", line)
@@ -207,6 +221,12 @@ class TableLayout:
             detail = f"That is {plural(len(self.like_data), 'row')}: {lines_in_words(sorted(self.like_data))}."
             notes.append(Note("rows_in_footer", message, detail))
         return notes
+
+
+def _is_underline(fields: Sequence[str]) -> bool:
+    if not _UNDERLINE.fullmatch(fields[0]):
+        return False
+    return filled(fields) > 1 and all(_UNDERLINE.fullmatch(text) for text in fields if text)
 
 
 def _are_alike(fields: Sequence[str], others: Sequence[str]) -> bool:

@@ -109,6 +109,19 @@ def test_stacked_header_without_long_joins_the_names_that_repeat(bench):
     assert read(bench, STACKED, "header_row: [2, 3]")[0] == "Year,Male 0-64,Male 65+,Female 0-64,Female 65+,"
 
 
+@pytest.mark.parametrize(
+    "footer",
+    [
+        '__________\n"Two\nlines"\nStand: 2023',
+        "\nSymbol legend:;;;\n..;not available;;\n\nFootnotes:;;;\n1;Counts are synthetic.;;",
+        ' Fonte: synthetic\n "A title in quotes".',
+    ],
+)
+def test_underlines_and_the_footers_of_offices_are_no_rows(bench, footer):
+    table = f"age;2019;2020;2021\n————;————;————;————\n1;1;2;3\n{footer}"
+    assert read(bench, table, "long: {keep: [age], names: y, values: n}")[1:] == ["1,2019,1", "1,2020,2", "1,2021,3"]
+
+
 def test_names_can_be_swapped(bench):
     assert read(bench, "deaths,people\n10,1", "rename: {people: deaths, deaths: people}") == ["people,deaths", "10,1"]
 
@@ -162,8 +175,9 @@ def test_a_code_among_years_draws_a_warning(bench):
     assert "unlike_columns" not in bench.run(MEAN, table, "long: {keep: [area, code], names: y, values: deaths}").notes
 
 
-def test_nameless_columns_of_flags_are_skipped(bench):
-    table = "age,2019,,2020,\n0-64,1,,2,p\n65+,3,,4,ep"
+@pytest.mark.parametrize("name", ["", "Flags"])
+def test_columns_of_flags_are_skipped(bench, name):
+    table = f"age,2019,{name},2020,{name}\n0-64,1,,2,p\n65+,3,,4,ep"
     study = bench.run(MEAN, table, "long: {keep: [age], names: year, values: deaths}")
     assert study.row("crude", "mean").estimate == near(2.5)
     assert "column 5" in study.notes["status_flags"]

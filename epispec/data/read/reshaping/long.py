@@ -19,6 +19,7 @@ from epispec.spec.nodes import Word
 T = TypeVar("T")
 _SAMPLE_CELLS = 4000
 _SAMPLE_COLUMNS = 5
+_NAMES_OF_FLAGS = ("", "flag", "flags", "status")
 
 
 def _heading(part: Part, position: int) -> Heading:
@@ -192,7 +193,7 @@ def made_long(part: Part, long: Long, engine: Engine) -> Part:
     listed = {i for name in long.columns for i in _listed(name, part)} if long.columns else everything
     moved = [i for i in everything if i in listed and i not in staying]
     kept = [i for i in everything if i in staying or (not long.keep and i not in moved)]
-    unnamed = [i for i in moved if _is_unnamed(part, i) or not _heading(part, i)[-1]]
+    unnamed = [i for i in moved if _is_unnamed(part, i) or fold(_heading(part, i)[-1]) in _NAMES_OF_FLAGS]
     empty, flags = _without_figures(part, unnamed, engine)
     moved = [i for i in moved if i not in empty and i not in flags]
     _refuse_unclear(part, long, moved)
