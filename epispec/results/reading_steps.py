@@ -33,7 +33,8 @@ def _made_long(long: Long) -> str:
     return f"{moved} rows, with {names} and its figure in {long.values}.{kept}"
 
 
-def _steps(reading: Reading, describe: Callable[[Variable], str]) -> Iterator[str]:
+def reshaping_steps(reading: Reading) -> Iterator[str]:
+    """A sentence for each, in the order in which they are taken."""
     if reading.file_column and reading.file_labels:
         pairs = zip(reading.file_labels, reading.files, strict=True)
         labels = listing((f"“{label}” for {file}" for label, file in pairs), most=_MOST)
@@ -49,9 +50,6 @@ def _steps(reading: Reading, describe: Callable[[Variable], str]) -> Iterator[st
         yield capital(f"{_quoted(reading.zero, 'or')} means 0.")
     if reading.long:
         yield _made_long(reading.long)
-    yield from filter(None, map(describe, reading.variables.values()))
-    if reading.where:
-        yield f"Only the rows where {reading.where.text} are used."
 
 
 def origin_in_words(reading: Reading) -> str:
@@ -66,7 +64,10 @@ def origin_in_words(reading: Reading) -> str:
 
 def steps_in_words(reading: Reading, describe: Callable[[Variable], str]) -> str:
     """Empty for a table that is taken as it stands. `describe` gives the sentence for one of its own variables."""
-    return " ".join(_steps(reading, describe))
+    sentences = [*reshaping_steps(reading), *map(describe, reading.variables.values())]
+    if reading.where:
+        sentences.append(f"Only the rows where {reading.where.text} are used.")
+    return " ".join(filter(None, sentences))
 
 
 def reading_in_words(subject: str, reading: Reading, describe: Callable[[Variable], str]) -> str:

@@ -1,8 +1,7 @@
 """A standard's own keys. With 1,000 and 500 person-years, rates of 0.01 and 0.04 give 30 expected cases."""
 
 import pytest
-
-from tests.studies import near
+from studies import near
 
 DATA = "age,deaths,years\n0-64,15,1000\n65+,30,500"
 SMR = "outcome: {cases: deaths, person_time: years}\nstrata: [age]\nmeasures: [{method: %s, standard: own}]\n"

@@ -1,8 +1,7 @@
 """Rates that come with no counts. Each expected value is a weighted average worked out here."""
 
 import pytest
-
-from tests.studies import epispec, near
+from studies import epispec, near
 
 TABLE = """
     age,sex,rate

@@ -2,8 +2,7 @@
 
 import pytest
 from scipy import stats
-
-from tests.studies import ODDS, RATES, RISKS, near, strata
+from studies import ODDS, RATES, RISKS, near, strata
 
 TABLE = strata((10.5, 100.5, 4.25, 200), (20.25, 300, 0, 150))
 

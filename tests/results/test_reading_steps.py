@@ -1,8 +1,9 @@
 """The steps of reading a table, as the methods section and the plan tell them."""
 
+from studies import REGISTRY
+
 from epispec.results.outline import outline
 from epispec.study import plan_study
-from tests.studies import REGISTRY
 
 STUDY = "outcome: {value: deaths}\nmeasures: [crude]\ndata: "
 

@@ -87,7 +87,7 @@ def _choose(book: Any, file: str, reading: Reading, wanted: Collection[str]) -> 
         if head:
             columns_found[name] = max(names_found(fields, wanted) for fields in head)
     best = [name for name, count in columns_found.items() if count == max(columns_found.values())]
-    if len(best) > 1 and wanted:
+    if len(best) > 1 and (wanted or reading.rename or reading.long):
         message = f"{file}: the sheets {listing(map(quoted, best))} could each be the data."
         raise DataError(message, "Name one with sheet.")
     return (best or names)[0]

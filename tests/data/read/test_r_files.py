@@ -4,9 +4,8 @@ import shutil
 from pathlib import Path
 
 import pytest
-
-from tests.data.read.test_reshaping import read
-from tests.studies import near
+from opened_tables import read
+from studies import near
 
 SAMPLES = Path(__file__).parent / "samples"
 MEAN = "outcome: {value: %s}\nmeasures: [crude]\n"

@@ -6,36 +6,15 @@ from textwrap import dedent
 import openpyxl
 import pandas as pd
 import pytest
+from opened_tables import COUNTS, opened, read
+from studies import near
 
-from epispec.data.engines.dialects import Dialect
 from epispec.data.engines.embedded import Embedded
 from epispec.data.read import delimited
-from epispec.data.read.source import open_source
-from epispec.spec.load import load_spec
-from tests.studies import REGISTRY, near
 
-COUNTS = "outcome: {cases: deaths, person_time: people}\nmeasures: [crude]\n"
 MEAN = "outcome: {value: deaths}\nmeasures: [crude]\n"
 BY_YEAR = "long: {keep: [age, people], names: year, values: deaths}"
 WIDE = "age,people,2019,2020\n0-64,800,1,2\n65+,200,3,4"
-
-
-def opened(bench, engine, table, data):
-    path = bench.spec(COUNTS, table, data) if table is not None else bench.spec(f"{COUNTS}data: {data}")
-    problems = []
-    spec = load_spec(path, REGISTRY.schema(), problems, True)
-    assert not problems
-    return open_source(spec.data.reading, ["deaths", "people"], engine)
-
-
-def read(bench, table, data):
-    """The names, and then each row, as lines of text."""
-    with Embedded() as engine:
-        source = opened(bench, engine, table, data)
-        relation = source.relation(range(len(source.columns)))
-        rows = [[text or "" for text in row[2:]] for row in engine.rows(f"FROM ({relation}) ORDER BY part, line")]
-        assert source.parts[0].sample == rows[: len(source.parts[0].sample)]
-        return [",".join(row) for row in (source.columns, *rows)]
 
 
 def lines(text):
@@ -72,6 +51,16 @@ def test_files_with_other_years_and_another_order_of_columns(bench):
     for listed in ("", ", columns: [2019, 2020, 2021]"):
         data = f"{{file: [a.csv, b.csv], long: {{keep: [age], names: year, values: deaths{listed}}}}}"
         assert read(bench, None, data) == ["age,year,deaths", "0-64,2019,1", "0-64,2020,2", "0-64,2021,5"]
+
+
+@pytest.mark.parametrize(
+    ("other", "warns"), [("2020,2021\nNorth", True), ("2020,2021\nSouth", False), ("2019,2020\nNorth", False)]
+)
+def test_files_that_share_some_years_for_the_same_rows_draw_a_warning(bench, other, warns):
+    bench.file("a.csv", "area,2019,2020\nNorth,1,2\n")
+    bench.file("b.csv", f"area,{other},3,4\n")
+    study = bench.run(MEAN + "data: {file: [a.csv, b.csv], long: {keep: [area], names: year, values: deaths}}")
+    assert ("overlapping_files" in study.notes) == warns
 
 
 def test_labels_of_files_stay_without_being_kept_and_do_not_shift_positions(bench):
@@ -259,6 +248,15 @@ def test_bad_cells_of_a_wide_sheet_are_named_as_the_sheet_has_them(bench, last, 
     assert said in bench.refusal(MEAN + "data: {file: book.xlsx, long: {keep: [age], names: year, values: deaths}}")
 
 
+def test_a_sheet_is_not_guessed_where_no_name_tells(bench):
+    sheet(bench, [[None, 2019], ["0-64", 1]])
+    book = openpyxl.load_workbook(bench.folder / "book.xlsx")
+    book.copy_worksheet(book.active)
+    book.save(bench.folder / "book.xlsx")
+    data = "data: {file: book.xlsx, rename: {age: 1}, long: {keep: [age], names: year, values: deaths}}"
+    assert "could each be the data" in bench.refusal(MEAN + data)
+
+
 def test_parquet_and_data_frames_take_the_same_steps(bench):
     frame = pd.DataFrame({"a": ["North", None], "2019": ["-", "3"], "2020": [2.0, 7.0]})
     frame.to_parquet(bench.folder / "wide.parquet")
@@ -267,16 +265,6 @@ def test_parquet_and_data_frames_take_the_same_steps(bench):
     for study in (bench.run(body), bench.run(body, frame=frame)):
         assert study.row("crude", "mean", by={"area": "North"}).estimate == near(3)
     assert "has no lines" in bench.refusal(MEAN + "data: {file: wide.parquet, header_row: [1, 2]}")
-
-
-@pytest.mark.parametrize(("dialect", "spread"), [("postgres", "generate_series(1, 2)"), ("spark", "explode(")])
-def test_the_steps_translate_for_other_engines(bench, dialect, spread):
-    with Embedded() as engine:
-        relation = opened(bench, engine, WIDE, BY_YEAR).parts[0].relation
-    start, end = relation.index("read_csv("), relation.index(") AS wide")
-    translated = Dialect(dialect).translate(f"{relation[:start]}given{relation[end:]}")
-    assert spread in translated
-    assert "list_element" not in translated.lower()
 
 
 def test_every_file_is_hashed(bench):

@@ -1,8 +1,7 @@
 """Letters after a number: a flag is set aside with a note, and a unit or a multiple never is."""
 
 import pytest
-
-from tests.studies import near
+from studies import near
 
 RATE = "outcome: {cases: deaths, person_time: people}\nper: 1\nmeasures: [crude]\n"
 MEAN = "outcome: {value: deaths}\nmeasures: [crude]\n"

@@ -5,12 +5,14 @@ from dataclasses import replace
 from functools import partial
 
 from epispec.common.text import clean, quoted
+from epispec.core.notes import Note
 from epispec.data import sql
 from epispec.data.engines.interface import Engine, IrregularFile
 from epispec.data.read.column_names import find_name
 from epispec.data.read.part import Part
 from epispec.data.read.reshaping.fill_down import filled_down
 from epispec.data.read.reshaping.long import check_long_columns, made_long
+from epispec.data.read.reshaping.overlapping_files import overlap_notes
 from epispec.data.read.reshaping.rename import check_old_names, renamed
 from epispec.errors import SpecError
 from epispec.spec.model import Reading
@@ -60,6 +62,10 @@ def _with_zeros(part: Part, texts: Sequence[str]) -> Part:
     )
 
 
+def _noting(part: Part, notes: Sequence[Note]) -> Part:
+    return replace(part, notes=[*part.notes, *notes])
+
+
 def _check_keys(parts: Sequence[Part], reading: Reading) -> None:
     """A key that cannot apply is refused, as ignoring it would leave the spec saying what was not done."""
     if reading.object and not any("object" in part.read_as for part in parts):
@@ -103,6 +109,8 @@ def reshaped(parts: Sequence[Part], reading: Reading, engine: Engine) -> list[Pa
     if reading.long:
         check_long_columns(done, reading.long)
         done = each(partial(made_long, long=reading.long, engine=engine), done)
+        if len(done) > 1 and not reading.file_labels:
+            done[0] = _after(partial(_noting, notes=list(overlap_notes(done, reading.long, engine))), done[0])
     if reading.zero:
         # After long there are fewer columns to test, and the result is the same.
         done = each(partial(_with_zeros, texts=reading.zero), done)
