@@ -21,7 +21,7 @@ _REMARK = re.compile(
 )
 # As Excel writes them in English and in some other languages: #N/A, #DIV/0!, #NV, #¡VALOR!, and ##### for no room.
 ERROR_TEXT = re.compile("#(N/[ABD]|NV|[¡¿]?[A-ZÀ-Ý][A-ZÀ-Ý/0_]+[!?]|##+)")
-_RULE = re.compile("_{5,}|={5,}")
+_RULE = re.compile("_{5,}|={5,}|```")
 _UNDERLINE = re.compile("[-–—_=]{3,}")
 _LONGEST_MARK = 4
 _REMEMBERED = 100_000
