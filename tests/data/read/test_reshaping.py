@@ -6,36 +6,15 @@ from textwrap import dedent
 import openpyxl
 import pandas as pd
 import pytest
+from opened_tables import COUNTS, opened, read
+from studies import near
 
-from epispec.data.engines.dialects import Dialect
 from epispec.data.engines.embedded import Embedded
 from epispec.data.read import delimited
-from epispec.data.read.source import open_source
-from epispec.spec.load import load_spec
-from tests.studies import REGISTRY, near
 
-COUNTS = "outcome: {cases: deaths, person_time: people}\nmeasures: [crude]\n"
 MEAN = "outcome: {value: deaths}\nmeasures: [crude]\n"
 BY_YEAR = "long: {keep: [age, people], names: year, values: deaths}"
 WIDE = "age,people,2019,2020\n0-64,800,1,2\n65+,200,3,4"
-
-
-def opened(bench, engine, table, data):
-    path = bench.spec(COUNTS, table, data) if table is not None else bench.spec(f"{COUNTS}data: {data}")
-    problems = []
-    spec = load_spec(path, REGISTRY.schema(), problems, True)
-    assert not problems
-    return open_source(spec.data.reading, ["deaths", "people"], engine)
-
-
-def read(bench, table, data):
-    """The names, and then each row, as lines of text."""
-    with Embedded() as engine:
-        source = opened(bench, engine, table, data)
-        relation = source.relation(range(len(source.columns)))
-        rows = [[text or "" for text in row[2:]] for row in engine.rows(f"FROM ({relation}) ORDER BY part, line")]
-        assert source.parts[0].sample == rows[: len(source.parts[0].sample)]
-        return [",".join(row) for row in (source.columns, *rows)]
 
 
 def lines(text):
@@ -74,6 +53,16 @@ def test_files_with_other_years_and_another_order_of_columns(bench):
         assert read(bench, None, data) == ["age,year,deaths", "0-64,2019,1", "0-64,2020,2", "0-64,2021,5"]
 
 
+@pytest.mark.parametrize(
+    ("other", "warns"), [("2020,2021\nNorth", True), ("2020,2021\nSouth", False), ("2019,2020\nNorth", False)]
+)
+def test_files_that_share_some_years_for_the_same_rows_draw_a_warning(bench, other, warns):
+    bench.file("a.csv", "area,2019,2020\nNorth,1,2\n")
+    bench.file("b.csv", f"area,{other},3,4\n")
+    study = bench.run(MEAN + "data: {file: [a.csv, b.csv], long: {keep: [area], names: year, values: deaths}}")
+    assert ("overlapping_files" in study.notes) == warns
+
+
 def test_labels_of_files_stay_without_being_kept_and_do_not_shift_positions(bench):
     bench.file("a.csv", ",m,f\n0-64,1,-\n")
     bench.file("b.csv", ",Male,f\n0-64,3,4\n")
@@ -107,6 +96,19 @@ def test_a_text_on_any_line_of_a_stacked_header_picks_or_renames_its_columns(ben
 
 def test_stacked_header_without_long_joins_the_names_that_repeat(bench):
     assert read(bench, STACKED, "header_row: [2, 3]")[0] == "Year,Male 0-64,Male 65+,Female 0-64,Female 65+,"
+
+
+@pytest.mark.parametrize(
+    "footer",
+    [
+        '__________\n"Two\nlines"\nStand: 2023',
+        "\nSymbol legend:;;;\n..;not available;;\n\nFootnotes:;;;\n1;Counts are synthetic.;;",
+        ' Fonte: synthetic\n "A title in quotes".',
+    ],
+)
+def test_underlines_and_the_footers_of_offices_are_no_rows(bench, footer):
+    table = f"age;2019;2020;2021\n————;————;————;————\n1;1;2;3\n{footer}"
+    assert read(bench, table, "long: {keep: [age], names: y, values: n}")[1:] == ["1,2019,1", "1,2020,2", "1,2021,3"]
 
 
 def test_names_can_be_swapped(bench):
@@ -162,8 +164,9 @@ def test_a_code_among_years_draws_a_warning(bench):
     assert "unlike_columns" not in bench.run(MEAN, table, "long: {keep: [area, code], names: y, values: deaths}").notes
 
 
-def test_nameless_columns_of_flags_are_skipped(bench):
-    table = "age,2019,,2020,\n0-64,1,,2,p\n65+,3,,4,ep"
+@pytest.mark.parametrize("name", ["", "Flags"])
+def test_columns_of_flags_are_skipped(bench, name):
+    table = f"age,2019,{name},2020,{name}\n0-64,1,,2,p\n65+,3,,4,ep"
     study = bench.run(MEAN, table, "long: {keep: [age], names: year, values: deaths}")
     assert study.row("crude", "mean").estimate == near(2.5)
     assert "column 5" in study.notes["status_flags"]
@@ -245,6 +248,15 @@ def test_bad_cells_of_a_wide_sheet_are_named_as_the_sheet_has_them(bench, last, 
     assert said in bench.refusal(MEAN + "data: {file: book.xlsx, long: {keep: [age], names: year, values: deaths}}")
 
 
+def test_a_sheet_is_not_guessed_where_no_name_tells(bench):
+    sheet(bench, [[None, 2019], ["0-64", 1]])
+    book = openpyxl.load_workbook(bench.folder / "book.xlsx")
+    book.copy_worksheet(book.active)
+    book.save(bench.folder / "book.xlsx")
+    data = "data: {file: book.xlsx, rename: {age: 1}, long: {keep: [age], names: year, values: deaths}}"
+    assert "could each be the data" in bench.refusal(MEAN + data)
+
+
 def test_parquet_and_data_frames_take_the_same_steps(bench):
     frame = pd.DataFrame({"a": ["North", None], "2019": ["-", "3"], "2020": [2.0, 7.0]})
     frame.to_parquet(bench.folder / "wide.parquet")
@@ -253,16 +265,6 @@ def test_parquet_and_data_frames_take_the_same_steps(bench):
     for study in (bench.run(body), bench.run(body, frame=frame)):
         assert study.row("crude", "mean", by={"area": "North"}).estimate == near(3)
     assert "has no lines" in bench.refusal(MEAN + "data: {file: wide.parquet, header_row: [1, 2]}")
-
-
-@pytest.mark.parametrize(("dialect", "spread"), [("postgres", "generate_series(1, 2)"), ("spark", "explode(")])
-def test_the_steps_translate_for_other_engines(bench, dialect, spread):
-    with Embedded() as engine:
-        relation = opened(bench, engine, WIDE, BY_YEAR).parts[0].relation
-    start, end = relation.index("read_csv("), relation.index(") AS wide")
-    translated = Dialect(dialect).translate(f"{relation[:start]}given{relation[end:]}")
-    assert spread in translated
-    assert "list_element" not in translated.lower()
 
 
 def test_every_file_is_hashed(bench):
