@@ -74,6 +74,7 @@ numbers_as_categories: "A variable that holds many numbers entered a model as ca
 open_band: The highest age is a bare number, and was read as an open band, such as 85 and over.
 overdispersed: Rows of one cell [vary far more than Poisson counts do](counts.md#rows-that-vary-too-much), so intervals are too narrow.
 overlapping_bands: "[Bands that overlap](counts.md#overlapping-bands) were added up, or are strata of one estimate, so some people count twice."
+overlapping_files: Files for different years [share some](reshaping.md#several-files), for the same rows, so those may count twice.
 p_adjusted: The p-value is adjusted for multiple comparisons. The interval is not.
 population_incomplete: The population lacks some of the rows that are [added up into a band](population.md#ages-and-years).
 population_not_restricted: A condition or a group [divides the events, but not their person-time](population.md#conditions-and-groups).
@@ -99,6 +100,7 @@ standard_shared_by_sex: The published standard has no weights by sex, so each ag
 standard_single_years: The data's bands needed the published standard in single years of age.
 standard_summed: The standard has several rows for one stratum, and they were added up. It is only info where a population was added up over another column.
 standard_truncated: The data cover only part of the standard's range, so it was cut to fit. The result is not comparable with one for all ages.
+status_flags: Figures were read without the [flags](reshaping.md#dashes-and-flags) that follow them, such as `p` for provisional.
 strata_as_composition: Strata with nobody at one of two levels count wholly as composition, as `empty_strata` asks.
 strata_left_out: Strata in which the comparison or its variance has no value were left out of this estimate or test.
 strata_not_used: The entry gives strata, but its covariates or matched sets take their place, or it is a trend with no standard.
@@ -116,8 +118,9 @@ trend_falling: The outcome falls as the score rises. This gives the direction on
 trend_rising: The outcome rises with the score. This gives the direction only; read the p-value too.
 two_sided_test: The entry has an `alternative`, but this test has no direction, so its p-value is not one-sided.
 unequal_variances: The outcome's spread is unequal, so a linear model's interval is too narrow. Use `g_formula`.
+unlike_columns: A column named by a word became rows among years or ages. Add it to `keep`, or list the columns that become rows.
 unreliable: The figure rests on fewer cases than `disclosure` sets in `unreliable_below`.
-value_labels: A Stata, SAS or SPSS file's value labels stand for its codes.
+value_labels: A Stata, SAS, SPSS or R file's value labels stand for its codes.
 value_not_found: An event or an expression names a value that no row has. Check its spelling.
 year_lacks_stratum: A year has no rows for a stratum that holds many cases in other years, so its crude rate is of other people.
 years_lacking: A group or level has nobody in some years that the data has elsewhere. Its trend is that of the rest.

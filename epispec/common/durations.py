@@ -8,6 +8,7 @@ _DAYS_IN = {"days": Fraction(1), "weeks": Fraction(7), "months": Fraction(1461, 
 # Files count in these too, though a spec cannot name them.
 _DAYS_IN |= {"52nds of a year": Fraction(1461, 208), "quarters": Fraction(1461, 16), "half-years": Fraction(1461, 8)}
 _DAYS_IN |= {f"{part}seconds": Fraction(1, 86_400 * 1000**i) for i, part in enumerate(["", "milli", "micro", "nano"])}
+_DAYS_IN |= {"hours": Fraction(1, 24), "minutes": Fraction(1, 1440)}
 SPELLINGS = {
     **dict.fromkeys(["day", "days"], "days"),
     **dict.fromkeys(["week", "weeks", "wk", "wks"], "weeks"),

@@ -36,7 +36,7 @@ def _shown(plan: Plan, reduced: Reduced) -> list[Tabulation]:
     """A model's covariates make a table of its own only where they leave rows out."""
     distinct: dict[tuple[Tabulation, int], Tabulation] = {}
     for one in plan.tabulations:
-        if not one.profile and not one.private:
+        if not one.profile and not one.private and not one.outcome.rate:
             distinct.setdefault((replace(one, covariates=()), reduced.tabulated[one].rows), one)
     return list(distinct.values())
 

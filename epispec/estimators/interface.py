@@ -73,6 +73,8 @@ class Estimator(ABC):
     """The option that names another entry, if it works on that entry's estimates. It then shares its data."""
     effect_ratios: ClassVar[Sequence[str] | None] = None
     """The ratios of `defines` that e_value may take as its estimate of the exposure's effect. None is all of them."""
+    takes_bare_rates: ClassVar[bool] = False
+    """Whether it can do with an outcome of rates that come with no counts. Any other method is refused for one."""
 
     @abstractmethod
     def offers(self, entry: Entry) -> Offers:

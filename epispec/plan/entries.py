@@ -28,6 +28,15 @@ _SAMPLED_DESIGNS = ("case-control", "case-base")
 FromDag = Callable[[Place, Exposure | None, Outcome | None, Expression | None], tuple[Word, ...]]
 
 
+def _refuse_misfit_of_rates(spec: Spec, rate: Word) -> None:
+    if spec.design != "cohort":
+        raise SpecError.at(rate.place, f"a {spec.design} study gives no rates.", "Write design: cohort.")
+    if spec.disclosure:
+        message = "the rules under disclosure need counts, so they cannot protect rates that come with none."
+        fix = "Give the outcome as {cases, person_time}, or, if the rates are public already, remove disclosure."
+        raise SpecError.at(rate.place, message, fix)
+
+
 def _refuse_misfit(spec: Spec, outcome: Outcome) -> None:
     """An outcome must fit the design, the data's count column and the follow-up."""
     sampled = spec.design in _SAMPLED_DESIGNS
@@ -44,6 +53,11 @@ def _refuse_misfit(spec: Spec, outcome: Outcome) -> None:
             f"a {spec.design} study has no person-time, so it gives no rates.",
             f"Give {instead} in its place, or, for rates in a population, write design: cohort.",
         )
+    if outcome.rate:
+        _refuse_misfit_of_rates(spec, outcome.rate)
+    elif spec.outcome and spec.outcome.rate:
+        fix = "Make this the study's outcome, so that its counts are checked, and give the rates to their entries."
+        raise SpecError.at(outcome.place, "the study's outcome is rates alone, so every entry's must be.", fix)
     if outcome.value and sampled:
         message = f"a {spec.design} study samples on a yes-or-no outcome, so it gives no means."
         raise SpecError.at(outcome.value.place, message, "Give {column, event} or {cases, noncases}.")
@@ -60,7 +74,7 @@ def _refuse_misfit(spec: Spec, outcome: Outcome) -> None:
 def _kind(spec: Spec, outcome: Outcome) -> Kind:
     if outcome.value:
         return "mean"
-    if outcome.person_time or spec.follow_up:
+    if outcome.person_time or outcome.rate or spec.follow_up:
         return "rate"
     return "odds" if spec.design in _SAMPLED_DESIGNS else "risk"
 
@@ -157,7 +171,7 @@ def _resolved(spec: Spec, request: Request, estimator: Estimator, from_dag: From
 
 
 def _refuse_unmet_needs(spec: Spec, entry: Entry, outcome: Outcome, needs: Needs) -> None:
-    if needs.cases and outcome.counted and not outcome.cases:
+    if needs.cases and outcome.counted and not (outcome.cases or outcome.rate):
         fix = "Add cases to the outcome. With only a total of cases, use smr with observed."
         raise entry.refusal(f"{entry.method} needs cases, but the outcome gives only person-time.", fix)
     if not needs.cases and spec.disclosure and spec.disclosure.rounding:
@@ -185,6 +199,9 @@ def make_step(spec: Spec, request: Request, estimator: Estimator, from_dag: From
         shared = {name: getattr(followed.entry, name) for name in ("kind", "tie_of", *FOLLOWED)}
         entry = replace(own, followed=followed.entry, **shared)
         tabulation = followed.tabulation
+    if entry.outcome.rate and not estimator.takes_bare_rates and not followed:
+        fix = "Give the outcome as {cases, person_time}. Rates alone can be standardized, or shown for each stratum."
+        raise entry.refusal(f"{entry.method} needs counts, and the outcome gives only rates.", fix)
     offers = estimator.offers(entry)
     measures, unapplied = choose_intervals(entry, offers)
     entry = replace(entry, measures=measures)

@@ -7,6 +7,7 @@ from epispec.common.text import capital, listing, number_label, plural
 from epispec.core.measures import INTERVALS, NUMBER_NEEDED
 from epispec.plan.steps import Plan, Step
 from epispec.results.population import population_sentences
+from epispec.results.reading_steps import reading_in_words, steps_in_words
 from epispec.spec.expressions import Expression
 from epispec.spec.model import YEARS_IN, Cut, Disclosure, Exposure, Outcome, Recode, Spec, TimeScale, Variable
 
@@ -25,7 +26,7 @@ def outcome_label(outcome: Outcome) -> str:
     if outcome.label:
         return outcome.label
     if not outcome.column:
-        return (outcome.value or outcome.cases or "the outcome").replace("_", " ")
+        return (outcome.value or outcome.cases or outcome.rate or "the outcome").replace("_", " ")
     is_flag = all(event.lower() in ("1", "yes", "y", "true") for event in outcome.event)
     return outcome.column.replace("_", " ") if is_flag else _quote(outcome.event)
 
@@ -36,6 +37,10 @@ def _outcome(outcome: Outcome, has_population: bool) -> str:
     if outcome.value:
         unit = f", in {outcome.unit}" if outcome.unit else ""
         return f"The outcome is the value of {outcome.value}{unit}."
+    if outcome.rate:
+        per = f"{number_label(outcome.per)} person-{outcome.time_unit}"
+        per = f"person-{outcome.time_unit.removesuffix('s')}" if outcome.per == 1 else per
+        return f"The data are rates, with no counts: the column {outcome.rate} holds the cases per {per}."
     time = f" Time at risk, in {outcome.time_unit}, is {outcome.person_time}." if outcome.person_time else ""
     if outcome.column:
         others = _quote(outcome.non_event) if outcome.non_event else "its other value"
@@ -43,6 +48,8 @@ def _outcome(outcome: Outcome, has_population: bool) -> str:
     if outcome.repeated_over:
         over = listing(outcome.repeated_over)
         time += f" Rows that differ only in {over} share one value of {outcome.denominator}, which counts once."
+    if outcome.fractional:
+        time += " The counts are estimates. Intervals take them as if observed, and so omit the estimates’ own error."
     roles = {"cases": outcome.cases, "people": outcome.total, "non-cases": outcome.noncases}
     if counts := listing(f"{role} in the column {column}" for role, column in roles.items() if column):
         return f"The data are counts: {counts}.{time}"
@@ -127,7 +134,10 @@ def _design_sentences(spec: Spec) -> Iterator[str]:
 def _study_paragraphs(spec: Spec) -> Iterator[str]:
     assert spec.data is not None
     yield " ".join(_design_sentences(spec))
+    if steps_in_words(spec.data.reading, _variable):
+        yield reading_in_words("The data", spec.data.reading, _variable)
     if spec.population:
+        yield reading_in_words("The population", spec.population.reading, _variable)
         yield " ".join(population_sentences(spec, spec.population))
     if spec.follow_up:
         yield (
@@ -199,6 +209,10 @@ def _banding_sentence(node: str, names: Sequence[str]) -> str:
 def study_methods(plan: Plan) -> list[str]:
     """The opening paragraphs."""
     paragraphs = list(_study_paragraphs(plan.spec)) if plan.top else []
+    for name in dict.fromkeys(step.needs.standard for step in plan.steps):
+        reading = plan.spec.standards[name].reading if name else None
+        if reading and steps_in_words(reading, _variable):
+            paragraphs.append(reading_in_words(f"The standard “{name}”", reading, _variable))
     for node, names in plan.bandings.items():
         if len(names) > 1:
             paragraphs.append(_banding_sentence(node, names))

@@ -250,7 +250,7 @@ class Outcome:
 
     @property
     def columns(self) -> tuple[Word, ...]:
-        names = (self.column, self.value, self.cases, self.total, self.noncases, self.person_time)
+        names = (self.column, self.value, self.cases, self.total, self.noncases, self.person_time, self.rate)
         return tuple(name for name in names if name is not None)
 
 

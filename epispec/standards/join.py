@@ -10,7 +10,7 @@ import numpy as np
 from epispec.common.text import fold, listing, quoted
 from epispec.core.cells import Cells, Key
 from epispec.core.notes import Note
-from epispec.errors import SpecError
+from epispec.errors import DataError, SpecError
 from epispec.standards.bands import Band, bare_for_open
 from epispec.standards.bare import Remark, Use
 from epispec.standards.match import BARE_NUMBERS, Match, Mismatch, match
@@ -134,10 +134,20 @@ def _read_as(cells: Cells, matches: Mapping[str, Match]) -> list[str]:
     return [", ".join(reading for _, reading in own) for own in readings] if is_news else []
 
 
+def _needed(cells: Cells) -> Mask:
+    """[group, stratum]. An empty stratum needs nothing from the standard."""
+    return np.asarray(~((cells.size == 0) & (cells.cases == 0)).all(axis=2))
+
+
+def _refuse_gaps(table: StandardTable, rows: Sequence[int], stratum: str) -> None:
+    if gap := next((table.gaps[i] for i in rows if i in table.gaps), None):
+        fix = "Fill it in, or leave that stratum out of the study under eligibility."
+        raise DataError(f"{gap}, and the study needs it for {stratum}.", fix)
+
+
 def _refuse_uncovered(table: StandardTable, cells: Cells, covered: Mask) -> None:
-    """`covered` is [group, stratum]. An empty stratum needs nothing from the standard."""
-    is_empty = ((cells.size == 0) & (cells.cases == 0)).all(axis=2)
-    _, strata = np.nonzero(~is_empty & ~covered)
+    """`covered` is [group, stratum]."""
+    _, strata = np.nonzero(_needed(cells) & ~covered)
     if len(strata):
         raise _lacks(table, cells.stratum_name(strata[0]))
 
@@ -192,6 +202,8 @@ def join_weights(table: StandardTable, cells: Cells, limits: Limits, as_bands: b
         for i in rows:
             labels = [targets[name][table.rows[i][table.keys.index(name)]] for name in cells.stratifiers]
             if None not in labels:
+                if np.isnan(table.weight[i]):
+                    _refuse_gaps(table, [i], "its weights")
                 found.append((block, places.setdefault(tuple(map(str, labels)), len(places)), table.weight[i]))
     weights = np.zeros((len(blocks), len(places)))
     given = np.zeros(weights.shape, dtype=bool)
@@ -221,7 +233,9 @@ def _pooled_rate(table: StandardTable, rows: Sequence[int], stratum: str, hint: 
     return float(table.rate[rows[0]])
 
 
-def _stratum_rates(table: StandardTable, rows: Sequence[int], cells: Cells, matches: Mapping[str, Match]) -> Array:
+def _stratum_rates(
+    table: StandardTable, rows: Sequence[int], cells: Cells, matches: Mapping[str, Match], needed: Mask
+) -> Array:
     """Each stratum's rate from these rows of the table. NaN where they lack a part of it."""
     has_open_band = any(remark.code == "open_band" for one in matches.values() for remark in one.remarks)
     hint = BARE_NUMBERS if has_open_band else ""
@@ -234,6 +248,8 @@ def _stratum_rates(table: StandardTable, rows: Sequence[int], cells: Cells, matc
         parts = list(product(*(one.parts[label] for one, label in zip(matches.values(), stratum, strict=True))))
         if parts and all(part in by_key for part in parts):
             pooled = [i for part in parts for i in by_key[part]]
+            if needed[k]:
+                _refuse_gaps(table, pooled, cells.stratum_name(k))
             rates[k] = _pooled_rate(table, pooled, cells.stratum_name(k), hint)
     return rates
 
@@ -244,8 +260,9 @@ def join_rates(table: StandardTable, cells: Cells, limits: Limits) -> Joined:
     matches = _matches(table, cells, limits, "rates")
     blocks, block_of, group_notes = _blocks(table, cells, limits)
     rates = np.full((len(blocks), len(cells.strata)), np.nan)
+    needed = _needed(cells)
     for block, rows in enumerate(blocks):
-        rates[block] = _stratum_rates(table, rows, cells, matches)
+        rates[block] = _stratum_rates(table, rows, cells, matches, needed[block_of == block].any(axis=0))
     _refuse_uncovered(table, cells, np.isfinite(rates[block_of]))
     crude = None if table.years is None else np.array([_pooled_rate(table, rows, "") for rows in blocks])[block_of]
     notes = [*table.notes, *_notes(matches, cells), *group_notes]

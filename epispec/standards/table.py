@@ -25,3 +25,5 @@ class StandardTable:
     reading_notes: Sequence[Note] = ()
     """About its file; these concern the run, not an estimate."""
     provenance: Sequence[Mapping[str, object]] = field(default_factory=list)
+    gaps: Mapping[int, str] = field(default_factory=dict)
+    """For each row that lacks its rate, cases or person-time: its place in the file, and what it lacks."""

@@ -149,11 +149,18 @@ def too_large(t: Fourfold) -> Mask:
     return (total(fourfold.null_moments(t)[1], t.informative) > MAX_VARIANCE) & (not _closed_form(t))
 
 
+def is_fractional(t: Fourfold) -> Mask:
+    """Tables whose exact distribution is a sum over whole counts, and whose own counts are not whole."""
+    counts = np.stack([t.a, t.b] if t.timed else [t.a, t.b, t.n1, t.n0])
+    is_off = np.abs(counts - np.round(counts)) > 1e-12 * counts
+    return np.asarray((is_off & t.informative).any(axis=(0, 2)) & (not _closed_form(t)))
+
+
 def _analyses(t: Fourfold, skip: Mask) -> list[Conditional | None]:
     # Sparse tables repeat, so equal ones share their work.
     tables = np.stack([t.a, t.n1, t.n0, t.cases], axis=1)
     use = t.informative
-    possible = use.any(axis=1) & ~np.isnan(tables).any(axis=(1, 2)) & ~skip
+    possible = use.any(axis=1) & ~np.isnan(tables).any(axis=(1, 2)) & ~skip & ~is_fractional(t)
     return [_cached(tables[i][:, use[i]].tobytes(), t.timed) if possible[i] else None for i in range(len(tables))]
 
 

@@ -12,6 +12,7 @@ from epispec.estimators.shared.standard_weights import INTERNAL
 from epispec.plan.meaning import fingerprint
 from epispec.plan.steps import Plan, Step
 from epispec.results.methods import outcome_label
+from epispec.results.reading_steps import origin_in_words, reshaping_steps
 from epispec.standards.published import populations
 
 
@@ -80,7 +81,10 @@ def _stages(plan: Plan) -> Iterator[tuple[str, list[str]]]:
     if spec.data:
         reading = spec.data.reading
         source = reading.database.table if reading.database else listing(reading.files)
-        yield f"Read {source or 'the table in the spec'}", []
+        yield f"Read {source or 'the table in the spec'}", list(reshaping_steps(reading))
+    if spec.population:
+        reading = spec.population.reading
+        yield f"Read the population from {origin_in_words(reading)}", list(reshaping_steps(reading))
     if spec.checks:
         yield "Check", [f"{check.label}: {check.rule}" for check in spec.checks]
     if derived := [name for name, variable in spec.variables.items() if variable.rule]:

@@ -20,6 +20,7 @@ from epispec.data.engines.interface import Engine, Resources
 from epispec.data.engines.progress import showing
 from epispec.data.read.parquet import as_text
 from epispec.data.read.part import SAMPLE_ROWS, Part
+from epispec.data.read.reshaping.steps import reshaped
 from epispec.data.read.source import Source
 from epispec.errors import EpispecError, SpecError
 from epispec.spec.model import Reading
@@ -97,7 +98,8 @@ class Remote(Engine):
     def source(self, reading: Reading | None = None) -> Source:
         """Any table that is on this engine; by default, the one that it was opened for."""
         reading = reading or self._reading
-        return Source(reading, [self._part(*table) for table in self._tables(reading)], identify=self._identify)
+        parts = reshaped([self._part(*table) for table in self._tables(reading)], reading, self)
+        return Source(reading, parts, identify=self._identify)
 
     def _identify(self, source: Source, columns: Collection[int]) -> list[dict[str, Any]]:
         """With no file to hash, the engine adds up a hash of each row's values in the columns used."""

@@ -90,10 +90,10 @@ def review_grain(
 ) -> Review:
     query = scan.query
     # With follow-up, a row is some people alike, and its cells are not known until it is split.
-    if not query.is_counted or query.selection.lexis:
+    if not query.is_counted or query.selection.lexis or query.top.outcome.rate:
         return Review()
     grain = Grain(query, engine)
-    review = _of_overlaps(grain, margins, wanted.estimated)
+    review = _of_overlaps(grain, margins, [one for one in wanted.estimated if not one.outcome.rate])
     for tabulation, notes in review.of_tabulation.items():
         if note := repeated_denominator(scan, tabulator, grain, tabulation, margins):
             notes.append(note)

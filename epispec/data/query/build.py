@@ -114,7 +114,8 @@ def _mark_ages_and_counts(variables: Variables, spec: Spec, ages: Sequence[Word]
         amounts += [name for name in outcome.columns if name != outcome.column]
         if outcome.counted:
             for column in outcome.columns:
-                variables.as_count(column, whole=column != outcome.person_time)
+                is_whole = column not in (outcome.person_time, outcome.rate) and not outcome.fractional
+                variables.as_count(column, is_whole)
     variables.amounts |= variables.positions(column for name in amounts for column in spec.lineage(name).columns)
 
 

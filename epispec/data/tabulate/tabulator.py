@@ -218,6 +218,11 @@ class Tabulator:
             parts = self._query.outcomes[tabulation.outcome]
             scales = frame.numbers(parts.scale)[keep].astype(int).tolist()
             mean, squares = exact_sums.moments(cell, scales, [frame.sums[part][keep] for part in parts.moments], size)
+        elif tabulation.outcome.rate:
+            # Each rate stands as cases in one unit of time: see estimators/shared/bare_rates.py.
+            rate = self._query.amounts_of(tabulation)["rate"]
+            size = add(frame.rows)
+            cases = add(np.where(frame.flag(rate.missing), np.nan, frame.total(rate.sum))) / tabulation.outcome.per
         elif amounts.events is not None and not tabulation.profile:
             cases = add(amounts.events)
         columns = (*tabulation.by, *tabulation.strata)

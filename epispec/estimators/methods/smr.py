@@ -225,6 +225,8 @@ def _against_fixed_rates(entry: Entry, counts: Counts, level: int, crude_rate: A
     smr = Estimate("smr", counts.value, level, se=1 / root, test=test, notes=notes)
     yield with_limits(entry, smr, counts, _SMR_LIMITS, ["exact"])
     if crude_rate is not None:
+        message = "The standard lacks some figures, so it has no crude rate. Leave those rows out with its where."
+        notes = [*notes, Note("missing_count", message, where=np.isnan(crude_rate))]
         scaled = Counts(observed, expected / crude_rate)
         rate = Estimate("indirect_rate", scaled.value, level, se=scaled.poisson_se, notes=notes)
         yield with_limits(entry, rate, scaled, _SMR_LIMITS, ["exact"])

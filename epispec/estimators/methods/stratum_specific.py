@@ -3,7 +3,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from epispec.estimators.shared import cell_occurrence, fourfold_effects
+from epispec.estimators.shared import bare_rates, cell_occurrence, fourfold_effects
 from epispec.plugin import Description, Entry, Estimate, Estimator, Figure, Inputs, Note, Offers
 from epispec.stats.pooling import adjusted_p_values
 
@@ -18,6 +18,7 @@ class StratumSpecific(Estimator):
         "+ 1`, and raises it to the largest result before it. Neither goes above 1.",
     )
 
+    takes_bare_rates = True
     options = {
         "multiplicity": {
             "description": "Adjust each measure's p-values for the number of strata and levels in a group.",
@@ -27,9 +28,16 @@ class StratumSpecific(Estimator):
 
     def offers(self, entry: Entry) -> Offers:
         entry.require(strata=True, exposure=entry.kind == "odds")
+        if entry.outcome.rate and "multiplicity" in entry.options:
+            raise entry.refusal("rates that come with no counts have no p-values.", "Remove it.", "multiplicity")
+        if entry.outcome.rate:
+            return bare_rates.offers(entry)
         return cell_occurrence.offers(entry) | fourfold_effects.offers(entry, one_table=True)
 
     def estimate(self, entry: Entry, data: Inputs) -> Iterator[Estimate]:
+        if entry.outcome.rate:
+            yield from bare_rates.in_each_stratum(entry, data.cells)
+            return
         estimates = [replace(estimate, over=data.cells) for estimate in fourfold_effects.each_table(entry, data.cells)]
         method = entry.options.get("multiplicity")
         if not method:
@@ -47,7 +55,7 @@ class StratumSpecific(Estimator):
         if effects := [measure for measure in entry.effects if measure in entry.measures]:
             figures.append(Figure("forest", effects[0]))
         methods = f"Each stratum of {entry.stratifiers} is analysed alone. "
-        methods += fourfold_effects.single_table_methods(entry)
+        methods += bare_rates.NO_INTERVALS if entry.outcome.rate else fourfold_effects.single_table_methods(entry)
         if method := entry.options.get("multiplicity"):
             methods += f" {_caution(method)}"
         return Description(

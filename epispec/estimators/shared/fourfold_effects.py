@@ -82,6 +82,12 @@ def exact_test(entry: Entry, t: Fourfold, interval: str, large: Test) -> Test:
     return Test(names, np.where(is_too_large, large.p_value, exact))
 
 
+def _refuse_fractions(entry: Entry, t: Fourfold) -> None:
+    if entry.outcome.fractional and conditional.is_fractional(t).any():
+        message = "exact and conditional methods sum over tables of whole counts, and these counts are not whole."
+        raise entry.refusal(message, "Use crude or mantel_haenszel, with the interval wald or score.", "interval")
+
+
 def too_large(t: Fourfold) -> Note:
     message = "The tables are too large for exact sums. At this size an approximation agrees with them closely."
     return Note("too_large_for_exact", message, where=conditional.too_large(t))
@@ -115,6 +121,7 @@ def effects(entry: Entry, t: Fourfold, level: int, test: Test) -> Iterator[Estim
         if wanted == "wald" and not is_ratio(measure):
             estimate = replace(estimate, notes=[*estimate.notes, small_samples.thin_difference(t, se)])
         if wanted in EXACT_LIMITS:
+            _refuse_fractions(entry, t)
             notes = [*estimate.notes, too_large(t)]
             estimate = replace(estimate, test=exact_test(entry, t, str(wanted), test), notes=notes)
         yield with_limits(entry, estimate, t, ways, [name for name in ("exact", "score") if name in ways])
@@ -157,6 +164,7 @@ def conditional_estimate(entry: Entry, t: Fourfold, level: int, measure: str, te
     def wald(tables: Fourfold, tail: float) -> Limits:
         return intervals.log_wald(*conditional.estimate(tables), tail)
 
+    _refuse_fractions(entry, t)
     value, se = conditional.estimate(t)
     wanted = str(entry.measures[measure])
     score_test = z_test("mantel_haenszel", fourfold.score_z(t), entry)

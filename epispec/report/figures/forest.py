@@ -113,6 +113,8 @@ def forest(view: View, entry: StoredEntry, figure: StoredFigure) -> Drawing | No
     title = figure["title"] or _title(view, entry, rows)
     said = "; ".join(f"{label}: {text}" for label, text in zip(labels, texts, strict=True) if text)
     caption = f"Lines show the {view.common_confidence(drawn)}, and an arrow a limit beyond the axis."
+    if not any(row["interval"] for row in drawn):
+        caption = "There are no intervals."
     if any(line.is_summary for line in lines):
         caption += " Diamonds are estimates over all strata."
     caption += first_drawn_note(len(lines), len(all_lines))

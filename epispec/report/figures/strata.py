@@ -68,7 +68,8 @@ def occurrence(view: View, entry: StoredEntry, figure: StoredFigure) -> Drawing 
 
     title = _occurrence_title(view, entry, rows[0])
     low, high = _figure_and_place(view, known[0]), _figure_and_place(view, known[-1])
-    caption = f"Lines show the {view.common_confidence(rows)}.{first_drawn_note(len(names), len(all_names))}"
+    caption = f"Lines show the {confidence}." if (confidence := view.common_confidence(rows)) else ""
+    caption = f"{caption}{first_drawn_note(len(names), len(all_names))}".strip()
     if len(levels) < len(all_levels):
         caption += f" Only the first {len(levels)} levels are drawn."
     return Drawing(picture, title, f"Dot plot. {title}. It runs from {low} to {high}.", caption)

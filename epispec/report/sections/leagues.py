@@ -89,7 +89,8 @@ def league_sheet(view: View, league: League) -> Sheet:
     confidence = view.common_confidence([rows[0] for rows in league])
     heads = [Head("Rank", kind="key"), *(Head(capital(view.label(name)), kind="key") for name in entry["by"])]
     heads += [Head(with_confidence(view.title(view.entry(rows[0])), confidence)) for rows in league]
-    caption = f"Ranked by “{view.title(entry)}”. Ranks are uncertain wherever intervals overlap."
+    doubt = "wherever intervals overlap" if any(row["interval"] for row in order) else "as there are no intervals"
+    caption = f"Ranked by “{view.title(entry)}”. Ranks are uncertain {doubt}."
     sheet = Sheet(f"{subject_of(view, order[0])}, by {view.labels(entry['by'])}", heads, caption)
     columns = [{labels_of(row["by"]): row for row in rows} for rows in league]
     places = list(ranking([row["estimate"] for row in order]))

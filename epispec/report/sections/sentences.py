@@ -268,8 +268,10 @@ def caveat(view: View) -> str:
     compared = [entry for entry in view.main_entries() if entry["exposure"] and entry["adjusted_for"] is not None]
     if not compared:
         return ""
+    has_intervals = any(row["interval"] for entry in compared for row in view.rows(entry))
+    chance = "The intervals allow for chance alone." if has_intervals else "Nothing here allows for chance."
     return (
         f"These comparisons are associations. One is an effect of {view.exposure_label(compared[0])} only if no "
         "confounding is left beyond what it adjusts for, it adjusts for no consequence of the exposure, and neither "
-        "selection nor measurement has biased it. The intervals allow for chance alone."
+        f"selection nor measurement has biased it. {chance}"
     )

@@ -350,3 +350,16 @@ def test_the_same_warnings_of_events_ages_and_errors(both, time):
     strays = {"event_after_exit", "event_before_entry", "follow_up_after_event"}
     assert set(ours.notes) == set(theirs.notes) >= {*strays, "implausible_value", "spreadsheet_error"}
     assert [ours.notes[code] for code in strays] == [theirs.notes[code] for code in strays]
+
+
+def test_a_wide_table_is_reshaped_where_it_is(both):
+    frame = pd.DataFrame({"band": ["0-64", "65+"], "n": [800, 200], "2019": ["-", "3 p"], "2020": ["2", "1,204"]})
+    steps = "rename: {age: 1}, zero: ['-'], long: {keep: [age, n], names: year, values: deaths}"
+    body = "outcome: {cases: deaths, person_time: n}\nby: [year]\nper: 1\nmeasures: [crude]"
+    here, there = both(body, frame, steps)
+    found = there()
+    assert [row["estimate"] for row in found.rows] == near([0.003, 1.206])
+    assert_same(here().rows, found.rows)
+    assert "status_flags" in found.notes
+    with pytest.raises(EpispecError, match="no order in this engine"):
+        both(body, frame, "fill_down: [band]")[1]()
