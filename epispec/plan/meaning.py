@@ -144,7 +144,7 @@ def _reading(reading: Reading) -> Meaning:
             "delimiter": reading.delimiter,
             "header_row": [*stacked, reading.header_row] if stacked else reading.header_row,
             "columns": reading.columns or None,
-            "sheet": reading.sheet,
+            "sheet": dict(zip(reading.file_labels, reading.sheets, strict=True)) if reading.sheets else reading.sheet,
             "decimal": reading.decimal,
             "thousands": reading.thousands,
             "total_rows": _unless(reading.total_rows, "detect"),

@@ -36,7 +36,7 @@ def _made_long(long: Long) -> str:
 def reshaping_steps(reading: Reading) -> Iterator[str]:
     """A sentence for each, in the order in which they are taken."""
     if reading.file_column and reading.file_labels:
-        pairs = zip(reading.file_labels, reading.files, strict=True)
+        pairs = zip(reading.file_labels, [f"sheet {name}" for name in reading.sheets] or reading.files, strict=True)
         labels = listing((f"“{label}” for {file}" for label, file in pairs), most=_MOST)
         yield f"The column {reading.file_column} is added: {labels}."
     if reading.upper_header_rows:
@@ -56,7 +56,7 @@ def origin_in_words(reading: Reading) -> str:
     """To follow the words "is read from"."""
     if reading.database:
         return f"the table {reading.database.table}"
-    files = listing(reading.files, most=_MOST) or ("a table in the spec" if reading.table else "a data frame")
+    files = listing(dict.fromkeys(reading.files), most=_MOST) or ("a table in the spec" if reading.table else "a data frame")
     if reading.object:
         return f"the object {reading.object} of {files}"
     return f"sheet {reading.sheet} of {files}" if reading.sheet else files

@@ -61,6 +61,8 @@ class Reading:
     file_labels: tuple[Word, ...] = ()
     """One for each of `files`, or none."""
     file_column: Word | None = None
+    sheets: tuple[Word, ...] = ()
+    """Where the labels are of one workbook's sheets: the sheet for each, with that file repeated in `files`."""
     rename: Mapping[Word, Word | int] = field(default_factory=dict)
     """By each new name, the old one or a position from 1."""
     fill_down: tuple[Word, ...] = ()

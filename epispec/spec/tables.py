@@ -16,6 +16,19 @@ def _columns_at(node: Node, key: str) -> tuple[Word, ...]:
     return columns(node.at(key)) if node.get(key) else ()
 
 
+def _labelled_sheets(node: Node) -> dict[Word, Word]:
+    sheets = node.get("sheet")
+    if sheets is None or not isinstance(sheets.value, dict):
+        return {}
+    if len(node.words_at("file")) != 1 or isinstance(node.at("file").value, dict):
+        raise SpecError.at(sheets.place, "sheets with labels are those of one workbook.", "Give one path under file.")
+    if not node.get("file_column"):
+        fix = "Name the column that is to hold them, as in file_column: sex."
+        raise SpecError.at(sheets.place, 'the sheets have labels, but the key "file_column" is missing.', fix)
+    refuse_repeats((sheet.word() for _, sheet in sheets.pairs()), "Its rows would count twice.")
+    return {label: sheet.word() for label, sheet in sheets.pairs()}
+
+
 def _files(node: Node) -> tuple[tuple[Word, ...], tuple[Word, ...]]:
     """The paths, and their labels if they have any."""
     files, column = node.get("file"), node.get("file_column")
@@ -82,7 +95,8 @@ def reading(node: Node, folder: Path, located: bool = True) -> Reading:
     if node.get("decimal") and node.value_at("decimal") == node.value_at("thousands"):
         raise SpecError.at(node.at("thousands").place, "decimal and thousands cannot be the same mark.")
     by_column = na is not None and isinstance(na.value, dict)
-    files, file_labels = _files(node)
+    sheets = _labelled_sheets(node)
+    files, file_labels = (node.words_at("file") * len(sheets), tuple(sheets)) if sheets else _files(node)
     header_rows = _header_rows(node.get("header_row"))
     return Reading(
         place=node.place,
@@ -92,7 +106,8 @@ def reading(node: Node, folder: Path, located: bool = True) -> Reading:
         file_column=node.word_at("file_column"),
         table=Word(table.text, table.place) if table else None,
         database=_database(node.get("database")),
-        sheet=node.word_at("sheet"),
+        sheet=None if sheets else node.word_at("sheet"),
+        sheets=tuple(sheets.values()),
         object=node.word_at("object"),
         encoding=node.word_at("encoding"),
         delimiter=_delimiter(node.get("delimiter")),

@@ -42,8 +42,9 @@ follow_up:
   changes: {treated: {at: started, before: untreated, after: treated}}
 """
 
-JOIN = "data: {file: data.csv, join: [{file: more.csv, on: [id]}]}"
-DENOMINATORS = "population: {file: people.csv, on: [smoker], size: n}"
+JOIN = "data: {file: data.csv, join: [{file: more.csv, 'on': [id]}]}"
+EVENTS = "outcome: {cases: deaths}\n"
+DENOMINATORS = EVENTS + "population: {file: people.csv, 'on': [smoker], size: n}"
 LONG = "data: {file: data.csv, long: {keep: [age], names: year, values: n}}"
 
 # Each table's sections and place, and another value for each key that all tables have.
@@ -105,13 +106,14 @@ IN_THE_PLAN = {
     "join.on": (JOIN, "data.join.0", ["id", "visit"]),
     "join.summarize": (JOIN, "data.join.0", {"visits": "count(*)"}),
     "join.unmatched": (JOIN, "data.join.0", "exclude"),
-    "population": (RATES, "", {"file": "people.csv", "on": ["smoker"], "size": "n"}),
+    "population": (DENOMINATORS, "", {"file": "people.csv", "on": ["smoker"], "size": "men"}),
     "population.on": (DENOMINATORS, "population", ["smoker", "age"]),
     "population.size": (DENOMINATORS, "population", "women"),
     "population.duration": (DENOMINATORS, "population", 5),
     "population.sum_over": (DENOMINATORS, "population", ["town"]),
     "population.absent": (DENOMINATORS, "population", "zero"),
     "outcome.fractional": (RATES, "outcome", True),
+    "outcome.count_rows": (DENOMINATORS, "", {"count_rows": True}),
     "outcome.rate": (BARE_RATES, "outcome", "women"),
     "outcome.per": (BARE_RATES, "outcome", 1000),
     "data.count": ("", "data", "n"),
@@ -268,7 +270,8 @@ def before_and_after(bench, key, sections, place, value):
     holder = after
     for name in filter(None, place.split(".")):
         holder = holder[int(name) if name.isdigit() else name]
-    holder[key.rpartition(".")[2]] = value
+    # count_rows takes the place of cases, so the whole outcome changes.
+    holder["outcome" if key == "outcome.count_rows" else key.rpartition(".")[2]] = value
     return fingerprint(planned(bench, before)), fingerprint(planned(bench, after))
 
 

@@ -46,7 +46,7 @@ def _parsed(path: Path, name: str, start: bytes, reading: Reading) -> RValue:
     try:
         from rdata.parser import parse_data
     except ImportError:
-        message = f"{name}: reading R's files needs the package rdata."
+        message = f"{name}: reading R's files needs the extra stats-files."
         raise DataError(message, "Install it with: python -m pip install rdata") from None
     content = _content(path, start, limits.WORKBOOK_BYTES + 1)
     if len(content) > limits.WORKBOOK_BYTES:

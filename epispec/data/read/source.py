@@ -201,10 +201,13 @@ def open_source(reading: Reading, wanted: Collection[str], engine: Embedded) -> 
         return Source(reading, reshaped([delimited.read_inline(reading, wanted, engine)], reading, engine))
     parts = []
     for i, file in enumerate(reading.files):
-        if any(_path(reading, file).samefile(_path(reading, other)) for other in reading.files[:i]):
+        own = replace(reading, sheet=reading.sheets[i]) if reading.sheets else reading
+        if not reading.sheets and any(
+            _path(reading, file).samefile(_path(reading, other)) for other in reading.files[:i]
+        ):
             raise SpecError.at(file.place, f"{quoted(file)} is listed twice, so its rows would count twice.")
         try:
-            parts.append(_read(_path(reading, file), str(file), reading, wanted, engine))
+            parts.append(_read(_path(reading, file), str(file), own, wanted, engine))
         except OSError as error:
             raise SpecError.at(file.place, f"{quoted(file)} cannot be read: {error.strerror}.") from None
     hashes = [Hashing(_path(reading, file)) for file in reading.files]
@@ -220,7 +223,7 @@ def frame_source(reading: Reading, frame: object, engine: Embedded, variables: C
             message = f"the data frame takes the place of the files, and so needs their column {quoted(column)}."
             raise SpecError.at(column.place, message, "Add that column to it, or leave out file and file_column.")
         part = replace(part, given_labels=set(part.find(column)))
-    reading = replace(reading, files=(), file_labels=(), object=None, table=None, database=None)
+    reading = replace(reading, files=(), file_labels=(), sheets=(), object=None, table=None, database=None)
 
     def identify(_source: Source, used: Collection[int]) -> list[dict[str, Any]]:
         read_as = {"hash": "of its rows as text, in any order"}

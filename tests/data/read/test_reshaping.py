@@ -307,3 +307,20 @@ def test_columns_aligned_by_spaces(bench, text, rows):
 def test_spaces_in_labels_and_titles_do_not_make_a_table(bench):
     assert read(bench, "deaths\nWard 1\nWard 2\nWard 3", "") == ["deaths", "Ward 1", "Ward 2", "Ward 3"]
     assert read(bench, "deaths and people\nward,deaths\nWard 1 a,3\nWard 2 a,4", "")[0] == "ward,deaths"
+
+
+def test_the_sheets_of_one_workbook_get_labels(bench):
+    import openpyxl
+
+    book = openpyxl.Workbook()
+    book.active.title = "Notes"
+    for title, deaths in (("Table 4", 30), ("Table 5", 10)):
+        sheet = book.create_sheet(title)
+        sheet.append(["deaths", "people"])
+        sheet.append([deaths, 1000])
+    book.save(bench.folder / "deaths.xlsx")
+    study = "outcome: {cases: deaths, person_time: people}\nby: [sex]\nmeasures: [crude]\n"
+    study += "data: {file: deaths.xlsx, file_column: sex, sheet: {M: Table 4, F: %s}}"
+    rows = bench.run(study % "Table 5").find("crude", "rate")
+    assert {row["by"]["sex"]: row.estimate for row in rows} == {"M": 30, "F": 10}
+    assert "not 2 sheets" in bench.refusal(study % "2")

@@ -71,6 +71,9 @@ def _check_keys(parts: Sequence[Part], reading: Reading) -> None:
     if reading.object and not any("object" in part.read_as for part in parts):
         message = f"object chooses a data frame in one of R's files, and {parts[0].name} is none."
         raise SpecError.at(reading.object.place, message, "Leave it out. A workbook's sheet is chosen with sheet.")
+    if reading.sheets and len({part.read_as.get("sheet") for part in parts} - {None}) < len(parts):
+        fix = "sheet is for a workbook, and each label needs a sheet of its own."
+        raise SpecError.at(reading.sheets[0].place, f"these are not {len(parts)} sheets of {reading.files[0]}.", fix)
     if reading.upper_header_rows and (flat := next((part for part in parts if not part.headings), None)):
         fix = "Leave out header_row, and give long one name for the columns' names."
         raise SpecError.at(reading.place, f"header_row lists several lines, but {flat.name} has no lines.", fix)
