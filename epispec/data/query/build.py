@@ -6,6 +6,8 @@ from dataclasses import replace
 from epispec.common.text import quoted
 from epispec.data import sql
 from epispec.data.conventions import Conventions
+from epispec.data.join.source import joined_sources
+from epispec.data.join.unmatched import unmatched_faults
 from epispec.data.needs import Tabulation, Wanted
 from epispec.data.query.counted_rows import compile_counted_once, compile_margin_keys, watch_products, watch_total_words
 from epispec.data.query.covariates import compile_covariate
@@ -15,6 +17,7 @@ from epispec.data.query.scan_query import Keys, Query, Watches
 from epispec.data.query.selection import Selection, compile_selection
 from epispec.data.query.sums import Sums
 from epispec.data.query.values.faults import Fault
+from epispec.data.query.values.joined import under_join
 from epispec.data.query.values.kinds import VariableKind, kind_of
 from epispec.data.query.values.named_values import Key
 from epispec.data.query.values.names import name_values
@@ -79,6 +82,10 @@ def build_query(spec: Spec, source: Source, conventions: Conventions, wanted: Wa
         total_words=watch_total_words(variables, sums),
         largest_row=sums.add(f"coalesce(max({last_count.value}), 0)") if last_count else "",
         products=watch_products(outcomes, sums),
+        unmatched=[
+            sums.count(f"NOT {joined.is_matched} AND {selection.reaching_join(i)}")
+            for i, joined in enumerate(joined_sources(source))
+        ],
     )
     return Query(
         spec=spec,
@@ -186,4 +193,14 @@ def _scoped_faults(variables: Variables, selection: Selection) -> list[Fault]:
     """A fault does not count in a row that was left out before the value was needed."""
     scoped = [(fault, selection.reaching(step)) for fault, step in variables.faults.values()]
     scoped += [(fault, _rows_needing_label(variables, selection, name)) for name, fault in variables.uncut.items()]
-    return [replace(fault, condition=f"({fault.condition}) AND {rows}") for fault, rows in scoped]
+    if variables.joined.columns:
+        scoped = [(_traced(variables, fault), rows) for fault, rows in scoped]
+    faults = [replace(fault, condition=f"({fault.condition}) AND {rows}") for fault, rows in scoped]
+    return [*unmatched_faults(variables, selection.reaching_join), *faults]
+
+
+def _traced(variables: Variables, fault: Fault) -> Fault:
+    """With the columns that it is about, so that a joined value is reported in its own file."""
+    about = variables.joined.behind(*fault.values or [fault.condition])
+    is_joined = bool(about) and about <= variables.joined.columns.keys()
+    return replace(fault, about=about, fix=under_join(fault.fix) if is_joined else fault.fix)

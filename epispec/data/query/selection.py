@@ -4,11 +4,17 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from epispec.data import sql
+from epispec.data.join.source import joined_sources
 from epispec.data.query.lexis import Lexis
 from epispec.data.query.values.variables import Variables
 from epispec.spec.model import Check, Spec
 
-TOTAL_ROW = -2  # The step of a row that only adds up others.
+TOTAL_ROW = -1_000_000  # The step of a row that only adds up others.
+
+
+def unmatched_step(join: int) -> int:
+    """That of a row which the join with this index leaves out. Joins come after totals, and before eligibility."""
+    return TOTAL_ROW + 1 + join
 
 
 @dataclass(frozen=True)
@@ -41,8 +47,11 @@ class Selection:
         """The rows that get as far as the condition with this index; with None, those that pass them all."""
         return self.eligible if condition is None else f"{self.step} >= {2 * condition}"
 
+    def reaching_join(self, index: int) -> str:
+        return f"{self.step} >= {unmatched_step(index)}"
+
     def first_step_of(self, check: Check) -> int:
-        return self.past_eligibility if check.among == "eligible" else 0
+        return self.past_eligibility if check.among == "eligible" else unmatched_step(0)
 
     def among(self, check: Check) -> str:
         return f"{self.step} >= {self.first_step_of(check)}"
@@ -61,6 +70,9 @@ def compile_selection(spec: Spec, variables: Variables) -> Selection:
     branches: list[tuple[str, object]] = []
     if variables.conventions.total_rows:
         branches.append((variables.conventions.is_total, TOTAL_ROW))
+    for index, joined in enumerate(joined_sources(variables.source)):
+        if joined.matches.join.unmatched == "exclude":
+            branches.append((f"NOT {joined.is_matched}", unmatched_step(index)))
     for index, condition in enumerate(conditions):
         branches.append((f"({condition}) IS NOT TRUE", f"{2 * index} + CAST(({condition}) IS NULL AS INTEGER)"))
     step = variables.define(sql.case(branches, 2 * len(conditions)))

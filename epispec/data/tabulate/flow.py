@@ -6,8 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from epispec.common.text import plural, quoted
+from epispec.data.join.source import joined_sources
 from epispec.data.query.scan_query import Query
-from epispec.data.query.selection import TOTAL_ROW
+from epispec.data.query.selection import TOTAL_ROW, unmatched_step
 from epispec.data.tabulate.scan import Scan
 from epispec.data.tabulate.tabulator import Tabulator
 from epispec.errors import DataError, SpecError
@@ -44,6 +45,7 @@ class Flow:
         self._keep = np.ones(len(self._stage), dtype=bool)
         self.steps: list[FlowStep] = []
         self._read()
+        self._matched()
         self._eligible()
         self._followed()
         self._complete()
@@ -73,6 +75,14 @@ class Flow:
             # With the totals among them, the rows read would count everyone twice.
             self.steps[0] = replace(self.steps[0], people=None, events=None, person_time=None)
             self._remove("Total rows", self._stage == TOTAL_ROW)
+
+    def _matched(self) -> None:
+        for i, joined in enumerate(joined_sources(self._query.variables.source)):
+            join, name = joined.matches.join, joined.matches.name
+            if join.unmatched == "exclude":
+                self._remove(f"No match in {name}", self._stage == unmatched_step(i))
+            if join.unmatched == "exclude" and not self._keep.any():
+                raise SpecError.at(join.reading.place, f"no row is left with a match in {name}.", "Check on and where.")
 
     def _eligible(self) -> None:
         for i, (label, condition) in enumerate(self._query.spec.eligibility.items()):

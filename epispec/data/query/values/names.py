@@ -7,7 +7,7 @@ from epispec.data.query.values.expressions import equalities
 from epispec.data.query.values.variables import Variables
 from epispec.errors import Problem, SpecError
 from epispec.spec.expressions import Expression
-from epispec.spec.model import FROM_DAG, Cut, Recode, Spec
+from epispec.spec.model import FROM_DAG, Cut, Recode, Spec, Variable
 from epispec.spec.nodes import Word
 
 
@@ -55,7 +55,11 @@ def check_names(variables: Variables, spec: Spec, columns: Iterable[Word]) -> No
 def name_values(variables: Variables, spec: Spec, named: Sequence[tuple[Word, Sequence[Word]]]) -> None:
     for column, words in named:
         variables.naming(column).add(words)
-    for variable in spec.variables.values():
+    name_compared_values(variables, spec.variables.values(), expressions_of(spec))
+
+
+def name_compared_values(variables: Variables, declared: Iterable[Variable], expressions: Iterable[Expression]) -> None:
+    for variable in declared:
         if isinstance(variable.rule, Recode):
             variables.naming(variable.rule.column).add(
                 [word for words in variable.rule.into.values() for word in words]
@@ -63,7 +67,7 @@ def name_values(variables: Variables, spec: Spec, named: Sequence[tuple[Word, Se
             variables.naming(variable.name).tell_apart(list(variable.rule.into))
         elif isinstance(variable.rule, Cut):
             variables.naming(variable.name).tell_apart(variable.rule.labels)
-    for expression in expressions_of(spec):
+    for expression in expressions:
         compared: dict[str, list[str]] = {}
         for name, values in equalities(expression):
             # IN ('f', 'F') treats its spellings alike; two separate tests tell them apart.

@@ -23,7 +23,7 @@ from epispec.data.read import numerals
 from epispec.data.read.dates import has_time_of_day, is_date_in_digits, looks_like_date
 from epispec.data.read.source import NAME_THE_COLUMNS, Source, find_name
 from epispec.errors import SpecError
-from epispec.spec.expressions import Expression
+from epispec.spec.expressions import Expression, column_name
 from epispec.spec.model import Cut, Lineage, Recode, TimeScale, Variable
 from epispec.spec.nodes import Word
 
@@ -101,10 +101,21 @@ class Variables(NamedValues):
         """The unit of a length of time, also where only the file or its expression tells it; else empty."""
         return self._lengths.unit(name)
 
+    def numerals_of(self, name: Word) -> numerals.Numerals | None:
+        """How a column's numbers are written; for a variable, how the data's are."""
+        found = self.identity(name)
+        return (self.conventions_of(f"c{found}", NUMBER) if isinstance(found, int) else self.conventions).numerals
+
+    def _label_numerals(self, found: str | int) -> numerals.Numerals | None:
+        """A joined column of labels, such as the code 1.100, is not searched for how it writes numbers."""
+        if isinstance(found, int) and found in self.joined.columns:
+            return self.joined.columns[found].declared.numerals
+        return self.conventions.numerals
+
     def naming(self, name: Word) -> Naming:
         found = self.identity(name)
         if found not in self._namings:
-            self._namings[found] = Naming(self.case_sensitive, numerals=self.conventions.numerals)
+            self._namings[found] = Naming(self.case_sensitive, numerals=self._label_numerals(found))
             if isinstance(found, int) and self.source.codes(found):
                 self._namings[found].use_labels(name, self.source.labels_by_code(found), self.source.codes(found))
         return self._namings[found]
@@ -161,10 +172,17 @@ class Variables(NamedValues):
         value = super().parsed(text, wanted, what, missing, numeric_na, advice)
         if wanted != DATE:
             return value
-        return self.define(f"{moments.from_date(value)} + {self.conventions.dates.seconds(text)}")
+        return self.define(f"{moments.from_date(value)} + {self.conventions_of(text, DATE).dates.seconds(text)}")
 
     def are_mixed_dates(self, nodes: Sequence[Any], has_date: bool, name: Word) -> bool:
-        return self.counted_dates.are_mixed(nodes, has_date, name)
+        return self.counted_dates.are_mixed(nodes, has_date, name) or self._count_from_two_origins(nodes, name)
+
+    def _count_from_two_origins(self, nodes: Sequence[Any], name: Word) -> bool:
+        """As a table from Excel and one from Stata do. Their numbers can meet only as dates."""
+        if not self.joined.columns:
+            return False
+        found = [self.identity(column_name(node, name.place)) for node in nodes if node.key == "column"]
+        return len({self.joined.origin(one) for one in found if isinstance(one, int)} - {None}) > 1
 
     def typed(self, name: Word, wanted: str, advice: str = "") -> str:
         """`advice` is for a value that is not of that type."""
@@ -211,7 +229,8 @@ class Variables(NamedValues):
         text = self.typed(name, TEXT)
         as_date = self.counted_dates.text(name, text)
         # Calendar years stay numbers, for follow-up that is all in years.
-        self.dated[name] = text if self.counted_dates.are_years(name) else as_date
+        surveyed = self.joined.as_surveyed(as_date, self.conventions) if self.joined.columns else as_date
+        self.dated[name] = text if self.counted_dates.are_years(name) else surveyed
         return raw if as_date == text else as_date
 
     def instant(self, name: Word) -> str:

@@ -1,0 +1,114 @@
+"""Runs a join's query, and holds what it found."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cache, partial
+from itertools import count
+from typing import Any
+
+from epispec.core.notes import Note
+from epispec.data import sql
+from epispec.data.engines.interface import Engine
+from epispec.data.join.pairs import IS_PAIRED, Pairs
+from epispec.data.join.source import Column
+from epispec.data.read.part import SAMPLE_ROWS
+
+_NUMBERS = count()
+# DuckDB takes any CSV file to be short, so the first two would hold the long table in memory and stream the other.
+# The third copies the SQL for a date into each of its uses, and takes seconds over it.
+_HARMFUL_OPTIMIZERS = ("join_order", "build_side_probe_side", "partial_aggregate_pushdown")
+
+
+def join_as_written(engine: Engine) -> None:
+    if engine.is_local:
+        known = [name for (name,) in engine.rows("SELECT name FROM duckdb_optimizers()") if name in _HARMFUL_OPTIMIZERS]
+        engine.columns(f"SET disabled_optimizers = {sql.literal(','.join(known))}")
+
+
+def _kept(engine: Engine, query: str) -> str:
+    """A table with a query's rows. A database is only read, so there it is the query itself."""
+    if not engine.is_local:
+        return f"({query})"
+    name = f"joined{next(_NUMBERS)}"
+    engine.columns(f"CREATE TEMP TABLE {name} AS {query}")
+    return name
+
+
+@dataclass(frozen=True)
+class Pair:
+    place: str
+    """In the joined table."""
+    row: str | None
+    """SQL for its row of the data, if it has one."""
+    values: Sequence[str]
+
+
+class Results:
+    def __init__(self, pairs: Pairs, engine: Engine) -> None:
+        self.pairs, self.engine = pairs, engine
+        self.join, self.table = pairs.sides.join, pairs.sides.table
+        self.name, self.context = self.table.name, pairs.context
+        self.findings: list[Note] = []
+        self.left_rows = _kept(engine, pairs.left_rows())
+        self.summed = self.table.reading(lambda: _kept(engine, pairs.summed(self.left_rows)))
+        self.relation = f"SELECT * FROM {self.summed} AS summed WHERE matches > 0"
+        self.columns: Sequence[Column] = [self._column(i) for i in range(len(pairs.outputs))]
+        self.totals = self._totals()
+        """Of the data's `rows` and `faulty_rows`, its `paired_rows`, and each of the query's counts."""
+
+    def _totals(self) -> dict[str, int]:
+        of_left = {"rows": "sum(copies)", "faulty_rows": sql.count_of("is_faulty")}
+        of_pairs = {name: f"sum({name})" for name in ("pairs", *self.pairs.counts())}
+        of_pairs |= {"paired_rows": "sum(copies)", "repeated": sql.count_of("matches > 1")}
+        of_pairs["with_totals"] = sql.count_of("totals > 0 AND totals < matches")
+        for i, test in enumerate(self.pairs.literals):
+            of_pairs |= {f"seen{i}_{k}": sql.count_of(f"seen{i} = {k}") for k in range(len(test.values))}
+        totals = {}
+        for table, sums in ((self.left_rows, of_left), (self.summed, of_pairs)):
+            selected = sql.select_list(f"CAST(coalesce({one}, 0) AS BIGINT)" for one in sums.values())
+            [row] = self.engine.rows(f"SELECT {selected} FROM {table} AS counted")
+            totals |= dict(zip(sums, map(int, row), strict=True))
+        return totals
+
+    def _sample(self, index: int) -> list[str]:
+        values = f"SELECT DISTINCT out{index} AS found FROM ({self.relation}) AS matched WHERE out{index} IS NOT NULL"
+        return [text for (text,) in self.engine.rows(f"{values} ORDER BY found LIMIT {SAMPLE_ROWS}")]
+
+    def _column(self, index: int) -> Column:
+        output = self.pairs.outputs[index]
+        if not output.needs_sample:
+            return output.column
+        return replace(output.column, sample=cache(partial(self._sample, index)))
+
+    def default(self, index: int) -> str:
+        return self.pairs.outputs[index].default
+
+    def first_pairs(self, condition: str, values: Sequence[str] = (), order: str = "", most: int = 1) -> list[Pair]:
+        """The first that meet a condition. It reads the joined table again, so it serves only errors."""
+        pairs = self.pairs
+        texts = [f"coalesce(CAST({value} AS VARCHAR), '')" for value in (*(f"c{i}" for i in self.context), *values)]
+        selected = sql.select_list(["own_part", "own_line", IS_PAIRED, "part", *texts])
+        ordered = ", ".join([*filter(None, [order]), *(f"out{i}" for i in range(4 + len(texts)))])
+        select = f"SELECT {selected} FROM data WHERE {condition} ORDER BY {ordered} LIMIT {most}"
+        found = []
+        for own_part, own_line, is_paired, part, *rest in self.engine.rows(pairs.on_pairs(self.left_rows, select)):
+            row = pairs.is_row(part, rest[: len(self.context)]) if is_paired else None
+            found.append(Pair(self.table.source.parts[own_part].place(own_line), row, rest[len(self.context) :]))
+        return found
+
+    def place_in_data(self, row: str) -> str:
+        select = f"SELECT part, line FROM data WHERE {row} ORDER BY part, line LIMIT 1"
+        [(part, line)] = self.engine.rows(self.pairs.on_left(select))
+        return self.pairs.sides.left.parts[part].place(line)
+
+    def place(self, index: int, part: int, context: Sequence[str]) -> str | None:
+        """Where a row of the data has the value of one new column from; None if it has no match."""
+        condition = f"{self.pairs.is_match} AND {self.pairs.is_row(part, context)}"
+        found = self.first_pairs(condition, order=self.pairs.outputs[index].order)
+        return found[0].place if found else None
+
+    def notes(self) -> list[Note]:
+        return [*self.table.source.notes, *self.table.notes, *self.findings]
+
+    def provenance(self) -> list[dict[str, Any]]:
+        return self.table.provenance()
