@@ -14,6 +14,10 @@ class Job:
     compared: tuple[str, str] = ("", "")
     floor: str = ""
     format: str = "json"
+    joined: tuple[str, int] | None = None
+    """A second table. The floor knows it as `joined`."""
+    join: str = ""
+    """The other keys of its join."""
 
 
 _COHORT = "design: cohort\nexposure: {column: exposed, reference: no}\noutcome: {column: dead, event: 1}\n"
@@ -51,6 +55,20 @@ _EXACT = (
     'data: {table: "exposed,cases,controls\\nyes,52000,48000\\nno,49000,51000"}'
 )
 _MATCHED = _CASES + "outcome: {column: is_case, event: 1}\nmeasures: [{method: matched, set: matched_set}]"
+_INFARCTS = """
+design: cohort
+variables: {had_one: {expression: infarct IS NOT NULL}}
+exposure: {column: exposed, reference: no}
+outcome: {column: had_one, event: true}
+strata: [sex]
+measures: [crude, mantel_haenszel]
+"""
+_FIRST_AFTER_ENTRY = "on: [id], where: code LIKE 'I21%' AND day > entry, summarize: {infarct: min(day)}"
+_BARE_JOIN = """
+SELECT sex, exposed, count(*), count(infarct) FROM data LEFT JOIN (
+    SELECT id, min(day) AS infarct FROM joined JOIN data USING (id) WHERE code LIKE 'I21%' AND day > entry GROUP BY id
+) USING (id) GROUP BY ALL
+"""
 _GROUPED = "SELECT age, sex, region, exposed, count(*), sum(dead) FROM data GROUP BY ALL"
 _POOLED = ("mantel_haenszel", "risk_ratio")
 MILLION = 1_000_000
@@ -70,6 +88,21 @@ JOBS = [
         "split",
         ("crude", "rate"),
         "SELECT sex, sum(exit - entry), sum(entry - born), sum(dead) FROM data GROUP BY ALL",
+    ),
+    *(
+        Job(
+            name,
+            title,
+            _INFARCTS,
+            ("patients", MILLION),
+            floor=_BARE_JOIN,
+            joined=("diagnoses", rows),
+            join=_FIRST_AFTER_ENTRY,
+        )
+        for name, title, rows in [
+            ("join", "1 million, joined to 10 million diagnoses", 10 * MILLION),
+            ("join-triple", "The same, with 30 million diagnoses", 30 * MILLION),
+        ]
     ),
     Job("ipw", "`ipw`: 1 million, 25 covariates", _WEIGHTS, ("covariates", MILLION), "ipw", ("ipw", "risk_difference")),
     Job("ipw-half", "`ipw`: half as many", _WEIGHTS, ("covariates", MILLION // 2)),

@@ -15,9 +15,12 @@ from pathlib import Path
 from jobs import JOBS, Job
 
 HERE = Path(__file__).parent
-_FLOOR = (
-    "import duckdb, sys; duckdb.sql(f\"CREATE VIEW data AS FROM '{sys.argv[1]}'\"); duckdb.sql(sys.argv[2]).fetchall()"
-)
+_FLOOR = """
+import duckdb, sys
+for name, path in zip(["data", "joined"], sys.argv[2:]):
+    duckdb.sql(f"CREATE VIEW {name} AS FROM '{path}'")
+duckdb.sql(sys.argv[1]).fetchall()
+"""
 
 
 def timed(command: list[str], folder: Path) -> tuple[float, float, str]:
@@ -34,16 +37,20 @@ def timed(command: list[str], folder: Path) -> tuple[float, float, str]:
     return seconds, usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e6, text.strip().rpartition("\n")[2]
 
 
-def commands(job: Job, folder: Path) -> dict[str, list[str]]:
+def made(table: tuple[object, ...], folder: Path) -> str:
     # Made in a process of its own, as a child's peak memory starts from its parent's.
-    make = [sys.executable, str(HERE / "synthetic.py"), str(folder), *map(str, job.data or ())]
-    data = timed(make, folder)[2] if job.data else ""
-    located = f"data: {{file: {Path(data).name}}}\n" if data else ""
+    return timed([sys.executable, str(HERE / "synthetic.py"), str(folder), *map(str, table)], folder)[2]
+
+
+def commands(job: Job, folder: Path) -> dict[str, list[str]]:
+    tables = [made(table, folder) for table in (job.data, job.joined) if table]
+    join = f", join: [{{file: {Path(tables[1]).name}, {job.join}}}]" if job.joined else ""
+    located = f"data: {{file: {Path(tables[0]).name}{join}}}\n" if tables else ""
     (folder / f"{job.name}.yaml").write_text(f"epispec: 1\ntitle: Synthetic benchmark\n{located}{job.spec}")
     found = {"ours": [sys.executable, "-m", "epispec", "run", f"{job.name}.yaml", "--format", job.format]}
     if job.peer and shutil.which("Rscript"):
-        found["peer"] = ["Rscript", str(HERE / "peers" / f"{job.peer}.R"), data]
-    return found | ({"floor": [sys.executable, "-c", _FLOOR, data, job.floor]} if job.floor else {})
+        found["peer"] = ["Rscript", str(HERE / "peers" / f"{job.peer}.R"), *tables]
+    return found | ({"floor": [sys.executable, "-c", _FLOOR, job.floor, *tables]} if job.floor else {})
 
 
 def check_agreement(job: Job, folder: Path, theirs: float) -> None:
@@ -68,7 +75,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("jobs", nargs="*", help=f"any of {', '.join(job.name for job in JOBS)}; all if left out")
     parser.add_argument("--repeats", type=int, default=3)
-    parser.add_argument("--folder", type=Path, default=HERE / "data", help="where the data is kept: about 2 GB")
+    parser.add_argument("--folder", type=Path, default=HERE / "data", help="where the data is kept: about 3 GB")
     options = parser.parse_args()
     if unknown := set(options.jobs) - {job.name for job in JOBS}:
         parser.error(f"there is no job {unknown.pop()}")

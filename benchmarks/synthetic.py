@@ -36,6 +36,16 @@ QUERIES = {
             if(i % 18 = 17, '85+', 5 * (i % 18) || '-' || 5 * (i % 18) + 4) AS age,
             whole(i, 1, 5 + 3 * (i % 18)) AS deaths, 2000 + whole(i, 2, 9000) AS population
         FROM range({0} * 360) AS r(i)""",
+    "patients": """
+        SELECT i AS id, if(u(i, 2) < 0.5, 'F', 'M') AS sex, if(u(i, 4) < 0.3, 'yes', 'no') AS exposed,
+            DATE '2000-01-01' + whole(i, 1, 3650) AS entry
+        FROM range({0}) AS r(i)""",
+    # Of a million patients, in no order. One in 240 is an infarct.
+    "diagnoses": """
+        SELECT whole(i, 11, 1000000) AS id,
+            chr(65 + whole(i, 12, 12)) || (10 + whole(i, 13, 20)) || '.' || whole(i, 14, 10) AS code,
+            DATE '1995-01-01' + whole(i, 15, 9000) AS day
+        FROM range({0}) AS r(i)""",
     "sets": """
         SELECT i // 3 AS matched_set, CAST(i % 3 = 0 AS INTEGER) AS is_case,
             if(u(i, 1) < 0.3 + 0.1 * is_case, 'yes', 'no') AS exposed

@@ -85,7 +85,7 @@ def _of_dates(variables: Variables, left: Word, right: Word) -> Key:
         moment = variables.typed(name, DATE)
         value = variables.define(f"CAST({moment if have_clocks else moments.midnight(moment)} AS VARCHAR)")
         sides.append(Side(value, value, variables.typed(name, TEXT)))
-    return Key(left, *sides, by_codes=False)
+    return Key(left, sides[0], sides[1], by_codes=False)
 
 
 def compile_key(variables: Variables, left: Word, right: Word, is_exact: bool) -> Key:
@@ -100,4 +100,4 @@ def compile_key(variables: Variables, left: Word, right: Word, is_exact: bool) -
         value = variables.define(variables.in_one_case(text) if is_exact else _plain(variables, text))
         sides.append(Side(text, value, text))
         by_codes |= codes is not None
-    return Key(left, *sides, by_codes=by_codes)
+    return Key(left, sides[0], sides[1], by_codes)

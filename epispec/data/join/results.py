@@ -47,7 +47,8 @@ class Results:
     def __init__(self, pairs: Pairs, engine: Engine) -> None:
         self.pairs, self.engine = pairs, engine
         self.join, self.table = pairs.sides.join, pairs.sides.table
-        self.name, self.context = self.table.name, pairs.context
+        self.name = self.table.name
+        self.context: Sequence[int] = pairs.context
         self.findings: list[Note] = []
         self.left_rows = _kept(engine, pairs.left_rows())
         self.summed = self.table.reading(lambda: _kept(engine, pairs.summed(self.left_rows)))
@@ -63,7 +64,7 @@ class Results:
         of_pairs["with_totals"] = sql.count_of("totals > 0 AND totals < matches")
         for i, test in enumerate(self.pairs.literals):
             of_pairs |= {f"seen{i}_{k}": sql.count_of(f"seen{i} = {k}") for k in range(len(test.values))}
-        totals = {}
+        totals: dict[str, int] = {}
         for table, sums in ((self.left_rows, of_left), (self.summed, of_pairs)):
             selected = sql.select_list(f"CAST(coalesce({one}, 0) AS BIGINT)" for one in sums.values())
             [row] = self.engine.rows(f"SELECT {selected} FROM {table} AS counted")
@@ -99,7 +100,7 @@ class Results:
     def place_in_data(self, row: str) -> str:
         select = f"SELECT part, line FROM data WHERE {row} ORDER BY part, line LIMIT 1"
         [(part, line)] = self.engine.rows(self.pairs.on_left(select))
-        return self.pairs.sides.left.parts[part].place(line)
+        return self.pairs.sides.left.parts[int(part)].place(line)
 
     def place(self, index: int, part: int, context: Sequence[str]) -> str | None:
         """Where a row of the data has the value of one new column from; None if it has no match."""

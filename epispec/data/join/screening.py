@@ -1,5 +1,6 @@
 """A quick test that spares most rows of a long table the exact one, where `where` looks for a few codes."""
 
+from collections.abc import Collection
 from typing import Any
 
 from epispec.common.text import as_number, clean
@@ -7,7 +8,17 @@ from epispec.data import sql
 from epispec.data.query.values.variables import Variables
 from epispec.spec.expressions import Expression, column_name
 
-_ENDS = " ~"
+# A value that begins outside this range, with a blank or a letter beyond ASCII, may be cleaned into anything.
+_FIRST, _END = "!", "~"
+
+
+def _may_begin_with(raw: str, letters: Collection[str]) -> str:
+    """Comparing with the gaps between the letters costs a third of what taking out the first letter does."""
+    inside = sorted(letter for letter in letters if _FIRST <= letter < _END)
+    gaps = zip([_FIRST, *(chr(ord(letter) + 1) for letter in inside)], [*inside, _END], strict=True)
+    text = f"({raw} COLLATE C)"
+    tests = (f"{text} >= {sql.literal(low)} AND {text} < {sql.literal(end)}" for low, end in gaps if low < end)
+    return sql.case(((test, "FALSE") for test in tests), "TRUE")
 
 
 def _sought(node: Any) -> list[tuple[Any, Any]] | None:
@@ -43,6 +54,4 @@ def screen(variables: Variables, condition: Expression) -> str:
     if not all(text[0].isascii() for text in missing):
         return "TRUE"
     starts = {*(text[0] for text in missing), *(form for one in letters for form in (one.lower(), one.upper()))}
-    # A blank or a letter outside ASCII may be cleaned into anything. It is moved to an end of this range, and kept.
-    first = f"chr(least(greatest(ascii({variables.raw(position)}), {ord(_ENDS[0])}), {ord(_ENDS[1])}))"
-    return f"contains({sql.literal(_ENDS + ''.join(sorted(starts)))}, {first})"
+    return _may_begin_with(variables.raw(position), starts)

@@ -25,8 +25,8 @@ class Fault:
 
 def _place(source: Source, part: int, line: int, about: Collection[int], context: Mapping[int, str]) -> str:
     """A joined value is named where it is written. `context` has the row's values on which its matches depend."""
-    own, others = source.parts[part].place(line), []
-    joins = joined_sources(source)
+    own, joins = source.parts[part].place(line), joined_sources(source)
+    others: list[str] = []
     for joined in joins:
         values = [context.get(position, "") for position in joined.matches.context]
         indices = [i - joined.width for i in sorted(about) if joined.width <= i < len(joined.columns)]
