@@ -128,6 +128,7 @@ def _orders_of_text(results: Results) -> Iterator[Note]:
 def _on_reading(results: Results) -> Iterator[Note]:
     pairs, variables = results.pairs, results.pairs.variables
     yield from variables.notes
+    yield from variables.counted_dates.notes
     for position in pairs.own_columns:
         if variables.source.columns[position] not in pairs.sides.added:
             yield from read_as_missing(variables.source, position, variables.usual_na(position))

@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from epispec.common.text import quoted
+from epispec.common.text import fold, quoted
 from epispec.data import sql
 from epispec.data.join.keys import compile_key
 from epispec.data.join.literals import LiteralTest, literal_tests
@@ -70,19 +70,14 @@ class Pairs:
         of_keys = self._new_faults()
         self.left_faults = [fault for fault in of_keys if self.is_of_left(fault.condition)]
 
-        parts = [replace(where, tree=node) for node in _conjuncts(where.tree)] if where else []
-        self._conditions = [variables.condition(part) for part in parts]
-        searched = columns_to_search(variables, sides.join, self.width)
+        searched = [self.width + i for i in columns_to_search(sides.table.source, sides.join)]
         self._is_total = is_total(searched)
-        if sides.join.reading.total_rows == "drop":
-            self._conditions.append(variables.define(f"NOT {self._is_total}"))
-        screens = [screen(variables, part) for part in parts]
-        self._screen = sql.all_of(one for one in screens if self.is_of_table(one))
-        self.where = variables.define(sql.all_of(self._conditions))
+        conditions, self._screen = self._compile_where(where)
+        self.where = variables.define(sql.all_of(conditions))
         self.is_match = variables.define(f"({IS_PAIRED} AND {self.where} IS TRUE)")
         of_where = self._new_faults()
-        self._troubles = [*(fault.condition for fault in (*of_keys, *of_where)), *variables.doubts]
-        self._not_ruled_out = [self._may_hold(condition) for condition in self._conditions]
+        troubles = [*(fault.condition for fault in (*of_keys, *of_where)), *variables.doubts]
+        self._not_ruled_out = [self._may_hold(condition, troubles) for condition in conditions]
         may_match = sql.all_of([IS_PAIRED, *self._not_ruled_out])
 
         self.outputs = self._outputs()
@@ -102,7 +97,7 @@ class Pairs:
         spec, left, table = self.sides.spec, self.sides.left, self.sides.table
         assert spec.data is not None
         own = [self._own_column(i, self._names.in_table(name)) for i, name in enumerate(table.source.columns)]
-        source = Widened(left, own, f"{table.source.name}, nor of the data so far")
+        source = Widened(left, own, f"the data so far or {table.name}")
         for position in range(len(self.sides.data.source.columns)):
             source.described[position] = self.sides.data.written(position, self.thorough)
         declared = {**spec.variables, **self._own}
@@ -110,9 +105,11 @@ class Pairs:
         flagged = {*self.sides.data.flagged, *(position + self.width for position in table.flagged)}
         conventions = replace(source.declared, flagged=dict.fromkeys(flagged, False))
         variables = Variables(source, conventions, declared, spec.data.case_sensitive, lineage)
-        used = {root for one in expressions for name in one.columns for root in lineage(name).names}
-        used |= {root for name in (*self.sides.join.on, *self._own) for root in lineage(name).names}
-        name_compared_values(variables, [one for one in declared.values() if one.name.lower() in used], expressions)
+        names = [*self.sides.join.on, *self._own, *(name for one in expressions for name in one.columns)]
+        roots = {root for name in names for root in lineage(name).names}
+        used = [variable for variable in declared.values() if fold(variable.name) in roots]
+        rules = [variable.rule for variable in used if isinstance(variable.rule, Expression)]
+        name_compared_values(variables, used, list(dict.fromkeys([*expressions, *rules])))
         return variables
 
     def _own_column(self, position: int, name: str, thorough: bool = False) -> Column:
@@ -161,11 +158,21 @@ class Pairs:
         self._faults_seen.update(fault.condition for fault in found)
         return [replace(fault, about=variables.joined.behind(*fault.values or [fault.condition])) for fault in found]
 
-    def _may_hold(self, condition: str) -> str:
+    def _compile_where(self, where: Expression | None) -> tuple[list[str], str]:
+        """Each condition that a match must meet, and the quick test that comes before them all."""
+        variables = self.variables
+        parts = [replace(where, tree=node) for node in _conjuncts(where.tree)] if where else []
+        conditions = [variables.condition(part) for part in parts]
+        if self.sides.join.reading.total_rows == "drop":
+            conditions.append(variables.define(f"NOT {self._is_total}"))
+        screens = [screen(variables, part) for part in parts]
+        return conditions, sql.all_of(one for one in screens if self.is_of_table(one))
+
+    def _may_hold(self, condition: str, troubles: Sequence[str]) -> str:
         """A part of `where` rules a row out only if its columns could be read there."""
         behind = self.variables.joined.behind
-        troubles = [trouble for trouble in dict.fromkeys(self._troubles) if behind(trouble) <= behind(condition)]
-        return f"({condition} IS NOT FALSE OR {sql.any_of(troubles)} IS TRUE)"
+        own = [trouble for trouble in dict.fromkeys(troubles) if behind(trouble) <= behind(condition)]
+        return f"({condition} IS NOT FALSE OR {sql.any_of(own)} IS TRUE)"
 
     def _outputs(self) -> list[Output]:
         compiler, join = OutputCompiler(self.variables, self.is_match), self.sides.join

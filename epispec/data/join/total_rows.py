@@ -1,29 +1,29 @@
 """Rows of a joined table that only add up others. In a sum, they would count twice."""
 
-from epispec.common.text import as_number
+from epispec.common.text import as_number, clean
 from epispec.data import sql
-from epispec.data.query.values.variables import Variables
 from epispec.data.read import markers
 from epispec.data.read.dates import looks_like_date
+from epispec.data.read.source import Source
 from epispec.spec.model import Join
 
 _MOST_COLUMNS = 40
 
 
-def columns_to_search(variables: Variables, join: Join, width: int) -> list[int]:
-    """The table's columns of labels. `width` is the position of its first column."""
+def _holds_labels(table: Source, position: int) -> bool:
+    values = {clean(text) for text in table.sample(position)} - {""}
+    has_word = any(as_number(value) is None and not looks_like_date(value) for value in values)
+    return has_word or markers.is_age(table.columns[position])
+
+
+def columns_to_search(table: Source, join: Join) -> list[int]:
+    """By their positions in the table."""
     is_added_up = any(summary.function in ("sum", "avg") for summary in join.summarize.values())
     if join.reading.total_rows == "keep" or (join.reading.total_rows == "detect" and not is_added_up):
         return []
-    found = []
-    for position in range(width, min(len(variables.source.columns), width + _MOST_COLUMNS)):
-        name = variables.source.columns[position]
-        if not name or variables.source.columns.count(name) > 1:
-            continue
-        values = variables.first_values(position)
-        if markers.is_age(name) or any(as_number(one) is None and not looks_like_date(one) for one in values):
-            found.append(position)
-    return found
+    # One that a later file lacks cannot be read from them all.
+    shared = [i for i in range(len(table.columns)) if len(table.copies(i)) == len(table.parts)]
+    return [position for position in shared[:_MOST_COLUMNS] if _holds_labels(table, position)]
 
 
 def is_total(positions: list[int]) -> str:

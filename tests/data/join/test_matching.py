@@ -1,10 +1,13 @@
 """Which rows match, and what happens to those that do not."""
 
+import duckdb
 import pandas as pd
 import pytest
+import sqlglot
 from join_studies import PEOPLE, body, joined, refusal, values, warnings, write
 from studies import RATES, epispec, near
 
+from epispec.data.engines.nested_names import tell_nested_apart
 from epispec.data.read import delimited
 
 BMI = "id,bmi\n2,30\n1,20"
@@ -249,3 +252,18 @@ def test_the_plan_and_the_methods_tell_each_join(bench):
     ) in study.json.decode()
     listed = epispec("plan", bench.folder / "study.yaml", "--out", bench.folder / "out").output
     assert "2. Join other.csv on id\n       where day > entry\n" in listed
+
+
+def test_a_key_that_is_listed_as_missing_matches_nothing(bench):
+    study = joined(bench, "v", "on: id, na: ['2']", "id,v\n1,a\n2,b")
+    assert values(study) == {"1": "a", "2": "missing", "3": "missing"}
+
+
+def test_nested_with_clauses_get_names_of_their_own():
+    inner = 'WITH data AS (SELECT * FROM "data") SELECT * FROM data'
+    tree = sqlglot.parse_one(f"WITH data AS ({inner} UNION ALL SELECT * FROM ({inner}) AS b) SELECT * FROM data")
+    tell_nested_apart(tree)
+    assert len({table.alias for table in tree.find_all(sqlglot.exp.CTE)}) == 3
+    with duckdb.connect() as connection:
+        connection.execute("CREATE TABLE data AS SELECT 7 AS x")
+        assert connection.execute(tree.sql("duckdb")).fetchall() == [(7,), (7,)]

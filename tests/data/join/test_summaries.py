@@ -239,3 +239,17 @@ def test_a_long_table_is_read_once_and_agrees_with_a_loop(bench, monkeypatch):
     }
     assert values(study, "row") == {str(row): str(day or "missing") for row, day in first.items()}
     assert len([sql for sql in queries if "other.csv" in sql and "first_rows" not in sql]) == 1
+
+
+def test_a_variable_tells_cases_apart_in_where_as_it_does_elsewhere(bench):
+    dose = "dose: {expression: \"CASE WHEN allele = 'A' THEN 1 WHEN allele = 'a' THEN 2 END\"}"
+    join, people = "on: id, where: v = dose", "id,allele\n1,A\n2,a"
+    study = summarized(bench, "count(*)", "id,v\n1,1\n2,2", join, people=people, variables=dose)
+    assert values(study) == {"1": "1", "2": "1"}
+
+
+def test_a_variable_that_needs_a_later_join_is_refused(bench):
+    write(bench, other=DIAGNOSES)
+    data = "join: [{file: other.csv, on: id, where: day > later, summarize: {first: min(day)}}]"
+    said = bench.refusal(body("first", variables="later: {expression: first + 1}"), PEOPLE, data)
+    assert '"first" is not a column of the data so far or other.csv' in said
