@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 from epispec.common.text import listing, plural, quoted
 from epispec.core.notes import Note
-from epispec.core.severities import WARNING
+from epispec.core.severities import WARNING, Severity
 from epispec.data import sql
 from epispec.data.join.refusals import no_key_in_common
 from epispec.data.join.results import Results
@@ -100,7 +100,7 @@ def _values_skipped(results: Results) -> Iterator[Note]:
             message = f"{name} is {summary.text} over the matches that have a value, and some have none."
             if summary.function == "sum":
                 message += " So it may be too low. If a missing value is 0, say so with coalesce."
-            severity = WARNING if summary.function == "sum" else None
+            severity: Severity | None = WARNING if summary.function == "sum" else None
             yield Note("summary_incomplete", message, f"That is {plural(skipped, 'row')}.", severity=severity)
 
 
