@@ -3,16 +3,10 @@
 from collections.abc import Callable, Iterator
 
 from epispec.common.text import listing
+from epispec.results.reading_steps import origin_in_words, reshaping_steps
 from epispec.spec.model import Join, Summary, Variable
 
 _EXTREMES = {"min": "lowest or earliest", "max": "highest or latest"}
-
-
-def table_name(join: Join) -> str:
-    reading = join.reading
-    if reading.database:
-        return f"the table {reading.database.table}"
-    return listing(reading.files) or "a table in the spec"
 
 
 def _summary(summary: Summary) -> str:
@@ -38,8 +32,11 @@ def _unmatched(join: Join) -> str:
 def join_sentences(join: Join, variable: Callable[[Variable], str]) -> Iterator[str]:
     """`variable` gives the sentence for one of the table's own variables."""
     where = f", where {join.reading.where.text}" if join.reading.where else ""
-    yield f"Each row is matched with the rows of {table_name(join)} that have its {listing(join.on)}{where}."
-    yield from filter(None, map(variable, join.reading.variables.values()))
+    table = origin_in_words(join.reading)
+    yield f"Each row is matched with the rows of {table} that have its {listing(join.on)}{where}."
+    steps = [*reshaping_steps(join.reading), *filter(None, map(variable, join.reading.variables.values()))]
+    if steps:
+        yield f"That table is prepared first. {' '.join(steps)}"
     if join.summarize:
         summaries = "; ".join(f"{name} is {_summary(summary)}" for name, summary in join.summarize.items())
         yield f"Among a row’s matches, {summaries}."
@@ -51,8 +48,13 @@ def join_sentences(join: Join, variable: Callable[[Variable], str]) -> Iterator[
 def join_stage(join: Join) -> tuple[str, list[str]]:
     """A heading and its details."""
     derived = [name for name, variable in join.reading.variables.items() if variable.rule]
-    details = [f"derive {listing(derived)}"] if derived else []
+    details = list(reshaping_steps(join.reading))
+    if derived:
+        details.append(f"derive {listing(derived)}")
     if join.reading.where:
         details.append(f"where {join.reading.where.text}")
     details += [f"{name}: {_summary(summary)}" for name, summary in join.summarize.items()]
-    return f"Join {table_name(join)} on {listing(join.on)}", [*details, f"a row with no match {_unmatched(join)}"]
+    return f"Join {origin_in_words(join.reading)} on {listing(join.on)}", [
+        *details,
+        f"a row with no match {_unmatched(join)}",
+    ]

@@ -83,7 +83,8 @@ def test_status_flags(bench, shown, join):
 
 def test_a_wide_table_is_made_long_first(bench):
     join = "on: id, long: {keep: [id], names: visit, values: bmi}, summarize: {x: max(bmi)}"
-    assert values(joined(bench, "x", join, "id,first,second\n1,9,21\n2,30,4"))["1"] == "21"
+    study = joined(bench, "x", join, "id,first,second\n1,9,21\n2,30,4")
+    assert values(study)["1"] == "21" and "its figure in bmi" in " ".join(study.document["study"]["methods"])
 
 
 def test_its_own_variables(bench):
