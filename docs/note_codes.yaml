@@ -40,12 +40,15 @@ event_before_entry: Events were counted whose date lies on or before the entry. 
 events_absent: A part of the population has [no row of events](population.md#cells-with-no-events), where many were to be expected.
 extreme_weights: A few people carry much of the weight, so the interval may be too narrow. Try `truncate`, or `g_formula` with `covariates`.
 few_digits: Under `disclosure`, a figure that draws on withheld counts keeps only a few digits.
+few_matches: Hardly any rows of a [join](joins.md#what-is-checked) match, or none meets its `where`. Check the keys and the condition.
 follow_up_after_event: Follow-up goes on long after the date of the event. [End it there](follow-up.md#an-event-known-by-its-date).
 implausible_value: An age or a person's time at risk is over 120 years, or a table of populations has [more cases than person-years](warnings.md#implausible-values).
 hidden_rows: A sheet has rows that are hidden or filtered out. They were read like the rest.
 incomplete_sets: Some matched sets have no case or no control, and add nothing.
 interval_fallback: The planned interval has no value for these data, so another is given. The row's `interval` names it.
 interval_not_applied: The entry's `interval` does not exist for this measure, which keeps its default.
+joined_rows_unused: Rows of a joined table have no key, or one that the data lacks.
+keys_respelt: A join matched [keys](joins.md#keys) that are spelt differently, such as 7 and 007, or by their codes in place of value labels.
 label_as_missing: A value label such as `NA` was read as missing, though the file has it as a value. Set `na` for that column.
 labels_alike: Labels that look alike, such as `1` and `01`, were kept apart. If they mean the same, recode them.
 labels_merged: Spellings that differ only in letter case were read as one label. To keep them apart, set `case_sensitive`.
@@ -54,6 +57,7 @@ lines_skipped: Lines of the file that were not read as data, such as a title, an
 made_from_exposure: The levels are compared at the same value of a variable that shares the exposure's source, which can take the effect away. Or `regression` has a product with the exposure, and gives the effect where that is 0.
 made_from_outcome: A covariate, a stratifier or a column of `by` is made from the outcome, which biases the comparison.
 many_missing: A tenth or more of the people or the person-time was [left out](warnings.md#what-is-left-out) for a missing value.
+match_unknown: A join's `where` could not judge some rows, for a missing value, so they did not match. Say what is meant with `IS NULL` or `IS NOT NULL`.
 matching_ignored: Another entry declares matched sets, and this one ignores them, which can bias it.
 merged_cells: A merged cell's value was given to every cell that it covers.
 missing_count: A count that the estimate needs is missing or suppressed. It is not taken as zero, so there is no estimate.
@@ -106,6 +110,7 @@ strata_left_out: Strata in which the comparison or its variance has no value wer
 strata_not_used: The entry gives strata, but its covariates or matched sets take their place, or it is a trend with no standard.
 strata_share_denominator: The strata are causes that [share one population](counts.md#one-population-in-several-rows), so an estimate over them counts it several times.
 subset: The entry uses only the rows that meet its `where`.
+summary_incomplete: A join's summary passed over matches whose value is missing. For a sum, it is a warning.
 suppressed: Withheld under the [small-number rules](disclosure.md).
 tied_scores: Many people share a confounder score, so some of its strata are empty.
 too_few_strata: Fewer than two strata give a comparison, so homogeneity cannot be tested.
@@ -119,6 +124,7 @@ trend_rising: The outcome rises with the score. This gives the direction only; r
 two_sided_test: The entry has an `alternative`, but this test has no direction, so its p-value is not one-sided.
 unequal_variances: The outcome's spread is unequal, so a linear model's interval is too narrow. Use `g_formula`.
 unlike_columns: A column named by a word became rows among years or ages. Add it to `keep`, or list the columns that become rows.
+unmatched_rows: Rows with no match in a joined table were kept, with missing values and counts of 0.
 unreliable: The figure rests on fewer cases than `disclosure` sets in `unreliable_below`.
 value_labels: A Stata, SAS, SPSS or R file's value labels stand for its codes.
 value_not_found: An event or an expression names a value that no row has. Check its spelling.

@@ -14,6 +14,8 @@ from epispec.data.engines.embedded import Embedded
 from epispec.data.engines.interface import Engine
 from epispec.data.grain.margins import ColumnMargins
 from epispec.data.grain.review import review_grain
+from epispec.data.join.names import names_in_joins
+from epispec.data.join.unmatched import unmatched_notes
 from epispec.data.needs import Banded, Tabulation, Wanted
 from epispec.data.query.build import build_query
 from epispec.data.query.sums import ROWS
@@ -60,9 +62,13 @@ def open_data(spec: Spec, wanted: Wanted, engine: "Embedded | Remote", frame: ob
     if not isinstance(engine, Embedded):
         source = engine.source()
     elif frame is None:
-        source = open_source(reading, columns, engine)
+        source = open_source(reading, [*columns, *names_in_joins(spec)], engine)
     else:
         source = frame_source(reading, frame, engine, [name for name, one in spec.variables.items() if one.rule])
+    if spec.data.joins:
+        from epispec.data.join.joining import join_tables
+
+        return join_tables(spec, source, columns, engine)
     check_names(Variables(source, source.declared, spec.variables), spec, columns)
     return source
 
@@ -101,6 +107,7 @@ class CheckedScan:
         scan, conventions = self.scan, self.conventions
         spec, variables = scan.query.spec, scan.query.variables
         notes = [*variables.source.notes, *conventions.notes, *variables.notes, *self.coding.notes]
+        notes += unmatched_notes(variables.source, [scan.total(rows) for rows in scan.query.watches.unmatched])
         notes += losses.undetermined_notes(self.flow)
         notes += losses.hidden_missing_notes(scan)
         notes += caution_notes(scan)

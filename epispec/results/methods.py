@@ -6,6 +6,7 @@ from epispec.common.durations import YEARS, time_unit
 from epispec.common.text import capital, listing, number_label, plural
 from epispec.core.measures import INTERVALS, NUMBER_NEEDED
 from epispec.plan.steps import Plan, Step
+from epispec.results.joins import join_sentences
 from epispec.results.population import population_sentences
 from epispec.results.reading_steps import reading_in_words, steps_in_words
 from epispec.spec.expressions import Expression
@@ -136,6 +137,8 @@ def _study_paragraphs(spec: Spec) -> Iterator[str]:
     yield " ".join(_design_sentences(spec))
     if steps_in_words(spec.data.reading, _variable):
         yield reading_in_words("The data", spec.data.reading, _variable)
+    for join in spec.data.joins:
+        yield " ".join(join_sentences(join, _variable))
     if spec.population:
         yield reading_in_words("The population", spec.population.reading, _variable)
         yield " ".join(population_sentences(spec, spec.population))

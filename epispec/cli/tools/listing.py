@@ -11,6 +11,7 @@ from epispec.estimators.registry import Registry
 from epispec.estimators.shared.standard_weights import INTERNAL
 from epispec.plan.meaning import fingerprint
 from epispec.plan.steps import Plan, Step
+from epispec.results.joins import join_stage
 from epispec.results.methods import outcome_label
 from epispec.results.reading_steps import origin_in_words, reshaping_steps
 from epispec.standards.published import populations
@@ -82,6 +83,7 @@ def _stages(plan: Plan) -> Iterator[tuple[str, list[str]]]:
         reading = spec.data.reading
         source = reading.database.table if reading.database else listing(reading.files)
         yield f"Read {source or 'the table in the spec'}", list(reshaping_steps(reading))
+        yield from map(join_stage, spec.data.joins)
     if spec.population:
         reading = spec.population.reading
         yield f"Read the population from {origin_in_words(reading)}", list(reshaping_steps(reading))

@@ -141,9 +141,9 @@ def _is_calendar(query: Query) -> bool:
     return any(isinstance(one.rule, TimeScale) and one.rule.calendar for one in follow_up.variables)
 
 
-def _conventions(query: Query, survey: _Survey) -> Conventions:
-    dates, found = survey.dates(_is_calendar(query))
-    before, source = query.variables.conventions, query.variables.source
+def _conventions(survey: _Survey, is_calendar: bool) -> Conventions:
+    dates, found = survey.dates(is_calendar)
+    before, source = survey.variables.conventions, survey.variables.source
     # A look at all rows overrules one at the first.
     conventions = replace(before, dates=dates, notes=tuple(one for one in before.notes if one.code != "date_format"))
     if not found:
@@ -156,20 +156,24 @@ def _is_settled(variables: Variables) -> bool:
     return not variables.dated or variables.source.reading.date_format is not None
 
 
+def detect_table_dates(variables: Variables, engine: Engine, early: bool, is_calendar: bool = True) -> Conventions:
+    """From all rows; or if `early`, from the first rows where they settle it."""
+    if _is_settled(variables):
+        return variables.conventions
+    if early:
+        with suppress(DataError):
+            survey = _survey(variables, engine, _FIRST_ROWS)
+            # Dates such as 1/1/2000 fit both orders, and so would a later 3/1/2000.
+            if survey.has("dmy", "mdy") or not survey.has("ordered"):
+                return _conventions(survey, is_calendar)
+    return _conventions(_survey(variables, engine), is_calendar)
+
+
 def detect_date_format(query: Query, engine: Engine) -> Conventions:
     """From all rows."""
-    if _is_settled(query.variables):
-        return query.variables.conventions
-    return _conventions(query, _survey(query.variables, engine))
+    return detect_table_dates(query.variables, engine, False, _is_calendar(query))
 
 
 def detect_date_format_early(query: Query, engine: Engine) -> Conventions:
     """From the first rows, where they settle it. A later date that does not fit is then a fault of the scan."""
-    if _is_settled(query.variables):
-        return query.variables.conventions
-    with suppress(DataError):
-        survey = _survey(query.variables, engine, _FIRST_ROWS)
-        # Dates such as 1/1/2000 fit both orders, and so would a later 3/1/2000.
-        if survey.has("dmy", "mdy") or not survey.has("ordered"):
-            return _conventions(query, survey)
-    return detect_date_format(query, engine)
+    return detect_table_dates(query.variables, engine, True, _is_calendar(query))

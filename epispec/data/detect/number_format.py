@@ -113,7 +113,8 @@ def detect_number_format(variables: Variables, engine: Engine) -> Conventions:
     # A column that the study uses as labels, such as the code 250.1, tells nothing of how numbers are written.
     others = [i for i in range(len(source.columns)) if i not in variables.used][:_MOST_UNUSED_COLUMNS]
     used, unused = [], []
-    for column in _gather(variables, found, engine, [*variables.numeric, *others]):
+    own = [i for i in (*variables.numeric, *others) if i not in variables.joined.columns]
+    for column in _gather(variables, found, engine, own) if own else ():
         if column.position not in variables.numeric:
             unused.append(column)
         elif variables.is_number(column.position) or not column.counts["no number"]:

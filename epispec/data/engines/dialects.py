@@ -7,6 +7,7 @@ from typing import Any
 import sqlglot
 from sqlglot import exp
 
+from epispec.data.engines.nested_names import tell_nested_apart
 from epispec.data.sql import literal
 
 Node = Any
@@ -125,6 +126,7 @@ class Dialect:
 
     def translate(self, query: str) -> str:
         tree = sqlglot.parse_one(query, "duckdb")
+        tell_nested_apart(tree)
         for node in reversed(list(tree.dfs())):
             if (written := self._written(node)) is not None:
                 node.replace(exp.Var(this=written))

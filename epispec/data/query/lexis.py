@@ -84,7 +84,7 @@ def _units(follow_up: FollowUp, variables: Variables) -> dict[Word, str]:
 def span_of_day(variables: Variables, name: Word) -> tuple[str, str]:
     """The first and last tick of a date's day. NULL, and no fault, where it cannot be read."""
     text = variables.counted_dates.text(name, variables.typed(name, TEXT))
-    first = variables.define(moments.from_date(variables.conventions.dates.day(text)))
+    first = variables.define(moments.from_date(variables.conventions_of(text, DATE).dates.day(text)))
     return first, f"({first} + {DAY - 1})"
 
 
@@ -155,7 +155,7 @@ class Lexis:
         if not self.are_numbers:
             return span_of_day(variables, name)
         text = variables.typed(name, TEXT)
-        number = numerals.readings(text, text, variables.conventions.numerals)[1]
+        number = numerals.readings(text, text, variables.numerals_of(name))[1]
         unit = variables.length_unit(name) or self._units.get(self._follow_up.exit, YEARS)
         ticks = self._in_ticks(variables.define(number), unit)
         return ticks, ticks

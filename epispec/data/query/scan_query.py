@@ -54,6 +54,8 @@ class Watches:
     """No count, but the greatest value of the last column of counts; empty for rows of people."""
     products: Mapping[Outcome, tuple[str, str, str]]
     """For counted rates, the sums of cases², cases × person-time and person-time², which tell how much rows vary."""
+    unmatched: Sequence[str]
+    """For each join."""
 
 
 @dataclass(frozen=True, eq=False)

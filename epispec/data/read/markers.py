@@ -92,6 +92,11 @@ def may_be_total(column: str) -> str:
     return sql.case([(f"ascii(right({column}, 1)) BETWEEN 48 AND 57", "FALSE")], has_word)
 
 
+def is_surely_total(column: str) -> str:
+    """SQL for the words that are seldom anything else."""
+    return f"regexp_full_match(lower({sql.cleaned(column)}), {sql.literal(f'{_SUMMARY}|{_TOTAL}|{_EVERYONE}')})"
+
+
 def is_closing_total(fields: Sequence[str]) -> bool:
     """Whether a row begins as the line of sums under a list does."""
     return total_kind(next((text for text in fields if text.strip()), "")) in ("summary", "total")

@@ -17,8 +17,9 @@ def _every_row(check: Check, query: Query, scan: Scan, engine: Engine) -> str:
         return ""
     columns = check.every_row.columns
     values = [query.variables.typed(column, TEXT) for column in columns]
+    about = query.variables.joined.behind(*values)
     place, count, found = first_row(
-        engine, query.variables.source, query.variables.rows(), query.failing[check], values
+        engine, query.variables.source, query.variables.rows(), query.failing[check], values, about=about
     )
     shown = listing(
         f"{name} is {quoted(value) if value else 'missing'}" for name, value in zip(columns, found, strict=True)

@@ -67,7 +67,9 @@ class Coding:
         condition = sql.one_of(key.alias, map(sql.literal, raw))
         if key not in query.keys.recoded.values():
             condition += f" AND {query.selection.eligible}"
-        place = first_row(self._engine, query.variables.source, query.variables.rows(condition), condition, [])[0]
+        variables = query.variables
+        about = variables.joined.behind(variables.holder(Word(labels.column)))
+        place = first_row(self._engine, variables.source, variables.rows(condition), condition, [], about=about)[0]
         found = listing(f"{quoted(labels.names[i])} ({plural(labels.rows[i], 'row')})" for i in strays)
         extent = f", {plural(sum(labels.rows[i] for i in strays), 'row')} in all" if len(strays) > 1 else ""
         return DataError(f"{place}: column {quoted(labels.column)} has {found}{extent}, {problem}.", fix)

@@ -25,7 +25,8 @@ def _error_notes(scan: Scan, engine: Engine) -> list[Note]:
         if not _may_hold_error(watch, scan):
             continue
         source, position = variables.source, watch.position
-        place, rows, [text] = first_row(engine, source, variables.rows(), watch.condition, [variables.raw(position)])
+        shown = [variables.raw(position)]
+        place, rows, [text] = first_row(engine, source, variables.rows(), watch.condition, shown, about=[position])
         if not rows:
             continue
         message = (

@@ -59,7 +59,7 @@ def _label_values(labels: Sequence[str], name: Word, query: Query) -> Array | No
 
 def _plain_reader(name: Word, query: Query) -> Reader:
     """A column's numbers are written as the file writes them, and a computed variable's plainly."""
-    variable, numerals = query.spec.variables.get(name), query.variables.conventions.numerals
+    variable, numerals = query.spec.variables.get(name), query.variables.numerals_of(name)
     is_computed = variable is not None and variable.rule is not None
     return numerals.read if numerals and not is_computed else as_number
 
@@ -67,7 +67,7 @@ def _plain_reader(name: Word, query: Query) -> Reader:
 def _model_reader(name: Word, query: Query) -> Reader:
     """As a model reads a number: a value label is its code, and a computed truth is 1 or 0."""
     variables = query.variables
-    position, numerals = variables.identity(name), variables.conventions.numerals
+    position, numerals = variables.identity(name), variables.numerals_of(name)
     if not isinstance(position, int):
         return number_of
     codes, read = variables.source.codes(position), numerals.read if numerals else as_number

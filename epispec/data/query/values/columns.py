@@ -12,6 +12,7 @@ from epispec.data import sql
 from epispec.data.conventions import Conventions
 from epispec.data.query.values import labelled
 from epispec.data.query.values.faults import Fault
+from epispec.data.query.values.joined import JoinedColumns
 from epispec.data.query.values.naming import Naming
 from epispec.data.query.values.value_types import DATE, NUMBER
 from epispec.data.read import markers, numerals, status_flags
@@ -25,6 +26,7 @@ class Columns:
     def __init__(self, source: Source, conventions: Conventions) -> None:
         self.source, self.conventions = source, conventions
         self.projection = sql.Projection()
+        self.joined = JoinedColumns(source, self.projection)
         self.used: set[int] = set()
         self.searched: set[int] = {rows.position for rows in conventions.total_rows}
         """Columns that are read only to learn what the rows are, and that a second file may lack."""
@@ -90,7 +92,13 @@ class Columns:
     def _na_given(self, position: int) -> tuple[str, ...] | None:
         reading = self.source.reading
         own = [texts for name, texts in reading.column_na.items() if self.source.position(name) == position]
+        if position in self.joined.columns and not own:
+            return self.joined.columns[position].na
         return own[0] if own else reading.na
+
+    def conventions_of(self, text: str, wanted: str) -> Conventions:
+        """Those by which SQL for a text is read as a number or a date. A joined table has its own."""
+        return self.joined.conventions(text, wanted, self.conventions)
 
     def na(self, position: int) -> set[str]:
         """The texts that mean missing in a column."""
@@ -145,8 +153,9 @@ class Columns:
         self.numeric.setdefault(position, False)
         raw = self.raw(position)
         plain = self.define(f"TRY_CAST({raw} AS DOUBLE)")
-        if self.conventions.numerals is None:
-            self.doubts.append(numerals.doubtful(raw, plain, self.source.point_likely))
+        joined = self.joined.columns.get(position)
+        if self.conventions_of(raw, NUMBER).numerals is None and not (joined and joined.is_settled):
+            self.doubts.append(numerals.doubtful(raw, plain, (joined or self.source).point_likely))
         if self.is_number(position) and position not in self.conventions.flagged:
             self.doubts.append(sql.case([(f"{plain} IS NULL", self.has_flag(position))], "FALSE"))
 
@@ -171,9 +180,9 @@ class Columns:
         self, text: str, wanted: str, what: str, missing: str, numeric_na: bool = False, advice: str = ""
     ) -> str:
         """Text as a number, a date or a truth value."""
-        tidy = sql.cleaned(text)
+        tidy, conventions = sql.cleaned(text), self.conventions_of(text, wanted)
         if wanted == NUMBER:
-            quick, slow = numerals.readings(text, tidy, self.conventions.numerals)
+            quick, slow = numerals.readings(text, tidy, conventions.numerals)
             quick = self.define(quick)
             number = self.define(sql.case([(f"{quick} IS NOT NULL", quick)], slow))
             # DuckDB reads inf, nan and 1_0 as numbers.
@@ -181,9 +190,9 @@ class Columns:
             advice = advice or "To compare with text, use 'quotes'."
             fix = f"Correct it, or, if it means missing, list it under data.na; if it means 0, under zero. {advice}"
         elif wanted == DATE:
-            value = self.conventions.dates.day(text)
+            value = conventions.dates.day(text)
             fix = "Correct it, say how dates are written with date_format, or list it under data.na as missing."
-            if self.conventions.dates.epoch:
+            if conventions.dates.epoch:
                 fix += "\nA number such as 43,831 needs thousands or decimal too."
         else:
             truths = {"TRUE": _TRUE, "FALSE": _FALSE}.items()
