@@ -6,6 +6,7 @@ from typing import Any, Literal
 
 from numpy.typing import NDArray
 
+from epispec.core.basis import MadeFrom
 from epispec.core.cells import Cells, Key
 from epispec.core.measures import Measure
 from epispec.core.notes import Note
@@ -25,6 +26,8 @@ class Test:
     df2: Array | float | None = None
     directed: bool = True
     """False if it has no direction, and so takes no notice of the entry's `alternative`."""
+    made_from: MadeFrom = ()
+    """Cells that it draws on beyond its estimate's, as a p-value adjusted for others does."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,6 +63,8 @@ class Estimate:
     """Other cells, and which of their strata, could be worked out from it. Disclosure withholds it with them."""
     draws_on: tuple[Cells, Mask] | None = None
     """Cells, and those of their strata that have any weight in it, [group, stratum]. Disclosure looks at these."""
+    made_from: MadeFrom = ()
+    """For disclosure. With none of this and the two fields above, it is withheld with any cell of its group."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,7 +87,7 @@ class Column:
 
     @property
     def by_group(self) -> bool:
-        """False if it is the same for all groups. It then tells nothing of the data, and is never withheld."""
+        """False if it is the same for all groups. In a table that declares its cells, it is never withheld."""
         return self.values.ndim > 1
 
 
@@ -132,6 +137,8 @@ class Table:
     summaries: Summaries | None = None
     labels_count: bool = False
     """Whether a line's labels are themselves counts of people, to be withheld with its figures."""
+    made_from: MadeFrom = ()
+    """For disclosure. With neither this nor `summaries`, a group's figures are withheld with any of its cells."""
 
 
 @dataclass(frozen=True)
@@ -144,6 +151,8 @@ class Grid:
     """A heading and a label for each. The first names the rows."""
     rows: Sequence[Sequence[str | Estimate]]
     caption: str = ""
+    made_from: MadeFrom = ()
+    """What its text is made from, for disclosure. Its estimates answer for themselves."""
 
 
 @dataclass(frozen=True)

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from epispec.core.basis import MadeFrom
 from epispec.core.severities import INFO, WARNING, Severity
 from epispec.stats.arrays import Mask
 
@@ -23,6 +24,8 @@ class Note:
     """The estimates that it concerns, by group or by group and stratum."""
     severity: Severity | None = None
     """`warning` or `info`, where this note differs from others of its code, or the code is a plugin's own."""
+    made_from: MadeFrom = ()
+    """What its words, and whether it is given, depend on. Without it, disclosure takes the worst."""
 
     def __post_init__(self) -> None:
         if self.severity not in (None, WARNING, INFO):

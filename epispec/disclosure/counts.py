@@ -9,6 +9,7 @@ from epispec.core.cells import Cells, Key
 from epispec.core.estimates import Lines
 from epispec.core.measures import Kind
 from epispec.data.needs import Tabulation
+from epispec.spec.model import Outcome
 from epispec.stats.arrays import Array, Index, Mask, flags, floats
 
 # For each variable of a table: its axis in the arrays, and its label at each place along that axis.
@@ -29,6 +30,11 @@ def _axes(cells: Cells, headings: Key, labels: Sequence[Key], tabulation: Tabula
     if tabulation.exposure:
         axes[tabulation.exposure.column] = (2, cells.levels)
     return axes
+
+
+def counts_cases(outcome: Outcome) -> bool:
+    """False for a numeric outcome, for person-time alone, and for rates that come with no counts."""
+    return bool(outcome.cases or outcome.column or outcome.count_rows)
 
 
 def has_own_strata(cells: Cells, tabulation: Tabulation) -> bool:
@@ -82,6 +88,11 @@ def two_values(cells: Cells) -> TwoValues | None:
     return None
 
 
+def has_exact_mean(cells: Cells) -> bool:
+    """Whether rounding leaves the means as they are. With all its digits, a mean has only one possible denominator."""
+    return cells.kind == "mean" and two_values(cells) is None
+
+
 @dataclass(frozen=True, eq=False)
 class Headcounts:
     """The people in each cell of a table, as far as the table tells of them."""
@@ -103,7 +114,7 @@ class Headcounts:
     @classmethod
     def of_sums(cls, kind: Kind, size: Array, cases: Array, tabulation: Tabulation) -> "Headcounts":
         unknown = np.full(size.shape, np.nan)
-        shows_cases = not tabulation.profile and (tabulation.outcome.cases or tabulation.outcome.column)
+        shows_cases = not tabulation.profile and counts_cases(tabulation.outcome)
         # An estimator's own lines may count people and no cases at all.
         occupied = np.abs(size) + (0 if np.isnan(cases).all() else cases)
         return cls(unknown if kind == "rate" else size, cases if shows_cases else unknown, floats(occupied))
@@ -135,7 +146,8 @@ class Headcounts:
         return Headcounts(self.people, self.cases * np.nan, self.occupied)
 
     def __sub__(self, other: "Headcounts") -> "Headcounts":
-        return Headcounts(self.people - other.people, self.cases - other.cases, self.occupied - other.occupied)
+        # Estimated counts that are added in another order differ in their last bits, and that is nobody.
+        return Headcounts(*(np.round(ours - theirs, 6) for ours, theirs in zip(self.parts, other.parts, strict=True)))
 
 
 @dataclass(frozen=True, eq=False)

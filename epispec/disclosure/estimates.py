@@ -1,45 +1,63 @@
 """Screens estimates: withholds them, flags them as unreliable, or cuts them to a few digits."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
-from epispec.core.cells import Cells
+from epispec.core.basis import Basis, listed
+from epispec.core.cells import Cells, Numbers
 from epispec.core.notes import ESTIMATE_DIGITS, FEW_DIGITS, TEST_DIGITS, Note
-from epispec.data.needs import Tabulation
-from epispec.disclosure.counts import Headcounts, exposed_lines
+from epispec.disclosure.bases import Judge, bases_of, spread
+from epispec.disclosure.counts import counts_cases, has_exact_mean
+from epispec.disclosure.notes import screen_row_notes
 from epispec.disclosure.rounding import significant
-from epispec.disclosure.withholding import Withholding
+from epispec.disclosure.rounding_error import with_rounding_error
+from epispec.disclosure.rows import at_rows, with_rows_of, withheld, without_test
 from epispec.estimation.block import Block
-from epispec.plan.steps import Step
-from epispec.stats.arrays import Mask, flags
+from epispec.stats.arrays import Array, Mask, flags
 
 _WITHHELD = Note("suppressed", "Withheld under the small-number rules: it rests on a small count, or would reveal one.")
+_FOLLOWS = Note("suppressed", "Withheld, as is the estimate that it is made from.")
 _DISTORTED = Note("suppressed", "Withheld: rounding the many small strata would distort it. Use fewer strata.")
-_CUT = Note(FEW_DIGITS, "Kept to three significant digits, and tests to two, so as to give away no small count.")
+_NO_TEST = Note("test_withheld", "The test is withheld under the small-number rules: it draws on a small count.")
+_CUT = Note(FEW_DIGITS, "Kept to three significant digits, and tests to two, as it draws on counts that are not shown.")
 _DIGITS = dict.fromkeys(("estimate", "lower", "upper"), ESTIMATE_DIGITS)
 _DIGITS |= dict.fromkeys(("se", "statistic", "p_value", "df2"), TEST_DIGITS)
 
 
-def screen_blocks(blocks: Sequence[Block], step: Step, withholding: Withholding) -> tuple[Block, ...]:
-    """`blocks` are all those of the step."""
-    rules = _StepRules(blocks, step, withholding)
+def screen_blocks(blocks: Sequence[Block], judge: Judge, followed: Sequence[Block]) -> tuple[Block, ...]:
+    """`blocks` are all those of the step. `followed` are those of the entry that it follows, already screened."""
+    rules = _StepRules(blocks, judge, followed)
     return tuple(map(rules.screened, blocks))
+
+
+def withheld_in(blocks: Sequence[Block], over: Cells, by_stratum: bool = False) -> Mask:
+    """[group, stratum] or [group, 1]: where any of these screened blocks has a withheld row."""
+    found = np.zeros((len(over.groups), len(over.strata) if by_stratum else 1), dtype=bool)
+    for block in blocks:
+        is_alike = by_stratum and block.stratum is not None and block.cells.strata == over.strata
+        own = np.zeros((len(block.cells.groups), found.shape[1] if is_alike else 1), dtype=bool)
+        for note, rows in block.notes:
+            if note.code == _WITHHELD.code:
+                own[block.group[rows], block.stratum[rows] if is_alike and block.stratum is not None else 0] = True
+        found |= spread(own, block.cells, over)
+    return found
 
 
 class _StepRules:
     """The rules as they bear on one step. Arrays of totals are [group, 1, level]."""
 
-    def __init__(self, blocks: Sequence[Block], step: Step, withholding: Withholding) -> None:
-        self._step = step
-        self._withholding = withholding
-        self._rules = withholding.rules
-        self._cells = withholding.seen[step.tabulation]
-        self._totals = self._cells.collapsed()
-        self._total_cases = self._totals.cases.copy()
+    def __init__(self, blocks: Sequence[Block], judge: Judge, followed: Sequence[Block]) -> None:
+        self._judge = judge
+        self._step = judge.step
+        self._withholding = judge.withholding
+        self._rules = judge.withholding.rules
+        self._cells = judge.cells
+        self._followed = followed
+        self._total_cases = judge.totals(self._cells).cases.copy()
         self._small_totals = np.zeros(self._total_cases.shape, dtype=bool)
-        if not step.needs.cases:
+        self._has_cases = counts_cases(self._step.tabulation.outcome)
+        if not self._step.needs.cases:
             self._take_cases_from(blocks)
 
     def _take_cases_from(self, blocks: Sequence[Block]) -> None:
@@ -47,91 +65,86 @@ class _StepRules:
         counts = [block for block in blocks if self._is_count(block)]
         for block in counts:
             self._total_cases[block.group, 0, block.levels[0]] = block.numbers["estimate"]
+            self._has_cases = True
         if counts and self._rules.threshold:
             self._small_totals = self._total_cases <= self._rules.threshold
 
     def _is_count(self, block: Block) -> bool:
         return self._step.measure(block.source.measure).unit == "count"
 
-    def _may_be_adjusted(self, block: Block) -> bool:
-        """False for a count, and for any estimate of a method that says that it adjusts for nothing."""
-        return self._step.description.adjusted_for != () and not self._is_count(block)
-
     def screened(self, block: Block) -> Block:
-        """A row that is blanked twice keeps only the later reason, so the order here matters."""
-        withheld = self._withheld(block)
-        if not self._step.needs.profiles:
-            if block.stratum is None:
-                block = block.blanked(flags(block.at_rows(self._distorted()).any(axis=1)), _DISTORTED)
-            if self._cells.kind != "mean" and not self._is_count(block):
-                block = self._judged_by_cases(block)
-        block = self._cut_to_few_digits(block.blanked(withheld, _WITHHELD))
-        return replace(block, notes=tuple((replace(note, detail=""), where) for note, where in block.notes))
-
-    def _withheld(self, block: Block) -> Mask:
-        """The rows that rest on a small count, or would reveal one."""
-        estimate = block.source
-        rows = (self._thinly_drawn(block) | self._nearly_constant(block))[block.group]
-        if estimate.over or not estimate.reveals:
-            cells = estimate.over or self._totals
-            rows |= block.at_rows(self._withholding.hidden(cells, self._source(cells), fitted=True)).any(axis=1)
-        if estimate.reveals:
-            cells, strata = estimate.reveals
-            hidden = self._withholding.hidden(cells, self._source(cells))[:, list(strata)][..., block.levels]
-            rows |= flags(hidden.any(axis=(1, 2)))[block.group]
+        bases = bases_of(block.source)
+        reasons = self._reasons(block, bases)
+        if not any(basis.across for basis in bases):
+            block = with_rows_of(block, flags(np.any([marked.all(axis=1) for _, marked in reasons], axis=0)))
+        block, unexplained = screen_row_notes(block, self._judge)
+        block = self._with_test_screened(self._flagged(block, bases))
+        block = self._cut_to_few_digits(with_rounding_error(block, self._judge), bases)
+        # A row that is withheld twice keeps only the later reason.
+        for reason, marked in reasons:
+            block = withheld(block, at_rows(block, marked), reason, self._step)
         if self._is_count(block):
-            rows |= self._withholding.is_small(block.numbers["estimate"])
+            unexplained |= self._withholding.is_small(block.numbers["estimate"])
+        return withheld(block, unexplained, _WITHHELD, self._step)
+
+    def _reasons(self, block: Block, bases: Sequence[Basis]) -> list[tuple[Note, Mask]]:
+        """Each reason to withhold, and where it applies: [group, stratum] or [group, 1]."""
+        reasons = [(_FOLLOWS, self._follows_withheld(block, bases))]
+        refused = self._judge.refused(bases, block.cells, block.levels, block.stratum is not None)
+        refused |= self._counts_a_few(block, bases)[:, None]
         if block.stratum is None and not self._step.needs.profiles:
-            rows |= block.at_rows(self._small_totals).any(axis=1)
-        return rows
+            reasons.append((_DISTORTED, self._in_totals(self._distorted(), block, bases)))
+            refused |= self._in_totals(self._small_totals, block, bases)
+        least = self._rules.min_events
+        if block.stratum is None and self._step.description.adjusted_for:
+            least = max(least, self._rules.min_events_adjusted)
+        too_few = Note("suppressed", f"Withheld: it would rest on fewer than {least} cases.")
+        return [*reasons, (too_few, self._fewer_cases(least, block, bases)), (_WITHHELD, refused)]
 
-    def _source(self, cells: Cells) -> Tabulation:
-        """The tabulation that some cells were made from."""
-        profiles = self._step.profiles
-        for profile in profiles:
-            if profile.strata == cells.stratifiers:
-                return profile
-        return profiles[0] if profiles else self._step.tabulation
+    def _follows_withheld(self, block: Block, bases: Sequence[Basis]) -> Mask:
+        """One that declares its cells goes with the estimates at its own level, and any other with all of them."""
+        level = block.source.level
+        is_own_level = level is not None and bases and all(basis.levels is None for basis in bases)
+        earlier = [one for one in self._followed if not is_own_level or one.source.level in (level, None)]
+        return withheld_in(earlier, block.cells, by_stratum=block.stratum is not None and bool(bases))
 
-    def _thinly_drawn(self, block: Block) -> Mask:
-        """The groups where an estimate leaves strata out, and so gives away a withheld cell among those it keeps."""
-        tabulation = self._step.tabulation
+    def _in_totals(self, marked: Mask, block: Block, bases: Sequence[Basis]) -> Mask:
+        """[group, 1]: where any total at the block's levels is marked."""
+        across = [name for basis in bases for name in basis.across]
+        return spread(flags(marked[..., block.levels].any(axis=2)), self._cells, block.cells, across)
+
+    def _fewer_cases(self, least: int, block: Block, bases: Sequence[Basis]) -> Mask:
+        """At whichever of its levels has fewest."""
+        if not self._has_cases or self._step.needs.profiles or self._is_count(block):
+            return np.zeros((len(block.cells.groups), 1), dtype=bool)
+        if block.stratum is None:
+            return self._in_totals(self._total_cases < least, block, bases)
+        return flags((block.cells.cases[..., block.levels] < least).any(axis=2))
+
+    def _flagged(self, block: Block, bases: Sequence[Basis]) -> Block:
+        least = self._rules.unreliable_below
+        few = at_rows(block, self._fewer_cases(least, block, bases))
+        unreliable = Note("unreliable", f"Unreliable: it rests on fewer than {least} cases.")
+        return block.with_note(unreliable, few & ~np.isnan(block.numbers["estimate"]))
+
+    def _with_test_screened(self, block: Block) -> Block:
+        test = block.source.test
+        if test is None or not (bases := listed(test.made_from)):
+            return block
+        refused = self._judge.refused(bases, block.cells, block.levels, block.stratum is not None)
+        return without_test(block, at_rows(block, refused), _NO_TEST)
+
+    def _counts_a_few(self, block: Block, bases: Sequence[Basis]) -> Mask:
+        """The groups where a figure that describes a number would count a few people."""
         groups = np.zeros(len(block.cells.groups), dtype=bool)
-        is_over_strata = block.stratum is None and tabulation.strata and not self._step.needs.profiles
-        if not is_over_strata or not self._may_be_adjusted(block):
-            return groups
-        cells = block.source.draws_on[0] if block.source.draws_on else self._cells
-        hidden = self._withholding.hidden(cells, tabulation, fitted=True)
-        counts = Headcounts.of(cells, tabulation)
-        for kept in self._strata_kept(block):
-            exposed = exposed_lines([counts], hidden & kept[..., None], 1, self._rules.threshold)[:, 0]
-            leaves_out = ((counts.occupied > 0) & ~kept[..., None]).any(axis=1)
-            groups |= (exposed & leaves_out)[:, block.levels].any(axis=1)
-        return groups
-
-    def _strata_kept(self, block: Block) -> list[Mask]:
-        """Each set of strata, [group, stratum], that an estimate may have drawn on."""
-        if block.source.draws_on:
-            return [block.source.draws_on[1]]
-        occupied = self._cells.size != 0
-        if len(block.levels) > 1:
-            # A stratum with one level alone gives no comparison.
-            return [occupied[..., block.levels].sum(axis=2) > 1]
-        if self._step.needs.standard:
-            return []
-        # With no standard from outside, a level may have been weighted to any other.
-        return list(np.moveaxis(occupied, 2, 0))
-
-    def _nearly_constant(self, block: Block) -> Mask:
-        """The groups where all but a few share one value of a number that is described: its mean counts the few."""
-        groups = np.zeros(len(block.cells.groups), dtype=bool)
-        if self._is_count(block):
-            return groups
         for profile in self._step.profiles:
             numbers = self._withholding.true[profile].numbers
-            if numbers and profile.strata == (block.source.term,):
+            if numbers and profile.strata == (block.source.term,) and not self._is_count(block):
+                # Where all but a few share one value, its mean counts the few.
                 others = numbers.people.sum(axis=1) - numbers.people.max(axis=1, initial=0)
                 groups |= self._withholding.is_small(others[:, block.levels]).any(axis=1)
+                is_too_fine = _mean_tells_denominator(numbers)[:, block.levels].any(axis=1)
+                groups |= is_too_fine & self._judge.is_blend(bases, block.cells)
         return groups
 
     def _distorted(self) -> Mask:
@@ -144,30 +157,33 @@ class _StepRules:
             distorted |= error > np.maximum(self._rules.rounding, 0.1 * total)
         return distorted
 
-    def _judged_by_cases(self, block: Block) -> Block:
-        """Flagged or withheld, by the cases at whichever of its levels has fewest."""
-        rules = self._rules
-        cases = block.at_rows(self._total_cases if block.stratum is None else block.cells.cases).min(axis=1)
-        unreliable = Note("unreliable", f"Unreliable: it rests on fewer than {rules.unreliable_below} cases.")
-        block = block.with_note(unreliable, (cases < rules.unreliable_below) & ~np.isnan(block.numbers["estimate"]))
-        least = rules.min_events
-        if block.stratum is None and self._step.description.adjusted_for:
-            least = max(least, rules.min_events_adjusted)
-        return block.blanked(cases < least, Note("suppressed", f"Withheld: it would rest on fewer than {least} cases."))
-
-    def _cut_to_few_digits(self, block: Block) -> Block:
-        """With all its digits, an estimate made from cells that are not shown could be solved for them."""
+    def _cut_to_few_digits(self, block: Block, bases: Sequence[Basis]) -> Block:
+        """With all its digits, an estimate made from counts that are not shown could be solved for them."""
+        if self._is_count(block):
+            return block
         tabulation = self._step.tabulation
-        if not self._may_be_adjusted(block):
-            return block
-        if tabulation.private or tabulation.covariates:
-            rows = np.ones(len(block.group), dtype=bool)
-        elif block.stratum is None and self._cells.stratifiers:
-            rows = flags(self._withholding.hidden(self._cells, tabulation).any(axis=(1, 2)))[block.group]
+        rows = self._judge.is_blend(bases, block.cells)[block.group]
+        if self._step.needs.profiles:
+            # What is pooled over a profile's strata, as a mean is, has their true count for its denominator.
+            is_exact = bool(self._rules.rounding) and any(basis.use == "pooled" for basis in bases)
         else:
+            is_exact = bool(self._rules.rounding) and has_exact_mean(self._withholding.true[tabulation].cells)
+        rows |= is_exact or tabulation.private or bool(tabulation.covariates)
+        if not rows.any():
             return block
-        numbers = {}
+        numbers: dict[str, Array] = {}
         for name, digits in _DIGITS.items():
             numbers[name] = block.numbers[name].copy()
             numbers[name][rows] = significant(block.numbers[name][rows], digits)
         return block.with_numbers(numbers).with_note(_CUT, rows & block.has_result)
+
+
+def _mean_tells_denominator(numbers: Numbers) -> Mask:
+    """[group, level]: where even a few digits of the mean fit only some counts of people.
+
+    Among n people it moves in steps of the values' own spacing over n. If its last digit is coarser, any n fits.
+    """
+    people = numbers.people.sum(axis=1)
+    mean = np.einsum("v,gvl->gl", numbers.values, numbers.people) / people
+    last_digit = 10 ** (np.floor(np.log10(np.abs(mean))) + 1 - ESTIMATE_DIGITS)
+    return flags(last_digit * people < np.diff(numbers.values).min(initial=np.inf))

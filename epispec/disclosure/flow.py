@@ -12,17 +12,22 @@ from epispec.disclosure.withholding import Withholding
 from epispec.estimation.record import FlowFigures
 from epispec.stats.arrays import floats
 
+_FIGURES = ("removed", "remaining", "people", "events", "person_time")
+
 
 def screen_flow(flow: Sequence[FlowFigures], withholding: Withholding) -> tuple[FlowFigures, ...]:
     spec = withholding.spec
     # The figures that count people. The rows do, unless each row is a count.
     of_people = ["people"]
-    if not withholding.top.outcome.counted and not (spec.data and spec.data.count):
+    outcome = withholding.top.outcome
+    if (outcome.count_rows or not outcome.counted) and not (spec.data and spec.data.count):
         of_people.append("remaining")
     shown = _rounded_flow(flow, of_people, withholding) if withholding.rules.rounding else flow
     lines = []
     for line, names in zip(shown, _suppressed(flow, of_people, withholding), strict=True):
-        lines.append(replace(_with(line, dict.fromkeys(names)), undetermined=None, suppressed=tuple(names)))
+        # Made afresh, so that a figure that is added to the flow cannot pass unscreened.
+        figures: dict[str, Any] = {name: None if name in names else getattr(line, name) for name in _FIGURES}
+        lines.append(FlowFigures(line.step, **figures, undetermined=None, suppressed=tuple(names)))
     return tuple(lines)
 
 
@@ -40,17 +45,23 @@ def _rounded_flow(flow: Sequence[FlowFigures], of_people: Sequence[str], withhol
     base = withholding.rules.rounding
     cells = withholding.seen[withholding.top]
     analysed = {"events": float(cells.cases.sum())}
-    if cells.kind != "rate":
+    if withholding.top.outcome.count_rows:
+        analysed["remaining"] = analysed["events"]
+    elif cells.kind != "rate":
         analysed["people"] = analysed["remaining"] = float(cells.size.sum())
     lines = list(flow)
     for name in (*of_people, "events"):
-        if any(getattr(line, name) is None for line in flow):
+        known = [i for i, line in enumerate(flow) if getattr(line, name) is not None]
+        if not known:
             continue
-        values = floats([getattr(line, name) for line in flow])
-        last = analysed.get(name, rounded(values[-1], base))
+        values = floats([getattr(flow[i], name) for i in known])
+        last = analysed.get(name, np.nan)
+        if np.isnan(last) or known[-1] != len(flow) - 1:
+            last = float(rounded(values[-1], base))
         losses = rounded(-np.diff(values), base)
         totals = last + np.append(losses[::-1].cumsum()[::-1], 0)
-        lines = [_with(line, {name: int(total)}) for line, total in zip(lines, totals.tolist(), strict=True)]
+        for i, total in zip(known, totals.tolist(), strict=True):
+            lines[i] = _with(lines[i], {name: int(total)})
     later = [replace(line, removed=int(_loss(before, line, "remaining"))) for before, line in pairwise(lines)]
     return [lines[0], *later]
 
@@ -69,6 +80,8 @@ def _suppressed(flow: Sequence[FlowFigures], of_people: Sequence[str], withholdi
             names += [*of_people, "person_time"]
         if all_events or few_events[i]:
             names.append("events")
+            if withholding.top.outcome.count_rows and "remaining" in of_people and "remaining" not in names:
+                names.append("remaining")
         suppressed.append([name for name in names if getattr(line, name) is not None])
     for i in range(1, len(flow)):
         # The rows removed would give back the rows remaining on either side.
@@ -78,15 +91,17 @@ def _suppressed(flow: Sequence[FlowFigures], of_people: Sequence[str], withholdi
 
 
 def _small_losses(flow: Sequence[FlowFigures], names: Sequence[str], threshold: int) -> list[bool]:
-    """For each line, whether these figures fall by a small count between it and the next line that is shown."""
+    """For each line, whether these figures differ by a small count from the next that are shown."""
     small = []
-    next_shown = flow[-1]
+    next_shown: dict[str, float] = {}
     for line in reversed(flow):
-        losses = {name: _loss(line, next_shown, name) for name in names}
-        if "events" in losses and line.people is not None:
-            losses["non_events"] = losses["people"] - losses["events"]
-        is_small = any(0 < loss <= threshold for loss in losses.values())
+        figures = {name: getattr(line, name) for name in names if getattr(line, name) is not None}
+        if {"people", "events"} <= figures.keys():
+            figures["non_events"] = figures["people"] - figures["events"]
+        # A step may add as well as remove. Estimated counts may differ in their last bits alone.
+        changes = [round(abs(figure - next_shown.get(name, figure)), 6) for name, figure in figures.items()]
+        is_small = any(0 < change <= threshold for change in changes)
         small.append(is_small)
         if not is_small:
-            next_shown = line
+            next_shown |= figures
     return small[::-1]

@@ -57,8 +57,8 @@ class Hiding:
         `variables` are those that it depends on, besides its own axes. With `fitted`, it is for a model's estimates,
         which do not tell how many rows lacked a covariate.
         """
-        outcome = () if tabulation.profile else tabulation.outcome.columns
-        roots = self._roots([*breakdown.axes, *outcome, *variables]) | self._subset(tabulation)
+        outcome = frozenset() if tabulation.profile else self._outcome(tabulation)
+        roots = self._roots([*breakdown.axes, *variables]) | outcome | self._subset(tabulation)
         unseen = self._incomplete(tabulation) if fitted else frozenset()
         if unseen or breakdown.is_new:
             hidden = self._with_partners([breakdown.counts])
@@ -69,9 +69,13 @@ class Hiding:
             hidden |= self._touched(change, breakdown)
         return hidden
 
+    @property
+    def hides_any(self) -> bool:
+        return bool(self._changes)
+
     def hides_total(self, of_cases: bool) -> bool:
         """Whether the whole study's cases, or its people, must be withheld."""
-        return bool(self._shown_in(self._roots(self._top.outcome.columns if of_cases else ())))
+        return bool(self._shown_in(self._outcome(self._top) if of_cases else frozenset()))
 
     def _shown_in(self, roots: Roots) -> list[_Change]:
         return [change for change in self._changes if all(roots & needed for needed in change.shows_in)]
@@ -86,6 +90,11 @@ class Hiding:
 
     def _roots(self, names: Iterable[str]) -> Roots:
         return frozenset().union(*map(self._spec.roots, names))
+
+    def _outcome(self, tabulation: Tabulation) -> Roots:
+        """Where each row is an event, a made-up column stands for the cases."""
+        outcome = tabulation.outcome
+        return self._roots(outcome.columns) | ({"\0\0rows"} if outcome.count_rows else set())
 
     def _is_subset(self, tabulation: Tabulation) -> bool:
         return self._tabulated[tabulation].rows < self._tabulated[self._top].rows
@@ -117,12 +126,15 @@ class Hiding:
         parts = [Headcounts.of(cells, tabulation), *self._remainders(tabulation, cells)]
         subset = _unless_empty(self._subset(tabulation))
         if cells.stratifiers:
-            yield _Change(axes, self._with_partners(parts), [self._roots(cells.stratifiers), *subset])
+            hidden = self._with_partners(parts)
+            if cells.by:
+                hidden = hidden | self._strata_of_partner_groups(tabulation, cells, parts)
+            yield _Change(axes, hidden, [self._roots(cells.stratifiers), *subset])
             return
         few_people = flags(np.any([part.few_people(self._threshold) for part in parts], axis=0))
-        outcome = self._roots(tabulation.outcome.columns)
+        outcome = self._outcome(tabulation)
         for small, shows_in in ((few_people, subset), (any_small(parts, self._threshold), [outcome, *subset])):
-            hidden = self._across_levels(small)
+            hidden = self._with_partner_groups(parts, small) if cells.by else self._across_levels(small)
             # Among several small groups, a case may move from one to another, which leaves their sum as it is.
             alone = exposed_lines(parts, hidden, 0, self._threshold) if cells.by else flags(True)
             yield _Change(axes, hidden & alone, shows_in)
@@ -177,6 +189,35 @@ class Hiding:
         if not self._is_matched:
             return hidden
         return flags(hidden | hidden.any(axis=2, keepdims=True))
+
+    def _with_partner_groups(self, parts: Sequence[Headcounts], small: Mask) -> Mask:
+        """[group, 1, level]: the small groups, and the fewest others that let the total of all groups be shown.
+
+        None is added where that would withhold half of the level, as the total is then the smaller loss.
+        """
+        hidden = self._across_levels(small).copy()
+        for level in range(hidden.shape[2]):
+            own = [Headcounts(*(array[:, 0, level] for array in part.parts)) for part in parts]
+            is_hidden, occupied = hidden[:, 0, level], np.nan_to_num(own[0].occupied)
+            if not exposed_lines(own, is_hidden, 0, self._threshold).any():
+                continue
+            # The smallest, and by choice those that are withheld at another level already.
+            order = np.lexsort((occupied, ~hidden.any(axis=(1, 2))))
+            order = order[~is_hidden[order] & (occupied[order] > 0)]
+            sums = [Headcounts(*(one[is_hidden].sum() + one[order].cumsum() for one in part.parts)) for part in own]
+            is_enough = ~any_small(sums, self._threshold) & (sums[0].occupied < occupied.sum() / 2)
+            if is_enough.any():
+                hidden[order[: is_enough.argmax() + 1], 0, level] = True
+        return self._across_levels(hidden)
+
+    def _strata_of_partner_groups(self, tabulation: Tabulation, cells: Cells, parts: Sequence[Headcounts]) -> Mask:
+        """Every cell of the groups that are withheld whole, if a stratum's sum over groups would give one away."""
+        totals = next(one for own, one in self._tables if own == tabulation and not one.stratifiers)
+        sums = [Headcounts.of(totals, tabulation), *self._remainders(tabulation, totals)]
+        whole = self._with_partner_groups(sums, any_small(sums, self._threshold)) & (parts[0].occupied != 0)
+        is_lone = (whole.sum(axis=1, keepdims=True) == 1) & whole
+        is_exposed = is_lone & exposed_lines(parts, whole, 0, self._threshold)
+        return flags(whole & is_exposed.any(axis=(0, 1), keepdims=True))
 
     def _with_partners(self, parts: Sequence[Headcounts]) -> Mask:
         """The small cells, and enough other strata that no total gives them away."""

@@ -1,15 +1,19 @@
 """Applies the rules to all that estimation found."""
 
-from dataclasses import replace
+from collections.abc import Sequence
 
 from epispec.core.estimates import Table
 from epispec.data.reduce import Reduced
+from epispec.disclosure.bases import Judge
 from epispec.disclosure.estimates import screen_blocks
 from epispec.disclosure.flow import screen_flow
-from epispec.disclosure.series import screen_series
+from epispec.disclosure.grids import screen_grid
+from epispec.disclosure.notes import screen_run_notes
 from epispec.disclosure.tables import screen_counts, screen_table
 from epispec.disclosure.withholding import Withholding
+from epispec.estimation.block import Block
 from epispec.estimation.record import Findings, StepFindings
+from epispec.estimators.interface import Entry
 from epispec.plan.steps import Plan
 from epispec.stats.arrays import quiet
 
@@ -23,19 +27,24 @@ def screen(plan: Plan, reduced: Reduced, findings: Findings) -> Findings:
     if plan.spec.disclosure is None:
         return findings
     withholding = Withholding(plan, plan.spec.disclosure, reduced.tabulated, findings.cells)
-    return replace(
-        findings,
+    steps: dict[Entry, StepFindings] = {}
+    for found in sorted(findings.steps, key=lambda found: found.step.entry.followed is not None):
+        entry = found.step.entry
+        steps[entry] = _screen_step(found, withholding, steps[entry.followed].blocks if entry.followed else ())
+    # Made afresh, so that a part that is added to the findings cannot pass unscreened.
+    return Findings(
+        cells=findings.cells,
         flow=screen_flow(findings.flow, withholding),
         counts=tuple(screen_counts(one, withholding) for one in findings.counts),
-        steps=tuple(_screen_step(one, withholding) for one in findings.steps),
-        # A note's detail is the part that may tell of counts.
-        notes=tuple(replace(note, detail="") for note in findings.notes),
+        steps=tuple(steps[found.step.entry] for found in findings.steps),
+        notes=screen_run_notes(findings.notes, withholding),
     )
 
 
-def _screen_step(found: StepFindings, withholding: Withholding) -> StepFindings:
-    step = found.step
-    blocks = tuple(screen_series(block, step) for block in screen_blocks(found.blocks, step, withholding))
-    # A grid holds no figures, only the keys of rows.
-    tables = tuple(screen_table(one, step, withholding) if isinstance(one, Table) else one for one in found.tables)
-    return replace(found, blocks=blocks, tables=tables)
+def _screen_step(found: StepFindings, withholding: Withholding, followed: Sequence[Block]) -> StepFindings:
+    judge = Judge(found.step, withholding)
+    tables = tuple(
+        screen_table(one, judge, followed) if isinstance(one, Table) else screen_grid(one, judge, followed)
+        for one in found.tables
+    )
+    return StepFindings(found.step, screen_blocks(found.blocks, judge, followed), tables)

@@ -29,6 +29,11 @@ class Withholding:
         self._hiding = Hiding(plan.spec, plan.top, true, rules.threshold) if rules.threshold else None
         self._masks: dict[tuple[Cells | Lines, Tabulation, tuple[str, ...], bool], Mask] = {}
 
+    @property
+    def hides_any(self) -> bool:
+        """Whether any cell of any table is withheld."""
+        return self._hiding is not None and self._hiding.hides_any
+
     def is_small(self, counts: Array) -> Mask:
         return flags((counts > 0) & (counts <= self.rules.threshold))
 

@@ -8,7 +8,7 @@ from studies import RISKS, Study, strata
 
 from epispec.core.estimates import Lines
 from epispec.estimators.registry import Registry
-from epispec.plugin import Column, Estimator, Table
+from epispec.plugin import Basis, Column, Estimator, Table
 from epispec.study import run_study
 
 TABLE = strata((3, 613, 40, 500), (57, 431, 60, 700), (90, 800, 70, 900), (120, 950, 95, 990))
@@ -34,7 +34,7 @@ def rows(bench, over, rules):
         def estimate(self, entry, data):
             cells = data.cells.regrouped(BANDS, np.array([0, 1, 2, 2]))
             columns = [Column(level, cells.cases[..., i], "count", level=i) for i, level in enumerate(cells.levels)]
-            yield Table("bands", "Bands", over(cells), columns)
+            yield Table("bands", "Bands", over(cells), columns, made_from=Basis("own_stratum"))
 
     registry = Registry()
     registry.register(Banded)

@@ -2,6 +2,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from epispec.core.basis import Basis
 from epispec.estimators.shared import small_samples
 from epispec.estimators.shared.interval_choice import z_test
 from epispec.plugin import Description, Entry, Estimate, Estimator, Inputs, Measure, Note, Offers, Test
@@ -77,6 +78,7 @@ class Association(Estimator):
                 upper=upper,
                 test=test,
                 notes=notes,
+                made_from=Basis("totals", levels="all"),
             )
 
         yield row("phi", value, se, lower, upper)

@@ -4,6 +4,7 @@ from dataclasses import replace
 import numpy as np
 
 from epispec.common.text import capital
+from epispec.core.basis import POOLED, Basis
 from epispec.estimators.shared import observed_expected
 from epispec.plugin import Cells, Description, Entry, Estimate, Estimator, Inputs, Measure, Note, Offers
 from epispec.stats import intervals, ratios
@@ -125,6 +126,8 @@ def _population_ratio(entry: Entry, cells: Cells, levels: Sequence[int]) -> Esti
         upper=upper,
         notes=[note, observed_expected.thin_excess(t, entry.kind == "odds")],
         tracks_missing=True,
+        # Beside the levels compared, it has the cases of all the others.
+        made_from=[Basis("totals", levels="all"), *(replace(POOLED, levels=[one, reference]) for one in levels)],
     )
 
 

@@ -4,6 +4,7 @@ from dataclasses import replace
 import numpy as np
 
 from epispec.common.text import listing
+from epispec.core.basis import OWN_STRATUM, Basis
 from epispec.core.cells import Numbers
 from epispec.plugin import (
     Cells,
@@ -128,7 +129,7 @@ def _known(profile: Profile) -> Iterator[Estimate]:
         order = np.argsort(profile.label_values, kind="stable")
         figures = _figures(Numbers(profile.label_values[order], cells.size[:, order]))
         # Beside the other counts, a mean or a quartile would give away one that is withheld.
-        yield from _at_each_level(figures, cells, range(len(cells.strata)))
+        yield from _at_each_level(figures, cells, range(len(cells.strata)), _over_the_known(cells))
     yield from _counts(cells)
     yield from _distances(cells, [] if profile.label_values is None else [_OF_SHARES])
 
@@ -140,23 +141,37 @@ def _figures(numbers: Numbers) -> dict[str, Array]:
     return {"mean": mean, "sd": sd} | {name: describe.quantile(values, people, p) for name, p in _QUARTILES.items()}
 
 
-def _at_each_level(figures: dict[str, Array], cells: Cells, revealed: Sequence[int]) -> Iterator[Estimate]:
+def _at_each_level(
+    figures: dict[str, Array], cells: Cells, revealed: Sequence[int], of_moments: Basis
+) -> Iterator[Estimate]:
     for level in range(len(cells.levels)):
         for name, figure in figures.items():
-            yield Estimate(name, figure[:, level], level, reveals=(cells, revealed))
+            made_from = () if name in _QUARTILES else of_moments
+            yield Estimate(name, figure[:, level], level, reveals=(cells, revealed), made_from=made_from)
+
+
+def _over_the_known(cells: Cells) -> Basis:
+    """A mean's digits tell how many people it is of, and so how many are missing."""
+    return Basis("pooled", cells=cells, strata=np.ones(len(cells.strata), dtype=bool))
 
 
 def _numeric(cells: Cells, numbers: Numbers, notes: Sequence[Note]) -> Iterator[Estimate]:
     known = replace(cells.collapsed(), size=numbers.people.sum(axis=1)[:, None])
     figures = _figures(numbers)
-    yield from _at_each_level(figures, known, [0])
+    yield from _at_each_level(figures, known, [0], _over_the_known(cells))
     mean, sd = figures["mean"], figures["sd"]
     for level in cells.index_levels:
         difference = describe.standardized_difference(
             mean[:, level], sd[:, level], mean[:, cells.reference], sd[:, cells.reference]
         )
         yield Estimate(
-            "standardized_difference", difference, level, versus_reference=True, reveals=(known, [0]), notes=notes
+            "standardized_difference",
+            difference,
+            level,
+            versus_reference=True,
+            reveals=(known, [0]),
+            notes=notes,
+            made_from=_over_the_known(cells),
         )
 
 
@@ -169,7 +184,7 @@ def _counts(cells: Cells) -> Iterator[Estimate]:
     shown = replace(cells, listed=np.broadcast_to(is_known, cells.listed.shape))
     shares = _shares(cells)
     for level in range(len(cells.levels)):
-        yield Estimate("count", cells.size[..., level], level, over=shown)
+        yield Estimate("count", cells.size[..., level], level, over=shown, made_from=OWN_STRATUM)
         # A count and its share give the number known, and so the number missing.
         yield Estimate("proportion", shares[..., level], level, over=shown, reveals=(cells, [-1]))
 

@@ -1,6 +1,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
+from epispec.core.basis import POOLED
 from epispec.estimators.shared import fourfold_effects
 from epispec.plugin import Description, Entry, Estimate, Estimator, Inputs, Offers
 
@@ -25,7 +26,7 @@ class ConditionalMl(Estimator):
         for level in data.cells.index_levels:
             t = data.cells.fourfold(level)
             estimate = fourfold_effects.conditional_estimate(entry, t, level, measure)
-            yield replace(estimate, notes=[*estimate.notes, fourfold_effects.lopsided(t)])
+            yield replace(estimate, notes=[*estimate.notes, fourfold_effects.lopsided(t)], made_from=POOLED)
 
     def describe(self, entry: Entry) -> Description:
         distribution = "binomial" if entry.kind == "rate" else "noncentral hypergeometric"

@@ -3,6 +3,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from epispec.core.basis import OWN_STRATUM, POOLED
 from epispec.core.estimates import Lines
 from epispec.estimators.shared import fourfold_effects, model_fitting, model_terms
 from epispec.estimators.shared.covariate_lines import covariate_lines, labelled, summaries
@@ -80,7 +81,7 @@ class ConfounderScore(Estimator):
             )
             test = z_test("mantel_haenszel", fourfold.score_z(t), entry)
             for estimate in fourfold_effects.effects(entry, t, level, test):
-                yield replace(estimate, notes=[*estimate.notes, fourfold_effects.lopsided(t), *notes])
+                yield replace(estimate, notes=[*estimate.notes, fourfold_effects.lopsided(t), *notes], made_from=POOLED)
         yield _table_of_counts(cells, cases, size)
         yield _table_of_balance(entry, cells, patterns, groups)
 
@@ -180,7 +181,7 @@ def _table_of_counts(cells: Cells, cases: Array, size: Array) -> Table:
             columns.append(Column("People", size[..., i], "count", str(level), level=i))
     labels = [(str(k + 1),) for k in range(size.shape[1])]
     lines = Lines(("Stratum of the score",), labels, size=size, cases=cases)
-    return Table("score", "Counts in the strata of the score, from the lowest", lines, columns)
+    return Table("score", "Counts in the strata of the score, from the lowest", lines, columns, made_from=OWN_STRATUM)
 
 
 def _table_of_balance(entry: Entry, cells: Cells, patterns: Patterns, groups: Sequence[_Scored]) -> Table:

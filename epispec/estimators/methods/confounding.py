@@ -3,6 +3,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from epispec.core.basis import POOLED, TOTALS, Basis
 from epispec.core.measures import MEASURES
 from epispec.estimators.shared import fourfold_effects, observed_expected, small_samples
 from epispec.estimators.shared.cell_occurrence import NORMAL_LIMITS, RATIO_LIMITS, Normal
@@ -107,7 +108,8 @@ def _estimates(entry: Entry, cells: Cells, level: int) -> Iterator[Estimate]:
     usual = fourfold_effects.formula(entry, entry.effects[0])
     whole = cells.collapsed().fourfold(level)
     crude_notes = fourfold_effects.undefined(whole, crude.value)
-    yield _effect_row(entry, "crude_ratio", level, whole, Normal(crude.value, usual(whole)[1]), crude_notes)
+    crude_row = _effect_row(entry, "crude_ratio", level, whole, Normal(crude.value, usual(whole)[1]), crude_notes)
+    yield replace(crude_row, made_from=TOTALS)
     if _is_pooled(entry):
         yield _effect_row(entry, "adjusted_ratio", level, t, Normal(adjusted.value, usual(t)[1]), notes)
     else:
@@ -122,7 +124,9 @@ def _estimates(entry: Entry, cells: Cells, level: int) -> Iterator[Estimate]:
     if len(cells.stratifiers) > 1:
         for name in cells.stratifiers:
             without = _adjusted_for([other for other in cells.stratifiers if other != name], entry, cells, level)
-            yield replace(_confounding_row(entry, level, t, _over_adjusted(without, adjusted), notes), term=name)
+            row = _confounding_row(entry, level, t, _over_adjusted(without, adjusted), notes)
+            # Strata that are merged in one way after another no longer cover each other.
+            yield replace(row, term=name, made_from=Basis("each_cell"))
 
 
 def _adjustment_notes(entry: Entry, cells: Cells, t: Fourfold, adjusted: Ratio) -> list[Note]:
@@ -150,13 +154,17 @@ def _effect_row(entry: Entry, measure: str, level: int, t: Fourfold, normal: Nor
 
     ways: fourfold_effects.Ways = {**dict.fromkeys(RATIO_LIMITS, wald), **fourfold_effects.EXACT_LIMITS}
     ways["score"] = score.odds_ratio if entry.kind == "odds" else score.ratio
-    estimate = Estimate(measure, normal.value, level, versus_reference=True, se=normal.se, notes=notes)
+    estimate = Estimate(
+        measure, normal.value, level, versus_reference=True, se=normal.se, notes=notes, made_from=POOLED
+    )
     return with_limits(entry, estimate, t, ways, ["score"] if entry.kind == "risk" else ["exact", "score"])
 
 
 def _confounding_row(entry: Entry, level: int, t: Fourfold, ratio: Ratio, notes: Sequence[Note]) -> Estimate:
     se = ratios.standard_error(ratio.slopes, t, entry.kind == "odds")
-    estimate = Estimate("confounding_ratio", ratio.value, level, versus_reference=True, se=se, notes=notes)
+    estimate = Estimate(
+        "confounding_ratio", ratio.value, level, versus_reference=True, se=se, notes=notes, made_from=POOLED
+    )
     return with_limits(entry, estimate, Normal(ratio.value, se), RATIO_LIMITS)
 
 
@@ -183,7 +191,9 @@ def _relative_effect(
             where=~np.isnan(value) & is_near_one,
         ),
     ]
-    estimate = Estimate("relative_confounding_effect", value, level, versus_reference=True, se=se, notes=notes)
+    estimate = Estimate(
+        "relative_confounding_effect", value, level, versus_reference=True, se=se, notes=notes, made_from=POOLED
+    )
     return with_limits(entry, estimate, Normal(value, se), NORMAL_LIMITS)
 
 

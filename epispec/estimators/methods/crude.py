@@ -1,5 +1,7 @@
 from collections.abc import Iterator
+from dataclasses import replace
 
+from epispec.core.basis import TOTALS
 from epispec.estimators.shared import cell_occurrence, fourfold_effects
 from epispec.plugin import Description, Entry, Estimate, Estimator, Inputs, Offers
 
@@ -21,7 +23,8 @@ class Crude(Estimator):
         return cell_occurrence.offers(entry) | fourfold_effects.offers(entry, one_table=True)
 
     def estimate(self, entry: Entry, data: Inputs) -> Iterator[Estimate]:
-        return fourfold_effects.each_table(entry, data.cells.collapsed())
+        for estimate in fourfold_effects.each_table(entry, data.cells.collapsed()):
+            yield replace(estimate, made_from=TOTALS)
 
     def describe(self, entry: Entry) -> Description:
         return Description(

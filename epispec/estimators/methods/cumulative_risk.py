@@ -7,6 +7,7 @@ import numpy as np
 
 from epispec.common.durations import YEARS
 from epispec.common.text import listing, quoted
+from epispec.core.basis import NO_CELLS, POOLED
 from epispec.core.measures import MEASURES
 from epispec.estimators.shared import direct_standardization, small_samples
 from epispec.estimators.shared.cell_occurrence import NORMAL_LIMITS, RATIO_LIMITS, Normal
@@ -92,7 +93,7 @@ class CumulativeRisk(Estimator):
             thin = _thin((risks[level], risks[reference]), (expected[level], expected[reference]))
             yield from _comparisons(entry, level, risks[level], risks[reference], notes, thin)
         columns = [Column("Read as", np.array(list(map(str, bands))), "text"), Column("Years", years, "amount")]
-        yield Table("bands", f"Bands of {entry.label_of(_age(entry))}", cells, columns)
+        yield Table("bands", f"Bands of {entry.label_of(_age(entry))}", cells, columns, made_from=NO_CELLS)
 
     def describe(self, entry: Entry) -> Description:
         age = entry.label_of(_age(entry))
@@ -208,7 +209,7 @@ class _Risk:
 
 def _occurrences(entry: Entry, level: int, rate: Weighted, notes: Sequence[Note]) -> Iterator[Estimate]:
     ways = direct_standardization.OCCURRENCE_LIMITS["rate"]
-    estimate = Estimate("cumulative_rate", rate.value, level, se=np.sqrt(rate.variance), notes=notes)
+    estimate = Estimate("cumulative_rate", rate.value, level, se=np.sqrt(rate.variance), notes=notes, made_from=POOLED)
     yield with_limits(entry, estimate, rate, ways, ["gamma"])
     # The risk's limits are found for the rate, and then converted.
     risk = _Risk.of(rate)
@@ -242,7 +243,9 @@ def _comparisons(
 ) -> Iterator[Estimate]:
     def row(measure: str, normal: Normal) -> Estimate:
         all_notes = [*notes, Note("sparse_strata", _THIN, where=thin[measure] & (normal.se > 0))]
-        estimate = Estimate(measure, normal.value, level, versus_reference=True, se=normal.se, notes=all_notes)
+        estimate = Estimate(
+            measure, normal.value, level, versus_reference=True, se=normal.se, notes=all_notes, made_from=POOLED
+        )
         return with_limits(entry, estimate, normal, RATIO_LIMITS if measure == "risk_ratio" else NORMAL_LIMITS)
 
     ratio = Normal(one.value / other.value, np.hypot(one.se / one.value, other.se / other.value))

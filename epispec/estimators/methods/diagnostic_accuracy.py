@@ -1,5 +1,6 @@
 from collections.abc import Iterator
 
+from epispec.core.basis import TOTALS
 from epispec.estimators.shared.cell_occurrence import RISK_LIMITS, Counts, empty
 from epispec.estimators.shared.interval_choice import with_limits
 from epispec.plugin import Description, Entry, Estimate, Estimator, Inputs, Measure, Offers
@@ -65,6 +66,7 @@ class DiagnosticAccuracy(Estimator):
                     notes=notes,
                     tracks_missing=True,
                     all_levels=True,
+                    made_from=TOTALS,
                 )
                 yield with_limits(entry, estimate, counts, RISK_LIMITS, ["wilson"])
 

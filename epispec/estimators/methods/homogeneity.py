@@ -4,6 +4,7 @@ from dataclasses import replace
 import numpy as np
 
 from epispec.common.text import listing
+from epispec.core.basis import Basis
 from epispec.core.measures import MEASURES
 from epispec.estimators.shared import fourfold_effects, small_samples
 from epispec.plugin import Cells, Description, Entry, Estimate, Estimator, Inputs, Note, Offers, Test
@@ -82,7 +83,9 @@ class Homogeneity(Estimator):
                 for test in _tests(entry, measure):
                     statistic, used = _statistic(test, entry, measure, data.cells, level)
                     row = _row(measure, level, test, statistic, used.sum(axis=1), occupied.sum(axis=1))
-                    yield replace(row, notes=[*row.notes, *_sparse(test, entry, measure, data.cells, level, used)])
+                    notes = [*row.notes, *_sparse(test, entry, measure, data.cells, level, used)]
+                    # It sets strata against each other, and its degrees of freedom count those with a zero.
+                    yield replace(row, notes=notes, made_from=Basis("each_cell"))
 
     def describe(self, entry: Entry) -> Description:
         named = [

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from epispec.common.text import capital, listing, quoted
+from epispec.core.basis import NO_CELLS, Basis
 from epispec.core.measures import MEASURES
 from epispec.estimators.shared import small_samples
 from epispec.estimators.shared.cell_occurrence import NORMAL_LIMITS, RATIO_LIMITS, Normal
@@ -216,6 +217,17 @@ def _uses_any(statistic: _Statistic, marked: Mask) -> Mask:
     return flags(np.isnan(statistic(*(np.where(marked[:, i], np.nan, 2.0**i) for i in range(4)))))
 
 
+def _bases(cells: Cells, level: int, labels: tuple[str, str], statistic: _Statistic) -> list[Basis]:
+    """The combinations that a statistic uses. Where there are strata, those with neither factor give the weights."""
+    is_used = _uses_any(statistic, np.eye(4, dtype=bool))
+    is_used[0] |= len(cells.stratifiers) > 1
+    bases = []
+    for combination in np.flatnonzero(is_used).tolist():
+        strata = flags([stratum[-1] == labels[combination // 2] for stratum in cells.strata])
+        bases.append(Basis("each_cell", levels=[level if combination % 2 else cells.reference or 0], strata=strata))
+    return bases
+
+
 def _additive_notes(four: _Combinations) -> tuple[Note, Note]:
     """Where a factor alone protects, and where neither alone adds anything."""
     sums = np.column_stack([term.sum(axis=1) for term in _standardized_terms(four.counts)])
@@ -257,6 +269,7 @@ def _estimates(
         is_ratio = estimator.defines[measure].null == 1
         normal = Normal(value, np.where(value > 0, se / value, np.nan) if is_ratio else se)
         estimate = Estimate(measure, value, level, versus_reference=True, se=normal.se, term=term, notes=notes)
+        estimate = replace(estimate, made_from=_bases(cells, level, labels, statistic))
         found[measure, term] = with_limits(entry, estimate, normal, RATIO_LIMITS if is_ratio else NORMAL_LIMITS)
     return found
 
@@ -283,6 +296,7 @@ def _grid(entry: Entry, cells: Cells, level: int, other: str, found: dict[tuple[
             [other, ratio["other_only"], ratio["both"], ratio["exposure_given_other"]],
             [f"{other} vs {neither}, within the column", ratio["other_only"], ratio["other_given_exposure"], ""],
         ],
+        made_from=NO_CELLS,
     )
 
 

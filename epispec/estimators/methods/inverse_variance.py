@@ -1,7 +1,9 @@
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
+from epispec.core.basis import Basis
 from epispec.estimators.shared import fourfold_effects, small_samples
 from epispec.estimators.shared.cell_occurrence import NORMAL_LIMITS, RATIO_LIMITS, Normal
 from epispec.estimators.shared.interval_choice import with_limits, z_test
@@ -84,6 +86,8 @@ def _pooled(entry: Entry, data: Inputs, level: int, measure: str) -> Estimate:
         se_of_limits = pooled_se
     notes = _notes(entry, t, used)
     estimate = Estimate(measure, value, level, versus_reference=True, se=pooled_se, test=test, notes=notes)
+    # A stratum with a zero is left out, which could leave one withheld stratum uncovered, and would show the zero.
+    estimate = replace(estimate, made_from=Basis("each_cell"))
     wald = RATIO_LIMITS["wald"] if is_ratio else NORMAL_LIMITS["wald"]
     ways = dict.fromkeys(["wald", "log_wald", "test_based"], wald)
     return with_limits(entry, estimate, Normal(value, se_of_limits), ways)

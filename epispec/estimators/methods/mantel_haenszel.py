@@ -1,6 +1,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
+from epispec.core.basis import POOLED
 from epispec.core.measures import MEASURES
 from epispec.estimators.shared import fourfold_effects
 from epispec.estimators.shared.interval_choice import z_test
@@ -41,7 +42,7 @@ class MantelHaenszel(Estimator):
             t = data.cells.fourfold(level)
             test = z_test("mantel_haenszel", fourfold.score_z(t, entry.options["continuity_correction"]), entry)
             for estimate in fourfold_effects.effects(entry, t, level, test):
-                yield replace(estimate, notes=[*estimate.notes, fourfold_effects.lopsided(t)])
+                yield replace(estimate, notes=[*estimate.notes, fourfold_effects.lopsided(t)], made_from=POOLED)
 
     def describe(self, entry: Entry) -> Description:
         variances = [f"for the {MEASURES[measure].label}, {_variance(entry, measure)}" for measure in entry.measures]

@@ -4,6 +4,7 @@ from dataclasses import replace
 import numpy as np
 
 from epispec.common.text import plural
+from epispec.core.basis import POOLED, Basis
 from epispec.core.estimates import Lines
 from epispec.estimators.shared import fourfold_effects
 from epispec.estimators.shared.interval_choice import z_test
@@ -12,6 +13,8 @@ from epispec.stats import fourfold
 from epispec.stats.arrays import distinct_rows
 
 _CONDITIONAL = ("exact", "mid_p", "wald", "log_wald")
+# Sets of up to this many come in so few kinds that the estimates and the counts tell how many there are of each.
+_FEW_MEMBERS = 3
 
 
 class Matched(Estimator):
@@ -41,8 +44,15 @@ class Matched(Estimator):
         if entry.kind != "rate" and is_alone.all():
             fix = "Name the column that a case and its controls share, not each person's own id."
             raise entry.refusal(f"no two people share a value of {entry.word('set')}.", fix, "set")
+        sets = (
+            None if entry.kind == "rate" else _table_of_sets(cells, "Controls" if entry.kind == "odds" else "Non-cases")
+        )
         for level in cells.index_levels:
             t = cells.fourfold(level)
+            bases = [POOLED]
+            if sets:
+                has_few_kinds = np.where(t.informative, t.n, 0).max(axis=1, keepdims=True) <= _FEW_MEMBERS
+                bases.append(Basis("each_cell", cells=sets.over, levels=[level], strata=has_few_kinds))
             test = z_test("mantel_haenszel", fourfold.score_z(t), entry)
             for measure in entry.measures:
                 if entry.kind == "risk" and measure != "odds_ratio":
@@ -50,9 +60,9 @@ class Matched(Estimator):
                     [estimate] = fourfold_effects.effects(narrowed, t, level, test)
                 else:
                     estimate = fourfold_effects.conditional_estimate(entry, t, level, measure, test)
-                yield replace(estimate, notes=[*estimate.notes, *_incomplete(entry, cells)])
-        if entry.kind != "rate":
-            yield _table_of_sets(cells, "Controls" if entry.kind == "odds" else "Non-cases")
+                yield replace(estimate, notes=[*estimate.notes, *_incomplete(entry, cells)], made_from=bases)
+        if sets:
+            yield sets
 
     def describe(self, entry: Entry) -> Description:
         sets = entry.label_of(entry.word("set"))
@@ -121,7 +131,9 @@ def _table_of_sets(cells: Cells, noncases: str) -> Table:
     lines = Lines(("Cases exposed", f"{noncases} exposed"), labels, size=sets, listed=np.asarray(sets.any(axis=2)))
     reference = cells.levels[cells.reference or 0]
     columns = [Column(f"{cells.levels[i]} vs {reference}", sets[..., i], "count", "Sets") for i in cells.index_levels]
-    return Table("sets", "Matched sets, by how many of their members were exposed", lines, columns, labels_count=True)
+    title = "Matched sets, by how many of their members were exposed"
+    # The table of counts gives several sums of these lines, so no line can cover another.
+    return Table("sets", title, lines, columns, labels_count=True, made_from=Basis("each_cell", cells=lines))
 
 
 ESTIMATOR = Matched

@@ -5,6 +5,7 @@ from typing import Literal
 import numpy as np
 
 from epispec.common.text import listing
+from epispec.core.basis import OWN_STRATUM, POOLED, Basis
 from epispec.core.measures import MEASURES
 from epispec.estimators.shared import exposure_made, fourfold_effects, model_fitting, model_terms
 from epispec.estimators.shared.regression_diagnosis import diagnose, warnings_of
@@ -84,10 +85,10 @@ class Regression(Estimator):
             codes_notes = model_terms.codes_note(entry, terms, patterns)
             for level in cells.index_levels:
                 for estimate in estimates_at(level, model, groups, [*remarks.notes(level), *codes_notes]):
-                    yield _with_conditional_note(model, estimate)
+                    yield replace(_with_conditional_note(model, estimate), made_from=_bases(model, estimate))
             columns += _fitted_columns(model, groups)
         caption = "The mean of the fitted values of those in each cell."
-        yield Table("fitted", _fitted_title(entry), cells, columns, caption, pooled=True)
+        yield Table("fitted", _fitted_title(entry), cells, columns, caption, pooled=True, made_from=OWN_STRATUM)
 
     def describe(self, entry: Entry) -> Description:
         terms, measures = _model_terms(entry), _effects_wanted(entry)
@@ -145,6 +146,14 @@ def _analyse_group(model: RegressionModel, units: Patterns, remarks: model_fitti
     for note, level in warnings_of(model, diagnosis):
         remarks.add(group, note.code, note.message, level)
     return read_group(fitted, diagnosis.estimable)
+
+
+def _bases(model: RegressionModel, estimate: Estimate) -> list[Basis]:
+    bases = [OWN_STRATUM] if estimate.over else [POOLED]
+    if model.is_linear:
+        # The residual variance, and its degrees of freedom, are of everyone.
+        bases.append(Basis("pooled", levels="all"))
+    return bases
 
 
 def _with_conditional_note(model: RegressionModel, estimate: Estimate) -> Estimate:

@@ -4,6 +4,7 @@ from dataclasses import replace
 import numpy as np
 
 from epispec.common.text import listing, quoted, suggestion
+from epispec.core.basis import OWN_STRATUM, POOLED, TOTALS
 from epispec.estimators.shared import observed_expected, standard_weights
 from epispec.estimators.shared.cell_occurrence import NORMAL_LIMITS, RATE_LIMITS, RATIO_LIMITS, Counts, Normal
 from epispec.estimators.shared.interval_choice import with_limits
@@ -93,7 +94,8 @@ class Smr(Estimator):
                 continue
             caution = Note("smr_not_comparable", message, where=several and part.measure in ("smr", "indirect_rate"))
             standard = standard_weights.name_of(entry) if data.standard else None
-            yield replace(part, notes=[*part.notes, caution], standard=standard, tracks_missing=True)
+            basis = TOTALS if part.measure == "observed" else POOLED
+            yield replace(part, notes=[*part.notes, caution], standard=standard, tracks_missing=True, made_from=basis)
 
     def describe(self, entry: Entry) -> Description:
         standard = standard_weights.own(entry)
@@ -289,7 +291,7 @@ def _expected_table(
         if with_observed:
             columns.append(Column("Observed", cells.cases[..., level], "count", heading))
         columns.append(Column("Expected", expected[..., level], "number", heading, adds_up=True))
-    return Table("expected", "Observed and expected cases", cells, columns)
+    return Table("expected", "Observed and expected cases", cells, columns, made_from=OWN_STRATUM)
 
 
 ESTIMATOR = Smr

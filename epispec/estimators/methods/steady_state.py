@@ -3,6 +3,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from epispec.core.basis import OWN_STRATUM, TOTALS
 from epispec.estimators.shared import cell_occurrence
 from epispec.plugin import Cells, Description, Entry, Estimate, Estimator, Inputs, Offers
 from epispec.spec.model import YEARS_IN
@@ -36,9 +37,9 @@ class SteadyState(Estimator):
 
     def estimate(self, entry: Entry, data: Inputs) -> Iterator[Estimate]:
         for level in range(len(data.cells.levels)):
-            yield _converted(entry, data.cells.collapsed(), level)
+            yield replace(_converted(entry, data.cells.collapsed(), level), made_from=TOTALS)
             if entry.strata:
-                yield replace(_converted(entry, data.cells, level), over=data.cells)
+                yield replace(_converted(entry, data.cells, level), over=data.cells, made_from=OWN_STRATUM)
 
     def describe(self, entry: Entry) -> Description:
         known, found = ("rate", "prevalence") if entry.kind == "rate" else ("prevalence", "rate")

@@ -3,8 +3,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from epispec.core.basis import OWN_STRATUM
 from epispec.estimators.shared import bare_rates, cell_occurrence, fourfold_effects
-from epispec.plugin import Description, Entry, Estimate, Estimator, Figure, Inputs, Note, Offers
+from epispec.plugin import Basis, Description, Entry, Estimate, Estimator, Figure, Inputs, Note, Offers
 from epispec.stats.pooling import adjusted_p_values
 
 
@@ -38,7 +39,8 @@ class StratumSpecific(Estimator):
         if entry.outcome.rate:
             yield from bare_rates.in_each_stratum(entry, data.cells)
             return
-        estimates = [replace(estimate, over=data.cells) for estimate in fourfold_effects.each_table(entry, data.cells)]
+        in_strata = fourfold_effects.each_table(entry, data.cells)
+        estimates = [replace(estimate, over=data.cells, made_from=OWN_STRATUM) for estimate in in_strata]
         method = entry.options.get("multiplicity")
         if not method:
             yield from estimates
@@ -79,7 +81,9 @@ def _adjusted(family: Sequence[Estimate], method: str, groups: int) -> Iterator[
         adjusted = adjusted_p_values(np.hstack([test.p_value.reshape(groups, -1) for test in tests]), method)
         for estimate, test, p_values in zip(family, tests, np.hsplit(adjusted, len(tests)), strict=True):
             note = Note("p_adjusted", _caution(method), where=~np.isnan(p_values))
-            yield replace(estimate, test=replace(test, p_value=p_values), notes=[*estimate.notes, note])
+            # An adjusted p-value counts the tests that have a value, and by Holm's method may be another's own.
+            joint = replace(test, p_value=p_values, made_from=Basis("each_cell", levels="all"))
+            yield replace(estimate, test=joint, notes=[*estimate.notes, note])
 
 
 ESTIMATOR = StratumSpecific

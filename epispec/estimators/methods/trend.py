@@ -4,6 +4,7 @@ from dataclasses import replace
 import numpy as np
 
 from epispec.common.text import listing, number_label, plural
+from epispec.core.basis import NO_CELLS, POOLED
 from epispec.core.estimates import Lines
 from epispec.core.measures import MEASURES
 from epispec.estimators.shared import direct_standardization, observed_expected, standard_weights
@@ -63,10 +64,10 @@ class Trend(Estimator):
             Note("trend_rising", "The outcome rises with the score.", where=z > 0),
             Note("trend_falling", "The outcome falls as the score rises.", where=z < 0),
         ]
-        yield Estimate("trend", None, test=z_test("mantel_extension", z, entry), notes=notes)
+        yield Estimate("trend", None, test=z_test("mantel_extension", z, entry), notes=notes, made_from=POOLED)
         yield from (replace(ratio, standard="reference") for ratio in _ratios(entry, cells))
         levels = Lines(("Level",), [(str(level),) for level in cells.levels])
-        yield Table("scores", "Scores of the levels", levels, [Column("Score", scores, "amount")])
+        yield Table("scores", "Scores of the levels", levels, [Column("Score", scores, "amount")], made_from=NO_CELLS)
 
     def describe(self, entry: Entry) -> Description:
         return Description(

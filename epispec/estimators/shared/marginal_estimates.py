@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from epispec.core.basis import POOLED
 from epispec.core.cells import Cells
 from epispec.core.notes import Note
 from epispec.estimators.interface import Entry, Estimate
@@ -64,11 +65,12 @@ def marginal_estimates(
         return [*shared, *own, Note("sparse_strata", _SPARSE, where=flags(is_sparse))]
 
     for level in means.levels:
-        yield _occurrence(entry, cells, means, level, notes(str(entry.occurrence), level))
+        yield replace(_occurrence(entry, cells, means, level, notes(str(entry.occurrence), level)), made_from=POOLED)
     for level in means.levels:
         if level != reference:
             for measure in entry.effects:
-                yield _comparison(entry, measure, means, level, reference, notes(measure, level, reference))
+                estimate = _comparison(entry, measure, means, level, reference, notes(measure, level, reference))
+                yield replace(estimate, made_from=POOLED)
 
 
 def _is_on_log_scale(entry: Entry, measure: str) -> bool:

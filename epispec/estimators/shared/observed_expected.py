@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from epispec.core.basis import POOLED
 from epispec.core.cells import Cells
 from epispec.core.estimates import Estimate
 from epispec.core.notes import Note
@@ -87,7 +88,7 @@ def standardized_ratio(
     facing = t if to_exposed else ratios.swapped(t)
     gaps = positivity(cells, ratios.lacking_reference(facing, odds))
     notes = [gaps, *fourfold_effects.undefined(t, np.where(gaps.where, 0.0, value)), sparse(facing, odds)]
-    estimate = Estimate(measure, value, level, versus_reference=True, se=se, notes=notes)
+    estimate = Estimate(measure, value, level, versus_reference=True, se=se, notes=notes, made_from=POOLED)
     # With no cases on one side, every weighting gives the same ratio, and the pooled limits serve.
     ways = dict.fromkeys(INTERVALS, wald) | {"exact": conditional.limits, "score": score.ratio}
     return with_limits(entry, estimate, t, ways, ["score" if entry.kind == "risk" else "exact"])

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
+from epispec.core.basis import OWN_STRATUM
 from epispec.core.cells import Cells
 from epispec.core.estimates import Column, Lines
 from epispec.estimators.interface import Entry, Table
@@ -61,7 +62,7 @@ def _summary(entry: Entry, cells: Cells, groups: Sequence[GroupModels], weights_
     caption = "The effective size is that of an unweighted sample as precise."
     if entry.kind == "rate":
         caption += " Means, sums and sizes are of person-time."
-    return Table("weights", "Weights", lines, columns, caption)
+    return Table("weights", "Weights", lines, columns, caption, made_from=OWN_STRATUM)
 
 
 def _figures_of(weights: Array, sizes: Array) -> Array:
@@ -85,7 +86,7 @@ def _overlap(cells: Cells, groups: Sequence[GroupModels]) -> Table:
         Column(str(name), sizes[..., i] / sizes[..., i].sum(axis=1, keepdims=True), "proportion", "Share", level=i)
         for i, name in enumerate(cells.levels)
     ]
-    return Table("overlap", "Overlap", lines, columns, drawn_only=True)
+    return Table("overlap", "Overlap", lines, columns, drawn_only=True, made_from=OWN_STRATUM)
 
 
 def _balance(
@@ -149,7 +150,9 @@ def _pseudo_population(entry: Entry, cells: Cells, groups: Sequence[GroupModels]
         caption += "Where weights are truncated, the exposure still depends on the strata."
     else:
         caption += "Among strata that have every level, the exposure no longer depends on the stratum."
-    return Table("pseudo_population", "The pseudo-population", cells, columns, caption, pooled=pooled)
+    return Table(
+        "pseudo_population", "The pseudo-population", cells, columns, caption, pooled=pooled, made_from=OWN_STRATUM
+    )
 
 
 def _weighted_columns(cells: Cells, level: int, weights: Array, heading: str) -> Iterator[Column]:
