@@ -75,8 +75,7 @@ class _StepRules:
     def screened(self, block: Block) -> Block:
         bases = bases_of(block.source)
         reasons = self._reasons(block, bases)
-        if not any(basis.across for basis in bases):
-            block = with_rows_of(block, flags(np.any([marked.all(axis=1) for _, marked in reasons], axis=0)))
+        block = with_rows_of(block, flags(np.any([marked.all(axis=1) for _, marked in reasons], axis=0)))
         block, unexplained = screen_row_notes(block, self._judge)
         block = self._with_test_screened(self._flagged(block, bases))
         block = self._cut_to_few_digits(with_rounding_error(block, self._judge), bases)
@@ -150,11 +149,15 @@ class _StepRules:
     def _distorted(self) -> Mask:
         """The totals where many small cells, each rounded, no longer add up to the truth."""
         true = self._withholding.true[self._step.tabulation].cells
+        base, occupied = self._rules.rounding, (true.size != 0).sum(axis=1, keepdims=True)
         distorted = np.zeros(self._total_cases.shape, dtype=bool)
         for exact, seen in ((true.cases, self._cells.cases), (true.size, self._cells.size)):
             total = exact.sum(axis=1, keepdims=True)
             error = np.abs(total - seen.sum(axis=1, keepdims=True))
-            distorted |= error > np.maximum(self._rules.rounding, 0.1 * total)
+            limit = np.maximum(base, 0.1 * total)
+            # Where only the greatest error in every cell could pass the limit, to say that it did would give them all.
+            leaves_doubt = (occupied - 1) * (base // 2) > limit
+            distorted |= (error > limit) & leaves_doubt
         return distorted
 
     def _cut_to_few_digits(self, block: Block, bases: Sequence[Basis]) -> Block:

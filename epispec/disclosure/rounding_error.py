@@ -42,11 +42,7 @@ def _added_variance(block: Block, judge: Judge, base: int) -> Array:
     tabulation = judge.step.tabulation
     cells = judge.cells if block.stratum is None else block.cells
     counts = Headcounts.of(cells, tabulation)
-    parts = [counts.cases, cells.size, floats(cells.size != 0)]
-    if block.stratum is not None:
-        cases, size, rounded_cells = (block.at_rows(part) for part in parts)
-    else:
-        cases, size, rounded_cells = (_in_rows(part.sum(axis=1), block, judge) for part in parts)
+    cases, size, rounded_cells = map(block.at_rows, (counts.cases, cells.size, floats(cells.size != 0)))
     # A whole number's error is equally likely to be any of `base` values in a row.
     of_count = rounded_cells * (base**2 - 1) / 12
     if cells.kind == "rate":
@@ -59,15 +55,3 @@ def _added_variance(block: Block, judge: Judge, base: int) -> Array:
         # From the variance of a logarithm to that of a difference.
         chance, rounding = chance * (cases / size) ** 2, rounding * (cases / size) ** 2
     return floats(rounding.sum(axis=1) / chance.sum(axis=1))
-
-
-def _in_rows(totals: Array, block: Block, judge: Judge) -> Array:
-    """[row, level] from [group, level]. A row whose `by` lacks a column takes the sum of its groups."""
-    source, target = judge.cells, block.cells
-    if source.by != target.by:
-        places = [source.by.index(name) for name in target.by]
-        group = {key: i for i, key in enumerate(target.groups)}
-        sums = np.zeros((len(group), totals.shape[1]))
-        np.add.at(sums, [group[tuple(key[i] for i in places)] for key in source.groups], totals)
-        totals = sums
-    return totals[block.group][:, block.levels]

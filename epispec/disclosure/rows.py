@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from epispec.core.notes import Note
 from epispec.estimation.block import Block
 from epispec.plan.steps import Step
-from epispec.stats.arrays import Mask
+from epispec.stats.arrays import Mask, flags
 
 _OF_TEST = ("statistic", "df", "df2", "p_value")
 
@@ -17,7 +17,7 @@ _OF_TEST = ("statistic", "df", "df2", "p_value")
 def at_rows(block: Block, marked: Mask) -> Mask:
     """For each row, from [group], [group, 1] or [group, stratum]."""
     marked = marked.reshape(len(marked), -1)
-    return marked[block.group, 0 if block.stratum is None or marked.shape[1] == 1 else block.stratum]
+    return flags(marked[block.group, 0 if block.stratum is None or marked.shape[1] == 1 else block.stratum])
 
 
 def withheld(block: Block, rows: Mask, reason: Note, step: Step) -> Block:

@@ -2,10 +2,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from epispec.core.basis import Basis
 from epispec.estimators.shared import small_samples
 from epispec.estimators.shared.interval_choice import z_test
-from epispec.plugin import Description, Entry, Estimate, Estimator, Inputs, Measure, Note, Offers, Test
+from epispec.plugin import Basis, Description, Entry, Estimate, Estimator, Inputs, Measure, Note, Offers, Test
 from epispec.stats import intervals
 from epispec.stats.arrays import Array
 from epispec.stats.delta import Values, delta_method, share

@@ -4,9 +4,9 @@ from dataclasses import replace
 import numpy as np
 
 from epispec.common.text import capital
-from epispec.core.basis import POOLED, Basis
+from epispec.core.basis import POOLED
 from epispec.estimators.shared import observed_expected
-from epispec.plugin import Cells, Description, Entry, Estimate, Estimator, Inputs, Measure, Note, Offers
+from epispec.plugin import Basis, Cells, Description, Entry, Estimate, Estimator, Inputs, Measure, Note, Offers
 from epispec.stats import intervals, ratios
 from epispec.stats.delta import Values, delta_method, share
 

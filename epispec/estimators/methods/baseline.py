@@ -4,9 +4,10 @@ from dataclasses import replace
 import numpy as np
 
 from epispec.common.text import listing
-from epispec.core.basis import OWN_STRATUM, Basis
+from epispec.core.basis import OWN_STRATUM
 from epispec.core.cells import Numbers
 from epispec.plugin import (
+    Basis,
     Cells,
     Description,
     Entry,

@@ -3,12 +3,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from epispec.core.basis import POOLED, TOTALS, Basis
+from epispec.core.basis import POOLED, TOTALS
 from epispec.core.measures import MEASURES
 from epispec.estimators.shared import fourfold_effects, observed_expected, small_samples
 from epispec.estimators.shared.cell_occurrence import NORMAL_LIMITS, RATIO_LIMITS, Normal
 from epispec.estimators.shared.interval_choice import with_limits
-from epispec.plugin import Cells, Description, Entry, Estimate, Estimator, Inputs, Measure, Note, Offers
+from epispec.plugin import Basis, Cells, Description, Entry, Estimate, Estimator, Inputs, Measure, Note, Offers
 from epispec.stats import ratios, score
 from epispec.stats.arrays import Limits, Mask
 from epispec.stats.fourfold import Fourfold

@@ -4,10 +4,9 @@ from dataclasses import replace
 import numpy as np
 
 from epispec.common.text import listing
-from epispec.core.basis import Basis
 from epispec.core.measures import MEASURES
 from epispec.estimators.shared import fourfold_effects, small_samples
-from epispec.plugin import Cells, Description, Entry, Estimate, Estimator, Inputs, Note, Offers, Test
+from epispec.plugin import Basis, Cells, Description, Entry, Estimate, Estimator, Inputs, Note, Offers, Test
 from epispec.stats import homogeneity
 from epispec.stats.arrays import Array, Mask
 from epispec.stats.distributions import chi_square_tail

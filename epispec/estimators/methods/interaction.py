@@ -4,12 +4,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from epispec.common.text import capital, listing, quoted
-from epispec.core.basis import NO_CELLS, Basis
+from epispec.core.basis import NO_CELLS
 from epispec.core.measures import MEASURES
 from epispec.estimators.shared import small_samples
 from epispec.estimators.shared.cell_occurrence import NORMAL_LIMITS, RATIO_LIMITS, Normal
 from epispec.estimators.shared.interval_choice import with_limits
 from epispec.plugin import (
+    Basis,
     Cells,
     Description,
     Entry,

@@ -3,11 +3,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from epispec.core.basis import Basis
 from epispec.estimators.shared import fourfold_effects, small_samples
 from epispec.estimators.shared.cell_occurrence import NORMAL_LIMITS, RATIO_LIMITS, Normal
 from epispec.estimators.shared.interval_choice import with_limits, z_test
-from epispec.plugin import Description, Entry, Estimate, Estimator, Inputs, Note, Offers
+from epispec.plugin import Basis, Description, Entry, Estimate, Estimator, Inputs, Note, Offers
 from epispec.stats import fourfold, pooling
 from epispec.stats.arrays import Mask
 

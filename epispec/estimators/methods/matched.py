@@ -4,11 +4,24 @@ from dataclasses import replace
 import numpy as np
 
 from epispec.common.text import plural
-from epispec.core.basis import POOLED, Basis
+from epispec.core.basis import POOLED
 from epispec.core.estimates import Lines
 from epispec.estimators.shared import fourfold_effects
 from epispec.estimators.shared.interval_choice import z_test
-from epispec.plugin import Cells, Column, Description, Entry, Estimate, Estimator, Inputs, Needs, Note, Offers, Table
+from epispec.plugin import (
+    Basis,
+    Cells,
+    Column,
+    Description,
+    Entry,
+    Estimate,
+    Estimator,
+    Inputs,
+    Needs,
+    Note,
+    Offers,
+    Table,
+)
 from epispec.stats import fourfold
 from epispec.stats.arrays import distinct_rows
 

@@ -5,13 +5,14 @@ from typing import Literal
 import numpy as np
 
 from epispec.common.text import listing
-from epispec.core.basis import OWN_STRATUM, POOLED, Basis
+from epispec.core.basis import OWN_STRATUM, POOLED
 from epispec.core.measures import MEASURES
 from epispec.estimators.shared import exposure_made, fourfold_effects, model_fitting, model_terms
 from epispec.estimators.shared.regression_diagnosis import diagnose, warnings_of
 from epispec.estimators.shared.regression_fit import RegressionModel, family_of, fit_group, is_robust
 from epispec.estimators.shared.regression_results import GroupResult, estimates_at, read_group
 from epispec.plugin import (
+    Basis,
     Column,
     Description,
     Entry,
