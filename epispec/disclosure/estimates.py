@@ -1,6 +1,7 @@
 """Screens estimates: withholds them, flags them as unreliable, or cuts them to a few digits."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -73,18 +74,29 @@ class _StepRules:
         return self._step.measure(block.source.measure).unit == "count"
 
     def screened(self, block: Block) -> Block:
-        bases = bases_of(block.source)
+        bases = self._bases(block)
         reasons = self._reasons(block, bases)
         block = with_rows_of(block, flags(np.any([marked.all(axis=1) for _, marked in reasons], axis=0)))
         block, unexplained = screen_row_notes(block, self._judge)
         block = self._with_test_screened(self._flagged(block, bases))
-        block = self._cut_to_few_digits(with_rounding_error(block, self._judge), bases)
+        if not any(basis.across for basis in bases):
+            # A line through several groups has the error of rounding in its residuals.
+            block = with_rounding_error(block, self._judge)
+        block = self._cut_to_few_digits(block, bases)
         # A row that is withheld twice keeps only the later reason.
         for reason, marked in reasons:
             block = withheld(block, at_rows(block, marked), reason, self._step)
         if self._is_count(block):
             unexplained |= self._withholding.is_small(block.numbers["estimate"])
         return withheld(block, unexplained, _WITHHELD, self._step)
+
+    def _bases(self, block: Block) -> list[Basis]:
+        """An estimate for a whole series draws on each of its groups as it declares for one."""
+        bases, series = bases_of(block.source), self._step.description.across
+        if series is None or not series.draws_on_series(block.source.measure):
+            return bases
+        bases = bases or [Basis("each_cell", levels="all")]
+        return [replace(basis, across=[*basis.across, series.column]) for basis in bases]
 
     def _reasons(self, block: Block, bases: Sequence[Basis]) -> list[tuple[Note, Mask]]:
         """Each reason to withhold, and where it applies: [group, stratum] or [group, 1]."""

@@ -20,7 +20,7 @@ def screen_flow(flow: Sequence[FlowFigures], withholding: Withholding) -> tuple[
     # The figures that count people. The rows do, unless each row is a count.
     of_people = ["people"]
     outcome = withholding.top.outcome
-    if (outcome.count_rows or not outcome.counted) and not (spec.data and spec.data.count):
+    if outcome.count_rows or not (outcome.counted or (spec.data and spec.data.count)):
         of_people.append("remaining")
     shown = _rounded_flow(flow, of_people, withholding) if withholding.rules.rounding else flow
     lines = []
@@ -80,14 +80,21 @@ def _suppressed(flow: Sequence[FlowFigures], of_people: Sequence[str], withholdi
             names += [*of_people, "person_time"]
         if all_events or few_events[i]:
             names.append("events")
-            if withholding.top.outcome.count_rows and "remaining" in of_people and "remaining" not in names:
-                names.append("remaining")
+        if "remaining" not in names and _rows_tell(withholding, "events" in names):
+            names.append("remaining")
         suppressed.append([name for name in names if getattr(line, name) is not None])
     for i in range(1, len(flow)):
         # The rows removed would give back the rows remaining on either side.
         if flow[i].removed and ("remaining" in suppressed[i - 1] or "remaining" in suppressed[i]):
             suppressed[i].append("removed")
     return suppressed
+
+
+def _rows_tell(withholding: Withholding, are_events_withheld: bool) -> bool:
+    """Against a population, the rows are the events themselves, or else they count the cells that are not zero."""
+    if withholding.top.outcome.count_rows:
+        return are_events_withheld
+    return withholding.spec.population is not None and withholding.hides_any
 
 
 def _small_losses(flow: Sequence[FlowFigures], names: Sequence[str], threshold: int) -> list[bool]:

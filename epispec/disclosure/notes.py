@@ -11,7 +11,7 @@ from epispec.core.notes import Note
 from epispec.core.severities import WARNING, severity_of
 from epispec.disclosure.bases import Judge
 from epispec.disclosure.rows import at_rows
-from epispec.disclosure.safe_messages import QUOTING, WORDS_ONLY
+from epispec.disclosure.safe_messages import QUOTING, TELLING, WORDS_ONLY
 from epispec.disclosure.withholding import Withholding
 from epispec.estimation.block import Block
 from epispec.spec.model import Disclosure
@@ -32,6 +32,8 @@ def screen_run_notes(notes: Sequence[Note], withholding: Withholding) -> tuple[N
     screened = []
     for note in notes:
         bases = listed(note.made_from)
+        if note.code in TELLING and _protects_counts(withholding.rules):
+            continue
         if _has_no_cells(bases):
             screened.append(note)
         elif withholding.hides_any and (bases or not _is_known(note)):
@@ -53,8 +55,7 @@ def screen_row_notes(block: Block, judge: Judge) -> tuple[Block, Mask]:
             screened.append((note, where))
             continue
         if note in of_data:
-            [whole_run] = screen_run_notes([note], withholding)
-            screened.append((whole_run, where))
+            screened += [(one, where) for one in screen_run_notes([note], withholding)]
             continue
         if _is_known(note) and not bases:
             screened.append((_bare(note, withholding.rules), where))
@@ -74,13 +75,17 @@ def _has_no_cells(bases: Sequence[Basis]) -> bool:
     return bool(bases) and all(basis.use == "nothing" for basis in bases)
 
 
+def _protects_counts(rules: Disclosure) -> bool:
+    return bool(rules.threshold or rules.rounding)
+
+
 def _is_known(note: Note) -> bool:
     return note.code in WORDS_ONLY or note.code in QUOTING
 
 
 def _bare(note: Note, rules: Disclosure) -> Note:
     """Its message alone. A number there may count what no cell does, such as the rows that a join left unmatched."""
-    keeps_numbers = note.code in QUOTING or not (rules.threshold or rules.rounding)
+    keeps_numbers = note.code in QUOTING or not _protects_counts(rules)
     return replace(note, message=note.message if keeps_numbers else without_numbers(note.message), detail="")
 
 

@@ -182,3 +182,19 @@ def test_an_unknown_reason_for_a_null_is_withheld_with_its_row(bench):
     study = run(bench, give)
     assert study.find("own")[0].codes == {S}
     assert "thin" not in json.dumps(study.rows)
+
+
+def test_estimated_counts_are_small_by_their_size_and_not_by_their_last_bits(bench):
+    spec = bench.spec(RISKS + "measures: [crude]\ndisclosure: {threshold: 5}", strata((30, 600, 40, 500)))
+    plan = plan_study(spec, REGISTRY)
+    reduced = read_data(plan, Resources()).reduced
+    [(tabulation, own)] = reduced.tabulated.items()
+
+    def withheld(cases):
+        cells = replace(own.cells, cases=np.array([[[40.1, cases]]]))
+        flow = [FlowStep(name, 0, 2, 1100, 40.1 + cases + noise, None) for name, noise in (("A", 1e-13), ("B", 0))]
+        other = replace(reduced, tabulated={tabulation: replace(own, cells=cells)}, flow=flow)
+        found = screen(plan, other, estimate(plan, other, {}))
+        return [bool(found.counts[0].table.columns[2].withheld.any()), *(line.events is None for line in found.flow)]
+
+    assert (withheld(0.4), withheld(5.2)) == ([True] * 3, [False] * 3)

@@ -360,13 +360,13 @@ def test_a_few_missing_covariates_cost_a_models_counts_and_not_its_estimates(ben
 
 
 def test_the_report_shows_no_digit_that_was_cut(bench):
-    body = RATES + "per: 100000\nstrata: [s]\nmeasures: [homogeneity, mantel_haenszel]\n"
+    body = RATES + "per: 100000\nstrata: [s]\nmeasures: [{method: regression, by_stratum: true}, mantel_haenszel]\n"
     table = strata((3, 600, 40, 50000), (500, 4300, 60, 7000), (900, 8000, 70, 9000), (1200, 9500, 195, 9900))
     true = bench.run(body, table)
     html = Rendering(bench.run(body + "disclosure: cdc-wonder", table).document).html
-    statistic, ratio = true.row("homogeneity", "rate_ratio").statistic, true.row("mantel_haenszel", "rate_ratio").upper
-    assert 10 < statistic < 99 and 10 < ratio < 99
-    assert f">{statistic:.0f}<" in html and f" to {ratio:.1f})" in html
+    statistic, ratio = true.row("regression", "rate_ratio").statistic, true.row("mantel_haenszel", "rate_ratio").upper
+    assert 1000 < statistic < 9900 and 10 < ratio < 99
+    assert f">{round(statistic, -2):,.0f}<" in html and f" to {ratio:.1f})" in html
 
 
 def test_a_threshold_does_not_give_away_a_level_in_between(bench):

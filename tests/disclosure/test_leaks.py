@@ -171,3 +171,27 @@ def test_withholding_for_distortion_does_not_undo_the_rounding(bench):
         return bench.run(RATES + "strata: [s]\nmeasures: [crude]\ndisclosure: opensafely", table).rows
 
     assert rows(3) == rows(4)
+
+
+def against_population(bench, outcome, events, rules="cdc-wonder"):
+    bench.file("people.csv", "area,residents\nA,900\nB,2000\nC,8000\nD,9000")
+    population = "population: {file: people.csv, on: [area], size: residents, duration: 1, absent: zero}"
+    return bench.run(f"{population}\noutcome: {outcome}\nby: [area]\nmeasures: [crude]\ndisclosure: {rules}", events)
+
+
+def test_nothing_tells_that_a_cell_of_the_population_had_no_events(bench):
+    def published(events):
+        study = against_population(bench, "{cases: d}", events)
+        return study.rows, study.flow, study.notes, study.document["tables"]
+
+    assert published("area,d\nB,22\nC,70\nD,80") == published("area,d\nA,2\nB,20\nC,70\nD,80")
+
+
+@pytest.mark.parametrize("rules", ["cdc-wonder", "opensafely"])
+def test_rows_that_are_events_are_counts_like_any_other(bench, rules):
+    counts = {"A,60": 2, "B,60": 20, "C,60": 70, "D,60": 80, "D,10": 3}
+    events = "area,age\n" + "".join(f"{row}\n" * count for row, count in counts.items())
+    study = against_population(bench, "{count_rows: true}\neligibility: {Adults: age > 17}", events, rules)
+    assert [row[1] for row in study.table("counts")["rows"]] == [S, S, 70, 80]
+    assert [line["remaining"] for line in study.flow] == [line["events"] for line in study.flow]
+    assert study.flow[0]["remaining"] is study.flow[1]["removed"] is None

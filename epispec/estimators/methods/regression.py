@@ -151,8 +151,8 @@ def _analyse_group(model: RegressionModel, units: Patterns, remarks: model_fitti
 
 def _bases(model: RegressionModel, estimate: Estimate) -> list[Basis]:
     bases = [OWN_STRATUM] if estimate.over else [POOLED]
-    if model.is_linear:
-        # The residual variance, and its degrees of freedom, are of everyone.
+    if model.is_linear or model.terms:
+        # The other coefficients, and a residual variance, are fitted to every level.
         bases.append(Basis("pooled", levels="all"))
     return bases
 
