@@ -22,15 +22,12 @@ def significant(values: Array, digits: int) -> Array:
 
 @quiet
 def round_cells(reduced: Reduced, rules: Disclosure | None) -> Reduced:
-    """The data that the estimators may see. Private cells, such as matched sets, and a model's rows stay exact.
-
-    So do rates that come with no counts.
-    """
+    """The data that the estimators may see. Private cells, such as matched sets, and a model's rows stay exact."""
     if rules is None or not rules.rounding:
         return reduced
     tabulated = dict(reduced.tabulated)
     for tabulation, own in reduced.tabulated.items():
-        if not tabulation.private and not tabulation.outcome.rate:
+        if not tabulation.private:
             tabulated[tabulation] = replace(own, cells=_rounded_cells(own.cells, rules.rounding))
     return replace(reduced, tabulated=tabulated)
 

@@ -26,8 +26,8 @@ _QUOTING = """
     duration_as_number duration_differs eligibility_unknown event_after_exit event_before_entry
     follow_up_after_event implausible_value label_as_missing lines_skipped made_from_exposure near_no_effect
     no_adjusted_effect number_format open_band overlapping_bands possible_total protective_factor
-    repeated_denominator sparse_strata spline_knots standard_truncated subset total_differs total_rows
-    total_rows_kept
+    repeated_denominator sparse_strata spline_knots standard_truncated status_flags subset total_differs total_rows
+    total_rows_kept unlike_columns
 """
 
 WORDS_ONLY = frozenset(_WORDS_ONLY.split())

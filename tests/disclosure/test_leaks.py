@@ -195,3 +195,8 @@ def test_rows_that_are_events_are_counts_like_any_other(bench, rules):
     assert [row[1] for row in study.table("counts")["rows"]] == [S, S, 70, 80]
     assert [line["remaining"] for line in study.flow] == [line["events"] for line in study.flow]
     assert study.flow[0]["remaining"] is study.flow[1]["removed"] is None
+
+
+def test_estimated_counts_are_withheld_like_any_other(bench):
+    study = against_population(bench, "{cases: d, fractional: true}", "area,d\nA,0.4\nB,20.3\nC,70.1\nD,80.7")
+    assert [row[1] for row in study.table("counts")["rows"]] == [S, S, 70.1, 80.7]
