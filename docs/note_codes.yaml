@@ -88,6 +88,7 @@ product_without_main_term: A variable enters a model only in a product, so the m
 protective_factor: One factor alone lowers the risk, so additive measures of interaction mislead. Take the lowest-risk combination as the reference.
 rare_not_used: "`rare` was given for an E-value whose ratio needs no conversion, so it has no effect."
 repeated_denominator: "[One population was added up](counts.md#one-population-in-several-rows) over causes, weeks or the like. Set `outcome.repeated_over`."
+rounding_error: Under `disclosure`, [rounding the counts](disclosure.md#rounding) adds an error that the interval does not allow for.
 rows_in_footer: Lines that look like data were skipped, as they follow `---` or begin as a footnote does.
 rows_left_out: This entry leaves out more rows than the flow table shows, for missing values in its own columns or by `trim`.
 see_other_measure: The exposure protects, so read the prevented fraction in place of the attributable one.
@@ -112,6 +113,7 @@ strata_share_denominator: The strata are causes that [share one population](coun
 subset: The entry uses only the rows that meet its `where`.
 summary_incomplete: A join's summary passed over matches whose value is missing. For a sum, it is a warning.
 suppressed: Withheld under the [small-number rules](disclosure.md).
+test_withheld: Under `disclosure`, a test draws on a withheld count, though its estimate does not.
 tied_scores: Many people share a confounder score, so some of its strata are empty.
 too_few_strata: Fewer than two strata give a comparison, so homogeneity cannot be tested.
 too_few_years: An annual change needs two years, and its interval three.

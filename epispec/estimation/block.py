@@ -67,9 +67,6 @@ class Block:
             return self
         return replace(self, notes=(*self.notes, (note, rows)))
 
-    def without_notes(self, code: str) -> "Block":
-        return replace(self, notes=tuple((note, where) for note, where in self.notes if note.code != code))
-
     def without_numbers(self, names: Sequence[str], rows: Mask) -> "Block":
         """With NaN for these numbers in these rows."""
         if not rows.any():

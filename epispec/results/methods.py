@@ -196,7 +196,7 @@ def _disclosure_sentences(rules: Disclosure, has_models: bool) -> Iterator[str]:
         yield "Adjusted estimates that rest on withheld counts are kept to three digits."
         yield (
             "The rules do not protect against comparing this report with another or with outside figures, "
-            "against solving several adjusted estimates together, or against what a label itself tells."
+            "against solving adjusted estimates for the withheld counts, or against what a label itself tells."
         )
     else:
         yield "These rules withhold no count."

@@ -7,6 +7,7 @@ from epispec.estimators.shared import cell_occurrence, small_samples
 from epispec.estimators.shared.cell_occurrence import NORMAL_LIMITS, Normal
 from epispec.estimators.shared.interval_choice import with_limits
 from epispec.plugin import (
+    Basis,
     Cells,
     Column,
     Description,
@@ -72,8 +73,15 @@ class Decomposition(Estimator):
             for measure, component in components.items():
                 value = Normal(np.where(undefined, np.nan, component.value), np.sqrt(component.variance))
                 sparse = _sparse(component, expected[measure], ~np.isnan(value.value))
+                # The composition rests on the strata whose shares differ, which may be just the withheld ones.
                 estimate = Estimate(
-                    measure, value.value, level, versus_reference=True, se=value.se, notes=[*notes, sparse]
+                    measure,
+                    value.value,
+                    level,
+                    versus_reference=True,
+                    se=value.se,
+                    notes=[*notes, sparse],
+                    made_from=Basis("each_cell"),
                 )
                 yield with_limits(entry, estimate, value, NORMAL_LIMITS)
             columns += _contributions(entry, cells, level, found, undefined)

@@ -4,6 +4,7 @@ from dataclasses import replace
 import numpy as np
 
 from epispec.common.text import plural
+from epispec.core.basis import OWN_STRATUM
 from epispec.estimators.shared import (
     bare_rates,
     direct_standardization,
@@ -92,8 +93,11 @@ class Standardized(Estimator):
         for part in make(entry, data):
             if isinstance(part, Estimate):
                 yield replace(part, standard=name, notes=[*part.notes, *cautions])
-            else:
+            elif entry.options["empty_strata"] == "drop":
+                # Weights that are scaled again tell the size of what was dropped.
                 yield part
+            else:
+                yield replace(part, made_from=OWN_STRATUM)
 
     def describe(self, entry: Entry) -> Description:
         whose = standard_weights.whose(entry)

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from epispec.core.basis import TOTALS
 from epispec.core.cells import Cells
 from epispec.core.estimates import Estimate
 from epispec.core.notes import Note
@@ -67,7 +68,7 @@ def crude(entry: Entry, cells: Cells, series: Index) -> list[YearlyRates]:
     totals = cells.collapsed()
     found = []
     for level in range(len(cells.levels)):
-        estimate = cell_occurrence.occurrence(entry, totals, level)
+        estimate = replace(cell_occurrence.occurrence(entry, totals, level), made_from=TOTALS)
         assert estimate.value is not None and estimate.se is not None
         cases, size = totals.cases[:, 0, level], totals.size[:, 0, level]
         behind = cases if cells.kind == "rate" else np.minimum(cases, size - cases)
