@@ -23,11 +23,12 @@ _WORDS_ONLY = """
 _QUOTING = """
     absent_rows age_span band_beyond_follow_up band_reading bands_merged coarse_adjustment collinear
     compared_as_number compared_as_text conditional_odds_ratio date_as_number date_format declared_dates
-    duration_as_number duration_differs eligibility_unknown event_after_exit event_before_entry
-    follow_up_after_event implausible_value label_as_missing lines_skipped made_from_exposure near_no_effect
-    no_adjusted_effect number_format open_band overlapping_bands possible_total protective_factor
-    repeated_denominator sparse_strata spline_knots standard_truncated status_flags subset total_differs total_rows
-    total_rows_kept unlike_columns
+    duration_as_number duration_differs eligibility_unknown event_after_exit event_before_entry few_matches
+    follow_up_after_event implausible_value joined_rows_unused keys_respelt label_as_missing lines_skipped
+    made_from_exposure match_unknown near_no_effect no_adjusted_effect number_format open_band overlapping_bands
+    overlapping_files possible_total protective_factor repeated_denominator sparse_strata spline_knots
+    standard_truncated status_flags subset summary_incomplete total_differs total_rows total_rows_kept unlike_columns
+    unmatched_rows
 """
 
 WORDS_ONLY = frozenset(_WORDS_ONLY.split())
