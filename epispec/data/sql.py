@@ -22,6 +22,22 @@ def literal(value: str | float) -> str:
     return f"({text})" if "e" in text else f"({text}e0)"
 
 
+def operation(sign: str, one: str, other: str) -> str:
+    """Arithmetic on doubles of any size. Written as a function, it tells an engine that would stop to take care."""
+    return f'"{sign}"({one}, {other})'
+
+
+def number_text(number: str, kind: str = "DOUBLE") -> str:
+    """As Python writes it. The inner cast tells the other engines that it is a floating-point number."""
+    return f"CAST(CAST({number} AS {kind}) AS VARCHAR)"
+
+
+def plain_number(text: str) -> str:
+    """NULL for any other text. DuckDB alone would read inf, nan, 1_0 and +-1."""
+    number = f"TRY_CAST({text} AS DOUBLE)"
+    return case([(f"isfinite({number}) AND NOT contains({text}, '_') AND NOT contains({text}, '+-')", number)])
+
+
 def one_of(sql: str, options: Iterable[str]) -> str:
     listed = ", ".join(options)
     return f"({sql} IN ({listed}))" if listed else "FALSE"

@@ -13,6 +13,7 @@ from epispec.common.durations import converted
 from epispec.common.text import as_number, clean, quoted
 from epispec.data import sql
 from epispec.data.query.values import moments
+from epispec.data.query.values.functions import FUNCTIONS, finite
 from epispec.data.query.values.moments import Precision
 from epispec.data.query.values.naming import Naming
 from epispec.data.query.values.value_types import BOOLEAN, DATE, NUMBER, SQL_TYPES, TEXT, convert
@@ -25,43 +26,8 @@ Tree = Any  # A SQLGlot node; the library is imported only where expressions are
 
 _ORDER = {"gt": ">", "gte": ">=", "lt": "<", "lte": "<="}
 _REVERSED = {">": "<", ">=": "<=", "<": ">", "<=": ">="}
-# Key: the result's type, its SQL, and the names and types of its arguments. Outside its domain a function is NULL.
-_FIXED: dict[str, tuple[str, str, dict[str, str]]] = {
-    "and": (BOOLEAN, "({} AND {})", {"this": BOOLEAN, "expression": BOOLEAN}),
-    "or": (BOOLEAN, "({} OR {})", {"this": BOOLEAN, "expression": BOOLEAN}),
-    "not": (BOOLEAN, "(NOT {})", {"this": BOOLEAN}),
-    "mul": (NUMBER, "({} * {})", {"this": NUMBER, "expression": NUMBER}),
-    "div": (NUMBER, "({} / nullif({}, 0))", {"this": NUMBER, "expression": NUMBER}),
-    "intdiv": (NUMBER, "floor({} / nullif({}, 0))", {"this": NUMBER, "expression": NUMBER}),
-    "mod": (NUMBER, "({} % nullif({}, 0))", {"this": NUMBER, "expression": NUMBER}),
-    "pow": (NUMBER, "power({}, {})", {"this": NUMBER, "expression": NUMBER}),
-    "neg": (NUMBER, "(- {})", {"this": NUMBER}),
-    **{key: (NUMBER, key + "({})", {"this": NUMBER}) for key in ("abs", "ceil", "floor", "exp")},
-    "sign": (NUMBER, "CAST(sign({}) AS DOUBLE)", {"this": NUMBER}),
-    "ln": (NUMBER, "ln(CASE WHEN {0} > 0 THEN {0} END)", {"this": NUMBER}),
-    "log": (NUMBER, "log10(CASE WHEN {1} > 0 THEN {1} END)", {"this": NUMBER, "expression": NUMBER}),
-    "sqrt": (NUMBER, "sqrt(CASE WHEN {0} >= 0 THEN {0} END)", {"this": NUMBER}),
-    "round": (NUMBER, "round({}, TRY_CAST({} AS INTEGER))", {"this": NUMBER, "decimals": NUMBER}),
-    **{
-        key: (NUMBER, f"CAST({key}({moments.to_date('{}')}) AS DOUBLE)", {"this": DATE})
-        for key in ("year", "month", "day")
-    },
-    "length": (NUMBER, "CAST(length({}) AS DOUBLE)", {"this": TEXT}),
-    **{key: (TEXT, key + "({})", {"this": TEXT}) for key in ("lower", "upper", "trim")},
-    **{
-        key: (TEXT, key + "({}, TRY_CAST({} AS INTEGER))", {"this": TEXT, "expression": NUMBER})
-        for key in ("left", "right")
-    },
-    "substring": (
-        TEXT,
-        "substring({}, TRY_CAST({} AS INTEGER), TRY_CAST({} AS INTEGER))",
-        {"this": TEXT, "start": NUMBER, "length": NUMBER},
-    ),
-    "replace": (TEXT, "replace({}, {}, {})", {"this": TEXT, "expression": TEXT, "replacement": TEXT}),
-    "dpipe": (TEXT, "({} || {})", {"this": TEXT, "expression": TEXT}),
-}
-_OPTIONAL = {"decimals": "0", "length": "1000000", "replacement": "''"}
-_MAY_OVERFLOW = ("pow", "exp", "mul", "div")
+_MAY_GROW = ("pow", "exp", "mul", "div", "intdiv")
+_HUGE = 1e200
 _TESTS = ("eq", "neq", *_ORDER, "between", "in", "is", "like", "ilike", "startswith")
 _CASTS = {
     **dict.fromkeys(["DOUBLE", "FLOAT", "DECIMAL"], NUMBER),
@@ -202,8 +168,8 @@ class Compiler:
                 return self._type_of_choice(node)
             case "extract":
                 return NUMBER
-            case key if key in _FIXED:
-                return _FIXED[key][0]
+            case key if key in FUNCTIONS:
+                return FUNCTIONS[key].result
         return BOOLEAN if node.key in (*_TESTS, "boolean") else None
 
     def _dated_sides(self, node: Tree) -> list[bool]:
@@ -241,6 +207,8 @@ class Compiler:
         if kind == TEXT and wanted != TEXT:
             value = self._scope.define(value)
             return self._scope.parsed(value, wanted, quoted(node.sql("duckdb")), f"{value} IS NULL")
+        if wanted == TEXT and kind in (NUMBER, DATE):
+            value = self._scope.define(value)
         if not (as_wanted := convert(value, kind, wanted)):
             fix = "A condition compares, as in age >= 18." if wanted == BOOLEAN else ""
             raise self._refuse(node, f"is a {kind}, but a {wanted} is needed", fix)
@@ -258,7 +226,7 @@ class Compiler:
         raise self._refuse(node, f"is not a {wanted}", "Write a date as '2020-12-31'." if wanted == DATE else "")
 
     def _computed(self, node: Tree, kind: str) -> str:
-        if node.key in _FIXED:
+        if node.key in FUNCTIONS:
             return self._function(node)
         if node.key in CHOICES:
             return self._choice(node, kind)
@@ -269,7 +237,7 @@ class Compiler:
                 value = self.compile(node.this, kind)
                 return moments.midnight(value) if kind == DATE else value
             case "extract" if node.name.lower() in ("year", "month", "day"):
-                return _FIXED[node.name.lower()][1].format(self.compile(node.expression, DATE))
+                return FUNCTIONS[node.name.lower()].sql(self._scope.define, [self.compile(node.expression, DATE)])
             case "add" | "sub":
                 return self._sum(node, "+" if node.key == "add" else "-")
             case key if key in _TESTS:
@@ -278,20 +246,22 @@ class Compiler:
         raise self._refuse(node, "is not allowed here")
 
     def _function(self, node: Tree) -> str:
-        _, template, arguments = _FIXED[node.key]
-        if any(value and name not in arguments and name != "safe" for name, value in node.args.items()):
+        function = FUNCTIONS[node.key]
+        if any(value and name not in function.arguments and name != "safe" for name, value in node.args.items()):
             raise self._refuse(node, "has more arguments than are allowed")
         values = []
-        for name, kind in arguments.items():
-            if node.args.get(name) is None and name not in _OPTIONAL:
+        for name, kind in function.arguments.items():
+            if node.args.get(name) is not None:
+                values.append(self.compile(node.args[name], kind))
+            elif name != function.optional:
                 raise self._refuse(node, "lacks an argument")
-            value = _OPTIONAL[name] if node.args.get(name) is None else self.compile(node.args[name], kind)
-            values.append(self._scope.define(value) if "{0}" in template or "{1}" in template else value)
-        if node.key not in _MAY_OVERFLOW:
-            return template.format(*values)
-        result = self._scope.define(template.format(*values))
-        # NaN would count as greater than every number.
-        return sql.case([(f"isfinite({result})", result)])
+        return function.sql(self._scope.define, values)
+
+    def _may_be_huge(self, node: Tree) -> bool:
+        """A column's number is not, but a variable's may be."""
+        if any(number > _HUGE for number in numbers_in(node)):
+            return True
+        return any(one.key in _MAY_GROW or (one.key == "column" and self.type_of(one)) for one in node.walk())
 
     def _sum(self, node: Tree, sign: str) -> str:
         left, right = node.this, node.expression
@@ -308,13 +278,16 @@ class Compiler:
         for side in map(_bare, (left, right)):
             if side.key == "column" and not _counts_years_in_digits(node.root()):
                 self._scope.watch_arithmetic(self._name(side))
-        return f"({self.compile(left, NUMBER)} {sign} {self.compile(right, NUMBER)})"
+        one, other = self.compile(left, NUMBER), self.compile(right, NUMBER)
+        if self._may_be_huge(left) and self._may_be_huge(right):
+            return finite(self._scope.define, sql.operation(sign, one, other))
+        return f"({one} {sign} {other})"
 
     def _days(self, node: Tree) -> str:
         """A number that is added to a date. It is of days, unless it is a variable with another unit."""
         number, node = self.compile(node, NUMBER), _bare(node)
         if node.key == "column" and (unit := self._scope.length_unit(self._name(node))):
-            number = f"{number} * {sql.literal(converted(1, unit, 'days'))}"
+            number = sql.operation("*", number, sql.literal(converted(1, unit, "days")))
         return self._scope.define(number)
 
     def precision(self, node: Tree) -> Precision:
@@ -345,7 +318,8 @@ class Compiler:
         if node.key in ("greatest", "least"):
             if kind == TEXT:
                 self._watch_extreme(choices_of(node), results)
-            return f"{node.key}({', '.join(results)})"
+                results = [f"({result} COLLATE C)" for result in results]
+            return f"{node.key}({', '.join(results)})" if len(results) > 1 else results[0]
         branches = node.args["ifs"] if node.key == "case" else [node]
         subject = node.this if node.key == "case" else None
         tests = [self._equal(subject, [one.this]) if subject else self.compile(one.this, BOOLEAN) for one in branches]
@@ -454,5 +428,5 @@ class Compiler:
     @staticmethod
     def _same(one: str, other: str, naming: Naming, may_be_numbers: bool) -> str:
         as_text = f"{one} = {other}" if naming.case_sensitive or naming.apart else f"lower({one}) = lower({other})"
-        as_numbers = f"TRY_CAST({one} AS DOUBLE) = TRY_CAST({other} AS DOUBLE)"
+        as_numbers = f"{sql.plain_number(one)} = {sql.plain_number(other)}"
         return f"coalesce({as_numbers}, {as_text})" if may_be_numbers else f"({as_text})"
