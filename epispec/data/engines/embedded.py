@@ -31,6 +31,8 @@ class Embedded(Engine):
         settings |= {"threads": resources.threads} if resources.threads else {}
         settings |= {"memory_limit": f"{resources.memory}B"} if resources.memory else {}
         self.connection = duckdb.connect(config=settings)
+        # They would follow the machine's. The extension that has them is built in.
+        self.connection.execute("SET TimeZone = 'UTC'; SET Calendar = 'gregorian'")
         self.connection.execute(
             f"SET enable_progress_bar = {resources.progress}; SET enable_progress_bar_print = false"
         )
@@ -44,7 +46,6 @@ class Embedded(Engine):
         return Path(self._scratch.path, f"{self._files}.csv")
 
     def columns(self, sql: str) -> list[NDArray[Any]]:
-
         try:
             with showing(self._resources.progress, self.connection.query_progress):
                 return list(self.connection.execute(sql).fetchnumpy().values())

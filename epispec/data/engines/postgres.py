@@ -1,12 +1,20 @@
 """PostgreSQL, through one read-only transaction, so that every query sees the same rows."""
 
+import codecs
+import re
 from collections.abc import Sequence
 from typing import Any
 
 from epispec.common.text import quoted
+from epispec.data import sql
 from epispec.data.engines.dialects import Dialect
 from epispec.data.engines.interface import Resources
-from epispec.data.engines.remote import Remote, address_in, lacking
+from epispec.data.engines.postgres_bytes import byte_settings, in_utf8, with_byte_rules
+from epispec.data.engines.postgres_sql import case_settings, postgres_rules
+from epispec.data.engines.remote import Column, Remote, Table, address_in, lacking
+from epispec.data.read.durations import INTERVAL
+from epispec.data.read.parquet import ZONED
+from epispec.data.read.zones import zone_of
 from epispec.errors import DataError, EpispecError, SpecError
 from epispec.spec.model import Reading
 from epispec.spec.nodes import Word
@@ -16,8 +24,17 @@ try:
 except ImportError:
     raise lacking("postgres") from None
 
-_SETTINGS = {"DateStyle": "ISO", "jit": "off", "standard_conforming_strings": "on", "extra_float_digits": "1"}
-_KINDS = {700: "FLOAT", 701: "DOUBLE", 1114: "TIMESTAMP", 1184: "TIMESTAMP"}
+# Whatever the role, the database or the environment says.
+_SETTINGS = {
+    "standard_conforming_strings": "on",
+    "DateStyle": "ISO, YMD",
+    "IntervalStyle": "postgres",
+    "extra_float_digits": "1",
+    "bytea_output": "hex",
+    "jit": "off",
+}
+# By the numbers of PostgreSQL's types.
+_KINDS = {700: "FLOAT", 701: "DOUBLE", 790: "MONEY", 1114: "TIMESTAMP", 1184: ZONED, 1186: "INTERVAL"}
 # The driver's own message can quote the address, and so its password. Only the kind of failure is told.
 _FAILURES = {
     "password": "The server refused the user or the password.",
@@ -35,17 +52,37 @@ class Postgres(Remote):
         super().__init__(reading, resources)
         assert reading.database is not None and reading.database.url_env is not None
         self._table, self._variable = reading.database.table, reading.database.url_env
+        zone = zone_of(reading) or "UTC"
         self._connection = self._connect()
         self._connection.read_only = True
         self._connection.isolation_level = psycopg.IsolationLevel.REPEATABLE_READ
+        self._encoding = self._connection.info.parameter_status("server_encoding") or "UTF8"
         try:
-            for name, value in _SETTINGS.items():
-                self._fetch(f"SELECT set_config('{name}', '{value}', true)")
-            has_icu = self._fetch("SELECT 1 FROM pg_collation WHERE collname = 'und-x-icu'")[1]
+            # The zone is for views, which may make dates of zoned times.
+            self._set(_SETTINGS | {"TimeZone": zone})
+            self.dialect = self._dialect()
         except BaseException:
             self.close()
             raise
-        self.dialect = Dialect("postgres", ' COLLATE "und-x-icu"' if has_icu else "")
+
+    def _set(self, settings: dict[str, str]) -> None:
+        calls = (f"set_config('{name}', {sql.literal(value)}, true) IS NULL" for name, value in settings.items())
+        self._execute(f"SELECT {', '.join(calls)}")
+
+    def _value(self, expression: str) -> Any:
+        return self._fetch(f"SELECT {expression}")[1][0][0]
+
+    def _dialect(self) -> Dialect:
+        if self._encoding == "UTF8":
+            self._set(case_settings())
+            has_icu = self._value("EXISTS (SELECT FROM pg_collation WHERE collname = 'und-x-icu')")
+            return Dialect("postgres", postgres_rules(has_icu))
+        if self._value(f"pg_encoding_max_length(pg_char_to_encoding('{self._encoding}'))") > 1:
+            fix = "Copy the table to a database in UTF8, or export it as a file."
+            raise DataError(f"The database's encoding is {self._encoding}, which cannot be read.", fix)
+        self._set({"client_encoding": "SQL_ASCII"})
+        self._set(byte_settings())
+        return Dialect("postgres", with_byte_rules(postgres_rules(has_icu=False)))
 
     def _connect(self) -> psycopg.Connection[tuple[Any, ...]]:
         address, what = address_in(self._variable), f"the database that {self._variable} names"
@@ -69,6 +106,11 @@ class Postgres(Remote):
             return SpecError.at(name.place, f"the database has no table {quoted(name)}.", fix)
         if self._connection.closed or not reason:
             return DataError(f"The connection to the database was lost while {name} was read.", "Run it again.")
+        if isinstance(error, psycopg.errors.InsufficientPrivilege):
+            return DataError(f"The database does not let this user read {name}: {reason}.", "Ask for SELECT on it.")
+        if isinstance(error, psycopg.errors.CharacterNotInRepertoire | psycopg.errors.UntranslatableCharacter):
+            fix = "Say under data how its text is stored, as in encoding: cp1252."
+            return DataError(f"The text of {name} is not in the encoding expected: {reason}.", fix)
         return DataError(f"The database could not sum {name}: {reason}.")
 
     def _execute(self, query: str, table: Word | None = None) -> psycopg.Cursor[tuple[Any, ...]]:
@@ -79,20 +121,74 @@ class Postgres(Remote):
 
     def _fetch(self, query: str) -> tuple[int, Sequence[Sequence[Any]]]:
         cursor = self._execute(query)
-        return len(cursor.description or ()), cursor.fetchall()
+        rows = cursor.fetchall()
+        if self._encoding != "UTF8":
+            rows = [
+                tuple(one.decode(errors="replace") if isinstance(one, bytes) else one for one in row) for row in rows
+            ]
+        return len(cursor.description or ()), rows
 
-    def _tables(self, reading: Reading) -> list[tuple[str, str]]:
+    def _stored_encoding(self, reading: Reading) -> str:
+        """A database in SQL_ASCII does not know its own, and one in LATIN1 often holds Windows's."""
+        if not (given := reading.encoding):
+            return "UTF8" if self._encoding == "SQL_ASCII" else self._encoding
+        try:
+            name = re.sub("^cp(?=[0-9])", "win", codecs.lookup(given).name)
+        except (LookupError, ValueError):
+            name = given
+        if self._value(f"pg_char_to_encoding({sql.literal(name)})") < 0:
+            fix = "Give one such as utf-8, cp1252 or latin-1."
+            raise SpecError.at(given.place, f"PostgreSQL has no encoding {quoted(given)}.", fix)
+        return name
+
+    def _identifier(self, name: str) -> str:
+        if name.isascii() or self._encoding in ("UTF8", "SQL_ASCII"):
+            return '"' + name.replace('"', '""') + '"'
+        return 'U&"' + "".join(f"\\+{ord(letter):06x}" for letter in name) + '"'
+
+    def _column(self, name: str, value: str, kind: str, reading: Reading, encoding: str | None) -> Column:
+        if kind == "INTERVAL":
+            text = f"regexp_replace(replace(replace(CAST({value} AS TEXT), 'mon', 'month'), '+', ''), "
+            text += r"'(-1 [a-z]+)s', '\1', 'g')"
+        else:
+            # The text of money follows the server's language.
+            text = self._as_text(f"CAST({value} AS NUMERIC)" if kind == "MONEY" else value, kind, zone_of(reading))
+        if encoding and not kind:
+            text = in_utf8(text, encoding)
+        # A column's own collation may take a for A, and may allow no patterns.
+        duration = INTERVAL if kind == "INTERVAL" else None
+        return Column(name, f'({text} COLLATE "C")', kind == ZONED, duration)
+
+    def _tables(self, reading: Reading) -> list[Table]:
         if reading.database is None:
             fix = "Load it into the database, and name it under database."
             raise SpecError.at(reading.place, "the data is in PostgreSQL, which cannot read this table.", fix)
         name = reading.database.table
-        table = self._quoted(name)
+        table = ".".join(map(self._identifier, self._name_parts(name)))
+        encoding = None if self._encoding == "UTF8" else self._stored_encoding(reading)
         self._execute(f"SELECT FROM {table} LIMIT 0", name)
-        return [(f"the table {name}", table)]
+        listed = self._fetch(
+            f"SELECT {in_utf8('attname', encoding) if encoding else 'attname'}, "
+            "has_column_privilege(attrelid, attnum, 'SELECT') FROM pg_attribute "
+            f"WHERE attrelid = {self._number_of(name)} AND attnum > 0 AND NOT attisdropped ORDER BY attnum"
+        )[1]
+        rows = f"{table} AS typed({', '.join(f't{i}' for i in range(len(listed)))})"
+        # To name any other column, even as *, would get the whole query refused.
+        granted = {f"t{i}": column for i, (column, is_granted) in enumerate(listed) if is_granted}
+        if not granted:
+            raise SpecError.at(name.place, f"the table {quoted(name)} has no columns.")
+        types = self._execute(f"SELECT {', '.join(granted)} FROM {rows} LIMIT 0", name).description or ()
+        columns = [
+            self._column(column, value, _KINDS.get(described.type_code, ""), reading, encoding)
+            for (value, column), described in zip(granted.items(), types, strict=True)
+        ]
+        whole = len(granted) == len(listed)
+        return [Table(f"the table {name}" if whole else f"the part of {name} that this user may read", rows, columns)]
 
-    def _describe(self, table: str) -> list[tuple[str, str]]:
-        columns = self._execute(f"SELECT * FROM {table} LIMIT 0").description or ()
-        return [(column.name, _KINDS.get(column.type_code, "")) for column in columns]
+    def _number_of(self, table: Word) -> str:
+        """SQL for the number by which the catalog knows a table."""
+        name = sql.literal(".".join('"' + part.replace('"', '""') + '"' for part in self._name_parts(table)))
+        return f"to_regclass(convert_from(convert_to({name}, 'SQL_ASCII'), 'UTF8'))"
 
     def version(self) -> dict[str, str]:
         return {"PostgreSQL": "{}.{}".format(*divmod(self._connection.info.server_version, 10_000))}

@@ -4,6 +4,7 @@ import hashlib
 import os
 from abc import abstractmethod
 from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
 from decimal import Decimal
 from functools import cache
 from typing import Any, ClassVar
@@ -18,6 +19,8 @@ from epispec.common.text import clean, quoted
 from epispec.data.engines.dialects import Dialect
 from epispec.data.engines.interface import Engine, Resources
 from epispec.data.engines.progress import showing
+from epispec.data.read.date_counts import DateCount
+from epispec.data.read.durations import Duration
 from epispec.data.read.parquet import as_text
 from epispec.data.read.part import SAMPLE_ROWS, Part
 from epispec.data.read.reshaping.steps import reshaped
@@ -43,6 +46,27 @@ def _array(values: Sequence[Any]) -> NDArray[Any]:
     return np.array(values, dtype=object if any(value is None or isinstance(value, str) for value in values) else None)
 
 
+@dataclass(frozen=True)
+class Column:
+    name: str
+    text: str
+    """The engine's own SQL for its values, as the text that DuckDB would give."""
+    is_zoned: bool = False
+    duration: Duration | None = None
+    date_count: DateCount | None = None
+
+
+@dataclass(frozen=True)
+class Table:
+    name: str
+    """For people."""
+    rows: str
+    """What follows FROM, in the engine's own SQL."""
+    columns: Sequence[Column]
+    file: int = 0
+    """Which of the spec's files it is, or is a part of."""
+
+
 class Remote(Engine):
     dialect: Dialect
     hash_number: ClassVar[str]
@@ -50,18 +74,14 @@ class Remote(Engine):
 
     def __init__(self, reading: Reading, resources: Resources) -> None:
         self._reading, self._resources = reading, resources
+        self._texts: dict[tuple[str, str | None], str] = {}
 
     @abstractmethod
     def _fetch(self, query: str) -> tuple[int, Sequence[Sequence[Any]]]:
         """How many columns the result has, and its rows. The query is in the engine's own dialect."""
 
     @abstractmethod
-    def _tables(self, reading: Reading) -> list[tuple[str, str]]:
-        """Each table's name for people, and for our SQL."""
-
-    @abstractmethod
-    def _describe(self, table: str) -> list[tuple[str, str]]:
-        """Each column's name and DuckDB's name for its type, where `as_text` tells it apart."""
+    def _tables(self, reading: Reading) -> list[Table]: ...
 
     @abstractmethod
     def version(self) -> dict[str, str]: ...
@@ -71,7 +91,7 @@ class Remote(Engine):
             count, rows = self._fetch(self.dialect.translate(sql))
         return [_array([row[i] for row in rows]) for i in range(count)]
 
-    def _quoted(self, name: Word) -> str:
+    def _name_parts(self, name: Word) -> list[str]:
         """A table's name, as identifiers and nothing else."""
         try:
             parts = normalize_identifiers(exp.to_table(str(name), dialect=self.dialect.name), self.dialect.name).parts
@@ -79,26 +99,44 @@ class Remote(Engine):
             parts = []
         if not parts or not all(isinstance(part, exp.Identifier) for part in parts):
             raise SpecError.at(name.place, f"{quoted(name)} is not a table's name.", "For a query, make a view of it.")
-        return ".".join(_identifier(part.name) for part in parts)
+        return [part.name for part in parts]
 
-    def _part(self, name: str, table: str) -> Part:
-        described = self._describe(table)
-        texts = [as_text(_identifier(column), kind) for column, kind in described]
+    def _as_text(self, value: str, kind: str, zone: str | None) -> str:
+        """`as_text`, for a value in the engine's own SQL."""
+        if (kind, zone) not in self._texts:
+            self._texts[kind, zone] = self.dialect.expression(as_text("stored_value", kind, zone))
+        return self._texts[kind, zone].replace("stored_value", value)
+
+    def _part(self, table: Table) -> Part:
+        columns = dict(enumerate(table.columns))
+        texts = ", ".join(f"{column.text} AS c{i}" for i, column in columns.items())
+        # A table's rows have no order, so there is no line to name.
+        rows = self.dialect.named(f"SELECT 0 AS line, {texts} FROM {table.rows}")
 
         @cache
         def some(position: int) -> list[str]:
-            first = f"SELECT {texts[position]} AS found FROM {table} LIMIT {SAMPLE_ROWS}"
+            first = f"SELECT c{position} AS found FROM {rows} LIMIT {SAMPLE_ROWS}"
             return [text or "" for (text,) in self.rows(f"SELECT DISTINCT found FROM ({first}) AS first_rows")]
 
-        selected = ", ".join(f"{text} AS c{i}" for i, text in enumerate(texts))
-        columns = [clean(column) for column, _ in described]
-        # A table's rows have no order, so there is no line to name.
-        return Part(name, columns, f"SELECT 0 AS line, {selected} FROM {table}", [], locate=lambda _: name, some=some)
+        return Part(
+            table.name,
+            [clean(column.name) for column in table.columns],
+            f"SELECT * FROM {rows}",
+            [],
+            locate=lambda _: table.name,
+            some=some,
+            date_counts={i: column.date_count for i, column in columns.items() if column.date_count},
+            durations={i: column.duration for i, column in columns.items() if column.duration},
+            zoned={i for i, column in columns.items() if column.is_zoned},
+        )
 
     def source(self, reading: Reading | None = None) -> Source:
         """Any table that is on this engine; by default, the one that it was opened for."""
         reading = reading or self._reading
-        parts = reshaped([self._part(*table) for table in self._tables(reading)], reading, self)
+        tables = self._tables(reading)
+        # A folder may be several tables, each with the folder's label.
+        labels = tuple(reading.file_labels[table.file] for table in tables if reading.file_labels)
+        parts = reshaped([self._part(table) for table in tables], replace(reading, file_labels=labels), self)
         return Source(reading, parts, identify=self._identify)
 
     def _identify(self, source: Source, columns: Collection[int]) -> list[dict[str, Any]]:
@@ -116,7 +154,3 @@ class Remote(Engine):
         }
         digest = hashlib.sha256(repr((names, count, checksum)).encode()).hexdigest()
         return [{"name": source.name, "sha256": digest, "read_as": read_as}]
-
-
-def _identifier(name: str) -> str:
-    return '"' + name.replace('"', '""') + '"'

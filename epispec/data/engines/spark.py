@@ -5,14 +5,19 @@ import os
 import uuid
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager, suppress
-from pathlib import Path
 from typing import Any
 
 from epispec.common.text import quoted
+from epispec.data import sql
 from epispec.data.engines.dialects import Dialect
 from epispec.data.engines.interface import Resources
-from epispec.data.engines.remote import Remote, address_in, lacking
+from epispec.data.engines.remote import Column, Remote, Table, address_in, lacking
+from epispec.data.engines.spark_sql import SPARK_RULES
+from epispec.data.read.durations import spark_duration
+from epispec.data.read.parquet import ZONED
+from epispec.data.read.parquet_footer import StoredColumn
 from epispec.data.read.source import Source
+from epispec.data.read.zones import zone_of
 from epispec.errors import DataError, EpispecError, SpecError
 from epispec.spec.model import Reading
 from epispec.spec.nodes import Word
@@ -20,15 +25,49 @@ from epispec.spec.nodes import Word
 try:
     from pyspark.errors import PySparkException
     from pyspark.sql import SparkSession
+
+    from epispec.data.engines.spark_files import FileGroup, ParquetFiles
 except ImportError:
     raise lacking("spark") from None
 
-_KINDS = {"double": "DOUBLE", "float": "FLOAT", "timestamp": "TIMESTAMP", "timestamp_ntz": "TIMESTAMP"}
+_KINDS = {"double": "DOUBLE", "float": "FLOAT", "timestamp": ZONED, "timestamp_ntz": "TIMESTAMP"}
+# Whatever the session or the cluster says. Each is under spark.sql.
+_SETTINGS = {
+    "session.timeZone": "UTC",
+    "timestampType": "TIMESTAMP_LTZ",
+    "ansi.enabled": "true",
+    "ansi.doubleQuotedIdentifiers": "false",
+    "ansi.enforceReservedKeywords": "false",
+    "parser.escapedStringLiterals": "false",
+    "groupByOrdinal": "true",
+    "groupByAliases": "true",
+    "orderByOrdinal": "true",
+    # It would put a setting's value in place of ${name}, even inside quotes.
+    "variable.substitute": "false",
+    "files.ignoreCorruptFiles": "false",
+    "files.ignoreMissingFiles": "false",
+    "parquet.inferTimestampNTZ.enabled": "true",
+    "parquet.int96TimestampConversion": "false",
+    # It would make one label of the folders code=250.1 and code=250.10.
+    "sources.partitionColumnTypeInference.enabled": "false",
+}
 _FAILURES = {
     "JAVA_GATEWAY_EXITED": "Spark did not start. It needs Java 17 or later: check JAVA_HOME.",
     "PACKAGE_NOT_INSTALLED": 'Spark Connect needs more: pip install "pyspark[connect]"',
 }
 _LOST = "There is no connection to Spark, or it was lost."
+
+
+def _running_session() -> Any:
+    """One that the caller began, in any thread."""
+    try:
+        return SparkSession.active()
+    except PySparkException:
+        return None
+
+
+def _identifier(name: str) -> str:
+    return "`" + name.replace("`", "``") + "`"
 
 
 def _session(address: str, resources: Resources) -> Any:
@@ -55,7 +94,8 @@ class Spark(Remote):
 
     def __init__(self, reading: Reading, resources: Resources) -> None:
         super().__init__(reading, resources)
-        self.dialect = Dialect("spark")
+        self.dialect = Dialect("spark", SPARK_RULES)
+        self._former_settings: dict[str, str | None] = {}
         self._views: list[str] = []
         variable = reading.database.url_env if reading.database else None
         address = address_in(variable) if variable else os.environ.get("SPARK_REMOTE") or os.environ.get("SPARK_MASTER")
@@ -63,8 +103,21 @@ class Spark(Remote):
         logging.getLogger("SQLQueryContextLogger").disabled = True
         with self._explained():
             # A session that the caller began is theirs to end.
-            self._given = None if address else SparkSession.getActiveSession()
+            self._given = None if address and address.startswith("sc://") else _running_session()
             self._spark = self._given or _session(address or "", resources)
+        try:
+            for name, value in _SETTINGS.items():
+                self._set(name, value)
+        except BaseException:
+            self.close()
+            raise
+
+    def _set(self, name: str, value: str) -> None:
+        """Until this engine is closed."""
+        key = f"spark.sql.{name}"
+        with self._explained():
+            self._former_settings.setdefault(key, self._spark.conf.get(key, None))
+            self._spark.conf.set(key, value)
 
     @contextmanager
     def _explained(self, name: Word | None = None) -> Iterator[None]:
@@ -92,28 +145,65 @@ class Spark(Remote):
             frame = self._spark.sql(query)
             return len(frame.columns), frame.collect()
 
-    def _view(self, file: Word, folder: Path) -> str:
-        self._views.append(f"epispec_{uuid.uuid4().hex}")
-        path = str(file) if "://" in file else str((folder / file).resolve())
-        with self._explained(file):
-            self._spark.read.parquet(path).createOrReplaceTempView(self._views[-1])
-        return self._views[-1]
+    def _column(self, name: str, kind: str, zone: str | None, stored: StoredColumn | None = None) -> Column:
+        """`kind` is Spark's name for its type, and `stored` what a Parquet file says of it."""
+        value, duration = _identifier(name), spark_duration(kind)
+        if duration and duration.unit == "months":
+            value = f"CAST(CAST({value} AS INTERVAL MONTH) AS INT)"
+        elif duration:
+            value = f"CAST(CAST(CAST({value} AS INTERVAL SECOND) AS DECIMAL(20, 6)) * 1000000 AS BIGINT)"
+        elif stored and stored.kind.startswith("TIMESTAMP") and kind in ("bigint", "timestamp"):
+            if kind == "bigint":
+                value = f"timestamp_micros(({value} - pmod({value}, 1000)) DIV 1000)"
+            kind = "timestamp" if stored.is_zoned else "timestamp_ntz"
+        text = self._as_text(value, _KINDS.get(kind, ""), zone)
+        if "collate" in kind:
+            text = f"collate({text}, 'UTF8_BINARY')"
+        if stored:
+            return Column(name, text, kind == "timestamp", stored.duration, stored.date_count)
+        return Column(name, text, kind == "timestamp", duration)
 
-    def _tables(self, reading: Reading) -> list[tuple[str, str]]:
+    def _table_of(self, group: FileGroup, file: int, zone: str | None) -> Table:
+        stored = {column.name: column for column in group.footer}
+        if any("_NS" in column.kind for column in group.footer):
+            self._set("legacy.parquet.nanosAsLong", "true")
+        if len({name.lower() for name in stored}) < len(stored):
+            self._set("caseSensitive", "true")
+        frame = group.frame(self._spark)
+        self._views.append(f"epispec_{uuid.uuid4().hex}")
+        frame.createOrReplaceTempView(self._views[-1])
+        kinds, columns = dict(frame.dtypes), []
+        for name in {**stored, **kinds}:
+            if name in kinds:
+                columns.append(self._column(name, kinds[name], zone, stored.get(name)))
+            else:
+                fault = f"Spark cannot read the type of column {quoted(name)} in {group.name}. Leave out --engine."
+                columns.append(
+                    Column(name, f"CAST(raise_error({self.dialect.expression(sql.literal(fault))}) AS STRING)")
+                )
+        return Table(group.name, self._views[-1], columns, file)
+
+    def _tables(self, reading: Reading) -> list[Table]:
+        zone = zone_of(reading)
         if reading.database:
-            table = self._quoted(reading.database.table)
-            with self._explained(reading.database.table):
-                self._spark.sql(self.dialect.translate(f"SELECT * FROM {table}")).schema  # noqa: B018
-            return [(f"the table {reading.database.table}", table)]
+            name = reading.database.table
+            table = ".".join(map(_identifier, self._name_parts(name)))
+            with self._explained(name):
+                kinds = self._spark.sql(f"SELECT * FROM {table}").dtypes
+            return [Table(f"the table {name}", table, [self._column(column, kind, zone) for column, kind in kinds])]
         if not reading.files:
             fix = "Give data.file or data.database, or leave out --engine."
             raise SpecError.at(reading.place, "Spark reads Parquet files or a catalog's table.", fix)
-        return [(str(file), self._view(file, reading.folder)) for file in reading.files]
-
-    def _describe(self, table: str) -> list[tuple[str, str]]:
-        with self._explained():
-            types = self._spark.sql(self.dialect.translate(f"SELECT * FROM {table}")).dtypes
-        return [(name, _KINDS.get(kind, "")) for name, kind in types]
+        tables: list[Table] = []
+        seen: set[str] = set()
+        for i, file in enumerate(reading.files):
+            with self._explained(file):
+                files = ParquetFiles(self._spark, file, reading.folder)
+                if not seen.isdisjoint(files.addresses):
+                    raise SpecError.at(file.place, f"{quoted(file)} is listed twice, so its rows would count twice.")
+                seen.update(files.addresses)
+                tables += [self._table_of(group, i, zone) for group in files.groups()]
+        return tables
 
     def _identify(self, source: Source, columns: Collection[int]) -> list[dict[str, Any]]:
         files = [source.reading.folder / file for file in source.reading.files]
@@ -128,6 +218,11 @@ class Spark(Remote):
     def close(self) -> None:
         with suppress(Exception):
             if self._given:
+                for key, value in self._former_settings.items():
+                    if value is None:
+                        self._spark.conf.unset(key)
+                    else:
+                        self._spark.conf.set(key, value)
                 for view in self._views:
                     self._spark.catalog.dropTempView(view)
             else:

@@ -161,7 +161,7 @@ class Dates:
         return sql.case(branches, serial)
 
     def seconds(self, raw: str) -> str:
-        """SQL for the time of day, as written: a time zone is not applied."""
+        """SQL for the time of day, as written: any offset from UTC is not applied."""
         text = f"lower({sql.cleaned(raw)})"
         hour, minute, second, half = (f"regexp_extract({text}, {sql.literal(_CLOCK)}, {i})" for i in range(1, 5))
         hour = f"TRY_CAST({hour} AS DOUBLE)"

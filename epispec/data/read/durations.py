@@ -37,6 +37,13 @@ INTERVAL = Duration("days", in_words=True)
 TIMEDELTA = Duration("days", in_words=True, month_days=30)
 
 
+def spark_duration(kind: str) -> Duration | None:
+    """By Spark's name for a type, such as "interval day to second"."""
+    if not kind.startswith("interval "):
+        return None
+    return Duration("months" if kind.split()[1] in ("year", "month") else "microseconds")
+
+
 def _read(buffer: bytes, form: str, at: int) -> int:
     return int(struct.unpack_from(f"<{form}", buffer, at)[0])
 

@@ -139,7 +139,7 @@ def _prepared(frame: Any) -> Any:
     return frame
 
 
-def read_frame(frame: Any, engine: Embedded, variables: Iterable[str] = ()) -> Frame:
+def read_frame(frame: Any, engine: Embedded, variables: Iterable[str] = (), zone: str | None = None) -> Frame:
     """`variables` are the names that the spec gives to variables of its own."""
     is_pandas = _library(frame) == "pandas" and hasattr(frame, "columns")
     if not is_pandas and not hasattr(frame, "__arrow_c_stream__"):
@@ -147,7 +147,7 @@ def read_frame(frame: Any, engine: Embedded, variables: Iterable[str] = ()) -> F
     given = _names(frame)
     frame = _with_index(frame, variables) if is_pandas else _prepared(frame)
     _load_mended(frame, engine)
-    part = typed_part(_NAME, "frame", engine, _names(frame))
+    part = typed_part(_NAME, "frame", engine, _names(frame), zone)
     if is_pandas:
         part.durations = dict.fromkeys(part.durations, TIMEDELTA)
     if _library(frame) == "pyarrow" and hasattr(frame, "schema"):
@@ -156,6 +156,8 @@ def read_frame(frame: Any, engine: Embedded, variables: Iterable[str] = ()) -> F
     hashed = part.engine_names
     if given is not None:
         hashed, part.engine_names = [clean(name) for name in given], []
-    own = _digest(part, hashed, engine)
-    whole = own if len(hashed) == len(part.columns) else _digest(part, part.columns, engine)
+    # The hash is of the data, whichever zone the spec reads it in.
+    in_utc = typed_part(_NAME, "frame", engine) if zone and part.zoned else part
+    own = _digest(in_utc, hashed, engine)
+    whole = own if len(hashed) == len(part.columns) else _digest(in_utc, part.columns, engine)
     return Frame(part, len(hashed), own, whole)

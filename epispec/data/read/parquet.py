@@ -1,32 +1,55 @@
 """Parquet files and other tables whose columns have types, as the text that a CSV file of them would hold."""
 
+import re
+from collections.abc import Collection
 from pathlib import Path
 
 from epispec.common.text import clean
-from epispec.data.engines.embedded import Embedded, path_literal
-from epispec.data.read.date_counts import pandas_periods
-from epispec.data.read.durations import INTERVAL, arrow_durations
+from epispec.data import sql
+from epispec.data.engines.embedded import Embedded
+from epispec.data.read.durations import INTERVAL
+from epispec.data.read.parquet_footer import has_zone, parquet_table, read_footer
 from epispec.data.read.part import SAMPLE_ROWS, Part
+from epispec.data.read.zones import clock
 from epispec.errors import DataError
 
+ZONED = "TIMESTAMP WITH TIME ZONE"
 
-def as_text(column: str, kind: str) -> str:
+
+def as_text(column: str, kind: str, zone: str | None = None) -> str:
+    """`kind` is DuckDB's name for the type. A zoned time is given in `zone`, or else in UTC, which it then says."""
     text = f"CAST({column} AS VARCHAR)"
     if kind in ("DOUBLE", "FLOAT"):
         # One missing value makes pandas hold the codes 0 and 1 as 0.0 and 1.0.
-        whole = (
-            f"CASE WHEN {column} = floor({column}) AND abs({column}) < 1e15 THEN CAST(CAST({column} AS "
-            "BIGINT) AS VARCHAR)"
-        )
-        return f"{whole} WHEN NOT isnan({column}) THEN {text} END"
+        is_whole = f"{column} = floor({column}) AND abs({column}) < 1e15"
+        whole = f"CAST(CAST({column} AS BIGINT) AS VARCHAR)"
+        return sql.case([(is_whole, whole), (f"NOT isnan({column})", sql.number_text(column, kind))])
+    if re.fullmatch(r"DECIMAL\((\d+),\1\)", kind):
+        return f"replace(regexp_replace({text}, '^[.]', '0.'), '-.', '-0.')"
+    if has_zone(kind) and zone:
+        return as_text(clock(column, zone), "TIMESTAMP")
+    if has_zone(kind):
+        return rf"regexp_replace(CAST({clock(column, 'UTC')} AS VARCHAR), '([0-9])$', '\1+00')"
     return f"regexp_replace({text}, ' 00:00:00$', '')" if kind.startswith("TIMESTAMP") else text
 
 
-def typed_part(name: str, table: str, engine: Embedded, names: list[str] | None = None) -> Part:
+def typed_part(
+    name: str,
+    table: str,
+    engine: Embedded,
+    names: list[str] | None = None,
+    zone: str | None = None,
+    in_utc: Collection[int] = (),
+) -> Part:
+    """`in_utc` are columns known to be zoned, whatever their type says."""
     described = engine.rows(f"SELECT column_name, column_type FROM (DESCRIBE SELECT * FROM {table})")
-    aliases = ", ".join(f"t{i}" for i in range(len(described)))
-    columns = ", ".join(f"{as_text(f't{i}', kind)} AS c{i}" for i, (_, kind) in enumerate(described))
-    source = f"{table} AS typed({aliases})"
+    zoned = {i for i, (_, kind) in enumerate(described) if has_zone(kind) or i in in_utc}
+    texts = [
+        as_text(f"CAST(t{i} AS TIMESTAMPTZ)", ZONED, zone) if i in zoned else as_text(f"t{i}", kind)
+        for i, (_, kind) in enumerate(described)
+    ]
+    columns = ", ".join(f"{text} AS c{i}" for i, text in enumerate(texts))
+    source = f"{table} AS typed({', '.join(f't{i}' for i in range(len(described)))})"
     sample = [
         [text or "" for text in row] for row in engine.rows(f"SELECT {columns} FROM {source} LIMIT {SAMPLE_ROWS}")
     ]
@@ -37,38 +60,23 @@ def typed_part(name: str, table: str, engine: Embedded, names: list[str] | None 
         sample,
         locate=lambda row: f"{name}, row {row}",
         durations={i: INTERVAL for i, (_, kind) in enumerate(described) if kind == "INTERVAL"},
+        zoned=zoned,
         engine_names=[clean(column) for column, _ in described],
     )
 
 
-def _true_names(path: Path, engine: Embedded) -> list[str]:
-    """The engine renames the second of X and x. The schema lists each column, and after it the fields inside it."""
-    fields = engine.rows(f"SELECT name, coalesce(num_children, 0) FROM parquet_schema({path_literal(path)})")
-    names, inside = [], 0
-    for name, children in fields[1:]:
-        if inside:
-            inside -= 1
-        else:
-            names.append(name)
-        inside += children
-    return names
+def damaged(name: str, error: DataError) -> DataError:
+    return DataError(f"{name}: the Parquet file is damaged or incomplete.", str(error).partition(": ")[2] or str(error))
 
 
-def _metadata(path: Path, key: str, engine: Embedded) -> list[bytes]:
-    rows = f"parquet_kv_metadata({path_literal(path)}) WHERE CAST(key AS VARCHAR) = '{key}'"
-    return [bytes.fromhex(value) for (value,) in engine.rows(f"SELECT hex(value) FROM {rows}")]
-
-
-def read_parquet(path: Path, name: str, engine: Embedded) -> Part:
+def read_parquet(path: Path, name: str, engine: Embedded, zone: str | None = None) -> Part:
     try:
-        table = f"read_parquet({path_literal(path)}, hive_partitioning = false)"
-        part = typed_part(name, table, engine, _true_names(path, engine))
-        for value in _metadata(path, "pandas", engine):
-            part.date_counts = pandas_periods(value, part.columns)
-        for value in _metadata(path, "ARROW:schema", engine):
-            part.durations = arrow_durations(value) | part.durations
+        stored = read_footer(path, engine)
+        zoned = [i for i, column in enumerate(stored) if column.is_zoned]
+        part = typed_part(name, parquet_table(path), engine, [column.name for column in stored], zone, zoned)
     except DataError as error:
-        reason = str(error).partition(": ")[2] or str(error)
-        raise DataError(f"{name}: the Parquet file is damaged or incomplete.", reason) from None
+        raise damaged(name, error) from None
+    part.date_counts = {i: column.date_count for i, column in enumerate(stored) if column.date_count}
+    part.durations = {i: column.duration for i, column in enumerate(stored) if column.duration} | part.durations
     part.read_as["format"] = "Parquet"
     return part

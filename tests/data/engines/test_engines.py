@@ -1,98 +1,19 @@
 """One set of behaviours, on PostgreSQL and Spark, each against the embedded engine. Run by `make test-engines`."""
 
 import io
-import os
-import socket
-import uuid
-from textwrap import dedent
 
 import numpy as np
 import pandas as pd
 import pytest
-from studies import REGISTRY, Study, epispec, near
+from on_engines import URL, assert_same, free_port, load, run
+from studies import epispec, near
 
 from epispec.data.engines.choice import remote_engine
 from epispec.data.engines.interface import Resources
 from epispec.errors import EpispecError
-from epispec.study import plan_study, run_study
+from epispec.study import plan_study
 
 pytestmark = pytest.mark.engines
-URL = "EPISPEC_TEST_POSTGRES"
-
-
-def free_port():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
-
-
-@pytest.fixture(scope="module")
-def connection():
-    import psycopg
-
-    with psycopg.connect(os.environ[URL], autocommit=True) as opened:
-        yield opened
-
-
-@pytest.fixture(scope="module")
-def spark(tmp_path_factory):
-    from pyspark.sql import SparkSession
-
-    os.environ["SPARK_LOCAL_IP"] = "127.0.0.1"
-    settings = {
-        "spark.plugins": "org.apache.spark.sql.connect.SparkConnectPlugin",
-        "spark.connect.grpc.binding.address": "127.0.0.1",
-        "spark.connect.grpc.binding.port": str(free_port()),
-        "spark.sql.warehouse.dir": str(tmp_path_factory.mktemp("warehouse")),
-        "spark.sql.shuffle.partitions": "2",
-        "spark.ui.enabled": "false",
-    }
-    session = SparkSession.Builder().master("local[2]").config(map=settings).getOrCreate()
-    yield session
-    session.stop()
-
-
-def load(connection, frame):
-    types = {"i": "bigint", "f": "double precision", "b": "boolean", "M": "timestamp"}
-    name = f"t{uuid.uuid4().hex}"
-    columns = ", ".join(f'"{column}" {types.get(kind.kind, "text")}' for column, kind in frame.dtypes.items())
-    connection.execute(f"CREATE TABLE {name} ({columns})")
-    with connection.cursor().copy(f"COPY {name} FROM STDIN (FORMAT csv)") as copy:
-        copy.write(frame.to_csv(index=False, header=False))
-    return name
-
-
-def run(bench, body, data, engine=None):
-    spec = bench.spec(f"{dedent(body).strip()}\ndata: {{{data}}}")
-    return Study(run_study(spec, REGISTRY, Resources(engine)).document)
-
-
-@pytest.fixture(params=["postgres", "spark"])
-def both(request, bench):
-    """Gives two ways to run a study: in this process, and on the other engine."""
-
-    def prepare(body, frame, more=""):
-        frame.to_parquet(bench.folder / "data.parquet")
-        if request.param == "spark":
-            request.getfixturevalue("spark")
-            there = f"file: data.parquet, {more}", "spark"
-        else:
-            table = load(request.getfixturevalue("connection"), frame)
-            there = f"database: {{table: {table}, url_env: {URL}}}, {more}", None
-        return lambda: run(bench, body, f"file: data.parquet, {more}"), lambda: run(bench, body, *there)
-
-    return prepare
-
-
-def assert_same(ours, theirs):
-    if isinstance(ours, dict):
-        assert ours.keys() == theirs.keys()
-        ours, theirs = list(ours.values()), list(theirs.values())
-    if isinstance(ours, list):
-        for pair in zip(ours, theirs, strict=True):
-            assert_same(*pair)
-    else:
-        assert theirs == (near(ours, 1e-10) if isinstance(ours, float) else ours)
 
 
 def cohort():
@@ -193,7 +114,7 @@ measures: [crude, mantel_haenszel]
 
 @pytest.mark.parametrize("name", STUDIES)
 def test_equal_results(both, name):
-    here, there = (run() for run in both(STUDIES[name], cohort(), "count: n" * (name in ("means", "follow-up"))))
+    here, there = (study() for study in both(STUDIES[name], cohort(), "count: n" * (name in ("means", "follow-up"))))
     assert any(row["estimate"] for row in here.rows)
     for part in ("results", "flow", "tables"):
         assert_same(here.document[part], there.document[part])
@@ -209,7 +130,7 @@ def test_counted_tables_with_totals_and_suppressed_counts(both):
         "area,age,d,t\nA,young,3,100.5\nA,old,9,50.25\nA,Total,12,150.75\nB,young,Suppressed,80\nB,old,20,70"
     )
     body = "outcome: {cases: d, person_time: t}\nby: [area]\nstrata: [age]\nmeasures: [crude]"
-    here, there = (run() for run in both(body, table))
+    here, there = (study() for study in both(body, table))
     assert [row["estimate"] for row in there.rows] == [near(12000 / 150.75), None]
     assert_same(here.rows, there.rows)
 
@@ -220,18 +141,18 @@ def test_counted_tables_with_totals_and_suppressed_counts(both):
 )
 def test_the_same_faults(both, value, said):
     table = text_table(f"start,stop,dead\n2020-01-01,2020-02-29,1\n2020-01-01,{value},0")
-    for run in both(
+    for study in both(
         "follow_up: {entry: start, exit: stop}\noutcome: {column: dead, event: 1}\nmeasures: [crude]", table
     ):
         with pytest.raises(EpispecError, match=f"{value}.*{said}"):
-            run()
+            study()
 
 
 @pytest.mark.parametrize("value", ["12d", "0x1p3", "Infinity", "1e999"])
 def test_what_is_no_number_on_one_engine_is_none_on_any(both, value):
-    for run in both("outcome: {value: y}\nmeasures: [crude]", text_table(f"y,z\n1,a\n{value},b")):
+    for study in both("outcome: {value: y}\nmeasures: [crude]", text_table(f"y,z\n1,a\n{value},b")):
         with pytest.raises(EpispecError, match="is not a number"):
-            run()
+            study()
 
 
 RISK = "outcome: {column: dead, event: true}\nmeasures: [crude]"
