@@ -106,6 +106,7 @@ def _remainder(call: Call) -> str:
 
 def _round(call: Call) -> str:
     """PostgreSQL would take a half to the even side."""
+    assert not call.has("decimals"), "scale the number first, as functions.py does"
     number = f"({call['this']})"
     return f"(trunc({number}) + trunc(2 * ({number} - trunc({number}))))"
 
