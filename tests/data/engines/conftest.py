@@ -8,6 +8,9 @@ pytest.register_assert_rewrite("on_engines")
 
 from on_engines import URL, Places, free_port, load, run  # noqa: E402
 
+# On a few rows, Spark takes far longer to compile a query than to run it.
+INTERPRETED = {"spark.sql.codegen.wholeStage": "false", "spark.sql.codegen.factoryMode": "NO_CODEGEN"}
+
 
 @pytest.fixture(scope="session")
 def connection():
@@ -34,6 +37,8 @@ def spark(tmp_path_factory):
         "spark.driver.extraJavaOptions": "-Duser.timezone=Pacific/Auckland -Duser.language=tr",
     }
     session = SparkSession.Builder().master("local[1]").config(map=settings).getOrCreate()
+    for key, value in INTERPRETED.items():
+        session.conf.set(key, value)
     yield session
     session.stop()
 
@@ -61,15 +66,13 @@ def places(request, bench):
 
 
 @pytest.fixture
-def interpreted(request, where):
-    """For a long query on a few rows, which Spark would take far longer to compile than to run."""
-    settings = {"spark.sql.codegen.wholeStage": "false", "spark.sql.codegen.factoryMode": "NO_CODEGEN"}
-    with ExitStack() as stack:
-        for key, value in settings.items() if where == "spark" else ():
-            conf = request.getfixturevalue("spark").conf
-            conf.set(key, value)
-            stack.callback(conf.unset, key)
-        yield
+def compiling_spark(spark):
+    """As it runs for users."""
+    for key in INTERPRETED:
+        spark.conf.unset(key)
+    yield
+    for key, value in INTERPRETED.items():
+        spark.conf.set(key, value)
 
 
 @pytest.fixture
@@ -87,7 +90,7 @@ def both(request, bench):
     def prepare(body, frame, more=""):
         frame.to_parquet(bench.folder / "data.parquet")
         if request.param == "spark":
-            request.getfixturevalue("spark")
+            request.getfixturevalue("compiling_spark")
             there = f"file: data.parquet, {more}", "spark"
         else:
             table = load(request.getfixturevalue("connection"), frame)

@@ -60,7 +60,7 @@ EXPECTED = {
 
 
 @EVERYWHERE
-def test_the_edges_of_each_function(places, where, interpreted):
+def test_the_edges_of_each_function(places, where):
     found, _ = places.evaluate(list(EXPECTED), pa.table(ROW), where)
     assert {expression: value for expression, [value] in zip(EXPECTED, found, strict=True)} == EXPECTED
 

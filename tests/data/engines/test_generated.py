@@ -39,7 +39,7 @@ def differences(forms, expressions, table, ours, theirs):
 # The encodings of one byte share their rules.
 @on("UTF8", "SQL_ASCII", "spark", *(CODECS if SCALE > 1 else ()))
 @pytest.mark.parametrize("batch", range(BATCHES))
-def test_every_engine_gives_what_duckdb_does(places, where, batch, interpreted):
+def test_every_engine_gives_what_duckdb_does(places, where, batch):
     # Each form is outermost in one expression, and all of a batch's share one query.
     forms = ALL_FORMS[batch::BATCHES]
     keys = st.sampled_from(["", "time_zone: America/St_Johns", "decimal: '.'"])

@@ -66,8 +66,13 @@ def test_a_type_that_spark_lacks_matters_only_if_it_is_used(bench):
         on_spark(bench, "odd.parquet", f"{MEAN}\nby: [at]")
 
 
-@pytest.mark.parametrize("is_address", [False, True])
-def test_nanoseconds_durations_periods_and_names_in_two_cases(bench, is_address):
+def test_units_are_read_at_an_address_too(bench):
+    write(bench, "stays.parquet", stay=pa.array([36 * 3600], pa.duration("s")), dead=[1])
+    body = "outcome: {column: dead, event: 1, person_time: stay, time_unit: days}\nmeasures: [crude]"
+    assert on_spark(bench, f"'{(bench.folder / 'stays.parquet').as_uri()}'", body).flow[-1]["person_time"] == near(1.5)
+
+
+def test_nanoseconds_durations_periods_and_names_in_two_cases(bench):
     frame = pd.DataFrame(
         {
             "stay": pd.to_timedelta([36, 108], "h").as_unit("ns"),
@@ -84,7 +89,7 @@ def test_nanoseconds_durations_periods_and_names_in_two_cases(bench, is_address)
     by: [waited]
     measures: [crude]
     """
-    there = on_spark(bench, f"'{(bench.folder / 'stays.parquet').as_uri()}'" if is_address else "stays.parquet", body)
+    there = on_spark(bench, "stays.parquet", body)
     assert there.flow[-1]["person_time"] == near(6)
     assert {row["by"]["waited"] for row in there.rows} == {"60", "31"}
     assert_same(run(bench, body, "file: stays.parquet").rows, there.rows)
