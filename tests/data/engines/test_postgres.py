@@ -121,3 +121,17 @@ def test_intervals_are_lengths_of_time_and_money_is_a_number(bench, connection):
     connection.execute("UPDATE stays SET stay = INTERVAL '2 months'")
     with pytest.raises(EpispecError, match=r'"2 months" in column "stay" is not a number'):
         study_of(bench, body, "stays")
+
+
+@on("LATIN1", "SQL_ASCII")
+def test_totals_withheld_counts_and_errors_are_found_in_any_encoding(places, where):
+    table = {
+        "area": ["#¡NÚM!"] * 3 + ["B"] * 2,
+        "age": ["jeune", "âgé", "TOUS ÂGES", "jeune", "âgé"],
+        "d": ["3", "9", "12", "<5", "20"],
+        "t": ["100", "50", "150", "80", "70"],
+    }
+    body = "outcome: {cases: d, person_time: t}\nby: [area]\nstrata: [age]\nmeasures: [crude]"
+    here, there = (places.run(body, pa.table(table), place) for place in ("duckdb", where))
+    assert [row["estimate"] for row in there.rows] == [near(12000 / 150), None]
+    assert here.notes.keys() == there.notes.keys() >= {"total_rows", "spreadsheet_error"}

@@ -118,12 +118,12 @@ def test_a_session_gets_its_settings_back(bench, spark, monkeypatch):
     try:
         for name, value in own.items():
             spark.conf.set(f"spark.sql.{name}", value)
-        before = spark.conf.getAll, spark.catalog.listTables()
+        before = spark.conf.getAll, spark.sql("SHOW VIEWS").collect()
         body = MEAN + """\neligibility: {Kept: "code IN ('a\\\\b', '${x}') AND year(seen) = 1970"}"""
         assert on_spark(bench, "data.parquet", body).rows[0]["estimate"] == 1.5
         with pytest.raises(EpispecError):
             mean(bench, "absent.parquet")
-        assert (spark.conf.getAll, spark.catalog.listTables()) == before
+        assert (spark.conf.getAll, spark.sql("SHOW VIEWS").collect()) == before
     finally:
         for name in own:
             spark.conf.unset(f"spark.sql.{name}")
