@@ -133,3 +133,10 @@ def test_what_is_no_zone_is_refused(bench, name, fix):
     assert "study.yaml:7" in message
     assert "is not the name of a time zone" in message
     assert fix in message
+
+
+def test_the_times_of_r_leave_their_own_zone_for_that_of_the_spec(bench):
+    # One of its two times is New Year in Berlin.
+    file = ROOT / "tests/data/read/samples/people.rds"
+    studies = [bench.run(f"{IN_2020}\ndata: {{file: '{file}', {more}}}") for more in ("", "time_zone: UTC")]
+    assert list(map(share, studies)) == [1, 0.5]
