@@ -9,7 +9,8 @@ from epispec.data.engines.dialects import BLANK, DATE, LARGEST_WHOLE, NUMERAL, C
 
 _WHOLE_TYPES = {"INT": "INT", "BIGINT": "BIGINT", "INT128": "DECIMAL(38, 0)"}
 _NUMBER = rf"^{BLANK}{NUMERAL}([eE][-+]?[0-9]+)?{BLANK}\z"
-_DIGITS = {"DOUBLE": (1, 15, 16, 17), "FLOAT": (6, 7, 8, 9)}
+# The numbers of digits to try. A FLOAT is printed as the DOUBLE that it equals, which has many more.
+_DIGITS = {"DOUBLE": (1, 15, 16, 17), "FLOAT": range(1, 10)}
 
 
 def _string(text: str) -> str:

@@ -68,7 +68,7 @@ def test_the_edges_of_each_function(places, where):
 @on("duckdb", "UTF8", "spark")
 def test_a_number_is_labelled_as_python_writes_it(places, where):
     doubles = [0.0001, 1e-05, 12345678.5, 1e16, 2.5e-300, math.inf]
-    singles = [0.0001, 1e-05, 1234567.5, 1e16, 24.9, -math.inf]
+    singles = [0.0001, 1e-05, 1234567.5, 1e16, 7.8198e-41, -math.inf]
     shares = ["0.500000000", "-0.500000000", "0.000000010", "0.000000000", "0.123456789", "0.999999999"]
     table = {
         "a": doubles,
