@@ -140,3 +140,12 @@ def test_the_times_of_r_leave_their_own_zone_for_that_of_the_spec(bench):
     file = ROOT / "tests/data/read/samples/people.rds"
     studies = [bench.run(f"{IN_2020}\ndata: {{file: '{file}', {more}}}") for more in ("", "time_zone: UTC")]
     assert list(map(share, studies)) == [1, 0.5]
+
+
+@pytest.mark.parametrize("taken", ["", ", summarize: {first: min(seen)}"])
+def test_a_joined_table_is_read_in_the_zone_of_the_data(bench, taken):
+    pq.write_table(TABLE.slice(0, 3).append_column("id", pa.array([1, 2, 3])), bench.folder / "visits.parquet")
+    body = IN_2020.replace("seen", "first") if taken else IN_2020
+    study = bench.run(body, "id\n1\n2\n3", f"{NEW_YORK}\njoin: [{{file: visits.parquet, on: id{taken}}}]")
+    assert share(study) == near(1 / 3)
+    assert "America/New_York" in study.notes["time_zone"]
