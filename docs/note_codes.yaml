@@ -62,6 +62,7 @@ matching_ignored: Another entry declares matched sets, and this one ignores them
 merged_cells: A merged cell's value was given to every cell that it covers.
 missing_count: A count that the estimate needs is missing or suppressed. It is not taken as zero, so there is no estimate.
 missing_in_expression: An expression gave a variable a value in rows where its source is missing, as `ELSE` does.
+mixed_time_zones: Times with different offsets from UTC were read as written. Set [`time_zone`](engines.md#time-zones).
 near_no_effect: The relative confounding effect divides by the adjusted ratio less 1, which is too uncertain for its interval to hold. Read the confounding ratio.
 no_adjusted_effect: The adjusted ratio is 1, so the confounding cannot be stated relative to it.
 no_events: Neither level has a case, so a ratio has no value; or a year has none, so a trend has none.
@@ -115,6 +116,7 @@ summary_incomplete: A join's summary passed over matches whose value is missing.
 suppressed: Withheld under the [small-number rules](disclosure.md).
 test_withheld: Under `disclosure`, a test draws on a withheld count, though its estimate does not.
 tied_scores: Many people share a confounder score, so some of its strata are empty.
+time_zone: By which clock [zoned times](engines.md#time-zones) were read.
 too_few_strata: Fewer than two strata give a comparison, so homogeneity cannot be tested.
 too_few_years: An annual change needs two years, and its interval three.
 too_large_for_exact: The table is past the [limit for exact methods](limits.md#approximations), so an approximation is given.

@@ -9,6 +9,7 @@ from epispec.data import sql
 from epispec.data.read import status_flags
 from epispec.data.read.dates import Dates
 from epispec.data.read.numerals import Numerals
+from epispec.data.read.zones import zone_of
 from epispec.spec.model import Outcome, Reading
 
 
@@ -50,6 +51,8 @@ class Conventions:
     """The columns of a counted table that have thousands of labels."""
     shared_denominators: Mapping[Outcome, tuple[int, ...]] = field(default_factory=dict)
     """For an outcome with `repeated_over`: rows that are alike in these columns share a denominator."""
+    zone: str | None = None
+    """By whose clock a time with an offset is read; None to take it as written."""
     notes: tuple[Note, ...] = field(default=(), compare=False)
     """What was detected, for the report."""
 
@@ -57,8 +60,8 @@ class Conventions:
     def declared(cls, reading: Reading) -> "Conventions":
         numerals = Numerals.given(reading.decimal, reading.thousands)
         if reading.date_format:
-            return cls(numerals, Dates.given(reading.date_format, numerals))
-        return cls(numerals)
+            return cls(numerals, Dates.given(reading.date_format, numerals), zone=zone_of(reading))
+        return cls(numerals, zone=zone_of(reading))
 
     @property
     def is_total(self) -> str:

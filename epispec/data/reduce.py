@@ -22,6 +22,7 @@ from epispec.data.query.sums import ROWS
 from epispec.data.query.values.faults import diagnose
 from epispec.data.query.values.names import check_names, columns_of
 from epispec.data.query.values.variables import Variables
+from epispec.data.query.watches.time_zones import ZonedTimes
 from epispec.data.read.dates import PIVOT
 from epispec.data.read.source import Source, frame_source, open_source
 from epispec.data.tabulate import losses
@@ -119,7 +120,9 @@ class CheckedScan:
 
     def provenance(self) -> list[dict[str, Any]]:
         variables = self.scan.query.variables
-        return variables.source.provenance(self.conventions, variables.used)
+        files = variables.source.provenance(self.conventions, variables.used)
+        zone = ZonedTimes.among(variables, self.scan.query.spec).read_as
+        return [file | {"read_as": file.get("read_as", {}) | zone} for file in files] if zone else files
 
 
 def checked_scan(spec: Spec, source: Source, wanted: Wanted, engine: Engine) -> CheckedScan:

@@ -149,7 +149,7 @@ def _reading(reading: Reading) -> Meaning:
             "thousands": reading.thousands,
             "total_rows": _unless(reading.total_rows, "detect"),
             "date_format": reading.date_format,
-            "time_zone": _unless(reading.time_zone, "UTC"),
+            "time_zone": reading.time_zone,
             "object": reading.object,
             "file_column": reading.file_column,
             "rename": reading.rename or None,

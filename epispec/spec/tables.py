@@ -1,5 +1,6 @@
 """The tables that a spec names: its data, the tables joined to that, its population and its standards."""
 
+from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
 
@@ -156,10 +157,11 @@ def _keys(node: Node) -> tuple[Word, ...]:
     return on
 
 
-def _join(node: Node, folder: Path) -> Join:
+def _join(node: Node, folder: Path, zone: Word | None) -> Join:
+    own = reading(node, folder)
     summaries = node.at("summarize").pairs() if node.get("summarize") else ()
     return Join(
-        reading(node, folder),
+        replace(own, time_zone=own.time_zone or zone),
         on=_keys(node),
         summarize={name: parse_summary(text.word()) for name, text in summaries},
         unmatched=node.value_at("unmatched", "keep"),
@@ -173,7 +175,7 @@ def data(node: Node, folder: Path, located: bool) -> Data:
         count=node.word_at("count"),
         missing=node.value_at("missing", "exclude"),
         case_sensitive=node.value_at("case_sensitive", False),
-        joins=tuple(_join(one, folder) for one in joins),
+        joins=tuple(_join(one, folder, node.word_at("time_zone")) for one in joins),
     )
 
 

@@ -33,6 +33,7 @@ class Column:
     point_likely: bool = True
     codes: Mapping[str, float] = field(default_factory=dict)
     date_count: DateCount | None = None
+    is_zoned: bool = False
     duration: Duration | None = None
 
 
@@ -65,6 +66,7 @@ class Widened(Source):
             codes=part.codes | {i: dict(one.codes) for i, one in added if one.codes},
             date_counts=part.date_counts | {i: one.date_count for i, one in added if one.date_count},
             durations=part.durations | {i: one.duration for i, one in added if one.duration},
+            zoned=part.zoned | {i for i, one in added if one.is_zoned},
         )
 
     @property

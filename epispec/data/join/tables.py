@@ -157,6 +157,7 @@ class Table:
         durations = [part.durations.get(own) for _, part, own in copies]
         return {
             "codes": codes,
+            "is_zoned": any(own in part.zoned for _, part, own in copies),
             "date_count": self._in_all_files(position, counts, "date format"),
             "duration": self._in_all_files(position, durations, "unit"),
         }

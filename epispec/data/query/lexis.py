@@ -12,7 +12,6 @@ from itertools import pairwise
 from epispec.common.durations import YEARS, converted
 from epispec.common.text import listing, quoted
 from epispec.data import sql
-from epispec.data.query.values import moments
 from epispec.data.query.values.value_types import DATE, NUMBER, TEXT
 from epispec.data.query.values.variables import Variables
 from epispec.data.read import numerals
@@ -84,7 +83,7 @@ def _units(follow_up: FollowUp, variables: Variables) -> dict[Word, str]:
 def span_of_day(variables: Variables, name: Word) -> tuple[str, str]:
     """The first and last tick of a date's day. NULL, and no fault, where it cannot be read."""
     text = variables.counted_dates.text(name, variables.typed(name, TEXT))
-    first = variables.define(moments.from_date(variables.conventions_of(text, DATE).dates.day(text)))
+    first = variables.define(variables.day_and_time(text)[0])
     return first, f"({first} + {DAY - 1})"
 
 

@@ -48,6 +48,8 @@ class Part:
     """For each column whose format says that its numbers are dates, what they count."""
     durations: dict[int, Duration] = field(default_factory=dict)
     """The columns whose type is a length of time."""
+    zoned: set[int] = field(default_factory=set)
+    """The columns whose type is a time with a zone."""
     errors: dict[int, set[str]] = field(default_factory=dict)
     """For each column of a sheet, the texts that stand for its error cells."""
     merged_numbers: dict[int, list[int]] = field(default_factory=dict)

@@ -19,6 +19,7 @@ from epispec.data.read.headers import TableLayout, names_found
 from epispec.data.read.part import Part, rewritten
 from epispec.data.read.r_objects import RValue
 from epispec.data.read.value_labels import distinct_labels, numeric_codes
+from epispec.data.read.zones import zone_of
 from epispec.errors import DataError, SpecError
 from epispec.spec.model import Reading
 
@@ -103,13 +104,13 @@ def _value_labels(column: RValue, texts: Collection[str]) -> dict[str, str]:
     return distinct_labels({code: label for code, label in pairs if code}, texts)
 
 
-def _part(name: str, frame: RValue, engine: Embedded) -> Part:
+def _part(name: str, frame: RValue, zone: str | None, engine: Embedded) -> Part:
     columns = [(clean(own), column) for own, column in frame.members() if column.is_plain_column]
     if not columns:
         raise DataError(f"{name}: there is no data in it.")
     shown, labelled, codes, durations = [], [], {}, {}
     for i, (own, column) in enumerate(columns):
-        texts = _without_declared_missing(column, column.texts())
+        texts = _without_declared_missing(column, column.texts(zone))
         if labels := _value_labels(column, present := set(texts)):
             labelled.append(own)
             texts = [labels.get(text, text) for text in texts]
@@ -121,6 +122,7 @@ def _part(name: str, frame: RValue, engine: Embedded) -> Part:
     layout = TableLayout(name, [own for own, _ in columns], 0)
     part = rewritten(layout, enumerate(map(list, zip(*shown, strict=True)), 1), engine)
     part.codes, part.durations = codes, durations
+    part.zoned = {i for i, (_, column) in enumerate(columns) if zone and "POSIXct" in column.words("class")}
     part.last, part.locate = None, lambda row: f"{name}, row {row}"
     if labelled:
         part.notes.append(Note("value_labels", f"In {name}, value labels stand for the codes of {listing(labelled)}."))
@@ -134,7 +136,7 @@ def read_r_file(
 ) -> Part:
     try:
         chosen, frame = _choose(_parsed(path, name, start, reading), name, reading, wanted)
-        part = _part(name, frame, engine)
+        part = _part(name, frame, zone_of(reading), engine)
     except (DataError, SpecError, MemoryError):
         raise
     except UnicodeError:

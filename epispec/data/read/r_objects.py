@@ -85,7 +85,7 @@ class RValue:
             return ZoneInfo(self.words("tzone")[0])
         return UTC
 
-    def texts(self) -> list[str]:
+    def texts(self, time_zone: str | None = None) -> list[str]:
         """As R prints them: a factor's labels, and dates as dates."""
         classes = self.words("class")
         if "factor" in classes:
@@ -93,7 +93,7 @@ class RValue:
             return [levels[code - 1] if code else "" for code in self._values()]
         if self.kind == "STR" or not {"Date", "POSIXct"} & set(classes):
             return self.plain_texts()
-        zone = self._zone() if "POSIXct" in classes else None
+        zone = (ZoneInfo(time_zone) if time_zone else self._zone()) if "POSIXct" in classes else None
         return [_moment(value, zone) for value in self._values()]
 
 

@@ -18,6 +18,7 @@ from epispec.data.read.durations import Duration
 from epispec.data.read.hashing import Hashing
 from epispec.data.read.part import Part
 from epispec.data.read.reshaping.steps import reshaped
+from epispec.data.read.zones import zone_of
 from epispec.errors import DataError, SpecError
 from epispec.spec.model import Reading
 from epispec.spec.nodes import Word
@@ -184,7 +185,7 @@ def _read(path: Path, name: str, reading: Reading, wanted: Collection[str], engi
     with path.open("rb") as file:
         start = file.read(80)
     if start.startswith(b"PAR1"):
-        return parquet.read_parquet(path, name, engine)
+        return parquet.read_parquet(path, name, engine, zone_of(reading))
     if start.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         return workbook.read_workbook(path, name, reading, wanted, engine)
     if r_data.is_r_file(path, start):
@@ -216,7 +217,7 @@ def open_source(reading: Reading, wanted: Collection[str], engine: Embedded) -> 
 
 def frame_source(reading: Reading, frame: object, engine: Embedded, variables: Collection[str] = ()) -> Source:
     """A table held in Python, in place of whatever the spec names. `variables` are those that the spec makes."""
-    held = frames.read_frame(frame, engine, variables)
+    held = frames.read_frame(frame, engine, variables, zone_of(reading))
     part = held.part
     if column := reading.file_column:
         if not part.find(column):

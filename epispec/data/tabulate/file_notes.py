@@ -7,6 +7,7 @@ from epispec.data.query.values.faults import first_row
 from epispec.data.query.values.labelled import read_as_missing
 from epispec.data.query.watches.file_watches import ErrorWatch
 from epispec.data.query.watches.stored_durations import duration_notes
+from epispec.data.query.watches.time_zones import ZonedTimes
 from epispec.data.read.headers import ERROR_TEXT
 from epispec.data.tabulate.scan import Scan
 
@@ -40,6 +41,7 @@ def _error_notes(scan: Scan, engine: Engine) -> list[Note]:
 def file_notes(scan: Scan, engine: Engine) -> list[Note]:
     variables = scan.query.variables
     notes = [*variables.counted_dates.notes, *duration_notes(variables, scan.query.spec), *_error_notes(scan, engine)]
+    notes += ZonedTimes.among(variables, scan.query.spec).notes
     for position in sorted(variables.first_used):
         notes += read_as_missing(variables.source, position, variables.usual_na(position))
     return notes

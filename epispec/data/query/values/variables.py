@@ -19,6 +19,7 @@ from epispec.data.query.values.moments import Precision
 from epispec.data.query.values.named_values import Key, NamedValues
 from epispec.data.query.values.naming import Naming, number_of
 from epispec.data.query.values.value_types import BOOLEAN, DATE, NUMBER, TEXT, convert
+from epispec.data.query.values.zoned_text import in_zone
 from epispec.data.read import numerals
 from epispec.data.read.dates import has_time_of_day, is_date_in_digits, looks_like_date
 from epispec.data.read.source import NAME_THE_COLUMNS, Source, find_name
@@ -172,7 +173,18 @@ class Variables(NamedValues):
         value = super().parsed(text, wanted, what, missing, numeric_na, advice)
         if wanted != DATE:
             return value
-        return self.define(f"{moments.from_date(value)} + {self.conventions_of(text, DATE).dates.seconds(text)}")
+        conventions = self.conventions_of(text, DATE)
+        moment = self.define(f"{moments.from_date(value)} + {conventions.dates.seconds(text)}")
+        return in_zone(moment, text, conventions.zone, self.define) if conventions.zone else moment
+
+    def day_and_time(self, text: str) -> tuple[str, str]:
+        """In seconds, the start of a date's day and the time since. No fault where it cannot be read."""
+        conventions = self.conventions_of(text, DATE)
+        day, time = moments.from_date(conventions.dates.day(text)), conventions.dates.seconds(text)
+        if not conventions.zone:
+            return day, time
+        moment = in_zone(self.define(f"{day} + {time}"), text, conventions.zone, self.define)
+        return moments.midnight(moment), f"coalesce({moment} - {moments.midnight(moment)}, {time})"
 
     def are_mixed_dates(self, nodes: Sequence[Any], has_date: bool, name: Word) -> bool:
         return self.counted_dates.are_mixed(nodes, has_date, name) or self._count_from_two_origins(nodes, name)

@@ -191,6 +191,6 @@ class EventDates:
         """But not in someone whom the spec gives a little time, as with stop + 0.5, so that the event counts."""
         variables, clock = self._variables, self._clock
         if not clock.are_numbers:
-            first = f"{first} + {variables.conventions.dates.seconds(variables.typed(name, TEXT))}"
+            first = f"{first} + {variables.day_and_time(variables.typed(name, TEXT))[1]}"
         little = clock.year if self._is_exit_moved() else round(converted(clock.year, "days"))
         return f"({first} = {clock.entry} AND {clock.exit} - {clock.entry} > {little})"

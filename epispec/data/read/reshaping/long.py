@@ -219,6 +219,7 @@ def made_long(part: Part, long: Long, engine: Engine) -> Part:
         codes=shape.codes(),
         date_counts=shape.shared(part.date_counts, "formats of dates"),
         durations=shape.shared(part.durations, "units of time"),
+        zoned=set(shape.shared(dict.fromkeys(part.zoned, True), "kinds of time, with a zone and without")),
         errors=shape.errors(),
         merged_numbers=shape.merged_numbers(),
         engine_names=[],
