@@ -108,7 +108,7 @@ class StudyData:
 @quiet
 def read_data(plan: Plan, resources: Resources, frame: object = None, problems: Sequence[Problem] = ()) -> StudyData:
     """`problems` are those found in the spec so far. They are raised together with any that the data's names show."""
-    if plan.spec.population and plan.spec.outcome and plan.top:
+    if plan.spec.population:
         return _read_with_population(plan, resources, frame, problems)
     spec, source, remote = plan.spec, None, None
     with ExitStack() as stack:
@@ -150,7 +150,7 @@ def _read_with_population(plan: Plan, resources: Resources, frame: object, probl
         database = remote_engine(population.reading, replace(resources, engine=None))
         of_people = stack.enter_context(database) if database else embedded
         source = open_data(request.spec, request.wanted, of_events, frame)
-        study, table = open_population(spec, of_people)
+        study, table = open_population(spec, source, of_people)
         standards = _standards(plan, embedded)
         events = Events(request, source, of_events)
         people = Denominators(population, study, table, events.side, of_people)

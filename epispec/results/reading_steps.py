@@ -56,7 +56,9 @@ def origin_in_words(reading: Reading) -> str:
     """To follow the words "is read from"."""
     if reading.database:
         return f"the table {reading.database.table}"
-    files = listing(dict.fromkeys(reading.files), most=_MOST) or ("a table in the spec" if reading.table else "a data frame")
+    files = listing(dict.fromkeys(reading.files), most=_MOST) or (
+        "a table in the spec" if reading.table else "a data frame"
+    )
     if reading.object:
         return f"the object {reading.object} of {files}"
     return f"sheet {reading.sheet} of {files}" if reading.sheet else files

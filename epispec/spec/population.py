@@ -69,10 +69,15 @@ class Divided:
     of_events: tuple[Expression, ...] = ()
 
 
-def _terms(node: Any) -> Iterator[Any]:
-    if node.unnest().key == "and":
-        yield from _terms(node.unnest().this)
-        yield from _terms(node.unnest().expression)
+def _terms(spec: Spec, node: Any) -> Iterator[Any]:
+    """A variable that stands alone, and is itself some conditions joined by AND, counts as those."""
+    inner = node.unnest()
+    variable = spec.variables.get(inner.name) if inner.key == "column" and not is_on(spec, inner.name) else None
+    if variable and isinstance(variable.rule, Expression) and variable.rule.tree.unnest().key == "and":
+        inner = variable.rule.tree.unnest()
+    if inner.key == "and":
+        yield from _terms(spec, inner.this)
+        yield from _terms(spec, inner.expression)
     else:
         yield node
 
@@ -86,7 +91,7 @@ def divide(spec: Spec, condition: Expression | None) -> Divided:
     """So in `cause = 'C50' AND sex = 'F'`, the men are left out of the population too."""
     if condition is None:
         return Divided()
-    trees = list(_terms(condition.tree))
+    trees = list(_terms(spec, condition.tree))
     terms = [_expression(tree.copy(), condition) for tree in trees] if len(trees) > 1 else [condition]
     shared = tuple(term for term in terms if is_shared(spec, *term.columns))
     return Divided(shared, tuple(term for term in terms if term not in shared))

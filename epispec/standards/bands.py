@@ -56,7 +56,7 @@ class NotBands(ValueError):
 
 
 _LAST_YEAR = 3000
-_OLDEST = 125
+_OPEN_FROM, _OLDEST = 80, 125
 _OTHER_START = {"above": -1, "upwards": 1}  # Where such a band starts, if that is where another ends.
 _NEAR = converted(1.5, "days")
 _NEARLY_MEETS = converted(3.5, "days")  # A month may be written as 28 days.
@@ -71,6 +71,26 @@ def _read(label: str, unit: str = YEARS) -> Reading | None:
     if reading := read_notation(label, unit):
         return reading
     return phrase.reading if (phrase := read_phrase(label, unit)) else None
+
+
+def is_open_code(label: str) -> bool:
+    """Eurostat's code for the ages after the last that a table lists."""
+    return label.upper() == "Y_OPEN"
+
+
+def _read_together(labels: Collection[str], unit: str) -> dict[str, Reading]:
+    """Of those that are bands. Y49 beside Y48 is one year, though a bare 49 may begin a wider band."""
+    readings = {label: found for label in labels if (found := _read(label, unit)) and found.low <= found.high}
+    coded = {label: one for label, one in readings.items() if one.form == "bare" and not is_bare([label])}
+    last = max((one.low for one in readings.values()), default=0)
+    if any(one.low % 5 and one.low != 1 for one in coded.values()):
+        has_open_code = any(map(is_open_code, labels))
+        for label, one in coded.items():
+            may_be_open = one.low == last and last >= _OPEN_FROM and last % 5 == 0 and not has_open_code
+            readings[label] = one if may_be_open else one._replace(form="exact")
+    if ends := [end for one in readings.values() if (end := _by_rule(one).high) <= _OLDEST]:
+        readings |= {label: Reading(max(ends), math.inf, "exact") for label in labels if is_open_code(label)}
+    return readings
 
 
 def _by_rule(reading: Reading) -> Band:
@@ -164,8 +184,7 @@ def _meeting(bands: dict[str, Band], readings: Collection[Reading]) -> dict[str,
 
 def read_each(labels: Collection[str], unit: str = YEARS) -> dict[str, Band]:
     """The bands of those labels that are bands, whether or not they overlap."""
-    readings = {label: found for label in labels if (found := _read(label, unit)) and found.low <= found.high}
-    return _settled(readings)
+    return _settled(_read_together(labels, unit))
 
 
 def read_apart(labels: Collection[str]) -> dict[str, Band]:
@@ -189,11 +208,13 @@ def bare_for_open(labels: Collection[str]) -> dict[str, str]:
 
 def read_bands(labels: Sequence[str], unit: str = YEARS) -> dict[str, Band]:
     """The labels' bands, rising. They are read together: a neighbour settles what one label leaves open."""
-    readings = {}
+    # Most columns of labels are no bands, which their first label shows.
     for label in labels:
-        if (reading := _read(label, unit)) is None or reading.high < reading.low:
+        if not is_open_code(label) and _read(label, unit) is None:
             raise NotBands(f"{quoted(label)} cannot be read as a band of ages or years")
-        readings[label] = reading
+    readings = _read_together(labels, unit)
+    if unread := [label for label in labels if label not in readings]:
+        raise NotBands(f"{quoted(unread[0])} cannot be read as a band of ages or years")
     ordered = dict(sorted(_settled(readings).items(), key=lambda item: item[1]))
     for (one, first), (other, second) in pairwise(ordered.items()):
         if first.overlaps(second):

@@ -441,3 +441,28 @@ def test_several_sheets_are_a_question(start, tmp_path):
 def test_the_sheet_may_be_named(start, tmp_path):
     assert 'no sheet "West"' in start(workbook(tmp_path), "--sheet", "West").result.stderr
     assert start(workbook(tmp_path), "--sheet", "south").rates() == {"": per_100000(18, 1000)}
+
+
+def test_a_population_of_both_sexes_alone_takes_the_events_total(bench):
+    rows = [(sex, age, n) for sex, n in (("F", 1), ("M", 2), ("T", 3)) for age in ("0-64", "65+")]
+    deaths = "sex,age,year,deaths\n" + "".join(f"{sex},{age},2020,{n}\n" for sex, age, n in rows)
+    people = "sex,age,year,population\nT,0-64,2020,8000\nT,65+,2020,2000\n"
+    assert list(Started(bench, {"deaths.csv": deaths, "people.csv": people}).rates().values()) == [near(60)]
+
+
+def test_a_sheet_needs_to_be_in_only_one_of_two_workbooks(bench):
+    import io
+
+    import openpyxl
+
+    def book(title, heading, *figures):
+        workbook, saved = openpyxl.Workbook(), io.BytesIO()
+        workbook.active.title = title
+        for row in [("age", "year", heading), *zip(("0-64", "65+"), (2020, 2020), figures, strict=True)]:
+            workbook.active.append(row)
+        workbook.save(saved)
+        return saved.getvalue()
+
+    files = {"deaths.xlsx": book("Table 4", "deaths", 1, 5), "people.xlsx": book("Mid", "population", 8000, 2000)}
+    assert list(Started(bench, files, "--sheet", "Table 4").rates().values()) == [near(60)]
+    assert 'no sheet "Table 9"' in Started(bench, files, "--sheet", "Table 9").result.stderr

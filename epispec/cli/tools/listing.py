@@ -13,6 +13,7 @@ from epispec.plan.meaning import fingerprint
 from epispec.plan.steps import Plan, Step
 from epispec.results.joins import join_stage
 from epispec.results.methods import outcome_label
+from epispec.results.population import population_sentences
 from epispec.results.reading_steps import origin_in_words, reshaping_steps
 from epispec.standards.published import populations
 
@@ -86,7 +87,11 @@ def _stages(plan: Plan) -> Iterator[tuple[str, list[str]]]:
         yield from map(join_stage, spec.data.joins)
     if spec.population:
         reading = spec.population.reading
-        yield f"Read the population from {origin_in_words(reading)}", list(reshaping_steps(reading))
+        details = list(reshaping_steps(reading))
+        details += [f"Derive {listing(reading.variables)}."] if reading.variables else []
+        details += [f"Keep the rows where {reading.where.text}."] if reading.where else []
+        details += population_sentences(spec, spec.population)
+        yield f"Read the population from {origin_in_words(reading)}", details
     if spec.checks:
         yield "Check", [f"{check.label}: {check.rule}" for check in spec.checks]
     if derived := [name for name, variable in spec.variables.items() if variable.rule]:

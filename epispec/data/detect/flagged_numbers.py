@@ -21,6 +21,8 @@ def _note(variables: Variables, position: int, engine: Engine) -> Note:
         f"In {source.columns[position]}, figures were read without the status flags that follow them: {flags}. "
         "The publisher says what each means, such as provisional or estimated."
     )
+    if any(count_rows(engine, rows, [f"{condition} AND contains(c{position}, ':')"])):
+        message += " A colon with a flag has no figure, and stays missing."
     return Note("status_flags", message, f"That affects {plural(count, 'value')}, as {quoted(clean(text))} at {place}.")
 
 

@@ -9,6 +9,8 @@ _CAUSE = re.compile(r"caus|icd|diagnos|diseas|cancer|morpholog|histolog|conditio
 _SITE = re.compile(r"site|type", re.I)
 _TIME = re.compile(r"week|month|quarter|season|day|date|period|woche|monat|semana|mes\b|semaine|mois", re.I)
 _SEX = re.compile(r"(?<![a-z])(sex[oe]?|sesso|gender|geschlecht|geslacht|k[öø]n|kjønn)(?![a-z])", re.I)
+_AREA = re.compile(r"(?<![a-z])(geo|area|region|country|county|district|province|municipality)(?![a-z])", re.I)
+_NOT_HOME = re.compile(r"birth|born|origin|occur|body|anatom", re.I)
 _UNIT = re.compile(r"cent(re|er)|hospital|clinic|plate|block|replica|litter|study|trial", re.I)
 _POPULATION = re.compile(r"pop|resident|inhabit|einwohner|bevölk|bevolk|poblac", re.I)
 _YEAR_FIRST = re.compile(r"(1[89][0-9]{2}|20[0-9]{2}|2100)(?![0-9])(.*)")
@@ -24,6 +26,10 @@ def may_be_cause(name: str) -> bool:
 
 def is_sex(name: str) -> bool:
     return bool(_SEX.search(name))
+
+
+def is_area(name: str) -> bool:
+    return bool(_AREA.search(name)) and not _NOT_HOME.search(name) and not may_be_cause(name)
 
 
 def is_time(name: str) -> bool:

@@ -1,6 +1,6 @@
 """Cells with no row of events count as 0. Where many were to be expected, that is more likely a gap in the file."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -16,6 +16,12 @@ from epispec.stats.arrays import Array, Index, Mask, floats
 _MANY = 30
 # Rates rise steeply with age, so a band may have a small part of its neighbour's.
 _SHARE_OF_NEIGHBOUR = 0.1
+_MOST_GROUPS = 200
+_AS_ZERO = "Cells of the population that have no row of events count as having none."
+_ABSENT = (
+    "A part of the population has no row of events, where many were to be expected. If the events do not cover it, "
+    "the rates are too low: leave it out under eligibility. If there truly were none, give the population absent: zero."
+)
 
 
 def _rates(index: Index, events: Array, people: Array) -> Array:
@@ -58,19 +64,37 @@ def _empty_ages(cells: Denominated, events: Array, people: Array, has_rows: Mask
             yield f"{column.name} {some(empty)}"
 
 
-def absence_notes(cells: Denominated, events: Array, has_rows: Mask, are_zeros_declared: bool) -> Iterator[Note]:
-    """`events` and `has_rows` are by cell."""
+def _known(cells: Denominated, events: Array) -> tuple[Array, Array]:
+    return np.nan_to_num(events), np.where(np.isnan(events), 0, np.nan_to_num(cells.people))
+
+
+def absence_notes(
+    cells: Denominated, events: Array, has_rows: Mask, is_covered: Mask, are_zeros_declared: bool
+) -> Iterator[Note]:
+    """Arrays are by cell. `is_covered` also counts rows of other causes, which show the ages that the file has."""
     if has_rows.all():
         return
     detail = f"That is {(~has_rows).sum():,} of {plural(len(has_rows), 'cell')}."
-    yield Note("absent_as_zero", "Cells of the population that have no row of events count as having none.", detail)
+    yield Note("absent_as_zero", _AS_ZERO, detail)
     if are_zeros_declared:
         return
-    known = np.nan_to_num(events), np.where(np.isnan(events), 0, np.nan_to_num(cells.people)), has_rows
-    if gaps := [*_empty_blocks(cells, *known), *_empty_ages(cells, *known)]:
-        message = (
-            "A part of the population has no row of events, where many were to be expected. If the events do not cover "
-            "it, the rates are too low: leave it out under eligibility. If there truly were none, give the population "
-            "absent: zero."
-        )
-        yield Note("events_absent", message, f"There is none for {listing(gaps, 'nor for', most=4)}.")
+    known = _known(cells, events)
+    if gaps := [*_empty_blocks(cells, *known, has_rows), *_empty_ages(cells, *known, is_covered)]:
+        yield Note("events_absent", _ABSENT, f"There is none for {listing(gaps, 'nor for', most=4)}.")
+
+
+def absence_in_groups(
+    cells: Denominated, groups: Sequence[str], events: Array, has_rows: Mask, is_judged: bool
+) -> Iterator[Note]:
+    """For groups that only the events have, such as causes. Arrays are [group, cell]."""
+    # What all groups lack has been told already.
+    listed = has_rows | ~has_rows.any(axis=0)
+    if listed.all():
+        return
+    if has_rows.any(axis=0).all():
+        yield Note("absent_as_zero", _AS_ZERO)
+    gaps = []
+    for i in np.flatnonzero(~listed.all(axis=1))[: _MOST_GROUPS if is_judged else 0].tolist():
+        gaps += [f"{groups[i]}, with {gap}" for gap in _empty_blocks(cells, *_known(cells, events[i]), listed[i])]
+    if gaps:
+        yield Note("events_absent", _ABSENT, f"There is none for {listing(gaps, 'nor for', most=4)}.")

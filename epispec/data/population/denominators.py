@@ -14,6 +14,7 @@ from epispec.data.engines.interface import Engine
 from epispec.data.grain.lines import Grain
 from epispec.data.grain.review import review_overlaps
 from epispec.data.needs import Tabulation, Wanted
+from epispec.data.population.lookups import needed_lookups
 from epispec.data.population.side import Side, combinations, label_codes
 from epispec.data.query.values.names import check_names, columns_of
 from epispec.data.query.values.variables import Variables
@@ -56,14 +57,17 @@ def _borrowed(spec: Spec, population: Population, source: Source) -> dict[str, V
     return dict(reversed(borrowed.items()))
 
 
-def _as_study(spec: Spec, population: Population, source: Source) -> Spec:
+def _as_study(spec: Spec, population: Population, source: Source, events: Source) -> Spec:
     """A study of the table alone, whose one condition is its `where`."""
     reading = population.reading
+    variables = {**reading.variables, **_borrowed(spec, population, source)}
+    needed = [*population.on, *(name for one in variables.values() for name in one.sources)]
+    joins = needed_lookups(events, [*source.columns, *variables], needed)
     return replace(
         spec,
-        data=Data(reading, count=None, case_sensitive=bool(spec.data and spec.data.case_sensitive)),
+        data=Data(reading, count=None, case_sensitive=bool(spec.data and spec.data.case_sensitive), joins=joins),
         eligibility={Word(WHERE, reading.where.text.place): reading.where} if reading.where else {},
-        variables={**reading.variables, **_borrowed(spec, population, source)},
+        variables=variables,
         outcome=Outcome(reading.place, person_time=population.size),
         exposure=None,
         strata=(*population.on, *population.sum_over),
@@ -74,7 +78,7 @@ def _as_study(spec: Spec, population: Population, source: Source) -> Spec:
     )
 
 
-def open_population(spec: Spec, engine: "Embedded | Remote") -> tuple[Spec, Source]:
+def open_population(spec: Spec, events: Source, engine: "Embedded | Remote") -> tuple[Spec, Source]:
     """Opens the table, and checks the names that the spec gives for it."""
     population = spec.population
     assert population is not None
@@ -82,7 +86,11 @@ def open_population(spec: Spec, engine: "Embedded | Remote") -> tuple[Spec, Sour
     named = [*population.on, *population.sum_over, population.size]
     named += [source for one in reading.variables.values() for source in one.sources]
     source = open_source(reading, named, engine) if isinstance(engine, Embedded) else engine.source(reading)
-    study = _as_study(spec, population, source)
+    study = _as_study(spec, population, source, events)
+    if study.data and study.data.joins:
+        from epispec.data.join.joining import join_tables
+
+        return study, join_tables(study, source, list(columns_of(study)), engine)
     check_names(Variables(source, source.declared, study.variables), study, columns_of(study))
     return study, source
 

@@ -2,10 +2,8 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from statistics import median
-
-import numpy as np
 
 from epispec.common.text import as_number, clean, number_label, plural
 from epispec.core.notes import Note
@@ -116,10 +114,35 @@ class TimeSpanned:
                     yield name, year, len(rows[year]), usual
 
 
+def _has_consecutive_years(labels: Sequence[str]) -> bool:
+    years = {as_number(label) for label in labels}
+    return any(year and year + 1 in years for year in years)
+
+
+def _rows_shorter_than_duration(population: Population, cells: Denominated, people: Side) -> str:
+    """A column that gives each row less time than `duration` does; empty if there is none."""
+    duration = population.duration or 0
+    for column, labels in zip(cells.columns, people.labels, strict=True):
+        if duration >= 1 and _is_finer_time(column, list(labels)):
+            return column.name
+        if duration > 1 and column.limits.kind == "years" and _has_consecutive_years(labels):
+            return column.name
+    for name in population.sum_over:
+        if duration > 1 and is_year_name(name) and _has_consecutive_years(people.checked.coding.labels(name).names):
+            return name
+    return ""
+
+
 def duration_notes(population: Population, events: Events, cells: Denominated, people: Side) -> Iterator[Note]:
     calendar, spanned = _calendar(cells, people), TimeSpanned(events)
+    if counted_twice := _rows_shorter_than_duration(population, cells, people):
+        message = (
+            f"The population has a row for each {counted_twice}, and duration counts each as "
+            f"{plural(population.duration or 1, 'year')}. It is the time for one row, and not for the whole study."
+        )
+        yield Note("duration_differs", message)
     if calendar is not None:
-        yield from _of_calendar_years(population, cells, calendar, spanned)
+        yield from _of_calendar_years(population, calendar, spanned)
         return
     has_time = any(one.limits.kind == "years" or _is_finer_time(one, ["", ""]) for one in cells.columns)
     if has_time or population.duration is None or any(map(is_year_name, population.sum_over)):
@@ -134,17 +157,7 @@ def duration_notes(population: Population, events: Events, cells: Denominated, p
         yield Note("duration_differs", message)
 
 
-def _of_calendar_years(
-    population: Population, cells: Denominated, calendar: int, spanned: TimeSpanned
-) -> Iterator[Note]:
-    column = cells.columns[calendar]
-    years = sorted(band.low for band in column.limits.of_population.values())
-    if (population.duration or 1) > 1 and (np.diff(years) == 1).any():
-        message = (
-            f"The population has a row for each {column.name}, and duration counts each as "
-            f"{number_label(population.duration or 1)} years. It is the time for one row, and not for the whole study."
-        )
-        yield Note("duration_differs", message)
+def _of_calendar_years(population: Population, calendar: int, spanned: TimeSpanned) -> Iterator[Note]:
     if population.duration not in (None, 1):
         return
     for name, year, periods, usual in spanned.short_years(calendar):

@@ -3,13 +3,14 @@
 import math
 import re
 from collections import Counter
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import Literal
 
 from epispec.common.durations import YEARS
 from epispec.common.text import as_number
+from epispec.core.notes import Note
 from epispec.data.read import markers
 from epispec.standards.bands import FIRST_YEAR, Band, is_band_only_of_age, read_each
 
@@ -31,6 +32,7 @@ class Limits:
     kind: Literal["ages", "years", "labels"] = "labels"
     of_events: Bands = field(default_factory=dict)
     of_population: Bands = field(default_factory=dict)
+    notes: Sequence[Note] = ()
 
 
 def is_year_name(column: str) -> bool:
@@ -117,6 +119,22 @@ def _event_ages(events: Mapping[str, float], theirs: Bands, unit: str, is_line_l
     return stated | (limits if stated else _lower_limits(limits, events, theirs, is_line_list))
 
 
+def _on_open_end(column: str, ours: Bands, theirs: Bands) -> Iterator[Note]:
+    """Where the events' last lower limit takes in several of the population's bands."""
+    for label, band in ours.items():
+        taken = [own for own in set(theirs.values()) if band.holds(own)]
+        if as_number(label) is None or len(taken) < 2 or band.high < max(theirs.values()).high:
+            continue
+        message = (
+            f"In {column}, the events’ last value, {label}, is read as an open band, and gets all the population from "
+            "that age. If it ends sooner, give its limits with cut or recode."
+        )
+        width, first = _usual_width(ours.values()), min(taken)
+        # Births by five-year bands may end with 45-49, or with 45 and over.
+        is_doubtful = band.low < _OLD and first.high - first.low == width
+        yield Note("band_reading", message) if is_doubtful else Note("open_band", message)
+
+
 def _years(labels: Collection[str]) -> dict[str, Band]:
     numbers = {label: as_number(label) for label in labels}
     single = {label: Band(year, year + 1) for label, year in numbers.items() if year in _YEARS and year}
@@ -158,7 +176,8 @@ def read_limits(
     """`events` gives the number of them for each of their labels. `units` are the events' and the population's."""
     if is_age or markers.is_age(column) or _look_like_ages([*events, *population]):
         theirs = _population_ages(population, events, units[1])
-        return Limits("ages", _event_ages(events, theirs, units[0], is_line_list), theirs)
+        ours = _event_ages(events, theirs, units[0], is_line_list)
+        return Limits("ages", ours, theirs, list(_on_open_end(column, ours, theirs)))
     if _look_like_years(column, population):
         return Limits("years", _years(events), _years(population))
     return Limits()

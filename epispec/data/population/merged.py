@@ -9,9 +9,11 @@ from epispec import limits
 from epispec.common.text import fold, listing
 from epispec.core.notes import Note
 from epispec.data.needs import Tabulation, Wanted
+from epispec.data.population.absences import absence_in_groups
 from epispec.data.population.cell_table import CellTables, Coded
 from epispec.data.population.cells import Denominated
 from epispec.data.population.events import Events, Selection
+from epispec.data.population.side import described
 from epispec.data.read.source import Source
 from epispec.data.reduce import Reduced, reduce
 from epispec.errors import DataError
@@ -27,6 +29,8 @@ class Merged:
         self, spec: Spec, selection: Selection, events: Events, cells: Denominated, duration: float, tables: CellTables
     ) -> None:
         self._spec, self._selection, self._tables = spec, selection, tables
+        self._absent = spec.population.absent if spec.population else ""
+        self._absences: list[Note] = []
         self._selected = events.selected(selection)
         self._flags = {where: f"condition {i}" for i, where in enumerate(selection.split, 1)}
         self._outcome = self._with_own_columns(selection.outcome, [*events.side.on, *selection.by, *spec.variables])
@@ -66,6 +70,12 @@ class Merged:
         for i, own in enumerate([*self._selection.by, *self._flags.values()]):
             coded[own] = Coded([group[i] for group in selected.groups], np.repeat(np.arange(groups), count))
         counts = floats(np.bincount(row_of, selected.events[cell >= 0], groups * count))
+        if self._selection.by and not self._selection.split:
+            has_rows = np.bincount(row_of, minlength=groups * count).reshape(groups, count) > 0
+            names = [described(self._selection.by, group) for group in selected.groups]
+            # In a list of events, a cause that is new in some year has no rows before it.
+            is_judged = not self._selection.outcome.count_rows and self._absent != "zero"
+            self._absences = list(absence_in_groups(cells, names, counts.reshape(groups, count), has_rows, is_judged))
         cases, size = self._outcome.columns
         return self._tables.source(coded, {cases: counts, size: np.tile(cells.people * time_of_each, groups)})
 
@@ -117,4 +127,4 @@ class Merged:
             tabulated[one] = replace(found, notes=self._notes(one, found.notes))
         shared = [one for one in wanted.banded if is_shared(self._spec, one.name)]
         bands = {one: reduced.bands[counted] for one, counted in zip(shared, own.banded, strict=True)}
-        return replace(reduced, tabulated=tabulated, bands=bands)
+        return replace(reduced, tabulated=tabulated, bands=bands, notes=[*reduced.notes, *self._absences])

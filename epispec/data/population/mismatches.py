@@ -12,7 +12,7 @@ from epispec.data.population.matching import some
 from epispec.data.population.side import Side, combinations
 from epispec.errors import DataError, explain
 from epispec.spec.model import Cut, Population
-from epispec.standards.bands import FIRST_YEAR, Band
+from epispec.standards.bands import FIRST_YEAR, Band, is_open_code
 from epispec.stats.arrays import Array, Index, floats
 
 # Ages up to which a population must list everyone: in the table as a whole, and in each cell. Small areas omit zeros.
@@ -177,3 +177,25 @@ def check_bands_added(people: Side, cells: Denominated) -> list[Note]:
     )
     detail = f"That is so in {plural(short.sum(), 'cell')}: {cells.described(cell)} has {_parts(people, cells, cell)}."
     return [Note("population_incomplete", message, detail)]
+
+
+def open_band_notes(cells: Denominated, *sides: Side) -> Iterator[Note]:
+    """Eurostat's open band starts after a country's last single age, which need not be the table's last."""
+    for i, column in enumerate(cells.columns):
+        for side, bands in zip(sides, (column.limits.of_events, column.limits.of_population), strict=True):
+            opened = next((label for label in bands if is_open_code(label)), None)
+            if opened is None:
+                continue
+            before = [label for label in bands if bands[label].high == bands[opened].low]
+            line = combinations(np.delete(side.codes, i, axis=1))[1]
+            with_open, with_last = (
+                line[side.is_kept & np.isin(side.codes[:, i], [side.labels[i].index(label) for label in labels])]
+                for labels in ([opened], before)
+            )
+            if len(np.setdiff1d(with_open, with_last)):
+                message = (
+                    f"In {side.name}, {opened} is read as {bands[opened]}, but some of its rows have none for "
+                    f"{before[0]} beside them, and so may start younger. Cut {column.name} at an age that all have, "
+                    "and put that variable in on."
+                )
+                yield Note("band_reading", message)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -15,7 +16,8 @@ from epispec.data.population.denominators import Denominators
 from epispec.data.population.durations import duration_notes, duration_of
 from epispec.data.population.events import Events, Selection
 from epispec.data.population.merged import Merged
-from epispec.data.population.mismatches import check_bands_added, refuse_mismatches
+from epispec.data.population.mismatches import check_bands_added, open_band_notes, refuse_mismatches
+from epispec.data.population.other_columns import alternatives, different_people
 from epispec.data.population.reconciling import reconciliation
 from epispec.data.population.restrictions import Restrictions
 from epispec.data.reduce import Reduced
@@ -70,6 +72,17 @@ def _by_selection(spec: Spec, tabulations: Sequence[Tabulation]) -> dict[Selecti
     return found
 
 
+def _provenance(events: Events, people: Denominators) -> list[dict[str, Any]]:
+    """A table that is joined to both is listed once."""
+    files, own = events.checked.provenance(), people.checked.provenance()
+    count = len(people.checked.scan.query.variables.source.parts)
+    return [
+        *files,
+        *(file | {"role": "population"} for file in own[:count]),
+        *(x for x in own[count:] if x not in files),
+    ]
+
+
 def reduce_against(spec: Spec, wanted: Wanted, events: Events, people: Denominators, engine: Embedded) -> Reduced:
     population, side = spec.population, events.side
     assert population is not None
@@ -87,7 +100,11 @@ def reduce_against(spec: Spec, wanted: Wanted, events: Events, people: Denominat
     restrictions = Restrictions(events)
     notes, doubts = events.doubts()
     notes += [*people.notes(), *incomplete, *restrictions.of_run()]
-    notes += absence_notes(cells, counts, has_rows, population.absent == "zero")
+    is_covered = np.bincount(cell[side.is_listed & (cell >= 0)], minlength=len(cells.codes)) > 0
+    notes += absence_notes(cells, counts, has_rows, is_covered, population.absent == "zero")
+    notes += [note for column in cells.columns for note in column.limits.notes]
+    notes += open_band_notes(cells, side, people.side)
+    notes += different_people(population, side, people.side, float(np.nansum(counts)))
     notes += duration_notes(population, events, cells, people.side)
 
     tabulated: dict[Tabulation, Tabulated] = {}
@@ -97,17 +114,13 @@ def reduce_against(spec: Spec, wanted: Wanted, events: Events, people: Denominat
         notes += merged.notes
         bands |= merged.bands
         for one in own:
-            more = [*doubts[one], *restrictions.of_entry(one)] if one in doubts else []
+            more = [*doubts[one], *restrictions.of_entry(one), *alternatives(side, one)] if one in doubts else []
             tabulated[one] = replace(merged.tabulated[one], notes=_once([*more, *merged.tabulated[one].notes]))
     return Reduced(
         flow=_flow(spec, events, cells, cell, tables, duration),
         tabulated={one: tabulated[one] for one in wanted.tabulations},
         notes=_once(notes),
-        provenance=[*events.checked.provenance(), *(_as_population(file) for file in people.checked.provenance())],
+        provenance=_provenance(events, people),
         bands=bands,
         reconciliation=reconciliation(events.side, people, cells, has_rows, duration),
     )
-
-
-def _as_population(file: dict[str, object]) -> dict[str, object]:
-    return file | {"role": "population"}

@@ -10,21 +10,23 @@ from epispec.data.grain import column_roles
 from epispec.data.needs import Tabulation
 from epispec.data.population.events import Events, Selection
 from epispec.data.population.limits import is_year_name
+from epispec.data.population.lookups import lookups
 from epispec.data.population.side import combinations
 from epispec.data.query.values.value_types import DATE
 from epispec.data.read import markers
 from epispec.data.tabulate.scan import Frame
 from epispec.spec.expressions import Expression
 from epispec.spec.nodes import Word
-from epispec.spec.population import divide, is_on, made_from
+from epispec.spec.population import divide, is_on, is_shared, made_from
 from epispec.stats.arrays import Array, Index, Mask
 
-# With fewer events for each label, one column can follow another by chance.
-_EVENTS_FOR_EACH_LABEL = 10
+# One column follows another only if chance would do so less often than this.
+_CHANCE = 0.001
 
 
 def _only_asks_if_known(condition: Expression) -> bool:
-    return all(node.key in ("is", "not", "null", "column", "identifier", "paren") for node in condition.tree.walk())
+    kinds = {node.key for node in condition.tree.walk()}
+    return "is" in kinds and kinds <= {"is", "not", "null", "column", "identifier", "paren"}
 
 
 def _chooses_total(condition: Expression) -> bool:
@@ -40,6 +42,8 @@ def _trait(column: str) -> str | None:
         return "age"
     if column_roles.is_sex(column):
         return "sex"
+    if column_roles.is_area(column):
+        return "area"
     return "time" if column_roles.is_time(column) or is_year_name(column) else None
 
 
@@ -57,6 +61,13 @@ class Restrictions:
             return "time"
         return fold(column) if fold(column) in map(fold, self._population.sum_over) else None
 
+    def _looked_up_by(self, column: Word) -> Word | None:
+        """The column of `on` by which a join gave the events this one."""
+        for join, added in lookups(self._query.variables.source):
+            if fold(column) in added and is_shared(self._spec, *join.on):
+                return join.on[0]
+        return None
+
     def _is_restricted_alike(self, column: Word) -> bool:
         """Whether the population's own condition is about the same thing."""
         where = self._population.reading.where
@@ -70,10 +81,12 @@ class Restrictions:
         for column in self._events.side.on:
             codes = self._events.checked.coding.codes(frame, column, eligible=False)
             known = rows & (codes >= 0) & (events > 0)
-            labels, kinds = len(np.unique(codes[known])), len(np.unique(values[known]))
+            labels, shares = len(np.unique(codes[known])), np.bincount(values[known], events[known])
             pairs = len(combinations(np.column_stack([codes[known], values[known]]))[0])
-            is_chance = events[known].sum() < _EVENTS_FOR_EACH_LABEL * labels
-            if kinds > 1 and pairs == labels and not is_chance and not column_roles.is_sex(column):
+            if not labels or pairs > labels or column_roles.is_sex(column):
+                continue
+            # Each event of a label, after its first, has had to agree with that one.
+            if ((shares / shares.sum()) ** 2).sum() ** max(shares.sum() - labels, 0) < _CHANCE:
                 return column
         return None
 
@@ -86,9 +99,9 @@ class Restrictions:
         elif shared:
             why = f"{listing(shared)} together with {listing(own)}, which only the events have"
             fix = f"To restrict both tables, give {listing(shared)} a condition of its own."
-        elif followed:
+        elif followed := followed or next(filter(None, map(self._looked_up_by, own)), None):
             why = f"{listing(own)}, which goes with {followed} but is not in the population’s on"
-            fix = f"Add it to on, or make it from {followed} under variables."
+            fix = "Add it to on: the population then gets it from a column of its own, or by the same join or variable."
         else:
             return
         message = f"{subject} uses {why}. So it divides the events but not their person-time, and rates may be too low."

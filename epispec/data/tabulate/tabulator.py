@@ -270,10 +270,9 @@ class Tabulator:
             stratum, level = np.argwhere(timeless[group])[0]
             exposure = f"{tabulation.exposure.column} {cells.levels[level]}" if tabulation.exposure else ""
             cell = ", ".join(filter(None, [cells.stratum_name(stratum), exposure])) or "the data"
-            return (
-                f"{cell} has {plural(cells.cases[group, stratum, level], 'case')}, and "
-                f"{tabulation.outcome.person_time} is 0"
-            )
+            cases = float(cells.cases[group, stratum, level])
+            count = plural(cases, "case") if cases.is_integer() else f"{cases:.3g} cases"
+            return f"{cell} has {count}, and {tabulation.outcome.person_time} is 0"
 
         # Among many groups, one area's empty band should not stop the rest.
         if tabulation.outcome.counted and not cells.by:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from epispec.report.figures.canvas import MOST_LINES, WIDTH, Drawing, first_drawn_note, series, set_lines, set_scale
+from epispec.report.figures.canvas import MOST_LINES, WIDTH, Drawing, series, set_lines, set_scale
 from epispec.report.figures.labels import room_for, short, shortened
 from epispec.report.numbers import number
 from epispec.report.scale import Scale
@@ -63,6 +63,14 @@ def _largest(panel: _Panel) -> str:
     return f"{joined(panel.group, panel.comparison)}: {'; '.join(said)}"
 
 
+def _weightiest(panels: Sequence[_Panel], strata: Sequence[str]) -> list[str]:
+    """As many as fit, in their own order."""
+    parts = [part for panel in panels for part in panel.parts.values()]
+    by_size = sorted(strata, key=lambda stratum: -max(abs(part.get(stratum, 0)) for part in parts))
+    drawn = set(by_size[:MOST_LINES])
+    return [stratum for stratum in strata if stratum in drawn]
+
+
 def contributions(view: View, entry: StoredEntry, figure: StoredFigure) -> Drawing | None:
     table = view.table(entry, figure["table"])
     every = list(_panels(entry, table)) if table else []
@@ -70,7 +78,7 @@ def contributions(view: View, entry: StoredEntry, figure: StoredFigure) -> Drawi
         return None
     panels = every[:_MOST_PANELS]
     all_strata = distinct(stratum for panel in panels for part in panel.parts.values() for stratum in part)
-    strata = all_strata[:MOST_LINES]
+    strata = _weightiest(panels, all_strata)
     labels, scale = shortened(strata, 30), _scale(panels)
     names = shortened((joined(panel.group, panel.comparison) for panel in panels), 72 // len(panels))
 
@@ -89,7 +97,8 @@ def contributions(view: View, entry: StoredEntry, figure: StoredFigure) -> Drawi
 
     title = f"{view.title(entry)}: what each stratum of {view.labels(entry['strata'])} adds to the crude difference"
     caption = "The bars of one colour add up to that component."
-    caption += first_drawn_note(len(strata), len(all_strata), "results.json")
+    if len(strata) < len(all_strata):
+        caption += f" The {len(strata)} largest of {len(all_strata):,} strata are drawn; results.json has them all."
     if len(panels) < len(every):
         caption += f" Only the first {len(panels)} of {len(every):,} comparisons are drawn."
     alt = f"Bar chart. {title}. The largest contributions, for {'. For '.join(map(_largest, panels))}."

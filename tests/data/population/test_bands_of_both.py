@@ -162,3 +162,26 @@ def test_a_label_among_the_ages_that_is_no_band(bench):
 def test_over_an_age_starts_where_the_single_years_end(bench):
     people = table("age,n", [*((age, 10) for age in range(85)), ("over 85", 40)])
     assert rates(run(bench, listed(3, 85, 97), people, AGE, BY, ROWS))["over 85"] == near(2 / 40)
+
+
+def test_eurostats_last_single_age_is_one_year(bench):
+    events, people = counted({"Y48": 3, "Y49": 1}), "age,n\nY48,100\nY49,100\nY50,100\nY_GE51,800"
+    assert rates(run(bench, events, people, AGE, BY))["Y49"] == near(0.01)
+    fertile = run(bench, events, "age,n\nY45-49,400\nY_GE50,900", AGE, "eligibility: {F: age BETWEEN 45 AND 49}")
+    assert rates(fertile) == near({"": 0.01})
+
+
+def test_eurostats_open_band_starts_after_each_tables_last_age(bench):
+    events = counted({"Y98": 80, "Y99": 50, "Y_OPEN": 70})
+    study = run(bench, events, "age,n\nY98,300\nY_OPEN,350", AGE, BY)
+    assert rates(study) == near({"Y98": 80 / 300, "Y_OPEN": 120 / 350}) and not warnings(study)
+    events = "geo,age,deaths\nA,Y98,8\nA,Y99,5\nA,Y_OPEN,7\nB,Y98,8\nB,Y_OPEN,12"
+    people = table("geo,age,n", [(geo, age, 99) for geo in "AB" for age in ("Y98", "Y99", "Y_OPEN")])
+    assert "may start younger" in warnings(run(bench, events, people, "on: [geo, age], duration: 1"))["band_reading"]
+
+
+def test_a_last_lower_limit_in_middle_age_may_not_be_open(bench):
+    births = run(bench, counted({35: 40, 40: 20, 45: 10}), FIVES, f"{AGE}, absent: zero")
+    assert "read as an open band" in warnings(births)["band_reading"]
+    broad = run(bench, counted({0: 40, 15: 20, 45: 10}), FIVES, AGE)
+    assert "open_band" in broad.notes and not warnings(broad)

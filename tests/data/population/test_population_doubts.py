@@ -7,7 +7,7 @@ from studies import near
 AREAS = "area,n\nA,1000\nB,2000\nC,3000"
 ONCE = "on: [area], duration: 1"
 DEATHS = table(
-    "area,region,sex,age,month,cause,deaths",
+    "area,zone,sex,age,month,cause,deaths",
     [
         (area, "East" if area == "A" else "West", sex, age, month, cause, 3)
         for area in "ABC"
@@ -26,9 +26,9 @@ DEATHS = table(
     [
         ("by: [sex]", "sex"),
         ("by: [month]", "month"),
-        ("by: [region]", "goes with area"),
+        ("by: [zone]", "goes with area"),
         ("eligibility: {Old: age >= 65}", "age"),
-        ("eligibility: {West: region = 'West'}", "goes with area"),
+        ("eligibility: {West: zone = 'West'}", "goes with area"),
         ("variables: {old: {expression: age >= 65}}\nby: [old]", "age"),
         ("eligibility: {Odd: cause = 'heart' OR area = 'A'}", "area together with cause"),
     ],
@@ -125,3 +125,87 @@ def test_a_condition_that_takes_everyone_or_that_the_population_has_too(bench):
     people, keys = "area,gender,n\nA,1,60\nA,2,40", f"{ONCE}, where: gender = 2"
     women = run(bench, events, people, keys, "eligibility: {Women: sex = 'F'}")
     assert not warnings(women) and rates(women) == near({"": 1 / 40})
+
+
+BY_SEX = "sex,age,n\nF,0-64,1000\nF,65+,500\nM,0-64,2000\nM,65+,500"
+BOTH = "sex,age,deaths\nF,0-64,10\nM,0-64,30\nF,65+,10\nM,65+,30"
+WOMEN = "sex,age,deaths\nF,0-64,10\nF,65+,10"
+
+
+@pytest.mark.parametrize(
+    ("events", "keys", "body", "words"),
+    [
+        (BOTH, "where: sex = 'F'", "", 'the events have "M"'),
+        (BOTH, "where: sex = 'M'", "eligibility: {Women: sex = 'F'}", 'the events have "F"'),
+        (WOMEN, "sum_over: [sex]", "", 'the population has "M"'),
+        (BOTH + "\nU,65+,1", "sum_over: [sex]", "", None),
+        (WOMEN, "where: sex = 'F'", "", None),
+    ],
+)
+def test_a_column_of_both_tables_that_is_not_in_on(bench, events, keys, body, words):
+    found = warnings(run(bench, events, BY_SEX, f"on: [age], duration: 1, {keys}", body))
+    assert words in found["population_not_restricted"] if words else not found
+
+
+def test_a_list_of_events_from_more_regions_than_the_population(bench):
+    study = run(
+        bench, "region,age\nNorth,3\nSouth,70", "region,age,n\nNorth,0+,99", "on: [age], duration: 1", outcome=ROWS
+    )
+    assert '"South"' in warnings(study)["population_not_restricted"]
+
+
+def test_a_variable_that_joins_a_cause_and_a_sex(bench):
+    events = "sex,cause,deaths\nF,breast,30\nF,lung,9\nM,lung,9"
+    body = "variables: {chosen: {expression: \"sex = 'F' %s cause = 'breast'\"}}\neligibility: {Chosen: chosen}"
+    people, keys = "sex,n\nF,1500\nM,2500", "on: [sex], duration: 1"
+    study = run(bench, events, people, keys, body % "AND")
+    assert rates(study) == near({"": 30 / 1500}) and not warnings(study)
+    assert "population_not_restricted" in warnings(run(bench, events, people, keys, body % "OR"))
+
+
+def test_rows_that_are_shorter_than_the_duration(bench):
+    added = run(
+        bench, "area,deaths\nA,5", "area,year,n\nA,2019,9\nA,2020,9", "on: [area], sum_over: [year], duration: 2"
+    )
+    assert "for each year" in warnings(added)["duration_differs"]
+    events, people = (f"year,month,{name}\n2019,1,1\n2019,2,1" for name in ("deaths", "n"))
+    assert (
+        "for each month" in warnings(run(bench, events, people, "on: [year, month], duration: 1"))["duration_differs"]
+    )
+
+
+@pytest.mark.parametrize("labels", [("TOT_IN", "TOT_RESID"), ("Number", "Rate per 100000")])
+def test_rows_that_count_the_same_events_in_two_ways(bench, labels):
+    events = table("area,kind,deaths", [("A", label, 10 + i) for i, label in enumerate(labels)])
+    assert labels[0] in warnings(run(bench, events, "area,n\nA,900", ONCE))["possible_total"]
+    assert not warnings(run(bench, events, "area,n\nA,900", ONCE, f"eligibility: {{One: kind = '{labels[0]}'}}"))
+
+
+def test_a_cause_that_lacks_a_year(bench):
+    events, people = "cause,year,deaths\nA,2019,100\nA,2020,100\nB,2019,500", "year,n\n2019,9000\n2020,9000"
+    study = run(bench, events, people, "on: [year]", "by: [cause]")
+    assert 'cause "B", with year "2020"' in warnings(study)["events_absent"] and "absent_as_zero" in study.notes
+    assert not warnings(run(bench, events, people, "on: [year], absent: zero", "by: [cause]"))
+
+
+def test_a_cause_of_infants_alone(bench):
+    events = "cause,age,deaths\nperinatal,0,300\nother,0,9\nother,1-64,90\nother,65+,90"
+    people = "age,n\n0,9000\n1-64,90000\n65+,9000"
+    assert not warnings(run(bench, events, people, "on: [age], duration: 1", "eligibility: {P: cause = 'perinatal'}"))
+
+
+LOOKUP = 'join: [{table: "code,fifth\\nA,poor\\nB,rich", on: [code], unmatched: %s}]'
+CODES = "code,deaths\nA,2\nB,1\nC,4", "code,n\nA,100\nB,200\nC,400"
+
+
+def test_a_lookup_serves_the_population_too(bench):
+    alone = run(bench, *CODES, "on: [code], duration: 1", "by: [fifth]", data=LOOKUP % "keep")
+    assert "goes with code" in warnings(alone)["population_not_restricted"]
+    for keys in ("on: [code, fifth]", "on: [fifth], sum_over: [code]"):
+        both = run(bench, *CODES, f"{keys}, duration: 1", "by: [fifth]", data=LOOKUP % "keep")
+        assert rates(both) == near({"poor": 2 / 100, "rich": 1 / 200})
+        assert len(both.document["provenance"]["data"]) == 3
+
+
+def test_rows_that_a_lookup_leaves_out_leave_the_population_too(bench):
+    assert rates(run(bench, *CODES, "on: [code], duration: 1", data=LOOKUP % "exclude")) == near({"": 3 / 300})

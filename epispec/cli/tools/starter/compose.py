@@ -11,7 +11,7 @@ from epispec.cli.tools.starter.draft import Blank, Remarked, as_yaml, blanks_in,
 from epispec.cli.tools.starter.kinds import Kind
 from epispec.cli.tools.starter.one_table import case_counts, counts_spec, rates_spec
 from epispec.cli.tools.starter.people import hints, is_list_of_events, outcomes, people_spec
-from epispec.cli.tools.starter.survey import Column, Table, survey
+from epispec.cli.tools.starter.survey import Column, Table, check_sheets, survey
 from epispec.cli.tools.starter.two_tables import events_and_population, population_spec
 from epispec.cli.tools.starter.vocabulary import Holds
 from epispec.common.text import listing, number_label, plural, quoted
@@ -154,6 +154,7 @@ def _of_two(tables: Sequence[Table]) -> tuple[dict[str, Any], dict[str, Table]]:
 
 def starter(paths: Sequence[Path], sheets: Sequence[str], spelling: Callable[[Path], str]) -> Starter:
     """`spelling` gives a path as the spec is to have it."""
+    check_sheets(paths, sheets)
     with Embedded() as engine:
         tables = [survey(path, sheets, engine) for path in paths]
         if len(tables) == 1:

@@ -69,6 +69,11 @@ def _join_labels(pairing: Pairing, own: Column, theirs: Column) -> None:
 
 
 def _join_sexes(pairing: Pairing, own: Column, theirs: Column) -> None:
+    if own.totals and theirs.totals and not theirs.parts:
+        # The population is of both sexes alone, so only the events' total fits it.
+        pairing.on.remove(own.name)
+        pairing.conditions["Both sexes"] = among(own.name, own.totals[:1])
+        return
     spelling = {sex_of(label): label for label in own.parts}
     into = {spelling.get(sex_of(label)): [label] for label in theirs.parts if sex_of(label)}
     if len(shared_labels(own, theirs)) == len(own.parts) or None in into or len(into) != len(theirs.parts):
@@ -132,7 +137,7 @@ def join_others(pairing: Pairing) -> None:
         else:
             pairing.call(theirs, column.name)
             (_join_ages if column.kind is Kind.AGE else _join_labels)(pairing, column, theirs)
-        if column.kind is not Kind.AGE and column.distinct > 1:
+        if column.kind is not Kind.AGE and column.distinct > 1 and column.name in pairing.on:
             pairing.by.append(column.name)
     pairing.settled(list(needed), list(needed.values()))
     _doubt_different_people(pairing, needed)

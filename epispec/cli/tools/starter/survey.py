@@ -9,7 +9,7 @@ from epispec.cli.tools.starter.kinds import Kind, kind_of, parts_among
 from epispec.cli.tools.starter.layout import Layout, find_layout
 from epispec.cli.tools.starter.top import tops
 from epispec.cli.tools.starter.vocabulary import Holds, holds, is_named, is_symbol, is_total, number_in, spelt_out
-from epispec.common.text import fold, natural_key, quoted, suggestion
+from epispec.common.text import fold, listing, natural_key, quoted, suggestion
 from epispec.data import sql
 from epispec.data.engines.embedded import Embedded
 from epispec.data.engines.interface import IrregularFile
@@ -157,19 +157,23 @@ class Table:
         column.name = name
 
 
+def check_sheets(paths: Sequence[Path], sheets: Sequence[str]) -> None:
+    """Each sheet that the user named must be in one of the workbooks."""
+    names = [top.sheet for path in paths for top in tops(path) if top.sheet] if sheets else []
+    for sheet in sheets:
+        if names and fold(sheet) not in map(fold, names):
+            files = listing(map(str, paths), "or")
+            raise DataError(f"{files}: it has no sheet {quoted(sheet)}.", suggestion(sheet, names, "Its sheets are"))
+
+
 def survey(path: Path, sheets: Sequence[str], engine: Embedded) -> Table:
     """`sheets` are those that the user named, for this file or another."""
     found = tops(path)
-    names = [top.sheet for top in found if top.sheet]
-    if names and sheets:
-        found = [top for top in found if fold(top.sheet or "") in map(fold, sheets)]
-        if not found:
-            raise DataError(
-                f"{path}: it has no sheet {quoted(sheets[0])}.", suggestion(sheets[0], names, "Its sheets are")
-            )
+    named = [top for top in found if fold(top.sheet or "") in map(fold, sheets)]
+    found = named or found
     layouts = [layout for top in found if (layout := find_layout(top))]
     # Lists of contents and of notes have numbers too, but no header.
     layouts = [layout for layout in layouts if not layout.is_headless] or layouts
     if not layouts:
-        return Table(path, Layout(found[0].sheet if found and sheets else None), engine)
+        return Table(path, Layout(found[0].sheet if named else None), engine)
     return Table(path, layouts[0], engine, [layout.sheet for layout in layouts[1:] if layout.sheet])
