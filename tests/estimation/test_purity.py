@@ -15,7 +15,8 @@ from epispec.plan.steps import Step
 from epispec.results.fill import fill
 from epispec.results.outline import outline
 from epispec.spec.model import Disclosure
-from epispec.study import plan_study, read_data
+from epispec.study import plan_study
+from epispec.study_data import read_data
 
 EXAMPLES = sorted((ROOT / "specs").glob("*.yaml"))
 RULES = Disclosure(threshold=5, rounding=5, min_events=3, unreliable_below=20)

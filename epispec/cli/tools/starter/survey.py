@@ -7,7 +7,7 @@ from pathlib import Path
 
 from epispec.cli.tools.starter.kinds import Kind, kind_of, parts_among
 from epispec.cli.tools.starter.layout import Layout, find_layout
-from epispec.cli.tools.starter.top import tops
+from epispec.cli.tools.starter.top import sheet_names, tops
 from epispec.cli.tools.starter.vocabulary import Holds, holds, is_named, is_symbol, is_total, number_in, spelt_out
 from epispec.common.text import fold, listing, natural_key, quoted, suggestion
 from epispec.data import sql
@@ -159,7 +159,7 @@ class Table:
 
 def check_sheets(paths: Sequence[Path], sheets: Sequence[str]) -> None:
     """Each sheet that the user named must be in one of the workbooks."""
-    names = [top.sheet for path in paths for top in tops(path) if top.sheet] if sheets else []
+    names = [name for path in paths for name in sheet_names(path)] if sheets else []
     for sheet in sheets:
         if names and fold(sheet) not in map(fold, names):
             files = listing(map(str, paths), "or")

@@ -4,6 +4,7 @@ import gzip
 import io
 import zlib
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
@@ -19,6 +20,7 @@ from epispec.errors import Place
 from epispec.spec.model import Reading
 
 _LINES = 400
+_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _BYTES = 2_000_000
 
 
@@ -66,11 +68,20 @@ def _of_workbook(path: Path) -> list[Top]:
         return tops
 
 
+def sheet_names(path: Path) -> list[str]:
+    """Empty for any file but a workbook."""
+    with suppress(OSError), path.open("rb") as file:
+        if file.read(4) in _WORKBOOKS:
+            with opened_workbook(path, str(path)) as book:
+                return list(book.sheet_names)
+    return []
+
+
 def tops(path: Path) -> list[Top]:
     """One for each sheet. None for a format that names its own columns, or a file that the reader will refuse."""
     try:
         with path.open("rb") as file:
-            if file.read(4) in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"):
+            if file.read(4) in _WORKBOOKS:
                 return _of_workbook(path)
         text = _text(path)
     except (OSError, EOFError, zlib.error):
