@@ -5,7 +5,19 @@ from studies import ROOT
 # A module may import from its own part and from earlier ones only.
 ORDER = [
     *("version", "common", "errors", "limits", "spec", "stats", "core", "standards", "dag", "data", "estimators"),
-    *("plugin", "methods", "plan", "estimation", "disclosure", "results", "report", "study", "api", "cli"),
+    *(
+        "plugin",
+        "methods",
+        "plan",
+        "estimation",
+        "disclosure",
+        "results",
+        "report",
+        "study_data",
+        "study",
+        "api",
+        "cli",
+    ),
     *("__main__", "__init__"),
 ]
 # The formulas for weighting take the patterns whole.
