@@ -122,7 +122,7 @@ class Columns:
 
     def _unknown_ages(self, position: int) -> set[str]:
         """In lower case."""
-        return {text for text in markers.UNKNOWN_AGES if position in self.ages and not self.is_named(position, text)}
+        return set(markers.UNKNOWN_AGES) - set(map(fold, self.named(position))) if position in self.ages else set()
 
     def _na_numbers(self, position: int) -> set[float]:
         return {number for text in self.na(position) if (number := as_number(text)) is not None}
