@@ -129,6 +129,7 @@ two_sided_test: The entry has an `alternative`, but this test has no direction, 
 unequal_variances: The outcome's spread is unequal, so a linear model's interval is too narrow. Use `g_formula`.
 unlike_columns: A column named by a word became rows among years or ages. Add it to `keep`, or list the columns that become rows.
 unmatched_rows: Rows with no match in a joined table were kept, with missing values and counts of 0.
+unreadable_columns: Counted rows differ only in columns of a [database](engines.md#postgresql) that the user may not read, so totals among them cannot be found.
 unreliable: The figure rests on fewer cases than `disclosure` sets in `unreliable_below`.
 value_labels: A Stata, SAS, SPSS or R file's value labels stand for its codes.
 value_not_found: An event or an expression names a value that no row has. Check its spelling.

@@ -141,6 +141,7 @@ SEVERITIES: dict[str, Severity] = {
     "unequal_variances": WARNING,
     "unlike_columns": WARNING,
     "unmatched_rows": INFO,
+    "unreadable_columns": WARNING,
     "unreliable": INFO,
     "value_labels": INFO,
     "value_not_found": WARNING,

@@ -171,6 +171,8 @@ def _not_allowed(node: "exp.Expr", text: str) -> tuple[str, str] | None:
         return None
     if isinstance(node, exp.Dot) and "is.na" in text:
         return "is.na is R's", "Write x IS NULL, or x IS NOT NULL."
+    if isinstance(node, exp.Command):
+        return f"{node.name} is a word of SQL", f'For a column of that name, write it in double quotes: "{node.name}".'
     if isinstance(node, exp.Query):
         return "a subquery is not allowed", "An expression sees one row of the data, and nothing else."
     if isinstance(node, exp.Func) and not isinstance(node, exp.Binary):

@@ -156,3 +156,7 @@ def test_a_zero_byte_deep_in_a_large_file_is_refused(bench, monkeypatch):
     rows = "s1,yes,12,50\ns1,no,6,50\n" * 3000
     table = f"s,x,cases,n\n{rows}s\x001,no,3,40\n{rows}".encode()
     assert "zero byte" in bench.refusal(RISKS + "strata: [s]\nmeasures: [crude]", table)
+
+
+def test_a_column_named_as_a_statement_of_sql(bench):
+    assert 'double quotes: "Alter"' in bench.refusal(CRUDE + "eligibility: {Old: Alter >= 65}", TABLE)

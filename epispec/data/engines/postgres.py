@@ -5,7 +5,7 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
-from epispec.common.text import quoted
+from epispec.common.text import listing, quoted
 from epispec.data import sql
 from epispec.data.engines.dialects import Dialect
 from epispec.data.engines.interface import Resources
@@ -43,6 +43,17 @@ _FAILURES = {
     "ssl": "The two sides could not agree on SSL.",
     "timeout": "The server did not answer in time.",
 }
+
+
+def _refuse_steps_on_all_columns(reading: Reading, unreadable: Sequence[str]) -> None:
+    """They would mean one thing to the table's owner, and another to this user."""
+    why = f"this user may not read {listing(unreadable)}"
+    for new, old in reading.rename.items():
+        if isinstance(old, int):
+            raise SpecError.at(new.place, f"{why}, so a position is unclear.", "Give the column's name.")
+    if reading.long and not reading.long.columns:
+        fix = "List those that do under long.columns."
+        raise SpecError.at(reading.long.place, f"{why}, so not all the other columns can become rows.", fix)
 
 
 class Postgres(Remote):
@@ -182,8 +193,10 @@ class Postgres(Remote):
             self._column(column, value, _KINDS.get(described.type_code, ""), reading, encoding)
             for (value, column), described in zip(granted.items(), types, strict=True)
         ]
-        whole = len(granted) == len(listed)
-        return [Table(f"the table {name}" if whole else f"the part of {name} that this user may read", rows, columns)]
+        if unreadable := [column for column, is_granted in listed if not is_granted]:
+            _refuse_steps_on_all_columns(reading, unreadable)
+            return [Table(f"the part of {name} that this user may read", rows, columns, unreadable=unreadable)]
+        return [Table(f"the table {name}", rows, columns)]
 
     def _number_of(self, table: Word) -> str:
         """SQL for the number by which the catalog knows a table."""

@@ -65,6 +65,8 @@ class Table:
     columns: Sequence[Column]
     file: int = 0
     """Which of the spec's files it is, or is a part of."""
+    unreadable: Sequence[str] = ()
+    """The columns that this user has no grant for."""
 
 
 class Remote(Engine):
@@ -128,6 +130,7 @@ class Remote(Engine):
             date_counts={i: column.date_count for i, column in columns.items() if column.date_count},
             durations={i: column.duration for i, column in columns.items() if column.duration},
             zoned={i for i, column in columns.items() if column.is_zoned},
+            unreadable=table.unreadable,
         )
 
     def source(self, reading: Reading | None = None) -> Source:

@@ -1,7 +1,7 @@
 """One file, made ready for the engine."""
 
 import csv
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 from pathlib import Path
@@ -62,6 +62,8 @@ class Part:
     """The columns that surely hold labels, as the reader made them. They neither become rows nor hold zeros."""
     locate_cell: Callable[[int, int], tuple[int, int]] | None = None
     """Turns `line` and a column's position into those of the file, where the table was reshaped."""
+    unreadable: Sequence[str] = ()
+    """A database's columns that are not among these, as the user has no grant for them."""
 
     def find(self, name: str) -> list[int]:
         """The positions of the columns that have a name."""

@@ -108,6 +108,10 @@ def _part(name: str, frame: RValue, zone: str | None, engine: Embedded) -> Part:
     columns = [(clean(own), column) for own, column in frame.members() if column.is_plain_column]
     if not columns:
         raise DataError(f"{name}: there is no data in it.")
+    # Lengths of time are right only if all the times are read by one clock.
+    own_zones = {column.zone for _, column in columns if "POSIXct" in column.words("class")}
+    if zone is None and (len(own_zones) > 1 or own_zones == {"UTC"}):
+        zone = "UTC"
     shown, labelled, codes, durations = [], [], {}, {}
     for i, (own, column) in enumerate(columns):
         texts = _without_declared_missing(column, column.texts(zone))

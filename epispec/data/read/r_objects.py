@@ -79,11 +79,12 @@ class RValue:
             return [self._text(char) for char in self.node.value]
         return [cell_text(value) for value in self._values()]
 
-    def _zone(self) -> tzinfo:
-        # R shows a time that has no zone in the machine's, which must not change a result.
+    @property
+    def zone(self) -> str:
+        """Of a time. R shows one that has no zone in the machine's, which must not change a result."""
         with suppress(LookupError, ValueError, OSError):
-            return ZoneInfo(self.words("tzone")[0])
-        return UTC
+            return ZoneInfo(self.words("tzone")[0]).key
+        return "UTC"
 
     def texts(self, time_zone: str | None = None) -> list[str]:
         """As R prints them: a factor's labels, and dates as dates."""
@@ -93,7 +94,8 @@ class RValue:
             return [levels[code - 1] if code else "" for code in self._values()]
         if self.kind == "STR" or not {"Date", "POSIXct"} & set(classes):
             return self.plain_texts()
-        zone = (ZoneInfo(time_zone) if time_zone else self._zone()) if "POSIXct" in classes else None
+        name = time_zone or self.zone
+        zone = (UTC if name == "UTC" else ZoneInfo(name)) if "POSIXct" in classes else None
         return [_moment(value, zone) for value in self._values()]
 
 

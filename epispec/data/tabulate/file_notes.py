@@ -3,6 +3,7 @@
 from epispec.common.text import plural, quoted
 from epispec.core.notes import Note
 from epispec.data.engines.interface import Engine
+from epispec.data.grain.unreadable_columns import unreadable_columns
 from epispec.data.query.values.faults import first_row
 from epispec.data.query.values.labelled import read_as_missing
 from epispec.data.query.watches.file_watches import ErrorWatch
@@ -42,6 +43,7 @@ def file_notes(scan: Scan, engine: Engine) -> list[Note]:
     variables = scan.query.variables
     notes = [*variables.counted_dates.notes, *duration_notes(variables, scan.query.spec), *_error_notes(scan, engine)]
     notes += ZonedTimes.among(variables, scan.query.spec).notes
+    notes += unreadable_columns(scan.query, engine)
     for position in sorted(variables.first_used):
         notes += read_as_missing(variables.source, position, variables.usual_na(position))
     return notes

@@ -86,6 +86,19 @@ def test_a_grant_for_only_some_columns(bench, connection, role):
         study_of(bench, f"{MEAN}\nby: [name]", table, "AS_ROLE")
 
 
+def test_what_a_grant_hides_is_not_passed_over(bench, connection, role):
+    rows = {"sex": ["F", "M", "Total"], "year": [2020] * 3, "deaths": [1, 2, 3], "people": [40, 60, 100]}
+    table = load_arrow(connection, pa.table(rows))
+    connection.execute(f"GRANT SELECT (year, deaths, people) ON {table} TO {role}")
+    rates = "outcome: {cases: deaths, person_time: people}\nmeasures: [crude]"
+    assert "differ in sex" in study_of(bench, rates, table, "AS_ROLE").notes["unreadable_columns"]
+    for step in ("rename: {period: 2}", "long: {keep: [year], names: kind, values: n}"):
+        with pytest.raises(EpispecError, match="may not read sex"):
+            study_of(bench, rates, table, "AS_ROLE", step)
+    connection.execute(f"DELETE FROM {table} WHERE sex <> 'F'")
+    assert "unreadable_columns" not in study_of(bench, rates, table, "AS_ROLE").notes
+
+
 def test_the_settings_of_a_role_change_nothing(bench, connection, role):
     values = {"seen": pa.array([datetime(2020, 1, 1, 2, tzinfo=UTC)], pa.timestamp("us", "UTC")), "y": [0.1 + 0.2]}
     table = load_arrow(connection, pa.table(values | {"code": ["a\\b"]}))

@@ -73,3 +73,7 @@ def test_refusals(bench, data, said):
     bench.file("cut.rds", (SAMPLES / "people.rds").read_bytes()[:200])
     bench.file("text.csv", "deaths\n1\n")
     assert said in bench.refusal(MEAN % "deaths" + f"data: {{{data}}}")
+
+
+def test_times_in_different_zones_are_read_by_one_clock(bench):
+    assert read(bench, None, "{file: zones.rds}") == ["entry,exit", "2020-01-01,2020-01-01 12:00:00"]

@@ -59,7 +59,7 @@ def agree(old: Any, new: Any, tolerance: float) -> bool:
 def moved(old: Mapping[str, Any], new: Mapping[str, Any], tolerance: float) -> list[str]:
     """The fields in which two rows differ. Those that this release does not know count if both rows have them."""
     # A figure that is zero but for rounding is judged against its own standard error.
-    noise = dict.fromkeys(("estimate", "lower", "upper"), tolerance * (old["se"] or 0)) | {"statistic": tolerance**2}
+    noise = dict.fromkeys(("estimate", "lower", "upper"), tolerance * (old["se"] or 0)) | {"statistic": tolerance}
     unknown = [field for field in old if field not in Row.__annotations__ and field in new]
     found = []
     for field in (*_COMPARED, *unknown):

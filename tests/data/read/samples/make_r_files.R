@@ -20,3 +20,5 @@ areas <- data.frame(area = "North", deaths = 5L, people = 100L)
 helper <- function(x) x + 1
 save(early, late, areas, helper, file = "workspace.RData", compress = "xz")
 saveRDS(table(c("a", "b")), "no_frame.rds", compress = "bzip2", version = 2)
+entry <- .POSIXct(1577836800, tz = "")
+saveRDS(data.frame(entry, exit = .POSIXct(1577836800 + 12 * 3600, tz = "Asia/Tokyo")), "zones.rds")
