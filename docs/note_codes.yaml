@@ -27,6 +27,7 @@ dag_variable_not_found: The diagram has a variable that is neither in the data n
 date_as_number: A date in digits, such as 20200301, was added or subtracted as a number. Write `CAST(x AS DATE)`.
 date_format: How dates were read, where the data had to settle it.
 declared_dates: Counts of days, months or the like were read as the dates that the file declares them to be.
+denominator_unused: Rows of a joined denominator were not used, as the counts lack their cells. Use [`population`](population.md), or leave them out with the join's `where`.
 disclosure: The [small-number rules](disclosure.md) that were applied.
 duration_as_number: A Parquet duration, which counts seconds or less, seems to be taken for days. [Divide it](data.md#units-of-time).
 duration_differs: The events do not span the [time that the population is taken for](population.md#person-time).
@@ -48,7 +49,9 @@ incomplete_sets: Some matched sets have no case or no control, and add nothing.
 interval_fallback: The planned interval has no value for these data, so another is given. The row's `interval` names it.
 interval_not_applied: The entry's `interval` does not exist for this measure, which keeps its default.
 joined_rows_unused: Rows of a joined table have no key, or one that the data lacks.
+keys_missing: Rows of the data that lack a join's [key](joins.md#keys) were kept. It is a warning where no match counts as a value, such as no event.
 keys_respelt: A join matched [keys](joins.md#keys) that are spelt differently, such as 7 and 007, or by their codes in place of value labels.
+keys_unlike: Unused rows of a joined table have [keys](joins.md#keys) that look like the data's written otherwise, or have another form. Write them alike, or leave them out with `where`.
 label_as_missing: A value label such as `NA` was read as missing, though the file has it as a value. Set `na` for that column.
 labels_alike: Labels that look alike, such as `1` and `01`, were kept apart. If they mean the same, recode them.
 labels_merged: Spellings that differ only in letter case were read as one label. To keep them apart, set `case_sensitive`.

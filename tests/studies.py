@@ -2,6 +2,7 @@
 
 import json
 import math
+import socket
 from functools import cache
 from pathlib import Path
 from textwrap import dedent, indent
@@ -34,6 +35,12 @@ def near(value, rel=1e-8):
 def printed(text):
     """A published figure: right to within one unit of its last digit."""
     return pytest.approx(float(text), abs=10.0 ** -len(text.partition(".")[2]))
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
 
 
 def strata(*tables):

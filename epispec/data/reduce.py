@@ -15,7 +15,7 @@ from epispec.data.engines.interface import Engine
 from epispec.data.grain.margins import ColumnMargins
 from epispec.data.grain.review import review_grain
 from epispec.data.join.names import names_in_joins
-from epispec.data.join.unmatched import unmatched_notes
+from epispec.data.join.unmatched import keyless_notes, unmatched_notes
 from epispec.data.needs import Banded, Tabulation, Wanted
 from epispec.data.query.build import build_query
 from epispec.data.query.sums import ROWS
@@ -109,6 +109,7 @@ class CheckedScan:
         spec, variables = scan.query.spec, scan.query.variables
         notes = [*variables.source.notes, *conventions.notes, *variables.notes, *self.coding.notes]
         notes += unmatched_notes(variables.source, [scan.total(rows) for rows in scan.query.watches.unmatched])
+        notes += keyless_notes(spec, variables.source, [scan.total(rows) for rows in scan.query.watches.keyless])
         notes += losses.undetermined_notes(self.flow)
         notes += losses.hidden_missing_notes(scan)
         notes += caution_notes(scan)
@@ -122,7 +123,8 @@ class CheckedScan:
         variables = self.scan.query.variables
         files = variables.source.provenance(self.conventions, variables.used)
         zone = ZonedTimes.among(variables, self.scan.query.spec).read_as
-        return [file | {"read_as": file.get("read_as", {}) | zone} for file in files] if zone else files
+        # A joined table may have a zone of its own.
+        return [file | {"read_as": zone | file.get("read_as", {})} for file in files] if zone else files
 
 
 def checked_scan(spec: Spec, source: Source, wanted: Wanted, engine: Engine) -> CheckedScan:

@@ -11,6 +11,10 @@ from epispec.data.engines.progress import showing
 from epispec.data.engines.scratch import ScratchFolder
 from epispec.errors import DataError
 
+# DuckDB takes any CSV file to be short, so the first two would hold the long table in memory and stream the other.
+# The third copies the SQL for a date into each of its uses, and takes seconds over it.
+_HARMFUL_TO_JOINS = ("join_order", "build_side_probe_side", "partial_aggregate_pushdown")
+
 
 class Embedded(Engine):
     is_local = True
@@ -18,7 +22,7 @@ class Embedded(Engine):
     def __init__(self, resources: Resources | None = None) -> None:
         self._resources = resources = resources or Resources()
         self._scratch = ScratchFolder()
-        self._files = 0
+        self._files = self._tables = 0
 
         settings: dict[str, Any] = {
             # A run never touches the network.
@@ -40,6 +44,15 @@ class Embedded(Engine):
     def close(self) -> None:
         self.connection.close()
         self._scratch.remove()
+
+    def expect_joins(self) -> None:
+        known = [name for (name,) in self.rows("SELECT name FROM duckdb_optimizers()") if name in _HARMFUL_TO_JOINS]
+        self.columns(f"SET disabled_optimizers = '{','.join(known)}'")
+
+    def keep(self, query: str) -> str:
+        self._tables += 1
+        self.columns(f"CREATE TEMP TABLE kept{self._tables} AS {query}")
+        return f"kept{self._tables}"
 
     def scratch_file(self) -> Path:
         self._files += 1

@@ -34,6 +34,14 @@ class Engine(ABC):
     @abstractmethod
     def close(self) -> None: ...
 
+    @abstractmethod
+    def expect_joins(self) -> None:
+        """Turns off what its planner does badly with the queries of `join`, until it is closed."""
+
+    @abstractmethod
+    def keep(self, query: str) -> str:
+        """The name of a table with a query's rows, for later queries to use. No database is written to."""
+
     def rows(self, sql: str) -> list[tuple[Any, ...]]:
         return list(zip(*(column.tolist() for column in self.columns(sql)), strict=True))
 

@@ -80,6 +80,14 @@ class Postgres(Remote):
         calls = (f"set_config('{name}', {sql.literal(value)}, true) IS NULL" for name, value in settings.items())
         self._execute(f"SELECT {', '.join(calls)}")
 
+    def expect_joins(self) -> None:
+        # It has no statistics on a computed key. Where it expects few rows, it compares each with every other.
+        self._set({"enable_nestloop": "off"})
+
+    def keep(self, query: str) -> str:
+        """A read-only transaction can make no table. So the query is run at each use, but translated only once."""
+        return self.dialect.named(self.dialect.translate(query))
+
     def _value(self, expression: str) -> Any:
         return self._fetch(f"SELECT {expression}")[1][0][0]
 

@@ -118,6 +118,11 @@ def _log(call: Call) -> str:
     return f"(ln({call['expression']}) / ln({_double(call['this'])}))"
 
 
+def _replaced(call: Call) -> str:
+    flags = ", {modifiers}" if call.has("modifiers") else ""
+    return call.filled("regexp_replace({this}, {expression}, {replacement}" + flags + ")")
+
+
 def _fence(call: Call) -> None:
     """Without it the planner writes each named expression out again wherever it is used."""
     call.node.this.offset(0, copy=False)
@@ -152,7 +157,7 @@ def postgres_rules(has_icu: bool) -> dict[str, Rule]:
         "trycast": _try_cast,
         "regexpfullmatch": "(({this}) ~ ('^(?:' || {expression} || ')$'))",
         "regexplike": "(({this}) ~ {expression})",
-        "regexpreplace": "regexp_replace({this}, {expression}, {replacement})",
+        "regexpreplace": _replaced,
         "regexpextract": "coalesce((regexp_match({this}, {expression}))[{group}], '')",
         "contains": "(strpos({this}, {expression}) > 0)",
         "like": "({this} LIKE {expression} ESCAPE '')",
@@ -175,6 +180,10 @@ def postgres_rules(has_icu: bool) -> dict[str, Rule]:
         "mod": "(({this}) - ({expression}) * trunc(({this}) / ({expression})))",
         "divide": "(({0}) / {1})",
         "datediff": "(({this}) - ({expression}))",
+        "try": "{this}",
+        "to_seconds": "make_interval(secs => {0})",
+        "todays": "make_interval(days => {this})",
+        "to_years": "make_interval(years => {0})",
         "to_months": "make_interval(months => {0})",
         "list_element": "({0})[{1}]",
         "explode": "{this}",

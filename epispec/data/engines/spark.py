@@ -119,6 +119,20 @@ class Spark(Remote):
             self._former_settings.setdefault(key, self._spark.conf.get(key, None))
             self._spark.conf.set(key, value)
 
+    def expect_joins(self) -> None:
+        # It writes out every condition that follows from the aliases, which for a join's query takes many minutes.
+        self._set("constraintPropagation.enabled", "false")
+
+    def keep(self, query: str) -> str:
+        with self._explained():
+            return self._view(self._spark.sql(self.dialect.translate(query)).cache())
+
+    def _view(self, frame: Any) -> str:
+        """Its name. Dropping it frees any cache too."""
+        self._views.append(f"epispec_{uuid.uuid4().hex}")
+        frame.createOrReplaceTempView(self._views[-1])
+        return self._views[-1]
+
     @contextmanager
     def _explained(self, name: Word | None = None) -> Iterator[None]:
         """Spark's messages about a connection can quote the address, and so a token. Those are not passed on."""
@@ -170,9 +184,7 @@ class Spark(Remote):
         if len({name.lower() for name in stored}) < len(stored):
             self._set("caseSensitive", "true")
         frame = group.frame(self._spark)
-        self._views.append(f"epispec_{uuid.uuid4().hex}")
-        frame.createOrReplaceTempView(self._views[-1])
-        kinds, columns = dict(frame.dtypes), []
+        view, kinds, columns = self._view(frame), dict(frame.dtypes), []
         for name in {**stored, **kinds}:
             if name in kinds:
                 columns.append(self._column(name, kinds[name], zone, stored.get(name)))
@@ -181,7 +193,7 @@ class Spark(Remote):
                 columns.append(
                     Column(name, f"CAST(raise_error({self.dialect.expression(sql.literal(fault))}) AS STRING)")
                 )
-        return Table(group.name, self._views[-1], columns, file)
+        return Table(group.name, view, columns, file)
 
     def _tables(self, reading: Reading) -> list[Table]:
         zone = zone_of(reading)

@@ -1,14 +1,18 @@
 """Notes on a join. Its one pass settles nearly all; a table is read again only to confirm a suspicion."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 from epispec.common.text import listing, plural, quoted
 from epispec.core.notes import Note
 from epispec.core.severities import WARNING, Severity
 from epispec.data import sql
+from epispec.data.join.denominators import unused_denominators
 from epispec.data.join.refusals import no_key_in_common
 from epispec.data.join.results import Results
+from epispec.data.join.stray_keys import stray_keys
 from epispec.data.query.values.labelled import read_as_missing
+from epispec.data.query.watches.time_zones import ZonedTimes
 from epispec.errors import DataError
 
 # Few of a cohort are in a table of deaths, and few of a register are in the cohort. Both at once is suspect.
@@ -133,6 +137,10 @@ def _on_reading(results: Results) -> Iterator[Note]:
         if variables.source.columns[position] not in pairs.sides.added:
             yield from read_as_missing(variables.source, position, variables.usual_na(position))
             yield from results.table.flagged.get(position - pairs.width, ())
+    # The study tells of the columns that it is given.
+    read = [position for position in variables.used if variables.source.columns[position] not in pairs.sides.added]
+    for zoned in ZonedTimes.by_zone(variables, replace(pairs.sides.spec, variables=variables.declared), read):
+        yield from zoned.notes
     for key in pairs.keys:
         if key.by_codes:
             message = f"In the join of {results.name}, {key.name} was matched by its codes, and not by value labels."
@@ -143,6 +151,8 @@ def findings(results: Results) -> list[Note]:
     kinds = (
         _few_matches,
         _rows_not_used,
+        stray_keys,
+        unused_denominators,
         _total_rows,
         _values_skipped,
         _values_not_found,

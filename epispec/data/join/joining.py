@@ -12,7 +12,7 @@ from epispec.data.join.findings import findings
 from epispec.data.join.names import Names, names_used
 from epispec.data.join.opening import open_table
 from epispec.data.join.pairs import Pairs, Sides
-from epispec.data.join.results import Results, join_as_written
+from epispec.data.join.results import Results
 from epispec.data.join.source import Column, Joined, Widened
 from epispec.data.join.spellings import respelt_keys
 from epispec.data.join.tables import Table
@@ -83,6 +83,10 @@ class _Joins:
     def _used_after(self, index: int) -> list[Word]:
         return [*self._columns, *(name for join in self._joins[index + 1 :] for name in names_used(join))]
 
+    def _added_after(self, index: int) -> list[str]:
+        later = zip(self._joins[index + 1 :], self._tables[index + 1 :], strict=True)
+        return [name for join, table in later for name in join.summarize or table.source.columns]
+
     def _wanted_after(self, index: int) -> list[str]:
         """A diagram's nodes, and a population's cells, may be columns too."""
         spec = self._spec
@@ -92,7 +96,12 @@ class _Joins:
     def _summarized_away(self, source: Source, join: Join, table: Source) -> Iterator[Problem]:
         known = [*source.columns, *self._spec.variables]
         for name in self._columns:
-            if join.summarize and find_name(name, table.columns) and not find_name(name, known):
+            if not (join.summarize and find_name(name, table.columns)) or find_name(name, known):
+                continue
+            if any(name is listed for listed in self._data.reading.column_na):
+                message = f"{quoted(name)} is a column of {table.name}, to which data.na does not apply."
+                yield Problem(name.place, message, f"Move it to that join’s own na, as in na: {{{name}: [...]}}.")
+            else:
                 message = f"{quoted(name)} is a column of {table.name}, whose join adds only its summaries."
                 yield Problem(name.place, message, f"Use {listing(join.summarize, 'or')}, or add one under summarize.")
 
@@ -101,7 +110,7 @@ class _Joins:
         source = self._data
         for i, (join, table) in enumerate(zip(self._joins, self._tables, strict=True)):
             names = Names(self._spec, source, join, table.source)
-            names.check(self._used_after(i))
+            names.check(self._used_after(i), self._added_after(i))
             # The others are there only to be suggested, and must not clash with a later table's.
             is_last = i == len(self._joins) - 1
             added = names.added(names.own if is_last else self._wanted_after(i))
@@ -123,7 +132,7 @@ class _Joins:
 
     def carry_out(self) -> Source:
         """All over again if the data turns out to need the careful reader."""
-        join_as_written(self._engine)
+        self._engine.expect_joins()
         parts = self._data.parts
         try:
             source = self._in_turn()

@@ -1,6 +1,6 @@
 """The columns by which rows are matched. They are compared as text, so that no long id is rounded."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 from epispec.common.text import fold, quoted
@@ -35,6 +35,7 @@ class Key:
     right: Side
     by_codes: bool
     """Whether a side has value labels, and is matched by its codes."""
+    is_date: bool = False
 
 
 def _fits(text: str, pattern: str) -> str:
@@ -104,7 +105,7 @@ def _of_dates(variables: Variables, left: Word, right: Word) -> Key:
         moment = variables.typed(name, DATE)
         value = variables.define(f"CAST({moment if have_clocks else moments.midnight(moment)} AS VARCHAR)")
         sides.append(Side(value, value, variables.typed(name, TEXT)))
-    return Key(left, sides[0], sides[1], by_codes=False)
+    return Key(left, sides[0], sides[1], by_codes=False, is_date=True)
 
 
 def compile_key(variables: Variables, left: Word, right: Word, is_exact: bool) -> Key:
@@ -114,3 +115,14 @@ def compile_key(variables: Variables, left: Word, right: Word, is_exact: bool) -
     of_left, of_right = _codes(variables, left, right), _codes(variables, right, left)
     sides = _side(variables, left, left, of_left, is_exact), _side(variables, left, right, of_right, is_exact)
     return Key(left, sides[0], sides[1], by_codes=bool(of_left or of_right))
+
+
+def form_of(keys: Sequence[Key], prefix: str) -> str:
+    """SQL for the form of the keys in the columns prefix0, prefix1, ...: A-9 for both ab-12 and c-3."""
+    forms = []
+    for i, key in enumerate(keys):
+        if not key.is_date:
+            text = f"{prefix}{i}"
+            runs = f"regexp_replace(regexp_replace({text}, '[^0-9./_:+-]+', 'A', 'g'), '[0-9]+', '9', 'g')"
+            forms.append(sql.case([(_fits(text, "[0-9]+"), "'9'")], runs))
+    return "(" + (" || ' ' || ".join(forms) or "''") + ")"

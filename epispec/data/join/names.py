@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from epispec.common.text import clean, fold, quoted, suggestion
+from epispec.data.join.source import described_columns
 from epispec.data.read.source import NAME_THE_COLUMNS, Source, find_name
 from epispec.errors import Problem, SpecError
 from epispec.spec.expressions import Expression
@@ -49,7 +50,7 @@ class Names:
     """One query reads both tables. There, a name that both have is the data's, and the other's is made longer."""
 
     def __init__(self, spec: Spec, left: Source, join: Join, table: Source) -> None:
-        self._left, self._join, self._table = left, join, table
+        self._spec, self._left, self._join, self._table = spec, left, join, table
         self._of_left = [*left.columns, *_derived(spec.variables.values())]
         self.own = [*table.columns, *_derived(join.reading.variables.values())]
         """The joined table's columns, and then its variables."""
@@ -93,6 +94,10 @@ class Names:
 
     def _ambiguous(self, name: Word) -> Problem:
         message = f"{quoted(name)} is a name in both {self._left.name} and {self._table.name}."
+        if not (found := find_name(name, self._left.columns)):
+            message = f"{quoted(name)} is both one of the spec’s variables and a name in {self._table.name}."
+        elif found[0] in described_columns(self._left):
+            message = f"{quoted(name)} is both added by an earlier join and a name in {self._table.name}."
         fix = f"Give the joined one another, with rename: {{{name}_2: {name}}} in its join; or match on it too."
         return Problem(name.place, message, fix)
 
@@ -122,6 +127,32 @@ class Names:
             if not find_name(name, self._table.columns):
                 yield self._lacking(name, self._table, self._table.columns)
 
+    def _path_to(self, name: str, targets: list[str]) -> list[str]:
+        """The spec's variables by which a name is made from one of the targets, and then that one; or nothing."""
+        declared = [variable for variable in self._spec.variables.values() if variable.rule]
+        for i in find_name(name, [variable.name for variable in declared])[:1]:
+            for source in declared[i].sources:
+                if fold(source) != fold(name) and (path := self._path_to(source, targets)):
+                    return [name, *path]
+            return []
+        return [name] if find_name(name, targets) and not find_name(name, self._left.columns) else []
+
+    def _faults_of_order(self, later: list[str]) -> Iterable[Problem]:
+        """A join cannot use what it, or a later one, has yet to add."""
+        summaries = list(map(str, self._join.summarize))
+        for name in names_used(self._join):
+            if find_name(name, self.own) and not (self._is_key(name) and self.is_shared(name)):
+                continue
+            if path := self._path_to(name, summaries):
+                what = "a summary of this same join, so each needs the other"
+                fix = f"Use only what is known before the join: here, write the condition without {path[-1]}."
+            elif path := self._path_to(name, [one for one in later if not find_name(one, self.own)]):
+                what, fix = "added by a later join", "Joins are made in order, so put that one first."
+            else:
+                continue
+            steps = "".join(f" is made from {quoted(step)}, which" for step in path[1:])
+            yield Problem(name.place, f"{quoted(name)}{steps} is {what}.", fix)
+
     def _faults_of_new_names(self) -> Iterable[Problem]:
         for variable in self._join.reading.variables.values():
             if variable.rule and find_name(variable.name, self._table.columns):
@@ -133,8 +164,10 @@ class Names:
                 message = f"{quoted(name)} is already the name of a column or a variable."
                 yield Problem(name.place, message, "Give the summary a name of its own.")
 
-    def check(self, used_later: Iterable[Word]) -> None:
-        """`used_later` are the names in the rest of the spec."""
+    def check(self, used_later: Iterable[Word], added_later: list[str]) -> None:
+        """`used_later` are the names in the rest of the spec, and `added_later` those that later joins can give."""
+        if problems := list(self._faults_of_order(added_later)):
+            raise SpecError(problems)
         problems = [*self._faults_of_keys(), *self._faults_of_expressions(), *self._faults_of_new_names()]
         if not self._join.summarize:
             problems += [self._ambiguous(one) for one in used_later if self.is_shared(one) and not self._is_key(one)]

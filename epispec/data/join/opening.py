@@ -8,6 +8,7 @@ from epispec import limits
 from epispec.data import sql
 from epispec.data.engines.embedded import Embedded
 from epispec.data.engines.interface import IrregularFile
+from epispec.data.read.date_counts import YEARS
 from epispec.data.read.part import Part
 from epispec.data.read.source import Source, find_name, open_source
 from epispec.errors import SpecError
@@ -25,8 +26,9 @@ def _as_values(part: Part, reading: Reading, wanted: Collection[str], engine: Em
     if len(rows) > limits.SENT_ROWS:
         message = f"{part.name} has over {limits.SENT_ROWS:,} rows, too many to send to where the data is."
         raise SpecError.at(reading.place, message, "Load it there, and name it under database.")
-    if any(part.date_counts.get(i) or part.durations.get(i) for i in sent):
-        message = f"{part.name} has dates or durations that only the embedded engine can read."
+    # PostgreSQL has no year 0 to count from, and each engine has its own words for an interval.
+    if any(part.date_counts.get(i) == YEARS or (i in part.durations and part.durations[i].in_words) for i in sent):
+        message = f"{part.name} has yearly dates (%ty) or intervals, which only the embedded engine can read."
         raise SpecError.at(reading.place, message, "Save it as CSV, or load it to where the data is.")
     written = [", ".join([str(line), *(sql.literal(text or "") for text in texts)]) for line, *texts in rows]
     values = ", ".join(f"({row})" for row in written or [", ".join(["0", *("''" for _ in sent)])])

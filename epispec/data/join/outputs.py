@@ -76,8 +76,10 @@ class OutputCompiler:
     def _of_dates(self, name: str, aggregate: str, precision: Precision) -> Output:
         sample = [_A_DAY if precision is Precision.DAYS else _A_TIME]
         joined = self._variables.joined
-        is_zoned = any(joined.columns[i].is_zoned for i in joined.behind(aggregate) if i in joined.columns)
-        return Output(Column(name, lambda: sample, dates=Dates, is_zoned=is_zoned), aggregate, _date_text)
+        zoned = [i for i in sorted(joined.behind(aggregate)) if i in joined.columns and joined.columns[i].is_zoned]
+        declared = Conventions(zone=joined.zone(zoned[-1]) if zoned else None)
+        column = Column(name, lambda: sample, declared=declared, dates=Dates, is_zoned=bool(zoned))
+        return Output(column, aggregate, _date_text)
 
     def variable(self, name: str, own: Word) -> Output:
         """A variable of the one match. `own` is its name in the query."""
@@ -104,9 +106,8 @@ class OutputCompiler:
         position = variables.identity(source)
         if isinstance(position, int):
             own = variables.joined.columns[position]
-            return replace(
-                column, declared=Conventions(dates=own.declared.dates), dates=own.dates, is_zoned=own.is_zoned
-            )
+            declared = Conventions(dates=own.declared.dates, zone=own.declared.zone)
+            return replace(column, declared=declared, dates=own.dates, is_zoned=own.is_zoned)
         return column
 
     def _kind_of_name(self, name: Word) -> str:

@@ -6,12 +6,12 @@ from typing import Any
 
 from epispec.common.text import fold, quoted
 from epispec.data import sql
-from epispec.data.join.keys import compile_key
+from epispec.data.join.keys import compile_key, form_of
 from epispec.data.join.literals import LiteralTest, literal_tests
 from epispec.data.join.names import Names
 from epispec.data.join.outputs import Output, OutputCompiler
 from epispec.data.join.screening import screen
-from epispec.data.join.source import Column, Widened
+from epispec.data.join.source import Column, Widened, only_columns
 from epispec.data.join.tables import Table
 from epispec.data.join.total_rows import columns_to_search, is_total
 from epispec.data.query.values.faults import Fault
@@ -41,11 +41,11 @@ class Sides:
     """The names of the new columns."""
 
 
-def _conjuncts(node: Any) -> Iterator[Any]:
+def conjuncts(node: Any) -> Iterator[Any]:
     node = node.unnest()
     if node.key == "and":
-        yield from _conjuncts(node.this)
-        yield from _conjuncts(node.expression)
+        yield from conjuncts(node.this)
+        yield from conjuncts(node.expression)
     else:
         yield node
 
@@ -75,6 +75,7 @@ class Pairs:
         conditions, self._screen = self._compile_where(where)
         self.where = variables.define(sql.all_of(conditions))
         self.is_match = variables.define(f"({IS_PAIRED} AND {self.where} IS TRUE)")
+        self._is_blank_cell = self._blank_cell()
         of_where = self._new_faults()
         troubles = [*(fault.condition for fault in (*of_keys, *of_where)), *variables.doubts]
         self._not_ruled_out = [self._may_hold(condition, troubles) for condition in conditions]
@@ -161,12 +162,20 @@ class Pairs:
     def _compile_where(self, where: Expression | None) -> tuple[list[str], str]:
         """Each condition that a match must meet, and the quick test that comes before them all."""
         variables = self.variables
-        parts = [replace(where, tree=node) for node in _conjuncts(where.tree)] if where else []
+        parts = [replace(where, tree=node) for node in conjuncts(where.tree)] if where else []
         conditions = [variables.condition(part) for part in parts]
         if self.sides.join.reading.total_rows == "drop":
             conditions.append(variables.define(f"NOT {self._is_total}"))
         screens = [screen(variables, part) for part in parts]
         return conditions, sql.all_of(one for one in screens if self.is_of_table(one))
+
+    def _blank_cell(self) -> str:
+        """In a wide table of events, a blank means that there was none. So `where` has nothing to judge there."""
+        long = self.sides.join.reading.long
+        name = long and self._names.in_table(long.values)
+        if not name or self.variables.source.position(name) not in self.variables.used:
+            return "FALSE"
+        return self.variables.define(self.variables.is_missing(name))
 
     def _may_hold(self, condition: str, troubles: Sequence[str]) -> str:
         """A part of `where` rules a row out only if its columns could be read there."""
@@ -198,7 +207,7 @@ class Pairs:
 
     def on_left(self, select: str) -> str:
         """A query from a SELECT on `data`, which has the rows of the data so far."""
-        return self._query(self.sides.left.relation(self.context), select)
+        return self._query(only_columns(self.sides.left, self.context), select)
 
     def on_table(self, select: str) -> str:
         """The same for the rows of the joined table. Their places are `own_part` and `own_line`."""
@@ -212,7 +221,7 @@ class Pairs:
         """The data's rows, as far as the join sees them. `copies` counts those that are alike in that."""
         columns = [f"c{i}" for i in self.context]
         filled = ", ".join(f"coalesce({column}, '') AS {column}" for column in columns)
-        given = f"SELECT part, {filled} FROM ({self.sides.left.relation(self.context)}) AS given"
+        given = f"SELECT part, {filled} FROM ({only_columns(self.sides.left, self.context)}) AS given"
         grouped = ", ".join(["part", *columns])
         alike = f"SELECT {grouped}, count(*) AS copies FROM ({given}) AS filled GROUP BY {grouped}"
         is_faulty = sql.any_of(fault.condition for fault in self.left_faults)
@@ -243,6 +252,7 @@ class Pairs:
             "coalesce(given.part, 0) AS part, copies, own_part, own_line",
             *(f"given.c{i}" for i in self.context),
             *(f"own.c{i}" for i in self._own_read),
+            *(f"own.key{i} AS own_key{i}" for i in keys),
             *(f"given.spelling{i} <> own.spelling{i} AS is_respelt{i}" for i in keys),
             f"{sql.any_of(f'own.key{i} IS NULL' for i in keys)} AS lacks_key",
         ]
@@ -252,6 +262,11 @@ class Pairs:
         )
         return self._query(relation, select)
 
+    @property
+    def is_orphan(self) -> str:
+        """That a row of the joined table might match, but for a key which the data lacks."""
+        return f"NOT {IS_PAIRED} AND NOT lacks_key AND {sql.all_of(self._first_tests)}"
+
     def counts(self) -> dict[str, str]:
         """The conditions whose pairs are counted for each row of the data, by name."""
         counted = {
@@ -259,9 +274,9 @@ class Pairs:
             "faulty": sql.any_of(fault.condition for fault in self.faults),
             "totals": f"{self.is_match} AND {self._is_total}",
             "doubtful": self.doubt,
-            "undetermined": f"{IS_PAIRED} AND {self.where} IS NULL",
+            "undetermined": f"{IS_PAIRED} AND {self.where} IS NULL AND NOT {self._is_blank_cell}",
             "keyless": f"lacks_key AND {sql.all_of(self._first_tests)}",
-            "orphans": f"NOT {IS_PAIRED} AND NOT lacks_key AND {sql.all_of(self._first_tests)}",
+            "orphans": self.is_orphan,
         }
         counted |= {f"respelt{i}": f"is_respelt{i}" for i in range(len(self.keys))}
         counted |= {f"skipped{i}": one.lacks_value for i, one in enumerate(self.outputs) if one.lacks_value}
@@ -272,6 +287,8 @@ class Pairs:
         grouped = ["part", *(f"c{i}" for i in self.context), "copies"]
         sums = {"pairs": "count(*)"} | {name: sql.count_of(condition) for name, condition in self.counts().items()}
         sums |= {f"seen{i}": test.seen for i, test in enumerate(self.literals)}
+        form = self.variables.define(sql.case([(self.is_orphan, form_of(self.keys, "own_key"))]))
+        sums |= {"first_form": f"min({form})", "last_form": f"max({form})"}
         values = {f"out{i}": output.aggregate for i, output in enumerate(self.outputs)}
         selected = ", ".join([*grouped, *(f"{value} AS {name}" for name, value in (sums | values).items())])
         summed = self.on_pairs(left_rows, f"SELECT {selected} FROM data GROUP BY {', '.join(grouped)}")

@@ -2,8 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cache, partial
-from itertools import count
+from functools import cached_property
 from typing import Any
 
 from epispec.core.notes import Note
@@ -12,26 +11,6 @@ from epispec.data.engines.interface import Engine
 from epispec.data.join.pairs import IS_PAIRED, Pairs
 from epispec.data.join.source import Column
 from epispec.data.read.part import SAMPLE_ROWS
-
-_NUMBERS = count()
-# DuckDB takes any CSV file to be short, so the first two would hold the long table in memory and stream the other.
-# The third copies the SQL for a date into each of its uses, and takes seconds over it.
-_HARMFUL_OPTIMIZERS = ("join_order", "build_side_probe_side", "partial_aggregate_pushdown")
-
-
-def join_as_written(engine: Engine) -> None:
-    if engine.is_local:
-        known = [name for (name,) in engine.rows("SELECT name FROM duckdb_optimizers()") if name in _HARMFUL_OPTIMIZERS]
-        engine.columns(f"SET disabled_optimizers = {sql.literal(','.join(known))}")
-
-
-def _kept(engine: Engine, query: str) -> str:
-    """A table with a query's rows. A database is only read, so there it is the query itself."""
-    if not engine.is_local:
-        return f"({query})"
-    name = f"joined{next(_NUMBERS)}"
-    engine.columns(f"CREATE TEMP TABLE {name} AS {query}")
-    return name
 
 
 @dataclass(frozen=True)
@@ -50,36 +29,51 @@ class Results:
         self.name = self.table.name
         self.context: Sequence[int] = pairs.context
         self.findings: list[Note] = []
-        self.left_rows = _kept(engine, pairs.left_rows())
-        self.summed = self.table.reading(lambda: _kept(engine, pairs.summed(self.left_rows)))
+        self.left_rows = engine.keep(pairs.left_rows())
+        self.summed = self.table.reading(lambda: engine.keep(pairs.summed(self.left_rows)))
         self.relation = f"SELECT * FROM {self.summed} AS summed WHERE matches > 0"
         self.columns: Sequence[Column] = [self._column(i) for i in range(len(pairs.outputs))]
+        self.unused_forms: set[str] = set()
+        """Among the keys that the data lacks, the first form and the last."""
         self.totals = self._totals()
-        """Of the data's `rows` and `faulty_rows`, its `paired_rows`, and each of the query's counts."""
+        """Of the data's `rows`, `faulty_rows`, `keyless_rows` and `paired_rows`, and each of the query's counts."""
+        self.has_keyless_rows = bool(self.totals["keyless_rows"])
 
     def _totals(self) -> dict[str, int]:
         of_left = {"rows": "sum(copies)", "faulty_rows": sql.count_of("is_faulty")}
+        of_left["keyless_rows"] = sql.count_of(sql.any_of(f"key{i} IS NULL" for i in range(len(self.pairs.keys))))
         of_pairs = {name: f"sum({name})" for name in ("pairs", *self.pairs.counts())}
         of_pairs |= {"paired_rows": "sum(copies)", "repeated": sql.count_of("matches > 1")}
         of_pairs["with_totals"] = sql.count_of("totals > 0 AND totals < matches")
         for i, test in enumerate(self.pairs.literals):
             of_pairs |= {f"seen{i}_{k}": sql.count_of(f"seen{i} = {k}") for k in range(len(test.values))}
         totals: dict[str, int] = {}
-        for table, sums in ((self.left_rows, of_left), (self.summed, of_pairs)):
-            selected = sql.select_list(f"CAST(coalesce({one}, 0) AS BIGINT)" for one in sums.values())
+        forms = ["min(first_form)", "max(last_form)"]
+        for table, sums, texts in ((self.left_rows, of_left, []), (self.summed, of_pairs, forms)):
+            selected = sql.select_list([*(f"CAST(coalesce({one}, 0) AS BIGINT)" for one in sums.values()), *texts])
             [row] = self.engine.rows(f"SELECT {selected} FROM {table} AS counted")
-            totals |= dict(zip(sums, map(int, row), strict=True))
+            totals |= dict(zip(sums, map(int, row[: len(sums)]), strict=True))
+            self.unused_forms |= set(row[len(sums) :]) - {None}
         return totals
 
-    def _sample(self, index: int) -> list[str]:
-        values = f"SELECT DISTINCT out{index} AS found FROM ({self.relation}) AS matched WHERE out{index} IS NOT NULL"
-        return [text for (text,) in self.engine.rows(f"{values} ORDER BY found LIMIT {SAMPLE_ROWS}")]
+    @cached_property
+    def _samples(self) -> list[list[str]]:
+        """Of each new column that needs one. They are fetched together, as a database repeats the join each time."""
+        selects = []
+        for i, output in enumerate(self.pairs.outputs):
+            if output.needs_sample:
+                first = f"SELECT DISTINCT out{i} AS found FROM matched WHERE out{i} IS NOT NULL ORDER BY found"
+                selects.append(f"SELECT {i} AS place, found FROM ({first} LIMIT {SAMPLE_ROWS}) AS first_values")
+        samples: list[list[str]] = [[] for _ in self.pairs.outputs]
+        for i, text in sorted(self.engine.rows(f"WITH matched AS ({self.relation}) {' UNION ALL '.join(selects)}")):
+            samples[i].append(text)
+        return samples
 
     def _column(self, index: int) -> Column:
         output = self.pairs.outputs[index]
         if not output.needs_sample:
             return output.column
-        return replace(output.column, sample=cache(partial(self._sample, index)))
+        return replace(output.column, sample=lambda: self._samples[index])
 
     def default(self, index: int) -> str:
         return self.pairs.outputs[index].default
@@ -112,4 +106,9 @@ class Results:
         return [*self.table.source.notes, *self.table.notes, *self.findings]
 
     def provenance(self) -> list[dict[str, Any]]:
-        return self.table.provenance()
+        files = self.table.provenance()
+        # The study's own zone is recorded for every file that has none.
+        if (zone := self.table.source.declared.zone) != self.pairs.sides.data.source.declared.zone:
+            own = {"time_zone": f"zoned times in {zone}"}
+            return [file | {"read_as": file.get("read_as", {}) | own} for file in files]
+        return files

@@ -94,6 +94,8 @@ class Matches(Protocol):
     """The columns of the data on which a row's matches depend. Rows that are alike in them share their results."""
     relation: str
     """A query that gives `part`, those columns, and the added ones as out0, out1, ... for the rows that match."""
+    has_keyless_rows: bool
+    """Whether any row of the data lacks a key."""
 
     def notes(self) -> list[Note]: ...
     def provenance(self) -> list[dict[str, Any]]: ...
@@ -113,10 +115,14 @@ class Joined(Widened):
         return [*self.left.notes, *self.matches.notes()]
 
     def relation(self, used: Collection[int], optional: Collection[int] = ()) -> str:
+        left = self.left.relation({*self.of_left(used), *self.matches.context}, self.of_left(optional))
+        return self.beside(left, {*used, *optional})
+
+    def beside(self, left: str, used: Collection[int]) -> str:
+        """Adds its columns to a query for the data so far."""
         matches = self.matches
-        left = self.left.relation({*self.of_left(used), *matches.context}, self.of_left(optional))
         selected = ["given.*", f"found.part IS NOT NULL AS {self.is_matched}"]
-        for position in sorted(self._added.keys() & {*used, *optional}):
+        for position in sorted(self._added.keys() & set(used)):
             index = position - self.width
             selected.append(f"coalesce(found.out{index}, {matches.default(index)}) AS c{position}")
         alike = ["given.part = found.part", *(f"coalesce(given.c{i}, '') = found.c{i}" for i in matches.context)]
@@ -137,3 +143,12 @@ class Joined(Widened):
         files = self.left.provenance(conventions, {*self.of_left(used), *self.matches.context})
         known = [(file["name"], file["sha256"]) for file in files]
         return files + [file for file in self.matches.provenance() if (file["name"], file["sha256"]) not in known]
+
+
+def only_columns(source: Source, used: Collection[int]) -> str:
+    """A query for these columns, without the joins that none comes from. A database would carry out each again."""
+    if not isinstance(source, Joined):
+        return source.relation(used)
+    if all(position < source.width for position in used):
+        return only_columns(source.left, used)
+    return source.beside(only_columns(source.left, {*source.of_left(used), *source.matches.context}), used)

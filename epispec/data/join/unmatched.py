@@ -2,13 +2,18 @@
 
 from collections.abc import Callable, Iterator, Sequence
 
-from epispec.common.text import listing, plural, quoted
+from epispec.common.text import fold, listing, plural, quoted
 from epispec.core.notes import Note
+from epispec.core.severities import INFO
+from epispec.data import sql
 from epispec.data.join.source import Joined, joined_sources
 from epispec.data.query.values.faults import Fault
+from epispec.data.query.values.names import expressions_of
 from epispec.data.query.values.value_types import TEXT
 from epispec.data.query.values.variables import Variables
 from epispec.data.read.source import Source
+from epispec.spec.expressions import CHOICES, columns_in
+from epispec.spec.model import Spec
 
 
 def _refusal(variables: Variables, source: Joined, rows: str) -> Fault:
@@ -50,3 +55,36 @@ def unmatched_notes(source: Source, counts: Sequence[float]) -> Iterator[Note]:
         if count and joined.matches.join.unmatched == "keep":
             message = f"In rows with no match in {joined.matches.name}, {_consequence(joined)}."
             yield Note("unmatched_rows", message, f"That is {plural(count, 'row')}.")
+
+
+def lacks_key(variables: Variables, joined: Joined) -> str:
+    """SQL for the rows that are kept though they could match nothing."""
+    matches = joined.matches
+    if matches.join.unmatched != "keep" or not matches.has_keyless_rows:
+        return "FALSE"
+    return sql.all_of([f"NOT {joined.is_matched}", sql.any_of(map(variables.is_missing, matches.join.on))])
+
+
+def _absence_is_a_value(spec: Spec, joined: Joined) -> bool:
+    """Whether the spec takes no match to say something, such as that there was no event."""
+    if any(summary.function == "count" for summary in joined.matches.join.summarize.values()):
+        return True
+    names = list(spec.follow_up.columns) if spec.follow_up else []
+    for expression in expressions_of(spec):
+        for node in expression.tree.walk():
+            names += columns_in(node, expression.text.place) if node.key in ("is", *CHOICES) else []
+    added = {fold(column.name) for column in joined.matches.columns}
+    return any(spec.lineage(name).columns & added for name in names)
+
+
+def keyless_notes(spec: Spec, source: Source, counts: Sequence[float]) -> Iterator[Note]:
+    """`counts` has the eligible rows that lack a key, for each join."""
+    for joined, count in zip(joined_sources(source), counts, strict=True):
+        if count:
+            keys = listing(joined.matches.join.on, "or")
+            message = (
+                f"Rows with a missing {keys} can have no match in {joined.matches.name}, so in them "
+                f"{_consequence(joined)}, whatever is true. Fill in the key, or leave them out under eligibility."
+            )
+            severity = None if _absence_is_a_value(spec, joined) else INFO
+            yield Note("keys_missing", message, f"That is {plural(count, 'row')}.", severity=severity)

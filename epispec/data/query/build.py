@@ -7,7 +7,7 @@ from epispec.common.text import quoted
 from epispec.data import sql
 from epispec.data.conventions import Conventions
 from epispec.data.join.source import joined_sources
-from epispec.data.join.unmatched import unmatched_faults
+from epispec.data.join.unmatched import lacks_key, unmatched_faults
 from epispec.data.needs import Tabulation, Wanted
 from epispec.data.query.counted_rows import compile_counted_once, compile_margin_keys, watch_products, watch_total_words
 from epispec.data.query.covariates import compile_covariate
@@ -86,6 +86,7 @@ def build_query(spec: Spec, source: Source, conventions: Conventions, wanted: Wa
             sums.count(f"NOT {joined.is_matched} AND {selection.reaching_join(i)}")
             for i, joined in enumerate(joined_sources(source))
         ],
+        keyless=[sums.count(f"{lacks_key(variables, one)} AND {selection.eligible}") for one in joined_sources(source)],
     )
     return Query(
         spec=spec,

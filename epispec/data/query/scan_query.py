@@ -56,6 +56,8 @@ class Watches:
     """For counted rates, the sums of cases², cases × person-time and person-time², which tell how much rows vary."""
     unmatched: Sequence[str]
     """For each join."""
+    keyless: Sequence[str]
+    """For each join, the eligible rows that lack its key."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,6 +6,7 @@ from epispec.common.text import as_number
 from epispec.data import sql
 from epispec.data.query.values.value_types import BOOLEAN, NUMBER
 from epispec.data.query.values.variables import Variables
+from epispec.data.query.watches.cut_times import Formula
 from epispec.errors import SpecError
 from epispec.spec.expressions import parse_expression
 from epispec.spec.model import Outcome
@@ -14,6 +15,8 @@ from epispec.spec.nodes import Word
 
 def _written(name: Word) -> str:
     """In double quotes, if it has a space or is a word of SQL."""
+    if isinstance(name, Formula):
+        return name
     try:
         if name.isidentifier() and parse_expression(name).columns == (name,):
             return name

@@ -42,7 +42,8 @@ def _error_notes(scan: Scan, engine: Engine) -> list[Note]:
 def file_notes(scan: Scan, engine: Engine) -> list[Note]:
     variables = scan.query.variables
     notes = [*variables.counted_dates.notes, *duration_notes(variables, scan.query.spec), *_error_notes(scan, engine)]
-    notes += ZonedTimes.among(variables, scan.query.spec).notes
+    for zoned in ZonedTimes.by_zone(variables, scan.query.spec, variables.first_used):
+        notes += zoned.notes
     notes += unreadable_columns(scan.query, engine)
     for position in sorted(variables.first_used):
         notes += read_as_missing(variables.source, position, variables.usual_na(position))

@@ -52,7 +52,7 @@ def _with_sources(dates: Sequence[Word], spec: Spec) -> str:
 
 def _events_in_time(watch: StrayWatch, scan: Scan) -> str:
     """Only the author knows which date goes with a status, so each is offered."""
-    variables, dates, exit = scan.query.variables, watch.strays.dates, watch.period.exit
+    variables, dates, exit = scan.query.variables, watch.strays.dates, watch.exit
     by_any = f"“{event_by_exit(variables, watch.outcome, dates, exit)}”"
     if watch.strays.are_its_own or len(dates) == 1:
         return f"the expression {by_any}"
@@ -61,25 +61,26 @@ def _events_in_time(watch: StrayWatch, scan: Scan) -> str:
 
 
 def _note(watch: StrayWatch, scan: Scan, count: float) -> Note:
-    event, period, dates = watch.outcome.column, watch.period, watch.strays.dates
+    event, dates = watch.outcome.column, watch.strays.dates
     dated = _with_sources(dates, scan.query.spec)
     detail = f"That is {plural(count, 'row')}."
     if watch.strays.misfit is Misfit.LATE:
         message = (
-            f"Events in {event} are counted though {dated} lies after the exit, {period.exit}, so rates are too high. "
+            f"Events in {event} are counted though {dated} lies after the exit, {watch.exit}, so rates are too high. "
             f"Make the outcome a new variable, with event: true and {_events_in_time(watch, scan)}."
         )
         return Note("event_after_exit", message, detail)
     if watch.strays.misfit is Misfit.EARLY:
+        assert watch.entry is not None
         message = (
-            f"Events in {event} are counted though {dated} lies on or before the entry, {period.entry}, so they did "
+            f"Events in {event} are counted though {dated} lies on or before the entry, {watch.entry}, so they did "
             "not arise during follow-up. Leave such people out under eligibility, with "
-            f"“{free_at_entry(dates, period.entry)}”."
+            f"“{free_at_entry(dates, watch.entry)}”."
         )
         return Note("event_before_entry", message, detail)
     message = (
-        f"Follow-up runs to {period.exit}, long after {dated} in some who had the event in {event}. They were no "
+        f"Follow-up runs to {watch.exit}, long after {dated} in some who had the event in {event}. They were no "
         "longer at risk, so rates are too low, and the event is placed too late. Make the exit a new variable: "
-        f"“{exit_at_event(dates, period.exit)}”."
+        f"“{exit_at_event(dates, watch.exit)}”."
     )
     return Note("follow_up_after_event", message, detail)

@@ -1,6 +1,5 @@
 """Puts a table on each engine, and runs a study or single expressions there."""
 
-import socket
 import uuid
 from textwrap import dedent
 
@@ -22,12 +21,6 @@ from epispec.spec.nodes import Word
 from epispec.study import plan_study, run_study
 
 URL = "EPISPEC_TEST_POSTGRES"
-
-
-def free_port():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
 
 
 def load(connection, frame):

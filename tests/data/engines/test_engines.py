@@ -5,8 +5,8 @@ import io
 import numpy as np
 import pandas as pd
 import pytest
-from on_engines import URL, assert_same, free_port, load, run
-from studies import epispec, near
+from on_engines import URL, assert_same, load, run
+from studies import epispec, free_port, near
 
 from epispec.data.engines.choice import remote_engine
 from epispec.data.engines.interface import Resources

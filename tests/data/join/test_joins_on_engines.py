@@ -2,8 +2,10 @@
 
 import os
 import uuid
+from datetime import date
 
 import pandas as pd
+import pyreadstat
 import pytest
 from join_studies import body, values
 from studies import REGISTRY, Study
@@ -23,7 +25,7 @@ TABLES = {
         "entry": ["2015-01-01", "2017-06-01", "2015-01-01", None],
     },
     "diagnoses": {
-        "id": ["001", "001", "001", "2", "9", None],
+        "id": ["001", "001", "001", "2", "P-3", None],
         "code": ["I21.0", "i21.4", "I21.9", "J45", "I21.0", "I21.0"],
         "day": ["13/05/2012", "01/01/2018 06:30", "01/01/2017", "01/01/2016", "01/01/2016", "01/01/2016"],
         "cost": ["9", "-0.25", "20.5", "5", "1", "1"],
@@ -63,6 +65,8 @@ def run(request, bench):
         spec = bench.spec(f"{body(shown, 'row')}\ndata:\n  {place(TABLES['people'])}\n  join:{joins}")
         return Study(run_study(spec, REGISTRY, Resources(request.param)).document)
 
+    if request.param == "spark":
+        request.getfixturevalue("spark")
     bench.file("areas.csv", "area;kind;unused\nN;it's ${rural};1\nS;urban;2\n")
     return study
 
@@ -76,6 +80,7 @@ def test_tables_are_joined_where_they_are_and_a_small_file_is_sent(run):
         "d": "-0urban",
     }
     assert {"keys_respelt", "unmatched_rows", "joined_rows_unused"} <= study.notes.keys()
+    assert "A-9 against 9" in study.notes["keys_unlike"]
     assert len(study.document["provenance"]["data"]) == 3
 
 
@@ -101,3 +106,23 @@ def test_a_long_file_is_not_sent(run, monkeypatch):
     monkeypatch.setattr(limits, "SENT_ROWS", 1)
     with pytest.raises(EpispecError, match="too many to send"):
         run("kind", " [{file: areas.csv, on: area}]")
+
+
+def test_a_file_is_sent_with_the_dates_that_it_stores_as_counts(run, bench):
+    # From 1960, 20,089 days, 55 * 12 + 2 months and 55 * 52 + 1 weeks.
+    counts = pd.DataFrame({"area": ["N", "S"], "d": [20089, None], "m": [662, None], "w": [2861, None]})
+    pyreadstat.write_dta(counts, bench.folder / "a.dta", variable_format={"d": "%td", "m": "%tm", "w": "%tw"})
+    pyreadstat.write_sav(pd.DataFrame({"area": ["N"], "s": [date(2015, 1, 3)]}), bench.folder / "a.sav")
+    shown = " || '/' || ".join(f"CAST(CAST({name} AS DATE) AS TEXT)" for name in "dmws")
+    found = values(run(shown, " [{file: a.dta, on: area}, {file: a.sav, on: area}]"), "row")
+    assert (found["a"], found["c"]) == ("2015-01-01/2015-03-01/2015-01-08/2015-01-03", "missing")
+
+
+@pytest.mark.parametrize("run", ["postgres"], indirect=True)
+def test_a_join_does_not_repeat_an_earlier_one_that_it_does_not_use(run, monkeypatch):
+    from epispec.data.engines.postgres import Postgres
+
+    kept, keep = [], Postgres.keep
+    monkeypatch.setattr(Postgres, "keep", lambda self, query: kept.append(query) or keep(self, query))
+    run("n || kind", JOINS)
+    assert kept and not any("matched0" in query for query in kept)

@@ -1,7 +1,7 @@
 """A joined column is read as its own table is written, whatever the data's files do."""
 
 import re
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
 from typing import TypeVar
 
@@ -10,6 +10,7 @@ from epispec.data import sql
 from epispec.data.conventions import Conventions
 from epispec.data.join.source import described_columns
 from epispec.data.query.values.value_types import DATE, NUMBER
+from epispec.data.query.values.zoned_text import offset_in
 from epispec.data.read.dates import EPOCHS, LAST_YEAR, Dates, looks_like_date
 from epispec.data.read.numerals import Numerals
 from epispec.data.read.source import Source
@@ -42,6 +43,18 @@ class JoinedColumns:
         numbers = (as_number(clean(text)) for text in self._source.sample(position)) if origin else ()
         return origin if any(number and number >= LAST_YEAR for number in numbers) else None
 
+    def zone(self, position: int) -> str | None:
+        column = self.columns.get(position)
+        return (column.declared if column else self._source.declared).zone
+
+    def _zone_among(self, positions: Sequence[int]) -> str | None:
+        """A zone matters only to a time with an offset."""
+        zones = {self.zone(position) for position in positions}
+        if len(zones) > 1:
+            zoned = [i for i in positions if any(offset_in(text) is not None for text in self._source.sample(i))]
+            zones = {self.zone(position) for position in zoned} or {self._source.declared.zone}
+        return self._agreed(zones, positions, DATE)
+
     def _holders(self, text: str, wanted: str) -> list[int]:
         """The columns whose values a text may be. In a choice, others only decide which."""
         positions = sorted(self.behind(text))
@@ -66,7 +79,8 @@ class JoinedColumns:
         columns = [self.columns.get(position) for position in positions]
         if wanted == DATE:
             dates = {(column and column.dates()) or of_data.dates for column in columns}
-            return replace(of_data, dates=self._agreed(dates - {Dates()} or dates, positions, wanted))
+            agreed = self._agreed(dates - {Dates()} or dates, positions, wanted)
+            return replace(of_data, dates=agreed, zone=self._zone_among(positions))
         marks = {column.numerals() if column else of_data.numerals for column in columns}
         if Numerals.with_decimal(".") in marks:
             marks.discard(None)

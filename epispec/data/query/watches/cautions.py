@@ -12,9 +12,11 @@ from epispec.data.query.sums import Sums
 from epispec.data.query.values.banded import Division
 from epispec.data.query.values.variables import Variables
 from epispec.data.query.watches.ages import OLDEST
+from epispec.data.query.watches.cut_times import events_after_cut
 from epispec.data.query.watches.event_dates import EventDates, StrayEvents
-from epispec.data.query.watches.periods import Period, period_of
+from epispec.data.query.watches.periods import period_of
 from epispec.spec.model import FollowUp, Outcome
+from epispec.spec.nodes import Word
 
 EXACT_AGE = -1  # Stands for any age that is finer than a half, as no band begins at one.
 _OLDEST = 125
@@ -23,7 +25,9 @@ _OLDEST = 125
 @dataclass(frozen=True)
 class StrayWatch:
     outcome: Outcome
-    period: Period
+    entry: Word | None
+    """None where the spec gives only a length of time."""
+    exit: Word
     strays: StrayEvents
     rows: str
     """The sum of the eligible rows that meet their condition, whether or not they have the event."""
@@ -56,6 +60,19 @@ def _long_times(outcome: Outcome, time: str, selection: Selection, sums: Sums) -
     return sums.count(is_long), sums.add(f"coalesce(max({sql.case([(is_long, time)])}), 0)")
 
 
+def _strays(
+    variables: Variables, outcome: Outcome, follow_up: FollowUp | None, selection: Selection
+) -> Iterator[tuple[Word | None, Word, StrayEvents]]:
+    """Each with its entry and exit."""
+    if not outcome.column:
+        return
+    if period := period_of(variables, outcome, follow_up, selection.lexis):
+        for strays in EventDates(variables, period, outcome.column).strays():
+            yield period.entry, period.exit, strays
+    elif outcome.person_time and (late := events_after_cut(variables, outcome.column, outcome.person_time)):
+        yield None, *late
+
+
 def compile_cautions(
     variables: Variables,
     selection: Selection,
@@ -69,10 +86,9 @@ def compile_cautions(
     for outcome, compiled in outcomes.items():
         if outcome.column and outcome.person_time:
             long_times[outcome] = _long_times(outcome, compiled.amounts["person_time"].value, selection, sums)
-        if outcome.column and (period := period_of(variables, outcome, follow_up, selection.lexis)):
-            for strays in EventDates(variables, period, outcome.column).strays():
-                rows = sums.count(f"{strays.condition} AND {selection.eligible}")
-                stray_events.append(StrayWatch(outcome, period, strays, rows))
+        for entry, exit, strays in _strays(variables, outcome, follow_up, selection):
+            rows = sums.count(f"{strays.condition} AND {selection.eligible}")
+            stray_events.append(StrayWatch(outcome, entry, exit, strays, rows))
     return Cautions(
         ages={division: _age_key(variables, division.value) for division in divisions},
         text_orders=list(_text_orders(variables, selection, sums)),

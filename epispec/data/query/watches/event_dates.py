@@ -10,6 +10,7 @@ from epispec.data import sql
 from epispec.data.query.values.expressions import Tree
 from epispec.data.query.values.value_types import DATE, TEXT
 from epispec.data.query.values.variables import Variables
+from epispec.data.query.watches.match_counts import earliest_matches
 from epispec.data.query.watches.periods import Period
 from epispec.spec.expressions import Expression, chosen_from, columns_in
 from epispec.spec.model import Variable
@@ -48,7 +49,7 @@ def _exit_choices(variables: Variables, name: Word) -> Iterator[Word]:
             yield from _exit_choices(variables, choice)
 
 
-def _made_from(variables: Variables, names: Sequence[Word]) -> list[Variable | int]:
+def made_from(variables: Variables, names: Sequence[Word]) -> list[Variable | int]:
     """These columns and variables, and all that they are made from."""
     found: list[Variable | int] = []
     waiting = list(names)
@@ -59,9 +60,9 @@ def _made_from(variables: Variables, names: Sequence[Word]) -> list[Variable | i
     return found
 
 
-def _nodes(variables: Variables, name: Word) -> Iterator[Tree]:
+def nodes_of(variables: Variables, name: Word) -> Iterator[Tree]:
     """Of all the expressions that a variable is made by."""
-    for found in _made_from(variables, [name]):
+    for found in made_from(variables, [name]):
         if isinstance(found, Variable) and isinstance(found.rule, Expression):
             yield from found.rule.tree.walk()
 
@@ -73,14 +74,23 @@ class EventDates:
         self._entry, self._exit = map(variables.identity, (period.entry, period.exit))
         self._ends = {self._exit, *map(variables.identity, self._choices)}
         self._signs = set(self._signs_of_event()) - {self._entry, self._exit}
+        self._dated_by = dict(self._dated_counts())
+        self._signs |= set(map(variables.identity, self._dated_by.values())) - {self._entry, self._exit}
         self._own = self._nearest_times()
+
+    def _dated_counts(self) -> Iterator[tuple[str | int, Word]]:
+        """Each count of a join's matches that the event is made from, and the date of the first, if that is clear."""
+        nodes = list(nodes_of(self._variables, self._event))
+        for position, minimums in earliest_matches(self._variables, nodes, self._event):
+            if len(times := [name for name in minimums if self._is_time(name)]) == 1:
+                yield position, times[0]
 
     def _identities(self, node: Tree) -> set[str | int]:
         return set(map(self._variables.identity, columns_in(node, self._event.place)))
 
     def _signs_of_event(self) -> Iterator[str | int]:
         """What the event asks to be there, or to fall within follow-up. A date of birth is neither."""
-        for node in _nodes(self._variables, self._event):
+        for node in nodes_of(self._variables, self._event):
             if node.key == "is" and node.expression.key == "null":
                 yield from self._identities(node.this)
             elif node.key in ("lt", "lte", "gt", "gte"):
@@ -99,7 +109,7 @@ class EventDates:
 
     def _is_numbered_date(self, position: int) -> bool:
         """Whether a column has numbers such as 2004.6 that lie among those of the entries and exits."""
-        sources = _made_from(self._variables, [self._period.entry, self._period.exit])
+        sources = made_from(self._variables, [self._period.entry, self._period.exit])
         columns = [self._numbers(found) for found in sources if isinstance(found, int)]
         times = [time for column in columns if column and min(column) > _LEAST_NUMBERED_DATE for time in column]
         if not times:
@@ -127,7 +137,9 @@ class EventDates:
             if (identity := self._variables.identity(current)) in seen:
                 continue
             seen.add(identity)
-            if self._is_time(current):
+            if identity in self._dated_by:
+                waiting.append(self._dated_by[identity])
+            elif self._is_time(current):
                 times.append(current)
             elif isinstance(found := self._variables.resolve(current), Variable):
                 waiting += found.sources
@@ -169,9 +181,9 @@ class EventDates:
         """Where follow-up goes on after the event. One that also hangs on a status may be dated by something else."""
         variables, clock = self._variables, self._clock
         dates = [name for name in self._own if variables.identity(name) in self._signs]
-        times = _made_from(variables, [*dates, self._period.entry, self._period.exit])
-        columns = [found for found in _made_from(variables, [self._event]) if isinstance(found, int)]
-        if not dates or any(column not in times for column in columns):
+        times = made_from(variables, [*dates, self._period.entry, self._period.exit])
+        columns = [found for found in made_from(variables, [self._event]) if isinstance(found, int)]
+        if not dates or any(column not in times and column not in self._dated_by for column in columns):
             return None
         # Registers often close a record some days after the event.
         little = clock.year if self._is_exit_moved() else round(converted(clock.year, "months"))
@@ -185,7 +197,7 @@ class EventDates:
         return StrayEvents(Misfit.OVERRUN, tuple(dates), f"{date} > {clock.start} AND {date} <= {clock.end}")
 
     def _is_exit_moved(self) -> bool:
-        return any(node.key == "add" for node in _nodes(self._variables, self._period.exit))
+        return any(node.key == "add" for node in nodes_of(self._variables, self._period.exit))
 
     def _is_at_entry(self, name: Word, first: str) -> str:
         """But not in someone whom the spec gives a little time, as with stop + 0.5, so that the event counts."""

@@ -33,13 +33,13 @@ class Period:
     clock: Lexis | TwoDates
 
 
-def _without_constants(node: Tree) -> Tree:
+def without_constants(node: Tree) -> Tree:
     """What is left of (exit - entry + 1) / 365.25."""
     node = node.unnest()
     if node.key in ("div", "mul", "add") and node.expression.unnest().key == "literal":
-        return _without_constants(node.this)
+        return without_constants(node.this)
     if node.key in ("cast", "round"):
-        return _without_constants(node.this)
+        return without_constants(node.this)
     return node
 
 
@@ -47,7 +47,7 @@ def _between_dates(variables: Variables, name: Word) -> Period | None:
     found = variables.resolve(name)
     if not (isinstance(found, Variable) and isinstance(found.rule, Expression)):
         return None
-    node = _without_constants(found.rule.tree)
+    node = without_constants(found.rule.tree)
     if node.key == "column":
         return _between_dates(variables, column_name(node, name.place))
     if node.key != "sub" or not Compiler(variables, found.rule).subtracts_dates(node):

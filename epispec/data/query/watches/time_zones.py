@@ -1,5 +1,6 @@
 """Says by which zone's clock the zoned times that a study uses were read."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 
 from epispec.common.text import listing
@@ -25,18 +26,30 @@ class ZonedTimes:
 
     @classmethod
     def among(cls, variables: Variables, spec: Spec) -> "ZonedTimes":
+        """Those that are read by the data's own zone."""
+        return cls._of_zone(variables, spec, zone_of(variables.source.reading), variables.first_used)
+
+    @classmethod
+    def by_zone(cls, variables: Variables, spec: Spec, positions: Collection[int]) -> list["ZonedTimes"]:
+        """A joined table may have a zone of its own."""
+        zones = dict.fromkeys(variables.joined.zone(position) for position in sorted(positions))
+        return [cls._of_zone(variables, spec, zone, positions) for zone in zones]
+
+    @classmethod
+    def _of_zone(cls, variables: Variables, spec: Spec, zone: str | None, among: Collection[int]) -> "ZonedTimes":
         source = variables.source
-        typed = [i for i in sorted(variables.first_used) if any(own in part.zoned for _, part, own in source.copies(i))]
+        positions = [position for position in sorted(among) if variables.joined.zone(position) == zone]
+        typed = [i for i in positions if any(own in part.zoned for _, part, own in source.copies(i))]
         written, offsets = [], {0} if typed else set()
         dated = {column for name in variables.dated for column in spec.lineage(name).columns}
-        for position in sorted(variables.first_used):
+        for position in positions:
             if position in typed or source.columns[position].lower() not in dated:
                 continue
             found = {offset for text in variables.first_values(position) if (offset := offset_in(text)) is not None}
             if found:
                 written.append(source.columns[position])
                 offsets |= found
-        return cls(zone_of(source.reading), [source.columns[i] for i in typed], written, offsets)
+        return cls(zone, [source.columns[i] for i in typed], written, offsets)
 
     @property
     def read_as(self) -> dict[str, str]:
