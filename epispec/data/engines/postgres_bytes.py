@@ -52,11 +52,10 @@ def _byte_pattern(pattern: str) -> str:
     return _PIECE_OF_PATTERN.sub(mended, pattern)
 
 
-def _with_byte_pattern(template: Rule) -> Rule:
-    def rule(call: Call) -> str:
-        assert isinstance(template, str)
+def _with_byte_pattern(plain: Rule) -> Rule:
+    def rule(call: Call) -> str | None:
         call.node.expression.set("this", _byte_pattern(call.text("expression")))
-        return call.filled(template)
+        return plain(call) if callable(plain) else call.filled(plain)
 
     return rule
 
