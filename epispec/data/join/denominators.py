@@ -37,7 +37,10 @@ def _variables_for(sides: Sides, names: Iterable[Word]) -> dict[str, Variable] |
         if find_name(name, own):
             continue
         found = [declared[i] for i in find_name(name, [variable.name for variable in declared])]
-        if not found or (sources := _variables_for(sides, found[0].sources)) is None:
+        # One such as Age, made from the column age, is the data's alone.
+        if not found or find_name(name, sides.left.columns):
+            return None
+        if (sources := _variables_for(sides, found[0].sources)) is None:
             return None
         needed |= {**sources, found[0].name: found[0]}
     return needed

@@ -129,13 +129,14 @@ class Names:
 
     def _path_to(self, name: str, targets: list[str]) -> list[str]:
         """The spec's variables by which a name is made from one of the targets, and then that one; or nothing."""
-        declared = [variable for variable in self._spec.variables.values() if variable.rule]
-        for i in find_name(name, [variable.name for variable in declared])[:1]:
-            for source in declared[i].sources:
-                if fold(source) != fold(name) and (path := self._path_to(source, targets)):
-                    return [name, *path]
+        if find_name(name, self._left.columns):
             return []
-        return [name] if find_name(name, targets) and not find_name(name, self._left.columns) else []
+        declared = [variable for variable in self._spec.variables.values() if variable.rule]
+        if not (found := find_name(name, [variable.name for variable in declared])):
+            return [name] if find_name(name, targets) else []
+        sources = (source for source in declared[found[0]].sources if fold(source) != fold(name))
+        path = next(filter(None, (self._path_to(source, targets) for source in sources)), [])
+        return [name, *path] if path else []
 
     def _faults_of_order(self, later: list[str]) -> Iterable[Problem]:
         """A join cannot use what it, or a later one, has yet to add."""

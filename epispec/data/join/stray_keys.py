@@ -46,7 +46,7 @@ def _lookalikes(results: Results, own_keys: str) -> tuple[int, str, str]:
         f"WITH own AS (SELECT * FROM {own_keys} AS kept) SELECT CAST(sum(unused) AS BIGINT) AS unused, own_form, "
         f"data_form FROM ({alike}) AS alike GROUP BY own_form, data_form ORDER BY 1 DESC, 2, 3"
     )
-    return (sum(row[0] for row in found), *found[0][1:]) if found else (0, "", "")
+    return (sum(row[0] for row in found), found[0][1], found[0][2]) if found else (0, "", "")
 
 
 def _of_other_forms(results: Results, own_keys: str, form: str) -> tuple[int, str]:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 
 from epispec.common.text import fold, listing, plural, quoted
 from epispec.core.notes import Note
-from epispec.core.severities import INFO
+from epispec.core.severities import INFO, Severity
 from epispec.data import sql
 from epispec.data.join.source import Joined, joined_sources
 from epispec.data.query.values.faults import Fault
@@ -86,5 +86,5 @@ def keyless_notes(spec: Spec, source: Source, counts: Sequence[float]) -> Iterat
                 f"Rows with a missing {keys} can have no match in {joined.matches.name}, so in them "
                 f"{_consequence(joined)}, whatever is true. Fill in the key, or leave them out under eligibility."
             )
-            severity = None if _absence_is_a_value(spec, joined) else INFO
+            severity: Severity | None = None if _absence_is_a_value(spec, joined) else INFO
             yield Note("keys_missing", message, f"That is {plural(count, 'row')}.", severity=severity)

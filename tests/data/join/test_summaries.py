@@ -248,8 +248,8 @@ def test_a_variable_tells_cases_apart_in_where_as_it_does_elsewhere(bench):
     assert values(study) == {"1": "1", "2": "1"}
 
 
-def test_a_variable_that_needs_a_later_join_is_refused(bench):
+def test_a_variable_that_needs_the_joins_own_summary_is_refused(bench):
     write(bench, other=DIAGNOSES)
     data = "join: [{file: other.csv, on: id, where: day > later, summarize: {first: min(day)}}]"
     said = bench.refusal(body("first", variables="later: {expression: first + 1}"), PEOPLE, data)
-    assert '"first" is not a column of the data so far or other.csv' in said
+    assert 'where: "later" is made from "first", which is a summary of this same join' in said

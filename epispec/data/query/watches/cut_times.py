@@ -38,18 +38,20 @@ def _rule(variables: Variables, name: Word) -> Expression | None:
     return found.rule if isinstance(found, Variable) and isinstance(found.rule, Expression) else None
 
 
-def _exit(variables: Variables, name: Word) -> _Time | None:
-    """The choice at which a length of time ends: least(...) in (least(...) - start) / 365.25."""
+def _exit(variables: Variables, name: Word, kind: str = NUMBER) -> tuple[_Time, str] | None:
+    """The choice at which a length of time ends, and its type: least(...) in (least(...) - start) / 365.25."""
     if (rule := _rule(variables, name)) is None:
         return None
     node = without_constants(rule.tree)
     if node.key == "sub":
+        kind = DATE if Compiler(variables, rule).subtracts_dates(node) else kind
         node = without_constants(node.this)
     if node.key == "column":
-        return _exit(variables, column_name(node, name.place))
+        return _exit(variables, column_name(node, name.place), kind)
     if node.key not in CHOICES:
         return None
-    return _Time(name, rule, node) if node is rule.tree.unnest() else _time(rule, node)
+    kind = DATE if Compiler(variables, rule).type_of(node) == DATE else kind
+    return _Time(name, rule, node) if node is rule.tree.unnest() else _time(rule, node), kind
 
 
 def _choices(variables: Variables, rule: Expression, node: Tree) -> Iterator[_Time]:
@@ -78,26 +80,26 @@ def _times_of_event(variables: Variables, event: Word, choices: list[_Time]) -> 
     return [one for one, columns in zip(choices, behind, strict=True) if (columns - shared) & of_event]
 
 
-def _values(variables: Variables, exit: _Time, times: list[_Time]) -> list[str]:
-    """SQL for the exit and for each time. A value that was not chosen need not be readable."""
-    kind = DATE if Compiler(variables, exit.rule).type_of(exit.node) == DATE else NUMBER
+def _values(variables: Variables, times: list[_Time], kind: str) -> list[str]:
+    """SQL for each. A value that was not chosen need not be readable."""
     faults = dict(variables.faults)
-    values = [variables.define(Compiler(variables, one.rule).compile(one.node, kind)) for one in (exit, *times)]
+    values = [variables.define(Compiler(variables, one.rule).compile(one.node, kind)) for one in times]
     variables.faults = faults
     return values
 
 
 def events_after_cut(variables: Variables, event: Word, person_time: Word) -> tuple[Word, StrayEvents] | None:
     """The exit, and the rows whose event lies after it."""
-    if (exit := _exit(variables, person_time)) is None:
+    if (found := _exit(variables, person_time)) is None:
         return None
+    exit, kind = found
     choices = list({one.name: one for one in _choices(variables, exit.rule, exit.node)}.values())
     own = _times_of_event(variables, event, choices) if choices else []
     # A status is taken to be at a time that the exit was chosen from, unless it may have a time of its own.
     is_status = not any(node.key in _TESTS_OF_A_TIME for node in nodes_of(variables, event))
     if not (times := own or (choices if is_status else [])):
         return None
-    end, *values = _values(variables, exit, times)
+    end, *values = _values(variables, [exit, *times], kind)
     is_after, is_during = (sql.any_of(f"{value} {sign} {end}" for value in values) for sign in (">", "<="))
     condition = variables.define(f"{is_after} AND {is_during} IS NOT TRUE")
     return exit.name, StrayEvents(Misfit.LATE, tuple(one.name for one in times), condition, bool(own))
