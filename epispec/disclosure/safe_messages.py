@@ -30,6 +30,7 @@ _QUOTING = """
     standard_truncated status_flags subset summary_incomplete total_differs total_rows total_rows_kept unlike_columns
     unreadable_columns
     unmatched_rows
+    denominator_unused keys_missing keys_unlike
 """
 
 WORDS_ONLY = frozenset(_WORDS_ONLY.split())

@@ -68,7 +68,9 @@ def _flow_shell(view: View) -> Sheet:
     heads = [Head("Step", kind="key"), Head("Rows removed"), Head("Rows remaining")]
     sheet = Sheet("From the rows read to the rows analysed", heads)
     sheet.add(["Rows read", "", _GAP])
-    for step in (*view.document["study"]["eligibility"], "Missing exposure, outcome, stratum or group"):
+    joins = enumerate(view.document["provenance"]["plan"].get("data", {}).get("join", ()), 1)
+    unmatched = [f"No match in the table of join {i}" for i, join in joins if join.get("unmatched") == "exclude"]
+    for step in (*unmatched, *view.document["study"]["eligibility"], "Missing exposure, outcome, stratum or group"):
         sheet.add([step, _GAP, _GAP])
     sheet.add(["Analysed", "", _GAP], "total")
     return sheet

@@ -267,3 +267,11 @@ def test_nested_with_clauses_get_names_of_their_own():
     with duckdb.connect() as connection:
         connection.execute("CREATE TABLE data AS SELECT 7 AS x")
         assert connection.execute(tree.sql("duckdb")).fetchall() == [(7,), (7,)]
+
+
+@pytest.mark.parametrize("unmatched", ["exclude", "keep"])
+def test_the_plan_has_a_line_for_rows_that_will_be_left_out(bench, unmatched):
+    joined(bench, "v", f"on: id, unmatched: {unmatched}", "id,v\n1,a")
+    epispec("plan", bench.folder / "study.yaml", "--format", "html", "--out", bench.folder / "out")
+    [page] = (bench.folder / "out").rglob("*.html")
+    assert ("No match in the table of join 1" in page.read_text()) == (unmatched == "exclude")
