@@ -35,6 +35,10 @@ class TemplateFailed(Exception):
         self.line = line
 
 
+class _OverLimit(SecurityError):
+    """Its message is the whole reason."""
+
+
 class _Allowance(NamedTuple):
     characters: int
     memory: int
@@ -57,8 +61,8 @@ def _size(operand: Any) -> Any:
     return len(operand) if isinstance(operand, Sized) else abs(operand)
 
 
-def _too_large(operator: str, limit: str) -> SecurityError:
-    return SecurityError(f"the result of {operator} would be too large: the limit is {limit}")
+def _too_large(operator: str, limit: str) -> _OverLimit:
+    return _OverLimit(f"the result of {operator} would be too large: the limit is {limit}")
 
 
 class _Sandbox(ImmutableSandboxedEnvironment):
@@ -108,7 +112,7 @@ def _confine(allowed: _Allowance) -> None:
     import resource
 
     def stop(number: int, _: object) -> None:
-        raise SecurityError(allowed.too_slow)
+        raise _OverLimit(allowed.too_slow)
 
     signal.signal(signal.SIGPROF, stop)
     # It repeats, as Jinja passes over an error in a constant that it works out beforehand.
@@ -129,7 +133,7 @@ def _joined(pieces: Any, most: int) -> str:
         kept.append(piece)
         if (length := length + len(piece)) > most:
             # Thrown inside the template, it has the line.
-            pieces.throw(SecurityError(f"the page would be too large: the limit is {most:,} characters"))
+            pieces.throw(_OverLimit(f"the page would be too large: the limit is {most:,} characters"))
     return "".join(kept)
 
 
@@ -139,6 +143,8 @@ def _failure(error: BaseException, allowed: _Allowance) -> dict[str, Any]:
     line = getattr(error, "lineno", None) or next(reversed(lines), None) or 1
     if isinstance(error, MemoryError):
         reason = f"what it makes is too large: the limit is {allowed.memory / 1e6:,.0f} MB"
+    elif isinstance(error, _OverLimit):
+        reason = str(error)
     else:
         reason = f"{type(error).__name__}: {str(error)[:500]}"
     return {"reason": reason, "line": line}
