@@ -59,3 +59,5 @@ class Wanted:
     """Those that entries estimate from."""
     robust: Sequence[Tabulation] = ()
     """Those of entries that ask for a robust variance, and so take each row for a unit of its own."""
+    crossed: Sequence[Tabulation] = ()
+    """Those whose atoms disclosure needs, the study's own first."""

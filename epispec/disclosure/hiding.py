@@ -2,18 +2,20 @@
 
 For each small cell we pick a way in which the data might have differed: a case in another stratum, another group,
 or not there at all. Every figure, in any table, that this would change is withheld. What is left cannot tell the
-two apart.
+two apart. The tables of the study's own outcome are then audited together, which may withhold more or give some back.
 """
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from epispec.core.cells import Cells
 from epispec.data.needs import Tabulation
-from epispec.data.tabulate.tabulator import Tabulated
+from epispec.data.reduce import Reduced
+from epispec.data.tabulate.atoms import Atoms
 from epispec.disclosure.counts import Axes, Breakdown, Headcounts, any_small, axes_of, exposed_lines, shared_keys
+from epispec.disclosure.crossing import Proposed, audited, can_audit
 from epispec.disclosure.subsets import unsafe_subsets
 from epispec.spec.model import Spec
 from epispec.stats.arrays import Index, Mask, flags
@@ -29,10 +31,13 @@ class _Change:
     axes: Axes
     hidden: Mask
     shows_in: Sequence[Roots]
+    source: Tabulation | None = None
+    """The table that calls for it, if any one does."""
 
 
 class Hiding:
-    def __init__(self, spec: Spec, top: Tabulation, tabulated: Mapping[Tabulation, Tabulated], threshold: int) -> None:
+    def __init__(self, spec: Spec, top: Tabulation, reduced: Reduced, threshold: int) -> None:
+        tabulated = reduced.tabulated
         self._spec = spec
         self._top = top
         self._tabulated = tabulated
@@ -47,18 +52,29 @@ class Hiding:
         for tabulation, cells in self._tables:
             for name, (_, labels) in axes_of(cells, tabulation).items():
                 self._labels.setdefault(name, set()).update(labels)
+        self._atoms = reduced.atoms
+        if self._atoms and not can_audit(self._atoms, self._crossed(self._atoms)):
+            self._atoms = None
         self._changes = [change for change in self._all_changes() if change.hidden.any()]
+        self._hides_people = bool(self._shown_in(frozenset()))
+        self._hides_cases = bool(self._shown_in(self._outcome(top)))
+        self._audited: list[tuple[Tabulation, Axes, Mask]] = []
+        if self._atoms:
+            self._audit(self._atoms)
 
     def hidden(
-        self, breakdown: Breakdown, tabulation: Tabulation, variables: Iterable[str] = (), fitted: bool = False
+        self, breakdown: Breakdown, tabulation: Tabulation, variables: Sequence[str] = (), fitted: bool = False
     ) -> Mask:
         """What to withhold of any breakdown of this tabulation's rows.
 
         `variables` are those that it depends on, besides its own axes. With `fitted`, it is for a model's estimates,
         which do not tell how many rows lacked a covariate.
         """
-        outcome = frozenset() if tabulation.profile else self._outcome(tabulation)
-        roots = self._roots([*breakdown.axes, *variables]) | outcome | self._subset(tabulation)
+        if not variables and not breakdown.is_new:
+            for own, axes, verdict in self._audited:
+                if own == tabulation and axes == breakdown.axes:
+                    return verdict
+        roots = self._made_from(tabulation, [*breakdown.axes, *variables])
         unseen = self._incomplete(tabulation) if fitted else frozenset()
         if unseen or breakdown.is_new:
             hidden = self._with_partners([breakdown.counts])
@@ -75,7 +91,63 @@ class Hiding:
 
     def hides_total(self, of_cases: bool) -> bool:
         """Whether the whole study's cases, or its people, must be withheld."""
-        return bool(self._shown_in(self._outcome(self._top) if of_cases else frozenset()))
+        return self._hides_cases if of_cases else self._hides_people
+
+    def _crossed(self, atoms: Atoms) -> list[tuple[Tabulation, Cells]]:
+        """The distinct tables whose cells are sums of the atoms."""
+        found = {(one, cells.stratifiers): cells for one, cells in self._tables if one in atoms.places}
+        return [(one, cells) for (one, _), cells in found.items()]
+
+    def _audit(self, atoms: Atoms) -> None:
+        may_release = self._sees_all(atoms)
+        tables = [self._proposed(one, cells, may_release) for one, cells in self._crossed(atoms)]
+        # The flow table's last line is one more count.
+        is_hidden = np.full((1, 1, 1), self._hides_cases)
+        whole = Proposed(self._top, _whole(tables[0].cells), is_hidden, is_hidden & (not may_release))
+        *verdicts, of_whole = audited(atoms, [*tables, whole], self._top, self._threshold)
+        is_changed = False
+        for table, verdict in zip(tables, verdicts, strict=True):
+            tabulation, cells = table.tabulation, table.cells
+            axes, hidden = axes_of(cells, tabulation), self._across_levels(verdict)
+            self._audited.append((tabulation, axes, hidden))
+            is_changed |= bool((hidden != table.hidden).any())
+            if (more := hidden & ~table.hidden).any():
+                self._changes.append(_Change(axes, more, self._marks_of(tabulation, cells)))
+        self._hides_cases = bool(of_whole.any())
+        # The audit took the people of a withheld total to be unknown too.
+        has_people = self._top.kind != "rate"
+        self._hides_people = self._hides_cases and (self._hides_people or (has_people and is_changed))
+
+    def _marks_of(self, tabulation: Tabulation, cells: Cells) -> list[Roots]:
+        """What a table that is not audited, such as a model's, must have to show these same cells."""
+        exposure = tabulation.exposure
+        own_exposure = [exposure.column] if exposure and exposure != self._top.exposure else []
+        outcome = self._outcome(tabulation) if tabulation.kind == "rate" else frozenset()
+        marks = (outcome, self._subset(tabulation), *map(self._roots, (cells.stratifiers, cells.by, own_exposure)))
+        return [one for one in marks if one]
+
+    def _sees_all(self, atoms: Atoms) -> bool:
+        """Whether the audit knows every count that bears on these tables. Only then may it give any cell back."""
+        is_rate = self._top.kind == "rate"
+        if np.isnan(atoms.cases if is_rate else atoms.cases + atoms.people).any():
+            return False
+        # Table 1 has no cases, and a table of rates no people.
+        return all(one in atoms.places or (one.profile and is_rate) for one, _ in self._tables)
+
+    def _proposed(self, tabulation: Tabulation, cells: Cells, may_release: bool) -> Proposed:
+        """What a table withholds for its own sake stays withheld."""
+        breakdown = Breakdown.of_cells(cells, tabulation)
+        hidden, fixed = np.zeros((2, *breakdown.shape), dtype=bool)
+        for change in self._shown_in(self._made_from(tabulation, breakdown.axes)):
+            touched = self._touched(change, breakdown)
+            hidden |= touched
+            if change.source == tabulation or not may_release:
+                fixed |= touched
+        return Proposed(tabulation, cells, hidden, fixed)
+
+    def _made_from(self, tabulation: Tabulation, variables: Iterable[str]) -> Roots:
+        outcome = frozenset() if tabulation.profile else self._outcome(tabulation)
+        return self._roots(variables) | outcome | self._subset(tabulation)
 
     def _shown_in(self, roots: Roots) -> list[_Change]:
         return [change for change in self._changes if all(roots & needed for needed in change.shows_in)]
@@ -97,7 +169,23 @@ class Hiding:
         return self._roots(outcome.columns) | ({"\0\0rows"} if outcome.count_rows else set())
 
     def _is_subset(self, tabulation: Tabulation) -> bool:
-        return self._tabulated[tabulation].rows < self._tabulated[self._top].rows
+        return self._has_more(self._top, tabulation)
+
+    def _has_more(self, other: Tabulation, tabulation: Tabulation) -> bool:
+        """Against a population, the rows are its cells, and a condition on the events alone leaves them all in."""
+        ours, theirs = self._tabulated[tabulation], self._tabulated[other]
+        if theirs.rows > ours.rows:
+            return True
+        if self._spec.population is None or other.outcome != tabulation.outcome:
+            return False
+        return bool(np.round(np.nansum(theirs.cells.cases) - np.nansum(ours.cells.cases), 6) > 0)
+
+    def _may_hold(self, other: Tabulation, tabulation: Tabulation) -> bool:
+        """False if the atoms show that it lacks some of this one's people. Their difference then counts nobody."""
+        atoms = self._atoms
+        if atoms is None or not {other, tabulation} <= atoms.places.keys():
+            return True
+        return not ((atoms.places[tabulation] >= 0) & (atoms.places[other] < 0)).any()
 
     def _incomplete(self, tabulation: Tabulation) -> Roots:
         """A made-up column for each covariate, if missing values leave rows out. Only a model's table has these."""
@@ -116,8 +204,8 @@ class Hiding:
 
     def _all_changes(self) -> Iterator[_Change]:
         for tabulation, cells in self._tables:
-            yield from self._small_cells(tabulation, cells)
-            yield from self._small_losses(tabulation, cells)
+            for change in (*self._small_cells(tabulation, cells), *self._small_losses(tabulation, cells)):
+                yield replace(change, source=tabulation)
         yield from self._small_combinations()
 
     def _small_cells(self, tabulation: Tabulation, cells: Cells) -> Iterator[_Change]:
@@ -144,7 +232,7 @@ class Hiding:
         """What each like table with more rows has beyond this one, cell by cell."""
         for other, larger in self._tables:
             is_alike = larger.by == cells.by and larger.stratifiers == cells.stratifiers
-            has_more = self._tabulated[other].rows > self._tabulated[tabulation].rows
+            has_more = self._has_more(other, tabulation) and self._may_hold(other, tabulation)
             if not (is_alike and has_more and other.exposure == tabulation.exposure):
                 continue
             if (places := _places(cells, larger)) is not None:
@@ -244,6 +332,13 @@ class Hiding:
                 groups = np.flatnonzero(wanting[:, level])
                 return groups, cost[groups, :, level].argmin(axis=1), level
         return None
+
+
+def _whole(cells: Cells) -> Cells:
+    """One cell for all groups, strata and levels. It has the counts alone."""
+    size, cases = cells.size.sum(keepdims=True), cells.cases.sum(keepdims=True)
+    kind = "risk" if cells.kind == "mean" else cells.kind
+    return replace(cells, kind=kind, size=size, cases=cases)
 
 
 def _unless_empty(roots: Roots) -> list[Roots]:

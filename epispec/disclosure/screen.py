@@ -26,7 +26,7 @@ def screen(plan: Plan, reduced: Reduced, findings: Findings) -> Findings:
     """
     if plan.spec.disclosure is None:
         return findings
-    withholding = Withholding(plan, plan.spec.disclosure, reduced.tabulated, findings.cells)
+    withholding = Withholding(plan, plan.spec.disclosure, reduced, findings.cells)
     steps: dict[Entry, StepFindings] = {}
     for found in sorted(findings.steps, key=lambda found: found.step.entry.followed is not None):
         entry = found.step.entry

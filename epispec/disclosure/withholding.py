@@ -7,7 +7,7 @@ import numpy as np
 from epispec.core.cells import Cells
 from epispec.core.estimates import Lines
 from epispec.data.needs import Tabulation
-from epispec.data.tabulate.tabulator import Tabulated
+from epispec.data.reduce import Reduced
 from epispec.disclosure.counts import Breakdown
 from epispec.disclosure.hiding import Hiding
 from epispec.plan.steps import Plan
@@ -16,15 +16,13 @@ from epispec.stats.arrays import Array, Mask, flags
 
 
 class Withholding:
-    def __init__(
-        self, plan: Plan, rules: Disclosure, true: Mapping[Tabulation, Tabulated], seen: Mapping[Tabulation, Cells]
-    ) -> None:
+    def __init__(self, plan: Plan, rules: Disclosure, true: Reduced, seen: Mapping[Tabulation, Cells]) -> None:
         """`true` is the data as it is. `seen` are the cells that the estimators were given, which may be rounded."""
         assert plan.top is not None
         self.spec = plan.spec
         self.top = plan.top
         self.rules = rules
-        self.true = true
+        self.true = true.tabulated
         self.seen = seen
         self._hiding = Hiding(plan.spec, plan.top, true, rules.threshold) if rules.threshold else None
         self._masks: dict[tuple[Cells | Lines, Tabulation, tuple[str, ...], bool], Mask] = {}

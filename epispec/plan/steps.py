@@ -12,6 +12,9 @@ from epispec.estimators.interface import Description, Entry, Estimator, Needs, O
 from epispec.spec.model import FROM_DAG, Spec
 from epispec.spec.nodes import Word
 
+# The scan sums by all these variables at once. With more, it might give back nearly a row for each person.
+_MOST_CROSSED = 8
+
 
 @dataclass(frozen=True, eq=False)
 class Step:
@@ -92,7 +95,20 @@ class Plan:
         banded = list(dict.fromkeys(self._all_banded()))
         estimated = list(dict.fromkeys(step.tabulation for step in self.steps))
         robust = [step.tabulation for step in self.steps if step.entry.options.get("variance") == "robust"]
-        return Wanted(tabulations, list(self._named_values()), ages, banded=banded, estimated=estimated, robust=robust)
+        return Wanted(tabulations, list(self._named_values()), ages, banded, estimated, robust, self._crossed())
+
+    def _crossed(self) -> list[Tabulation]:
+        """The tables of the study's own outcome, which a reader could subtract from each other."""
+        top, rules = self.top, self.spec.disclosure
+        if top is None or rules is None or not rules.threshold or top.outcome.rate:
+            return []
+        crossed = [top]
+        for one in self.tabulations[1:]:
+            is_alike = (one.kind, one.outcome) == (top.kind, top.outcome)
+            columns = {column for table in (*crossed, one) for column in table.label_columns}
+            if is_alike and not (one.profile or one.private or one.covariates) and len(columns) <= _MOST_CROSSED:
+                crossed.append(one)
+        return crossed if len(crossed) > 1 else []
 
     def banded(self, step: Step, name: Word) -> Banded:
         """Among the step's rows. Only groups that are made from the same column can well lie within one band."""

@@ -206,19 +206,20 @@ def crude_where(*conditions):
 
 
 @pytest.mark.parametrize(
-    ("entries", "table"),
+    ("entries", "table", "shown"),
     [
-        ("{id: w, method: crude, where: r <> 'A', by: [r]}", REGIONS),
-        ("{id: w, method: crude, by: [r]}", REGIONS.replace("A", "NA")),
-        (crude_where("r = 'B'", "r = 'C'"), REGIONS),
+        ("{id: w, method: crude, where: r <> 'A', by: [r]}", REGIONS, []),
+        ("{id: w, method: crude, by: [r]}", REGIONS.replace("A", "NA"), []),
+        # One of a pair tells no more than that the other two regions have 54, or that B has 50.
+        (crude_where("r = 'B'", "r = 'C'"), REGIONS, [60]),
         # They overlap in A alone: 54 + 64 - 114.
-        (crude_where("r <> 'B'", "r <> 'C'"), REGIONS),
+        (crude_where("r <> 'B'", "r <> 'C'"), REGIONS, [64]),
     ],
 )
-def test_subsets_do_not_add_up_to_a_small_remainder(bench, entries, table):
+def test_subsets_do_not_add_up_to_a_small_remainder(bench, entries, table, shown):
     study = bench.run(f"{TIMED}measures: [{entries}]", table)
-    assert (study.flow[-1]["events"], cases_shown(study)) == (114, [])
-    assert {row["estimate"] for row in study.rows} == {None}
+    assert (study.flow[-1]["events"], cases_shown(study)) == (114, shown)
+    assert sum(row["estimate"] is not None for row in study.rows) == len(shown)
 
 
 def test_subsets_that_leave_no_small_remainder_are_shown(bench):

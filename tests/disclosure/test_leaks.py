@@ -159,7 +159,8 @@ def test_a_tiny_group_is_not_left_alone_in_its_stratum(bench):
     rows += [f"{r},{age},40,500" for r in "CD" for age in ("young", "mid", "old")]
     study = bench.run("strata: [age]\n" + BY_REGION, "\n".join(["r,age,cases,n", *rows]))
     totals = {row[0]: row[1] for row in study.table("all.counts")["rows"]}
-    assert totals == {"young": S, "mid": S, "old": S}
+    # The old tell one of B's strata. That leaves A's count added to B's other.
+    assert totals == {"young": S, "mid": S, "old": 15 + 40 + 40}
     assert study.row("all", "risk").estimate == near(271 / 3202)
 
 

@@ -32,6 +32,14 @@ class Selection:
     by: tuple[Word, ...]
     where: Expression | None
     split: tuple[Expression, ...]
+    is_crossed: bool = False
+    """Whether it serves several tabulations at once. A missing label then makes a group, and leaves no row out."""
+
+    @classmethod
+    def crossing(cls, spec: Spec, tabulations: Sequence[Tabulation]) -> "Selection":
+        by = tuple(dict.fromkeys(name for one in tabulations for name in one.by))
+        split = tuple(one.where for one in tabulations if one.where)
+        return replace(cls.of(spec, replace(tabulations[0], by=by, split=split)), is_crossed=True)
 
     @classmethod
     def of(cls, spec: Spec, tabulation: Tabulation) -> "Selection":
@@ -75,7 +83,8 @@ class EventRequest:
         tabulations = [self.top, self.shared, *self.reviewed.values()]
         for selection in (Selection.of(spec, one) for one in wanted.tabulations):
             tabulations += [self.of(selection), *(replace(self.top, where=where) for where in selection.split)]
-        self.wanted = Wanted(list(dict.fromkeys(tabulations)), wanted.named, wanted.ages)
+        crossed = [self.of(Selection.of(spec, one)) for one in wanted.crossed]
+        self.wanted = Wanted(list(dict.fromkeys(tabulations)), wanted.named, wanted.ages, crossed=crossed)
 
     @staticmethod
     def _without_denominators(spec: Spec) -> Spec:
@@ -118,7 +127,7 @@ class Events:
         checked, tabulation = self.checked, self.request.of(selection)
         query = checked.scan.query
         frame = checked.scan.frame(query.keys_of(tabulation))
-        keep, notes = checked.tabulator.own_rows(frame, tabulation)
+        keep, notes = checked.tabulator.own_rows(frame, self.request.top if selection.is_crossed else tabulation)
         named, group = checked.tabulator.crossed(frame, keep, selection.by)
         flags = [frame.flag(query.keys.wheres[where])[keep].astype(np.intp) for where in selection.split]
         first, divided = combinations(np.column_stack([group, *flags]))

@@ -1,6 +1,6 @@
 """One selection of the events beside the person-time of every cell: an ordinary table of counts, reduced as such."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -15,7 +15,9 @@ from epispec.data.population.cells import Denominated
 from epispec.data.population.events import Events, Selection
 from epispec.data.population.side import described
 from epispec.data.read.source import Source
-from epispec.data.reduce import Reduced, reduce
+from epispec.data.reduce import Reduced, checked_scan, reduce
+from epispec.data.tabulate.atoms import MOST_SUMS, Atoms, find_atoms
+from epispec.data.tabulate.tabulator import Tabulated
 from epispec.errors import DataError
 from epispec.spec.expressions import Expression, parse_expression
 from epispec.spec.model import YEARS_IN, Outcome, Spec
@@ -70,7 +72,7 @@ class Merged:
         for i, own in enumerate([*self._selection.by, *self._flags.values()]):
             coded[own] = Coded([group[i] for group in selected.groups], np.repeat(np.arange(groups), count))
         counts = floats(np.bincount(row_of, selected.events[cell >= 0], groups * count))
-        if self._selection.by and not self._selection.split:
+        if self._selection.by and not (self._selection.split or self._selection.is_crossed):
             has_rows = np.bincount(row_of, minlength=groups * count).reshape(groups, count) > 0
             names = [described(self._selection.by, group) for group in selected.groups]
             # In a list of events, a cause that is new in some year has no rows before it.
@@ -128,3 +130,36 @@ class Merged:
         shared = [one for one in wanted.banded if is_shared(self._spec, one.name)]
         bands = {one: reduced.bands[counted] for one, counted in zip(shared, own.banded, strict=True)}
         return replace(reduced, tabulated=tabulated, bands=bands, notes=[*reduced.notes, *self._absences])
+
+    def atoms(self, crossed: Mapping[Tabulation, Tabulated], wanted: Wanted) -> Atoms | None:
+        """For a selection that crosses these tabulations."""
+        own = {one: self._own(one) for one in crossed}
+        distinct = list(dict.fromkeys(own.values()))
+        spec = self._tables.spec
+        assert spec.data is not None
+        # A label may be missing in rows that the entry which uses it leaves out.
+        spec = replace(spec, data=replace(spec.data, missing="exclude"), outcome=self._outcome, by=distinct[0].by)
+        asked = replace(self._wanted(list(crossed), wanted), tabulations=distinct, banded=(), crossed=distinct)
+        checked = checked_scan(spec, self._source, asked, self._tables.engine)
+        cells = {own[one]: found.cells for one, found in crossed.items()}
+        atoms = find_atoms(checked.scan, checked.coding, checked.tabulator, cells)
+        return atoms and replace(atoms, places={one: atoms.places[own[one]] for one in crossed})
+
+
+def atoms_against(
+    spec: Spec,
+    wanted: Wanted,
+    tabulated: Mapping[Tabulation, Tabulated],
+    events: Events,
+    cells: Denominated,
+    duration: float,
+    tables: CellTables,
+) -> Atoms | None:
+    """Each kind of event in each cell of the population, if disclosure wants them and they are not too many."""
+    if not wanted.crossed:
+        return None
+    selection = Selection.crossing(spec, wanted.crossed)
+    if len(events.selected(selection).groups) * len(cells.codes) > MOST_SUMS:
+        return None
+    merged = Merged(spec, selection, events, cells, duration, tables)
+    return merged.atoms({one: tabulated[one] for one in wanted.crossed}, wanted)
