@@ -112,7 +112,12 @@ def test_the_check_finds_leaks_without_the_audit(bench, monkeypatch):
 def test_a_study_with_nothing_small_loses_nothing(bench, seed):
     form, _, entries = random_study(seed)
     deaths = [20 + i % 2 for i in range(len(CELLS))]
-    assert S.encode() not in run(bench, form, deaths, list(entries.values())).json
+    study = run(bench, form, deaths, list(entries.values()))
+    assert None not in [row["estimate"] for row in study.rows]
+    # Under a threshold, the reconciliation never says how many cells are zero.
+    rows = [row for table in study.document["tables"] for row in table["rows"] + table["totals"]]
+    assert [row for row in rows if S in row and "filled with zero" not in str(row)] == []
+    assert not any(line["suppressed"] for line in study.flow)
 
 
 def test_two_causes_of_nearly_the_same_size_are_both_shown(bench):
