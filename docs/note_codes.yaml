@@ -74,6 +74,7 @@ no_expected_cases: No cases are expected, so there is no SMR and no indirect rat
 no_interval: The variance is zero or undefined, so the estimate has no interval.
 no_variance: A mean of one person has no interval.
 no_variation: The outcome or the exposure is the same for everyone, so the measure has no value.
+not_audited_together: The tables have too many cells for [disclosure to audit them together](disclosure.md#tables-that-cross).
 not_converged: A model's fit did not settle, so there is no estimate. The message names the term. Simplify it.
 not_estimable: These data give no estimate, for a reason that has no code of its own.
 not_log_linear: The yearly rates lie [far from the fitted line](trends.md#when-the-line-does-not-fit), and beyond chance, so one annual change describes them poorly.

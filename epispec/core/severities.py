@@ -86,6 +86,7 @@ SEVERITIES: dict[str, Severity] = {
     "no_interval": INFO,
     "no_variance": INFO,
     "no_variation": INFO,
+    "not_audited_together": INFO,
     "not_converged": WARNING,
     "not_estimable": INFO,
     "not_log_linear": WARNING,

@@ -26,6 +26,7 @@ from epispec.data.query.watches.time_zones import ZonedTimes
 from epispec.data.read.dates import PIVOT
 from epispec.data.read.source import Source, frame_source, open_source
 from epispec.data.tabulate import losses
+from epispec.data.tabulate.atoms import Atoms, find_atoms
 from epispec.data.tabulate.band_counts import BandCount, count_bands
 from epispec.data.tabulate.cautions import caution_notes
 from epispec.data.tabulate.checks import run_checks
@@ -53,6 +54,7 @@ class Reduced:
     """Each file's name and hash, and how it was read."""
     bands: Mapping[Banded, BandCount] = field(default_factory=dict)
     reconciliation: Reconciliation | None = None
+    atoms: Atoms | None = None
 
 
 def open_data(spec: Spec, wanted: Wanted, engine: "Embedded | Remote", frame: object = None) -> Source:
@@ -159,4 +161,6 @@ def reduce(spec: Spec, source: Source, wanted: Wanted, engine: Engine) -> Reduce
     for one, own in tabulated.items():
         doubts = [*review.of_tabulation.get(one, ()), *lost.of_entry(one, own.cells.groups), *implausible.get(one, ())]
         tabulated[one] = replace(own, notes=[*own.notes, *doubts, *strays.get(one, ())])
-    return Reduced(checked.flow, tabulated, notes, checked.provenance(), count_bands(scan))
+    crossed = {one: tabulated[one].cells for one in wanted.crossed}
+    atoms = find_atoms(scan, coding, tabulator, crossed) if crossed else None
+    return Reduced(checked.flow, tabulated, notes, checked.provenance(), count_bands(scan), atoms=atoms)

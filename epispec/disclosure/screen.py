@@ -37,7 +37,7 @@ def screen(plan: Plan, reduced: Reduced, findings: Findings) -> Findings:
         flow=screen_flow(findings.flow, withholding),
         counts=tuple(screen_counts(one, withholding) for one in findings.counts),
         steps=tuple(steps[found.step.entry] for found in findings.steps),
-        notes=screen_run_notes(findings.notes, withholding),
+        notes=(*screen_run_notes(findings.notes, withholding), *withholding.notes),
     )
 
 

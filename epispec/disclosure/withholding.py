@@ -6,6 +6,7 @@ import numpy as np
 
 from epispec.core.cells import Cells
 from epispec.core.estimates import Lines
+from epispec.core.notes import Note
 from epispec.data.needs import Tabulation
 from epispec.data.reduce import Reduced
 from epispec.disclosure.counts import Breakdown
@@ -31,6 +32,16 @@ class Withholding:
     def hides_any(self) -> bool:
         """Whether any cell of any table is withheld."""
         return self._hiding is not None and self._hiding.hides_any
+
+    @property
+    def notes(self) -> tuple[Note, ...]:
+        if self._hiding is None or not self._hiding.is_too_large:
+            return ()
+        message = (
+            "The tables are too large to be audited together. Each was checked against the study’s own, but "
+            "subtracting one entry’s counts from another’s may give a small count."
+        )
+        return (Note("not_audited_together", message),)
 
     def is_small(self, counts: Array) -> Mask:
         return flags((counts > 0) & (counts <= self.rules.threshold))

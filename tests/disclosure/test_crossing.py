@@ -197,3 +197,12 @@ def test_a_few_with_a_missing_label_cannot_be_counted(bench, form):
     study = bench.run(f"{OUTCOMES[form]}\ndisclosure: cdc-wonder\nmeasures: [{{method: crude, by: [cause]}}]", table)
     assert counts(study, "counts") == [132]
     assert S in counts(study, "crude.counts")
+
+
+def test_a_report_says_when_its_tables_are_too_large_to_audit(bench, monkeypatch):
+    body = "outcome: {cases: d, person_time: n}\ndisclosure: {threshold: 5}\nby: [sex]\n"
+    body += "measures: [crude, {id: ages, method: crude, by: [age]}]"
+    table = "sex,age,d,n\nF,young,9,900\nF,old,20,900\nM,young,12,900\nM,old,30,900"
+    assert "not_audited_together" not in bench.run(body, table).notes
+    monkeypatch.setattr(crossing, "_MOST_ATOMS", 3)
+    assert "not_audited_together" in bench.run(body, table).notes

@@ -15,7 +15,7 @@ from epispec.data.population.cells import Denominated, define_cells
 from epispec.data.population.denominators import Denominators
 from epispec.data.population.durations import duration_notes, duration_of
 from epispec.data.population.events import Events, Selection
-from epispec.data.population.merged import Merged
+from epispec.data.population.merged import Merged, atoms_against
 from epispec.data.population.mismatches import check_bands_added, open_band_notes, refuse_mismatches
 from epispec.data.population.other_columns import alternatives, different_people
 from epispec.data.population.reconciling import reconciliation
@@ -123,4 +123,5 @@ def reduce_against(spec: Spec, wanted: Wanted, events: Events, people: Denominat
         provenance=_provenance(events, people),
         bands=bands,
         reconciliation=reconciliation(events.side, people, cells, has_rows, duration),
+        atoms=atoms_against(spec, wanted, tabulated, events, cells, duration, tables),
     )

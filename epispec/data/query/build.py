@@ -106,6 +106,7 @@ def build_query(spec: Spec, source: Source, conventions: Conventions, wanted: Wa
         faults=faults,
         watches=watches,
         sums=sums.by_name,
+        crossed=wanted.crossed,
     )
 
 

@@ -86,6 +86,8 @@ class Query:
     watches: Watches
     sums: Mapping[str, str]
     """Every aggregate, by name."""
+    crossed: Sequence[Tabulation] = ()
+    """The tabulations that are also summed by all their keys at once."""
 
     @property
     def top(self) -> Tabulation:
@@ -130,6 +132,10 @@ class Query:
             keys.add(self.keys.first_missing[tabulation.covariates])
         return frozenset(keys)
 
+    @property
+    def crossed_keys(self) -> frozenset[str]:
+        return frozenset().union(*map(self.keys_of, self.crossed))
+
     @cached_property
     def grouping_sets(self) -> list[frozenset[str]]:
         """A set of keys inside another needs no grouping of its own: its sums are added up from the other's."""
@@ -139,7 +145,7 @@ class Query:
         sets += [frozenset([self.selection.step, one.key.alias]) for one in self.keys.covariates.values() if one.key]
         sets += [frozenset([self.selection.step, *one.aliases]) for one in self.bandings.values()]
         sets += [frozenset([key]) for key in self.cautions.ages.values()]
-        sets += map(self.margin_set, self.margin_keys)
+        sets += [*map(self.margin_set, self.margin_keys), self.crossed_keys]
         return [one for one in dict.fromkeys(sets) if not any(one < other for other in sets)]
 
     @property

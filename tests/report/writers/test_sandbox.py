@@ -30,8 +30,9 @@ DOUBLING = "{{% set n = namespace(x={}) %}}{{% for i in range(60) %}}{{% set n.x
     ],
 )
 def test_what_is_too_large(template):
-    with pytest.raises(TemplateFailed, match="too large: the limit is"):
+    with pytest.raises(TemplateFailed, match="too large: the limit is") as caught:
         render(template, {})
+    assert "Error" not in str(caught.value)
 
 
 @pytest.mark.parametrize(
@@ -45,7 +46,7 @@ def test_what_is_too_large(template):
 )
 def test_what_takes_too_long(template, monkeypatch):
     monkeypatch.setattr(limits, "TEMPLATE_SECONDS", 1)
-    with pytest.raises(TemplateFailed, match="takes too long"):
+    with pytest.raises(TemplateFailed, match="^it takes too long"):
         render(template, {})
 
 
