@@ -53,10 +53,9 @@ class Hiding:
             for name, (_, labels) in axes_of(cells, tabulation).items():
                 self._labels.setdefault(name, set()).update(labels)
         self._atoms = reduced.atoms
-        self.is_too_large = self._atoms is not None and not can_audit(self._atoms, self._crossed(self._atoms))
-        """Whether it has tables that cross, and too many cells to audit them."""
-        if self.is_too_large:
+        if self._atoms and not can_audit(self._atoms, self._crossed(self._atoms)):
             self._atoms = None
+        self.is_audited = self._atoms is not None
         self._changes = [change for change in self._all_changes() if change.hidden.any()]
         self._hides_people = bool(self._shown_in(frozenset()))
         self._hides_cases = bool(self._shown_in(self._outcome(top)))

@@ -25,6 +25,7 @@ class Withholding:
         self.rules = rules
         self.true = true.tabulated
         self.seen = seen
+        self._has_crossing_tables = bool(plan.wanted.crossed)
         self._hiding = Hiding(plan.spec, plan.top, true, rules.threshold) if rules.threshold else None
         self._masks: dict[tuple[Cells | Lines, Tabulation, tuple[str, ...], bool], Mask] = {}
 
@@ -35,7 +36,7 @@ class Withholding:
 
     @property
     def notes(self) -> tuple[Note, ...]:
-        if self._hiding is None or not self._hiding.is_too_large:
+        if self._hiding is None or self._hiding.is_audited or not self._has_crossing_tables:
             return ()
         message = (
             "The tables are too large to be audited together. Each was checked against the study’s own, but "

@@ -98,7 +98,7 @@ def _finer_than_population(events: Events, cells: Denominated) -> Iterator[str]:
         if (
             variable
             and isinstance(variable.rule, Cut)
-            and (strays := [x for x in labels if x not in variable.rule.labels])
+            and (strays := [label for label in labels if label not in variable.rule.labels])
         ):
             yield explain(
                 f"{variable.name.place}: the population’s {some(strays)} lies in no one band of {column.name}.",

@@ -79,7 +79,7 @@ def _provenance(events: Events, people: Denominators) -> list[dict[str, Any]]:
     return [
         *files,
         *(file | {"role": "population"} for file in own[:count]),
-        *(x for x in own[count:] if x not in files),
+        *(file for file in own[count:] if file not in files),
     ]
 
 

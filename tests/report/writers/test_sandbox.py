@@ -46,7 +46,7 @@ def test_what_is_too_large(template):
 )
 def test_what_takes_too_long(template, monkeypatch):
     monkeypatch.setattr(limits, "TEMPLATE_SECONDS", 1)
-    with pytest.raises(TemplateFailed, match="^it takes too long"):
+    with pytest.raises(TemplateFailed, match=r"^it takes too long"):
         render(template, {})
 
 
