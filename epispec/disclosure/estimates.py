@@ -172,6 +172,11 @@ class _StepRules:
             distorted |= (error > limit) & leaves_doubt
         return distorted
 
+    def _is_of_rounded_counts(self, block: Block) -> bool:
+        """A variable that is counted by its labels has its mean from those counts, as they are shown."""
+        own = [profile for profile in self._step.profiles if profile.strata == (block.source.term,)]
+        return any(self._withholding.true[profile].numbers is None for profile in own)
+
     def _cut_to_few_digits(self, block: Block, bases: Sequence[Basis]) -> Block:
         """With all its digits, an estimate made from counts that are not shown could be solved for them."""
         if self._is_count(block):
@@ -180,7 +185,8 @@ class _StepRules:
         rows = self._judge.is_blend(bases, block.cells)[block.group]
         if self._step.needs.profiles:
             # What is pooled over a profile's strata, as a mean is, has their true count for its denominator.
-            is_exact = bool(self._rules.rounding) and any(basis.use == "pooled" for basis in bases)
+            is_pooled = any(basis.use == "pooled" for basis in bases)
+            is_exact = bool(self._rules.rounding) and is_pooled and not self._is_of_rounded_counts(block)
         else:
             is_exact = bool(self._rules.rounding) and has_exact_mean(self._withholding.true[tabulation].cells)
         rows |= is_exact or tabulation.private or bool(tabulation.covariates)
