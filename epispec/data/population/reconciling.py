@@ -15,9 +15,11 @@ def _bands_added(events: Side, people: Side, cells: Denominated) -> list[Added]:
     for i, (column, matched) in enumerate(zip(cells.columns, cells.matched, strict=True)):
         limits = column.limits
         ours = [label for label in events.labels_in(i, events.is_kept) if matched.of_events.get(label) in matched.bands]
-        # Which single ages have events is a count of its own, so only the bands that they went into are told.
         if any(limits.of_events.get(label) != matched.bands[matched.of_events[label]] for label in ours):
-            added.append(Added(str(column.name), "events", tuple(matched.bands)))
+            # Even those with no events are named, as which bands have any would tell of a count.
+            own = set(limits.of_events.values())
+            wider = [name for name, band in matched.bands.items() if band not in own and band.high - band.low > 1]
+            added.append(Added(str(column.name), "events", tuple(wider or matched.bands)))
         if parts := added_up(matched.of_population, limits.of_population, people.labels[i]):
             added.append(Added(str(column.name), "population", tuple(parts)))
     return added

@@ -36,6 +36,8 @@ def test_each_table_may_be_the_finer_at_different_ages(bench):
     people = "age,n\n0-4,50\n5-64,600\n65-84,200\n85+,60"
     study = run(bench, counted({"<1": 2, "1-4": 1, "5-64": 6, "65+": 13}), people, AGE, BY)
     assert rates(study) == near({"0-4": 3 / 50, "5-64": 0.01, "65+": 13 / 260})
+    caption = study.table("population")["caption"]
+    assert "events’ values were added up to 0-4. " in caption and "population’s values were added up to 65+." in caption
 
 
 def test_a_bare_last_age_is_the_open_band(bench):
