@@ -186,7 +186,7 @@ def _read(path: Path, name: str, reading: Reading, wanted: Collection[str], engi
         start = file.read(80)
     if start.startswith(b"PAR1"):
         return parquet.read_parquet(path, name, engine, zone_of(reading))
-    if start.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+    if workbook.is_workbook(start):
         return workbook.read_workbook(path, name, reading, wanted, engine)
     if r_data.is_r_file(path, start):
         return r_data.read_r_file(path, name, start, reading, wanted, engine)

@@ -23,6 +23,11 @@ from epispec.spec.nodes import Word
 _CELL = re.compile(rb'<(?:\w+:)?c r="([A-Z]{1,3})([0-9]{1,7})"[^>]*(?<!/)>')
 
 
+def is_workbook(start: bytes) -> bool:
+    """By a file's first bytes: those of a zip archive, or of the older Excel format."""
+    return start.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
+
+
 def _extent(archive: zipfile.ZipFile, member: str) -> int:
     """The cells of a sheet's bounding box, which the reader holds in memory however few are filled."""
     letters, rows, carry = b"A", 1, b""

@@ -15,12 +15,11 @@ from epispec.data.read.delimiters import find_alignment, find_delimiter, split_h
 from epispec.data.read.headers import Record, filled
 from epispec.data.read.packed_labels import packed_names, unpacked
 from epispec.data.read.part import cell_text
-from epispec.data.read.workbook import opened_workbook
+from epispec.data.read.workbook import is_workbook, opened_workbook
 from epispec.errors import Place
 from epispec.spec.model import Reading
 
 _LINES = 400
-_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _BYTES = 2_000_000
 
 
@@ -71,7 +70,7 @@ def _of_workbook(path: Path) -> list[Top]:
 def sheet_names(path: Path) -> list[str]:
     """Empty for any file but a workbook."""
     with suppress(OSError), path.open("rb") as file:
-        if file.read(4) in _WORKBOOKS:
+        if is_workbook(file.read(4)):
             with opened_workbook(path, str(path)) as book:
                 return list(book.sheet_names)
     return []
@@ -81,7 +80,7 @@ def tops(path: Path) -> list[Top]:
     """One for each sheet. None for a format that names its own columns, or a file that the reader will refuse."""
     try:
         with path.open("rb") as file:
-            if file.read(4) in _WORKBOOKS:
+            if is_workbook(file.read(4)):
                 return _of_workbook(path)
         text = _text(path)
     except (OSError, EOFError, zlib.error):
