@@ -7,6 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from epispec.core.cells import Cells
+from epispec.core.sample import Sample
 from epispec.stats.arrays import Array, Index, Mask
 
 
@@ -36,11 +37,28 @@ class Covariate:
 
 
 @dataclass(frozen=True, eq=False)
+class Spans:
+    """Each pattern's time at risk, (start, stop], in the outcome's unit of time."""
+
+    start: Array | None
+    """None where everyone is at risk from time zero, that moment included."""
+    stop: Array
+    competing: Mask
+    """Whether it ended in a competing event."""
+
+    def take(self, rows: slice | Mask | Index) -> "Spans":
+        return Spans(None if self.start is None else self.start[rows], self.stop[rows], self.competing[rows])
+
+
+@dataclass(frozen=True, eq=False)
 class Patterns:
     """Arrays have an element for each pattern, sorted by group. `group`, `stratum` and `level` index the cells.
 
     A pattern stands for `copies` units alike, each with an `outcome` and a `base`. A person's base is 1. For rates
-    the units are events (outcome 1, base 0) and person-time (outcome 0, base 1), which is not random.
+    the units are events (outcome 1, base 0) and person-time (outcome 0, base 1), which is not random. With
+    `spans` they are people, or pieces of their follow-up, and the outcome is 1 where the span ends in the event.
+
+    In a survey, `copies` is the sum of the units' weights.
     """
 
     group: Index
@@ -51,11 +69,19 @@ class Patterns:
     base: Array
     timed: bool
     covariates: Mapping[str, Covariate] = field(default_factory=dict)
+    spans: Spans | None = None
+    sample: Sample | None = None
+    """None where the units are independent."""
 
     @property
     def size(self) -> Array:
         """People, or person-time."""
         return self.copies * self.base
+
+    @property
+    def df(self) -> float:
+        """The degrees of freedom of `variance`."""
+        return self.sample.df if self.sample else np.inf
 
     def take(self, rows: slice | Mask | Index) -> "Patterns":
         return Patterns(
@@ -67,6 +93,8 @@ class Patterns:
             base=self.base[rows],
             timed=self.timed,
             covariates={name: one.take(rows) for name, one in self.covariates.items()},
+            spans=self.spans and self.spans.take(rows),
+            sample=self.sample and self.sample.take(rows),
         )
 
     def groups(self, count: int) -> Iterator["Patterns"]:
@@ -77,6 +105,9 @@ class Patterns:
 
     def variance(self, influence: Array) -> Array:
         """An estimate's variance, from each unit's influence on it. With a column for each, estimates' covariance."""
+        if self.sample:
+            totals = (influence.T * self.copies).T.reshape(len(self.copies), -1)
+            return self.sample.covariance(totals).reshape(influence.shape[1:] * 2)
         weight = self.copies * self.outcome if self.timed else self.copies
         return (influence.T * weight) @ influence
 

@@ -5,8 +5,18 @@ from dataclasses import dataclass
 
 from epispec.core.measures import Kind
 from epispec.spec.expressions import Expression
-from epispec.spec.model import Exposure, Outcome
+from epispec.spec.model import Exposure, Outcome, Sampling
 from epispec.spec.nodes import Word
+
+
+@dataclass(frozen=True)
+class Timing:
+    """A request for each person's time at risk, and how it ended."""
+
+    scale: Word | None = None
+    """A time scale of `follow_up`. None is the time since entry."""
+    at_entry: bool = False
+    """Whether people keep the values that they had at entry. Otherwise each piece of follow-up has its own."""
 
 
 @dataclass(frozen=True)
@@ -29,6 +39,15 @@ class Tabulation:
     """Those of its covariates that are made from the exposure, and are wanted as they would be at each level."""
     split: tuple[Expression, ...] = ()
     """Conditions that divide its strata further, for disclosure. Each stratum then ends in a 0 or 1 for each."""
+    dose: Word | None = None
+    """A numeric exposure, in place of `exposure`. A model has it among its covariates too."""
+    timing: Timing | None = None
+    sampling: Sampling | None = None
+
+    @property
+    def has_patterns(self) -> bool:
+        """Whether an estimator gets the rows as patterns, beside the cells."""
+        return bool(self.covariates or self.timing or self.sampling)
 
     @property
     def label_columns(self) -> tuple[Word, ...]:

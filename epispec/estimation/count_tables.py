@@ -37,7 +37,8 @@ def _shown(plan: Plan, reduced: Reduced) -> list[Tabulation]:
     distinct: dict[tuple[Tabulation, int], Tabulation] = {}
     for one in plan.tabulations:
         if not one.profile and not one.private and not one.outcome.rate:
-            distinct.setdefault((replace(one, covariates=()), reduced.tabulated[one].rows), one)
+            bare = replace(one, covariates=(), timing=None, sampling=None)
+            distinct.setdefault((bare, reduced.tabulated[one].rows), one)
     return list(distinct.values())
 
 

@@ -9,7 +9,7 @@ from epispec.core.measures import Kind, Measure, effects_of, occurrence_of
 from epispec.errors import SpecError
 from epispec.spec.expressions import Expression
 from epispec.spec.made_from import Tie
-from epispec.spec.model import Exposure, Outcome, Standard
+from epispec.spec.model import Exposure, Outcome, Sampling, Standard, TimeScale
 from epispec.spec.nodes import Node, Word
 from epispec.spec.sections import years_in
 from epispec.standards.bands import Band
@@ -50,6 +50,12 @@ class Entry:
     """How a variable is made from the entry's exposure, if it is."""
     is_quantity: Callable[[Word], bool] = lambda name: False
     """Whether the spec, in any entry or variable, treats this one in a way that codes cannot be treated."""
+    sampling: Sampling | None = None
+    """Its `cluster` or `survey`, or the spec's."""
+    time_scales: Mapping[str, TimeScale] = field(default_factory=dict)
+    """The scales and the changes of `follow_up`."""
+    varies_in_time: Callable[[Word], bool] = lambda name: False
+    """Whether a variable is one of those, or is made from one."""
 
     @property
     def tail(self) -> float:

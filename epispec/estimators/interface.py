@@ -9,6 +9,7 @@ from epispec.core.cells import Cells, Profile
 from epispec.core.estimates import Description, Estimate, Grid, Table
 from epispec.core.measures import Measure
 from epispec.core.patterns import Patterns
+from epispec.data.needs import Timing
 from epispec.estimators.entry import Entry
 from epispec.spec.nodes import Word
 from epispec.standards.table import StandardTable
@@ -41,6 +42,8 @@ class Needs:
     """Those of `covariates` that are made from the exposure, and are wanted as they would be at each level."""
     at_zero: Sequence[Word] = ()
     """Products with the exposure that it may hold fixed, as it gives the effect where they are 0."""
+    timing: Timing | None = None
+    """With it, the patterns are people, each with a span of time at risk: `Patterns.spans`."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,6 +78,10 @@ class Estimator(ABC):
     """The ratios of `defines` that e_value may take as its estimate of the exposure's effect. None is all of them."""
     takes_bare_rates: ClassVar[bool] = False
     """Whether it can do with an outcome of rates that come with no counts. Any other method is refused for one."""
+    takes_dose: ClassVar[bool] = False
+    """Whether it can do with a numeric exposure, which it then finds among the covariates. Any other is refused."""
+    takes_sampling: ClassVar[bool] = False
+    """Whether it honours `cluster` and `survey`, through `Patterns.variance`. Any other method is refused."""
 
     @abstractmethod
     def offers(self, entry: Entry) -> Offers:

@@ -11,7 +11,7 @@ from jsonschema import Draft202012Validator, SchemaError
 
 from epispec.estimators import methods
 from epispec.estimators.interface import Estimator
-from epispec.spec.schema import Schema, base_schema, whole_schema
+from epispec.spec.schema import LATER_KEYS, Schema, base_schema, whole_schema
 
 GROUP = "epispec.estimators"
 
@@ -61,7 +61,8 @@ class Registry:
 
 def _check_options(estimator: Estimator) -> None:
     Draft202012Validator.check_schema({"properties": dict(estimator.options), "required": list(estimator.required)})
-    if shared := sorted(set(estimator.options) & set(base_schema()["$defs"]["entry"]["properties"])):
+    reserved = set(base_schema()["$defs"]["entry"]["properties"]) - set(LATER_KEYS)
+    if shared := sorted(set(estimator.options) & reserved):
         raise ValueError(f"its option {shared[0]} is one that every entry has already")
 
 

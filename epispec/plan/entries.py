@@ -13,6 +13,7 @@ from epispec.errors import Place, SpecError
 from epispec.estimators.interface import Description, Entry, Estimator, Needs, own_ratios
 from epispec.plan.exposure_ties import refuse_held_ties
 from epispec.plan.intervals import choose_intervals
+from epispec.plan.sampling import refuse_unhonoured, sampling_of
 from epispec.plan.steps import Step
 from epispec.spec.expressions import Expression
 from epispec.spec.made_from import tie_to
@@ -95,7 +96,10 @@ def tabulation_of(
                 fix = "A column can have one role. An entry may set its own strata and by."
                 raise SpecError.at(name.place, f"{quoted(name)} is {roles[name]}, so it cannot also be {role}.", fix)
     _refuse_misfit(spec, outcome)
-    return Tabulation(_kind(spec, outcome), outcome, exposure, strata, by)
+    tabulation = Tabulation(_kind(spec, outcome), outcome, exposure, strata, by, sampling=spec.sampling)
+    if exposure and exposure.dose:
+        return replace(tabulation, exposure=None, dose=exposure.column)
+    return tabulation
 
 
 def _bands_of(cut: Cut, unit: str) -> dict[str, Band]:
@@ -140,7 +144,8 @@ def _resolved(spec: Spec, request: Request, estimator: Estimator, from_dag: From
     written = spec.root.words_at("strata") if request.strata is None else request.strata
     strata = chosen(written)
     by = spec.by if request.by is None else request.by
-    tabulation = replace(tabulation_of(spec, outcome, exposure, strata, by), where=request.where)
+    sampling = sampling_of(spec, request, outcome)
+    tabulation = replace(tabulation_of(spec, outcome, exposure, strata, by), where=request.where, sampling=sampling)
     defaults = {name: schema["default"] for name, schema in estimator.options.items() if "default" in schema}
     entry = Entry(
         id=node.text_at("id", estimator.name),
@@ -149,7 +154,7 @@ def _resolved(spec: Spec, request: Request, estimator: Estimator, from_dag: From
         design=spec.design,
         kind=tabulation.kind,
         outcome=outcome,
-        exposure=tabulation.exposure,
+        exposure=exposure,
         strata=strata,
         by=by,
         where=request.where,
@@ -164,10 +169,24 @@ def _resolved(spec: Spec, request: Request, estimator: Estimator, from_dag: From
         strata_from_dag=written == (FROM_DAG,),
         own_ratios=own_ratios(estimator),
         is_quantity=partial(is_quantity, spec),
+        sampling=sampling,
+        time_scales=spec.time_scales,
+        varies_in_time=spec.varies_in_time,
     )
     if exposure:
         entry = replace(entry, tie_of=partial(tie_to, spec, exposure.column))
     return entry, tabulation
+
+
+def _refuse_dose(entry: Entry, estimator: Estimator) -> None:
+    if entry.exposure is None or entry.exposure.dose is None or estimator.takes_dose:
+        return
+    name = entry.exposure.column
+    raise entry.refusal(
+        f"{entry.method} compares levels, and the exposure {name} is a number.",
+        f"Band it, as in variables: {{{name}_band: {{cut: {name}, breaks: [...]}}}}, and give this entry "
+        f"exposure: {{column: {name}_band, reference: ...}}. For a number, use regression, cox or matched.",
+    )
 
 
 def _refuse_unmet_needs(spec: Spec, entry: Entry, outcome: Outcome, needs: Needs) -> None:
@@ -196,12 +215,15 @@ def make_step(spec: Spec, request: Request, estimator: Estimator, from_dag: From
     own, tabulation = _resolved(spec, request, estimator, from_dag)
     entry = own
     if followed:
-        shared = {name: getattr(followed.entry, name) for name in ("kind", "tie_of", *FOLLOWED)}
+        shared = {name: getattr(followed.entry, name) for name in ("kind", "tie_of", "sampling", *FOLLOWED)}
         entry = replace(own, followed=followed.entry, **shared)
         tabulation = followed.tabulation
     if entry.outcome.rate and not estimator.takes_bare_rates and not followed:
         fix = "Give the outcome as {cases, person_time}. Rates alone can be standardized, or shown for each stratum."
         raise entry.refusal(f"{entry.method} needs counts, and the outcome gives only rates.", fix)
+    if not followed:
+        _refuse_dose(entry, estimator)
+        refuse_unhonoured(entry, estimator)
     offers = estimator.offers(entry)
     measures, unapplied = choose_intervals(entry, offers)
     entry = replace(entry, measures=measures)
@@ -210,9 +232,14 @@ def make_step(spec: Spec, request: Request, estimator: Estimator, from_dag: From
         needs = replace(needs, cases=followed.needs.cases)
     if needs.strata is not None:
         tabulation = tabulation_of(spec, own.outcome, entry.exposure, tuple(needs.strata), own.by)
-        tabulation = replace(tabulation, where=request.where, private=needs.matching is not None)
-    if needs.covariates:
-        tabulation = replace(tabulation, covariates=tuple(needs.covariates), recomputed=tuple(needs.recomputed))
+        tabulation = replace(
+            tabulation, where=request.where, private=needs.matching is not None, sampling=entry.sampling
+        )
+    if needs.covariates or (tabulation.dose and not followed):
+        covariates = dict.fromkeys(filter(None, [tabulation.dose, *needs.covariates]))
+        tabulation = replace(tabulation, covariates=tuple(covariates), recomputed=tuple(needs.recomputed))
+    if needs.timing:
+        tabulation = replace(tabulation, timing=needs.timing)
     _refuse_unmet_needs(spec, entry, own.outcome, needs)
     step = Step(entry, estimator, needs, tabulation, offers, unapplied, _description(entry, estimator, needs))
     refuse_held_ties(step, spec)

@@ -28,6 +28,7 @@ from epispec.spec.model import (
     Population,
     Reading,
     Recode,
+    Sampling,
     Spec,
     Standard,
     TimeScale,
@@ -64,6 +65,7 @@ def meaning(plan: Plan) -> Meaning:
         "disclosure": spec.disclosure and _disclosure(spec.disclosure),
         "dag": spec.dag and _dag(spec.dag),
         "follow_up": spec.follow_up and _follow_up(spec.follow_up),
+        **_sampling(spec.sampling),
     }
     return {name: section for name, section in sections.items() if section}
 
@@ -182,7 +184,7 @@ def _variable(variable: Variable) -> Meaning:
         keys = {"breaks": rule.breaks, "closed": rule.closed, "labels": rule.labels, "cut": rule.column}
     elif isinstance(rule, Recode):
         keys = {"into": {label: _unordered(values) for label, values in rule.into.items()}, "recode": rule.column}
-    return _given(keys | {"type": variable.type or None})
+    return _given(keys | {"type": variable.type or None, "reference": variable.reference})
 
 
 def _time_scale(scale: TimeScale) -> Meaning:
@@ -196,7 +198,28 @@ def _time_scale(scale: TimeScale) -> Meaning:
     }
 
 
+def _sampling(sampling: Sampling | None) -> Meaning:
+    if sampling is None:
+        return {}
+    if not sampling.is_survey:
+        return _given({"cluster": sampling.cluster})
+    survey = {
+        "weight": sampling.weight,
+        "cluster": sampling.cluster,
+        "stratum": sampling.stratum,
+        "single_cluster": _unless(sampling.single_cluster, "refuse"),
+    }
+    return {"survey": _given(survey)}
+
+
 def _exposure(exposure: Exposure) -> Meaning:
+    if dose := exposure.dose:
+        spline = {
+            "reference": exposure.reference or None,
+            "at": _unordered(dose.at) or None,
+            "knots": dose.knots or None,
+        }
+        return _given({"column": exposure.column, "per": dose.per} | spline)
     return _given({"column": exposure.column, "reference": exposure.reference, "levels": exposure.levels or None})
 
 
@@ -218,6 +241,7 @@ def _outcome(outcome: Outcome) -> Meaning:
             "fractional": _unless(outcome.fractional, False),
             "rate": outcome.rate,
             "per": _unless(outcome.per, 1),
+            "competing": _unordered(outcome.competing) or None,
         }
     )
 
@@ -260,6 +284,8 @@ def _entry(step: Step, spec: Spec) -> Meaning:
         keys["exposure"] = entry.exposure and _exposure(entry.exposure)
     if entry.outcome != spec.outcome:
         keys["outcome"] = _outcome(entry.outcome)
+    if entry.sampling != spec.sampling:
+        keys |= _sampling(entry.sampling)
     if entry.where:
         keys["where"] = entry.where.canonical
     if entry.confidence != spec.confidence:

@@ -44,7 +44,7 @@ def _can_plan(spec: Spec, request: Request) -> bool:
     standard = request.node.text_at("standard")
     if standard and not spec.is_sound("standards", standard):
         return False
-    return all(spec.is_sound(key) for key in ("design", "follow_up", *inherited))
+    return all(spec.is_sound(key) for key in ("design", "follow_up", "cluster", "survey", *inherited))
 
 
 def _followed(request: Request, option: str, spec: Spec, steps: Mapping[str, Step]) -> Step | None:
@@ -55,6 +55,9 @@ def _followed(request: Request, option: str, spec: Spec, steps: Mapping[str, Ste
             raise SpecError.at(
                 request.node.keys[key].place, f"this entry takes its {key} from {name}.", "Remove it here."
             )
+    if request.sampling:
+        message = f"this entry takes its {request.sampling.key} from {name}."
+        raise SpecError.at(request.sampling.place, message, "Remove it here.")
     if name in steps and steps[name].entry.followed is None:
         return steps[name]
     ids = [one.node.text_at("id", one.method) for one in spec.requests]

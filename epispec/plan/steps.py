@@ -106,7 +106,11 @@ class Plan:
         for one in self.tabulations[1:]:
             is_alike = (one.kind, one.outcome) == (top.kind, top.outcome)
             columns = {column for table in (*crossed, one) for column in table.label_columns}
-            if is_alike and not (one.profile or one.private or one.covariates) and len(columns) <= _MOST_CROSSED:
+            if (
+                is_alike
+                and not (one.profile or one.private or one.covariates or one.timing)
+                and len(columns) <= _MOST_CROSSED
+            ):
                 crossed.append(one)
         return crossed if len(crossed) > 1 else []
 
@@ -139,10 +143,11 @@ class Plan:
     def _named_values(self) -> Iterator[tuple[Word, Sequence[Word]]]:
         """Columns, each with values that the spec lists together."""
         for exposure in self.spec.exposures():
-            yield exposure.column, exposure.levels or (exposure.reference,)
+            if not exposure.dose:
+                yield exposure.column, exposure.levels or (exposure.reference,)
         for outcome in self.spec.outcomes():
             if outcome.column:
-                yield outcome.column, outcome.event + outcome.non_event
+                yield outcome.column, outcome.event + outcome.non_event + outcome.competing
         for step in self.steps:
             yield from ((column, [label]) for column, label in step.needs.labels)
             standard = self.spec.standards.get(step.needs.standard or "")

@@ -92,6 +92,11 @@ def described_as(scale: Variable, description: Variable) -> Variable:
 
 def _scale(node: Node, name: Word, entry: Word) -> Variable:
     origin = node.word_at("origin")
+    if not node.get("breaks"):
+        if origin is None or node.get("labels"):
+            fix = "Add breaks. Only a scale with an origin can do without, to serve as the scale of cox."
+            raise SpecError.at(node.place, f"the scale {quoted(name)} has no breaks.", fix)
+        return Variable(name, TimeScale(origin, (-math.inf, math.inf), "left", ("all",)), node.text_at("label"))
     if any(isinstance(limit.value, str) for limit in node.at("breaks").value):
         return _scale_of_durations(node, name, origin)
     cut = sections.cut(node, origin or entry, "left")

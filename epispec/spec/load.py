@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -16,11 +16,12 @@ from epispec.spec import sections, tables
 from epispec.spec.dag import read_dag
 from epispec.spec.expressions import parse_expression
 from epispec.spec.follow_up import described_as, read_follow_up
-from epispec.spec.model import FollowUp, Report, Spec, Variable, is_sound
+from epispec.spec.model import FollowUp, Report, Sampling, Spec, Variable, is_sound
 from epispec.spec.nodes import Node, Word, from_mapping, parse_yaml
 from epispec.spec.population import outcome_against
 from epispec.spec.report import read_report
-from epispec.spec.schema import Schema, validate
+from epispec.spec.sampling import read_sampling
+from epispec.spec.schema import Schema, own_options, validate
 
 _T = TypeVar("_T")
 
@@ -58,7 +59,7 @@ def load_spec(source: Path | Mapping[str, Any], schema: Schema, problems: list[P
     if not located:
         root.value.setdefault("data", Node({}, root.place))
     parts = _Parts(root, validate(root, schema, problems), problems)
-    return _build(parts, folder, hashlib.sha256(content).hexdigest(), located)
+    return _build(parts, folder, hashlib.sha256(content).hexdigest(), located, own_options(schema))
 
 
 @dataclass
@@ -116,7 +117,14 @@ def _add_time_scales(variables: dict[Word, Variable], follow_up: FollowUp, probl
         variables[scale.name] = described_as(scale, described) if described else scale
 
 
-def _build(parts: _Parts, folder: Path, sha256: str, located: bool) -> Spec:
+def _sampling(parts: _Parts) -> Sampling | None:
+    given = [key for key in ("cluster", "survey") if key in parts.root.value]
+    if not given or not all(is_sound(parts.broken, (key,)) for key in given):
+        return None
+    return parts.one(lambda _: read_sampling(parts.root), given[0])
+
+
+def _build(parts: _Parts, folder: Path, sha256: str, located: bool, own: Mapping[str, Sequence[str]]) -> Spec:
     root = parts.root
     variables = parts.named(sections.variable, "variables")
     follow_up = parts.one(read_follow_up, "follow_up")
@@ -144,7 +152,7 @@ def _build(parts: _Parts, folder: Path, sha256: str, located: bool) -> Spec:
         standards=dict(parts.named(lambda node, name: tables.standard(node, name, folder), "standards").items()),
         confidence=parts.one(Node.plain, "confidence") or 0.95,
         per=float(parts.one(Node.plain, "per") or 1000),
-        requests=parts.listed(lambda node: sections.request(node, read_outcome), "measures"),
+        requests=parts.listed(lambda node: sections.request(node, read_outcome, own), "measures"),
         checks=tuple(parts.named(sections.check, "checks").values()),
         disclosure=parts.one(sections.disclosure, "disclosure"),
         report=parts.one(lambda node: read_report(node, folder), "report") or Report(),
@@ -152,5 +160,6 @@ def _build(parts: _Parts, folder: Path, sha256: str, located: bool) -> Spec:
         follow_up=follow_up,
         accept=parts.named(lambda node, _: " ".join(node.text.split()), "accept"),
         population=population,
+        sampling=_sampling(parts),
         broken=frozenset(parts.broken),
     )

@@ -157,6 +157,8 @@ class Variable:
     label: str = ""
     unit: str = ""
     type: str = ""
+    reference: Word | None = None
+    """The category that its others are compared with, among a model's coefficients."""
 
     @property
     def sources(self) -> tuple[Word, ...]:
@@ -212,11 +214,48 @@ class Dag:
 
 
 @dataclass(frozen=True)
+class Dose:
+    """How a numeric exposure enters a model: as a line if it has `per`, and else as a spline."""
+
+    per: float | None = None
+    at: tuple[Word, ...] = ()
+    """The values to compare with the reference, as the spec spells them."""
+    knots: tuple[float, ...] = ()
+
+
+@dataclass(frozen=True)
 class Exposure:
     column: Word
     reference: Word
+    """Empty for a number that enters as a line."""
     levels: tuple[Word, ...] = ()
     label: str = field(default="", compare=False)
+    dose: Dose | None = None
+    """None for an exposure with levels."""
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """How the rows were sampled, where they are not independent people: in clusters, or by a survey."""
+
+    place: Place = field(compare=False)
+    cluster: Word | None = None
+    weight: Word | None = None
+    stratum: Word | None = None
+    single_cluster: str = "refuse"
+
+    @property
+    def is_survey(self) -> bool:
+        return self.weight is not None
+
+    @property
+    def key(self) -> str:
+        """The spec's key for it."""
+        return "survey" if self.is_survey else "cluster"
+
+    @property
+    def columns(self) -> tuple[Word, ...]:
+        return tuple(name for name in (self.weight, self.stratum, self.cluster) if name is not None)
 
 
 @dataclass(frozen=True)
@@ -240,6 +279,7 @@ class Outcome:
     rate: Word | None = None
     per: float = 1.0
     """The person-time that `rate` is per."""
+    competing: tuple[Word, ...] = ()
 
     @property
     def denominator(self) -> Word | None:
@@ -335,6 +375,7 @@ class Request:
     by: tuple[Word, ...] | None
     exposure: Exposure | None
     outcome: Outcome | None
+    sampling: Sampling | None = None
 
 
 @dataclass(frozen=True)
@@ -366,6 +407,7 @@ class Spec:
     accept: Mapping[Word, str]
     """The author's reason for each code of a warning."""
     population: Population | None = None
+    sampling: Sampling | None = None
 
     broken: frozenset[tuple[str | int, ...]] = frozenset()
     """Paths with errors. Their values are left out above, so that the rest can still be checked."""
@@ -419,6 +461,14 @@ class Spec:
                 waiting += chosen_from(variable.rule, or_adjusted=True)
         return units.pop() if len(units) == 1 else ""
 
+    @property
+    def time_scales(self) -> dict[str, TimeScale]:
+        """The scales and the changes of `follow_up`."""
+        return {name: one.rule for name, one in self.variables.items() if isinstance(one.rule, TimeScale)}
+
+    def varies_in_time(self, name: str) -> bool:
+        return any(fold(scale) in self.roots(name) for scale in self.time_scales)
+
     def roots(self, name: str) -> frozenset[str]:
         """A column or variable and all that it is made from, in lower case."""
         return self.lineage(name).names
@@ -444,6 +494,9 @@ class Spec:
 
     def exposures(self) -> Iterator[Exposure]:
         return (one for one in (self.exposure, *(request.exposure for request in self.requests)) if one)
+
+    def samplings(self) -> Iterator[Sampling]:
+        return (one for one in (self.sampling, *(request.sampling for request in self.requests)) if one)
 
     def outcomes(self) -> Iterator[Outcome]:
         return (one for one in (self.outcome, *(request.outcome for request in self.requests)) if one)

@@ -16,6 +16,8 @@ from epispec.spec.nodes import Node
 Schema = dict[str, Any]
 Path = tuple[str | int, ...]
 
+# Keys that entries gained after plugins could name options. A method with an option of such a name keeps it.
+LATER_KEYS = ("cluster", "survey")
 _TYPES = {
     "string": "text",
     "number": "a number",
@@ -39,14 +41,17 @@ def whole_schema(methods: Mapping[str, Schema]) -> Schema:
     entry, names = schema["$defs"]["entry"], sorted(methods)
     entry["properties"]["method"]["enum"] = names
     entry["allOf"] = [{"if": {"type": "string"}, "then": {"enum": names}}]
+    later = {key: entry["properties"].pop(key) for key in LATER_KEYS}
     for name in names:
         own = methods[name]
+        if kept := [key for key in LATER_KEYS if key in own["properties"]]:
+            entry.setdefault("x-own-options", {})[name] = kept
         entry["allOf"].append(
             {
                 "if": {"type": "object", "required": ["method"], "properties": {"method": {"const": name}}},
                 "then": {
                     **own,
-                    "properties": dict.fromkeys(entry["properties"], True) | own["properties"],
+                    "properties": dict.fromkeys(entry["properties"], True) | later | own["properties"],
                     "additionalProperties": False,
                 },
             }
@@ -57,6 +62,12 @@ def whole_schema(methods: Mapping[str, Schema]) -> Schema:
             refusal = {"not": {}, "x-message": message, "x-fix": f"Write {{method: {name}, {example}}}."}
             entry["allOf"].append({"if": {"const": name}, "then": refusal})
     return schema
+
+
+def own_options(schema: Schema) -> Mapping[str, Sequence[str]]:
+    """By method, those of LATER_KEYS that are options of its own."""
+    options: Mapping[str, Sequence[str]] = schema["$defs"]["entry"].get("x-own-options", {})
+    return options
 
 
 def _type(validator: Any, types: Any, instance: Any, schema: Schema) -> Iterator[ValidationError]:

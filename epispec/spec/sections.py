@@ -10,6 +10,7 @@ from itertools import pairwise
 from epispec import limits
 from epispec.common.text import as_number, fold, listing, number_label, plural, quoted, suggestion
 from epispec.errors import Place, Problem, SpecError
+from epispec.spec.dose import is_numeric, numeric_exposure
 from epispec.spec.expressions import Expression, parse_expression
 from epispec.spec.model import (
     YEARS_IN,
@@ -23,10 +24,11 @@ from epispec.spec.model import (
     Variable,
 )
 from epispec.spec.nodes import Node, Word
+from epispec.spec.sampling import read_sampling
 
 # The keys that each form needs, and those that it may have.
 _OUTCOME_FORMS: Sequence[tuple[set[str], set[str]]] = (
-    ({"column", "event"}, {"non_event", "person_time", "time_unit"}),
+    ({"column", "event"}, {"non_event", "competing", "person_time", "time_unit"}),
     ({"value"}, set()),
     ({"cases", "person_time"}, {"time_unit", "fractional"}),
     ({"cases", "total"}, {"fractional"}),
@@ -105,7 +107,9 @@ def variable(node: Node, name: Word) -> Variable:
         rule = Recode(source, into)
     elif form == "expression":
         rule = parse_expression(source)
-    return Variable(name, rule, node.text_at("label"), node.text_at("unit"), node.text_at("type"))
+    return Variable(
+        name, rule, node.text_at("label"), node.text_at("unit"), node.text_at("type"), node.word_at("reference")
+    )
 
 
 def in_order(variables: Mapping[Word, Variable], place: Place) -> dict[str, Variable]:
@@ -123,6 +127,11 @@ def in_order(variables: Mapping[Word, Variable], place: Place) -> dict[str, Vari
 
 
 def exposure(node: Node) -> Exposure:
+    if is_numeric(node):
+        return numeric_exposure(node)
+    if not node.get("reference"):
+        fix = "Add reference: the level that the others are compared with. For a number, add per: 1."
+        raise SpecError.at(node.place, "the exposure has no reference.", fix)
     reference = node.at("reference").word()
     levels = node.words_at("levels")
     refuse_repeats(levels)
@@ -165,12 +174,15 @@ def outcome(node: Node) -> Outcome:
         )
     event, non_event = node.words_at("event"), node.words_at("non_event")
     refuse_repeats(event + non_event, "A value is either an event or a non-event.")
+    competing = node.words_at("competing")
+    refuse_repeats(event + non_event + competing, "A value is an event, a competing event, or neither.")
     columns = {key: node.word_at(key) for key in ("column", "value", "cases", "total", "noncases", "person_time")}
     refuse_repeats((name for name in columns.values() if name), "Each part of the outcome needs its own column.")
     return Outcome(
         node.place,
         event=event,
         non_event=non_event,
+        competing=competing,
         time_unit=node.value_at("time_unit", "years"),
         label=node.text_at("label"),
         unit=node.text_at("unit"),
@@ -198,7 +210,8 @@ def columns(node: Node) -> tuple[Word, ...]:
     return node.words()
 
 
-def request(node: Node, read_outcome: Callable[[Node], Outcome]) -> Request:
+def request(node: Node, read_outcome: Callable[[Node], Outcome], own_options: Mapping[str, Sequence[str]]) -> Request:
+    """`own_options` are, by method, the keys that it takes for its own although every entry has them."""
     if not isinstance(node.value, dict):
         return Request(node.word(), Node({}, node.place), None, None, None, None, None)
     return Request(
@@ -209,6 +222,7 @@ def request(node: Node, read_outcome: Callable[[Node], Outcome]) -> Request:
         by=columns(node.at("by")) if node.get("by") else None,
         exposure=exposure(node.at("exposure")) if node.get("exposure") else None,
         outcome=read_outcome(node.at("outcome")) if node.get("outcome") else None,
+        sampling=read_sampling(node, apart_from=own_options.get(node.text_at("method"), ())),
     )
 
 

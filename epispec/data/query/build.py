@@ -13,6 +13,7 @@ from epispec.data.query.counted_rows import compile_counted_once, compile_margin
 from epispec.data.query.covariates import compile_covariate
 from epispec.data.query.lexis import Lexis
 from epispec.data.query.outcomes import Amount, OutcomeCompiler
+from epispec.data.query.sampling import compile_sampling
 from epispec.data.query.scan_query import Keys, Query, Watches
 from epispec.data.query.selection import Selection, compile_selection
 from epispec.data.query.sums import Sums
@@ -106,6 +107,7 @@ def build_query(spec: Spec, source: Source, conventions: Conventions, wanted: Wa
         faults=faults,
         watches=watches,
         sums=sums.by_name,
+        row_terms=sums.row_terms,
         crossed=wanted.crossed,
     )
 
@@ -138,13 +140,15 @@ def _follow_up_sums(lexis: Lexis, count: Amount | None, sums: Sums) -> dict[str,
     if count:
         terms["people"] = f"CAST({lexis.is_first} AS INTEGER)"
         times = f" * TRY_CAST({count.value} AS HUGEINT)"
-    return {name: sums.add(f"coalesce(CAST(sum(({term}){times}) AS DOUBLE), 0)") for name, term in terms.items()}
+    terms = {name: f"({term}){times}" for name, term in terms.items()}
+    return {name: sums.add(f"coalesce(CAST(sum({term}) AS DOUBLE), 0)", term) for name, term in terms.items()}
 
 
 def _kinds(variables: Variables, tabulations: Sequence[Tabulation]) -> dict[Word, VariableKind]:
     names = [name for one in tabulations for name in one.covariates]
     names += [one.strata[0] for one in tabulations if one.profile]
-    return {name: kind_of(variables, name) for name in dict.fromkeys(names)}
+    kinds = {name: kind_of(variables, name) for name in dict.fromkeys(names)}
+    return kinds | {one.dose: VariableKind(is_number=True, is_stated=True) for one in tabulations if one.dose}
 
 
 def _keys(
@@ -160,7 +164,10 @@ def _keys(
     first_missing = {}
     for names in models:
         first_missing[names] = variables.define(sql.case((covariates[name].missing, i) for i, name in enumerate(names)))
-    return Keys(labels, wheres, covariates, first_missing, _recoded(variables, selection))
+    doses = dict.fromkeys(one.dose for one in tabulations if one.dose)
+    no_dose = {name: variables.define(compile_covariate(variables, name, kinds[name]).missing) for name in doses}
+    samplings = {one.sampling: compile_sampling(variables, one.sampling) for one in tabulations if one.sampling}
+    return Keys(labels, wheres, covariates, first_missing, _recoded(variables, selection), no_dose, samplings)
 
 
 def _rows_needing_label(variables: Variables, selection: Selection, name: str) -> str:
@@ -182,7 +189,8 @@ def _refuse_missing(variables: Variables, tabulations: Sequence[Tabulation], whe
         if one.profile:
             continue
         rows = wheres[one.where] if one.where else "TRUE"
-        for column in (*one.label_columns, *one.outcome.columns, *one.covariates):
+        design = one.sampling.columns if one.sampling else ()
+        for column in filter(None, (one.dose, *one.label_columns, *one.outcome.columns, *one.covariates, *design)):
             variables.fault(
                 f"{rows} AND {variables.is_missing(column)}",
                 [],

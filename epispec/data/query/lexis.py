@@ -103,6 +103,7 @@ class Lexis:
         cutting = {name: one for name, one in self._scales.items() if _has_an_end(one)}
         self.start, self.end = self._within_breaks(list(cutting.values()))
         """Of a row's follow-up; and once that is split, of the piece."""
+        self.unsplit = self.start, self.end
         self.is_first = "TRUE"
         self._is_cut = variables.define(f"{self.start} > {self.entry} OR {self.end} < {self.exit}")
         self.gates = self._gates(list(cutting))
@@ -187,6 +188,10 @@ class Lexis:
                     lambda found, name=scale.column: f"{quoted(found)} in column {quoted(name)} is after {exit}.",
                     "If two digits have put it in the wrong century, write the years in full.",
                 )
+
+    def origin_of(self, scale: Word | None) -> str:
+        """The tick from which a scale counts; with None, the entry."""
+        return self.entry if scale is None else self._origin(self._scales[scale])
 
     def _origin(self, scale: TimeScale) -> str:
         if scale.calendar:

@@ -8,6 +8,7 @@ from epispec.data import sql
 from epispec.data.needs import Banded, Tabulation
 from epispec.data.query.covariates import CovariateSql
 from epispec.data.query.outcomes import Amount, OutcomeSql
+from epispec.data.query.sampling import SamplingSql
 from epispec.data.query.selection import Selection
 from epispec.data.query.values.faults import Fault
 from epispec.data.query.values.kinds import VariableKind
@@ -19,7 +20,7 @@ from epispec.data.query.watches.cautions import Cautions
 from epispec.data.query.watches.file_watches import ErrorWatch
 from epispec.data.query.watches.odd_values import HiddenMissing
 from epispec.spec.expressions import Expression
-from epispec.spec.model import Check, Outcome, Spec
+from epispec.spec.model import Check, Outcome, Sampling, Spec
 from epispec.spec.nodes import Word
 
 
@@ -35,6 +36,9 @@ class Keys:
     """For a model's covariates, the index of the first that a row lacks."""
     recoded: Mapping[str, Key]
     """For each variable that recodes a column, the values that it must provide for."""
+    no_dose: Mapping[Word, str]
+    """For each numeric exposure, whether a row lacks it."""
+    samplings: Mapping[Sampling, SamplingSql]
 
 
 @dataclass(frozen=True)
@@ -86,6 +90,8 @@ class Query:
     watches: Watches
     sums: Mapping[str, str]
     """Every aggregate, by name."""
+    row_terms: Mapping[str, str]
+    """By the same names, what one row adds to the count of rows and to each sum of follow-up."""
     crossed: Sequence[Tabulation] = ()
     """The tabulations that are also summed by all their keys at once."""
 
@@ -125,6 +131,10 @@ class Query:
         for one in (self.top, tabulation):
             keys |= self.outcomes[one.outcome].keys
             keys |= {self.keys.labels[column].alias for column in one.label_columns}
+            if one.dose:
+                keys.add(self.keys.no_dose[one.dose])
+            if one.sampling:
+                keys.add(self.keys.samplings[one.sampling].first_missing)
         keys |= {self.keys.wheres[where] for where in tabulation.split}
         if tabulation.where:
             keys.add(self.keys.wheres[tabulation.where])

@@ -12,10 +12,14 @@ class Sums:
     def __init__(self, projection: sql.Projection, lexis: Lexis | None) -> None:
         self._projection, self._lexis = projection, lexis
         self.by_name = {ROWS: "count(*)"}
+        self.row_terms = {ROWS: f"CAST({lexis.is_first} AS INTEGER)" if lexis else "1"}
+        """What one row adds, for the sums that a survey must weight."""
         if lexis:
             self.by_name = {ROWS: sql.count_of(lexis.is_first), PIECES: "count(*)"}
 
-    def add(self, aggregate: str) -> str:
+    def add(self, aggregate: str, row_term: str = "") -> str:
+        if row_term:
+            self.row_terms[aggregate] = row_term
         self.by_name[aggregate] = aggregate
         return aggregate
 

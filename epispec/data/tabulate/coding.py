@@ -138,10 +138,16 @@ class Coding:
 
     def events(self, frame: Frame, outcome: Outcome) -> Mask:
         """Which of the frame's rows had the event."""
+        return self._having(frame, outcome, outcome.event)
+
+    def competing_events(self, frame: Frame, outcome: Outcome) -> Mask:
+        return self._having(frame, outcome, outcome.competing)
+
+    def _having(self, frame: Frame, outcome: Outcome, values: Sequence[Word]) -> Mask:
         assert outcome.column is not None
 
         def among(eligible: bool) -> Mask:
-            places = map(self.labels(column, eligible).find, outcome.event)
+            places = map(self.labels(column, eligible).find, values)
             return np.isin(self.codes(frame, column, eligible), [place for place in places if place is not None])
 
         column = outcome.column
@@ -151,7 +157,7 @@ class Coding:
     def _check_non_events(self, column: Word, outcome: Outcome) -> None:
         """Every value must be known to mean an event or none."""
         labels = self.labels(column)
-        events = {labels.find(word) for word in outcome.event}
+        events = {labels.find(word) for word in (*outcome.event, *outcome.competing)}
         others = [i for i in range(len(labels.names)) if i not in events]
         if outcome.non_event:
             known = {labels.find(word) for word in outcome.non_event}
@@ -159,7 +165,7 @@ class Coding:
                 fix = "Add each to event or non_event, or to data.na if it means missing."
                 key = self._query.variables.key(column)
                 raise self._stray(key, labels, strays, "which is neither an event nor a non-event", fix)
-        elif len(labels.names) > 2 or len(others) > 1:
+        elif len(others) > 1 or (len(labels.names) > 2 and not outcome.competing):
             source = self._query.variables.source.name
             message = f"column {quoted(column)} of {source} has more values than event and no event."
             fix = "List those that mean no event under non_event, and any that mean missing under data.na."
@@ -172,6 +178,12 @@ class Coding:
         if not outcome.non_event and len(whole.names) > 1 and len(unseen) == len(outcome.event):
             message = f"{quoted(unseen[0])} is not a value of column {quoted(column)}."
             raise SpecError.at(unseen[0].place, message, whole.inventory())
+        for word in outcome.competing:
+            # With no list of non-events, one that is misspelt would be taken for censoring.
+            if whole.find(word) is None and not outcome.non_event:
+                fix = f"{whole.inventory()}\nIf nobody had it, list the values that mean no event under non_event."
+                raise SpecError.at(word.place, f"{quoted(word)} is not a value of column {quoted(column)}.", fix)
+        unseen += [word for word in outcome.competing if whole.find(word) is None]
         self._check_non_events(column, outcome)
         if unseen:
             message = f"No row has {column} {listing(map(quoted, unseen), 'or')}, which the spec counts as an event."

@@ -1,6 +1,6 @@
-"""Fetches the rows that a model is fitted to, told apart by their covariates, in an order of their own."""
+"""Makes the patterns that a model is fitted to, from the rows fetched, in an order of their own."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from itertools import chain
 from typing import Any
@@ -8,43 +8,27 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from epispec import limits
-from epispec.common.text import listing
 from epispec.core.patterns import Covariate, Patterns
-from epispec.data import sql
+from epispec.core.sample import Sample
 from epispec.data.engines.interface import Engine
 from epispec.data.needs import Tabulation
+from epispec.data.query.row_request import RowRequest, request_rows
 from epispec.data.query.scan_query import Query
-from epispec.data.query.sums import ROWS
 from epispec.data.query.values.kinds import MOST_CODES, VariableKind
 from epispec.data.tabulate.coding import Coding
 from epispec.data.tabulate.recomputed import Recomputed
-from epispec.data.tabulate.scan import Frame, Scan
-from epispec.data.tabulate.tabulator import Tabulator
-from epispec.errors import DataError
+from epispec.data.tabulate.row_fetch import Fetched, RowFetcher
+from epispec.data.tabulate.scan import Scan
+from epispec.data.tabulate.survey_design import Designs
+from epispec.data.tabulate.tabulator import Placed, Tabulator
+from epispec.data.tabulate.units import UnitReader, number
 from epispec.spec.nodes import Word
-from epispec.stats.arrays import Index, floats
+from epispec.stats.arrays import Array, Index, distinct_rows, floats, ranked
 
-# Up to this many values, the engine sends back a key's code and not its text.
-_FEW = 64
 _MOST_SORTED = 200_000
 _MIXER = np.uint64(0x9E3779B97F4A7C15)
 
-
-def _coded(alias: str, values: Sequence[Any]) -> str:
-    if len(values) > _FEW:
-        return alias
-    tests = [
-        f"{alias} = {str(value).upper() if isinstance(value, bool) else sql.literal(value)}" for value in values[1:]
-    ]
-    return f"CAST({sql.case(zip(tests, range(1, len(values)), strict=True), 0)} AS SMALLINT)"
-
-
-def _codes(column: NDArray[Any], values: Sequence[Any]) -> Index:
-    if len(values) <= _FEW:
-        return np.asarray(column)
-    places = {value: i for i, value in enumerate(values)}
-    return np.fromiter(map(places.__getitem__, column.tolist()), dtype=np.intp, count=len(column))
+AtLevels = Mapping[Word, Mapping[str, str]]  # For each covariate that is made from the exposure, its SQL by level.
 
 
 def _fixed_order(group: Index, columns: Iterable[NDArray[Any]]) -> Index:
@@ -58,11 +42,47 @@ def _fixed_order(group: Index, columns: Iterable[NDArray[Any]]) -> Index:
     return order[np.argsort(group[order], kind="stable")] if group.any() else order
 
 
-def _columns(covariates: Iterable[Covariate]) -> Iterator[NDArray[Any]]:
-    for covariate in covariates:
+def _traits(patterns: Patterns) -> Iterator[NDArray[Any]]:
+    """All that tells patterns apart, beyond their cells and their outcome."""
+    for covariate in patterns.covariates.values():
         yield covariate.values
         if covariate.at_levels is not None:
             yield from covariate.at_levels.T
+    if spans := patterns.spans:
+        yield from (one for one in (spans.start, spans.stop, spans.competing) if one is not None)
+    if patterns.sample:
+        yield patterns.sample.cluster
+
+
+def _merged(patterns: Patterns) -> Patterns:
+    """Rows that were told apart only for another entry's sake become one pattern again."""
+    index = distinct_rows(patterns.group, patterns.stratum, patterns.level, patterns.outcome, *_traits(patterns))[1]
+
+    def added(copies: Array) -> Array:
+        order = np.argsort(copies)  # So that the sum does not hang on the order of the rows.
+        return floats(np.bincount(index[order], copies[order]))
+
+    merged = replace(patterns.take(ranked(index)[0]), copies=added(patterns.copies))
+    if merged.sample and patterns.sample:
+        return replace(merged, sample=replace(merged.sample, unweighted=added(patterns.sample.unweighted)))
+    return merged
+
+
+def _in_order(patterns: Patterns, is_in_files_order: bool) -> Patterns:
+    if is_in_files_order and len(patterns.copies) > _MOST_SORTED:
+        # That is as fixed as any.
+        return patterns.take(np.argsort(patterns.group, kind="stable")) if patterns.group.any() else patterns
+    parts = [patterns.stratum, patterns.level, patterns.copies, patterns.outcome]
+    return patterns.take(_fixed_order(patterns.group, chain(parts, _traits(patterns))))
+
+
+def _with_mean_weight_of_one(patterns: Patterns) -> Patterns:
+    """Estimates do not hang on the weights' scale, but what is sparse, and when a fit has converged, would."""
+    sample = patterns.sample
+    if sample is None or sample.design is None or not len(patterns.copies):
+        return patterns
+    mean = float(patterns.copies.sum() / sample.unweighted.sum())
+    return replace(patterns, copies=patterns.copies / mean, sample=replace(sample, mean_weight=mean))
 
 
 def _judged(covariate: Covariate, kind: VariableKind) -> Covariate:
@@ -75,107 +95,78 @@ def _judged(covariate: Covariate, kind: VariableKind) -> Covariate:
 
 class ModelRows:
     def __init__(self, query: Query, scan: Scan, coding: Coding, tabulator: Tabulator, engine: Engine) -> None:
-        self._query, self._scan, self._coding, self._tabulator, self._engine = query, scan, coding, tabulator, engine
+        self._query, self._coding, self._tabulator, self._engine = query, coding, tabulator, engine
+        self._fetcher = RowFetcher(query, scan, engine)
+        self._reader = UnitReader(query, coding, tabulator)
+        self._designs = Designs(query, engine)
 
-    def _is_one_by_one(self, tabulation: Tabulation, rows: int) -> bool:
-        """Measurements make nearly every row a pattern of its own, and grouping them would only cost memory."""
+    def patterns(self, rows: Mapping[Tabulation, int]) -> Iterator[tuple[Tabulation, Patterns]]:
+        """`rows` is how many the cells of each tabulation hold."""
+        at_levels = {one: self._at_levels(one) for one in rows}
+        requests = []
+        for one, count in rows.items():
+            others = [alias for own in at_levels[one].values() for alias in own.values()]
+            requests.append(request_rows(self._query, one, count, others))
+        for request, fetched in self._fetcher.fetch(requests):
+            patterns = self._unordered(request, fetched, at_levels[request.tabulation])
+            if not fetched.is_shared:
+                fetched.columns.clear()
+            if not request.is_measured and (fetched.is_shared or request.span):
+                patterns = _merged(patterns)
+            patterns = _in_order(patterns, fetched.is_one_by_one and request.is_measured)
+            yield request.tabulation, _with_mean_weight_of_one(patterns)
+
+    def _recomputed(self, tabulation: Tabulation) -> Recomputed:
+        return Recomputed(self._query, self._coding, self._engine, tabulation)
+
+    def _at_levels(self, tabulation: Tabulation) -> AtLevels:
         query = self._query
-        if tabulation in query.counted_once:
-            return False
-        is_measured = tabulation.outcome.value or any(
-            query.keys.covariates[name].number for name in tabulation.covariates
-        )
-        return bool(is_measured) and rows <= limits.PATTERNS and self._engine.is_local and not query.selection.lexis
+        kept = [query.selection.eligible, *([query.keys.wheres[tabulation.where]] if tabulation.where else [])]
+        return {name: self._recomputed(tabulation).aliases(name, kept) for name in tabulation.recomputed}
 
-    def _sums(self, tabulation: Tabulation, one_by_one: bool) -> dict[str, str]:
-        """By the scan's name for each sum, the SQL that gives it here."""
-        query = self._query
-        amounts = [*filter(None, [query.count]), *query.amounts_of(tabulation).values()]
-        if one_by_one:
-            return {one.sum: f"coalesce({one.term}, 0)" for one in amounts} | {ROWS: "CAST(1 AS SMALLINT)"}
-        names = [*(one.sum for one in amounts), ROWS, *query.followed.values()]
-        return {name: query.sums[name] for name in names}
-
-    def _kept(self, tabulation: Tabulation) -> list[str]:
-        query = self._query
-        return [query.selection.eligible, *([query.keys.wheres[tabulation.where]] if tabulation.where else [])]
-
-    def _fetch(self, tabulation: Tabulation, rows: int, others: Sequence[str]) -> tuple[Frame, dict[str, NDArray[Any]]]:
-        """Also gives, by their SQL, the numbers that the model uses, and the `others` just as they come."""
-        query, outcome = self._query, self._query.outcomes[tabulation.outcome]
-        own = [query.keys.covariates[name] for name in tabulation.covariates]
-        aliases = sorted({*query.keys_of(tabulation), *(one.key.alias for one in own if one.key)})
-        values = {alias: self._scan.frame([alias]).values[alias] for alias in aliases}
-        numbers = list(dict.fromkeys(filter(None, [*(one.number for one in own), outcome.value])))
-        keys = [*(_coded(alias, values[alias]) for alias in aliases), *numbers, *others]
-        one_by_one = self._is_one_by_one(tabulation, rows)
-        sums = self._sums(tabulation, one_by_one)
-        selected = sql.select_list([*keys, *sums.values()])
-        kept = self._kept(tabulation)
-        grouped = dict.fromkeys([*aliases, *numbers, *others])
-        grouping = "" if one_by_one else f" GROUP BY {', '.join(grouped)} LIMIT {limits.PATTERNS + 1}"
-        text = f"{query.variables.rows(selected, *kept)} SELECT {selected} FROM data WHERE {sql.all_of(kept)}{grouping}"
-        columns = self._engine.columns(text)
-        if not one_by_one and len(columns[0]) > limits.PATTERNS:
-            raise DataError(
-                f"{listing(tabulation.covariates)} tell apart more than the limit of {limits.PATTERNS:,} kinds of row.",
-                "Round the measurements in an expression, or band them with cut.",
-            )
-        codes = {alias: _codes(columns.pop(0), values[alias]) for alias in aliases}
-        found = {alias: floats(np.ma.getdata(columns.pop(0))) for alias in numbers}
-        found |= {alias: columns.pop(0) for alias in others}
-        return Frame(codes, values, dict(zip(sums, columns, strict=True))), found
-
-    def _covariate(self, name: Word, frame: Frame, numbers: Mapping[str, NDArray[Any]]) -> Covariate:
-        if alias := self._query.keys.covariates[name].number:
-            return Covariate(floats(numbers[alias]))
-        codes: NDArray[Any] = self._coding.codes(frame, name).astype(np.int32)
-        return Covariate(codes, self._coding.labels(name).names)
-
-    def patterns(self, tabulation: Tabulation, rows: int) -> Patterns:
-        """`rows` is how many its cells hold."""
-        recomputed = Recomputed(self._query, self._coding, self._engine, tabulation)
-        at_levels = {name: recomputed.aliases(name, self._kept(tabulation)) for name in tabulation.recomputed}
-        others = list(dict.fromkeys(alias for own in at_levels.values() for alias in own.values()))
-        frame, numbers = self._fetch(tabulation, rows, others)
-        placed, amounts = self._tabulator.place(frame, tabulation), self._tabulator.amounts(frame, tabulation)
-        kept, timed = np.flatnonzero(placed.keep), tabulation.kind == "rate"
-        size = amounts.person_time if timed else amounts.people
-        assert size is not None
-        if amounts.events is None:
-            copies, outcome = size[kept], numbers[self._query.outcomes[tabulation.outcome].value][kept]
-        else:
-            events = amounts.events[kept]
-            without_event = size[kept] if timed else size[kept] - events
-            copies = np.concatenate([without_event, events])
-            outcome = np.repeat([0.0, 1.0], len(kept))
-        # A missing count is NaN here, and the cells tell the estimators of it.
-        unit = np.flatnonzero(copies > 0)
-        row = unit % len(kept)
-        covariates: dict[str, Covariate] = {}
-        for name in tabulation.covariates:
-            covariates[name] = _judged(self._covariate(name, frame, numbers).take(kept[row]), self._query.kinds[name])
-            if name in at_levels:
-                fetched = {level: numbers[alias][kept[row]] for level, alias in at_levels[name].items()}
-                covariates[name] = recomputed.covariate(name, covariates[name], fetched, placed.levels)
-        numbers.clear()
-        if len(unit) > _MOST_SORTED and self._is_one_by_one(tabulation, rows):
-            # They came in the file's order, which is as fixed as any.
-            order = np.argsort(placed.group[row], kind="stable")
-        else:
-            parts = [placed.stratum[row], placed.level[row], copies[unit], outcome[unit]]
-            order = _fixed_order(placed.group[row], chain(parts, _columns(covariates.values())))
-        row, unit = row[order], unit[order]
-        for column in covariates:
-            covariates[column] = covariates[column].take(order)
-        base = 1 - outcome[unit] if timed else np.ones(len(unit))
+    def _unordered(self, request: RowRequest, fetched: Fetched, at_levels: AtLevels) -> Patterns:
+        tabulation = request.tabulation
+        placed = self._tabulator.place(fetched.frame, tabulation)
+        kept = np.flatnonzero(placed.keep)
+        units = self._reader.read(request, fetched, fetched.frame, kept)
+        unit = np.flatnonzero(units.copies > 0)
+        row, copies, outcome = units.row[unit], units.copies[unit], units.outcome[unit]
+        sample = self._sample(request, fetched, kept[row], copies)
+        if request.weighted:
+            copies = self._reader.read(request, fetched, fetched.weighted(request), kept).copies[unit]
+        timed = tabulation.kind == "rate" and not tabulation.timing
         return Patterns(
-            placed.group[row],
-            placed.stratum[row],
-            placed.level[row],
-            copies[unit],
-            outcome[unit],
-            base,
-            timed,
-            covariates,
+            group=placed.group[row],
+            stratum=placed.stratum[row],
+            level=placed.level[row],
+            copies=copies,
+            outcome=outcome,
+            base=1 - outcome if timed else np.ones(len(unit)),
+            timed=timed,
+            covariates=dict(self._covariates(tabulation, fetched, kept[row], placed, at_levels)),
+            spans=units.spans and units.spans.take(unit),
+            sample=sample,
         )
+
+    def _sample(self, request: RowRequest, fetched: Fetched, rows: Index, unweighted: Array) -> Sample | None:
+        sampling, own = request.tabulation.sampling, request.sampling
+        if sampling is None or own is None:
+            return None
+        stratum = np.ma.getdata(fetched.columns[own.stratum])[rows] if own.stratum else None
+        cluster, design = self._designs.clusters(sampling, np.ma.getdata(fetched.columns[own.cluster])[rows], stratum)
+        return Sample(cluster, unweighted, design)
+
+    def _covariates(
+        self, tabulation: Tabulation, fetched: Fetched, rows: Index, placed: Placed, at_levels: AtLevels
+    ) -> Iterator[tuple[str, Covariate]]:
+        for name in tabulation.covariates:
+            if alias := self._query.keys.covariates[name].number:
+                covariate = Covariate(number(fetched, alias, rows))
+            else:
+                codes: NDArray[Any] = self._coding.codes(fetched.frame, name)[rows].astype(np.int32)
+                covariate = Covariate(codes, self._coding.labels(name).names)
+            covariate = _judged(covariate, self._query.kinds[name])
+            if name in at_levels:
+                values = {level: fetched.columns[alias][rows] for level, alias in at_levels[name].items()}
+                covariate = self._recomputed(tabulation).covariate(name, covariate, values, placed.levels)
+            yield name, covariate

@@ -43,7 +43,8 @@ class Frame:
         return np.equal(self.numbers(alias), 1)
 
 
-def _factorize(column: NDArray[Any]) -> tuple[Index, list[Any]]:
+def factorize(column: NDArray[Any]) -> tuple[Index, list[Any]]:
+    """Codes into the sorted values, among which None comes first."""
     # One look-up for each row, as a million ids make each of them slow.
     places: defaultdict[Any, int] = defaultdict(count(1).__next__, {None: 0})
     seen = np.fromiter(map(places.__getitem__, column.tolist()), dtype=np.intp, count=len(column))
@@ -67,7 +68,7 @@ class Scan:
         aliases = query.aliases
         sums = dict(zip(query.sums, columns[len(aliases) :], strict=True))
         self.is_faulty = bool(sums[query.watches.faults].any())
-        keys = {alias: _factorize(column) for alias, column in zip(aliases, columns, strict=False)}
+        keys = {alias: factorize(column) for alias, column in zip(aliases, columns, strict=False)}
         # The fast reader lets zero bytes through, which would make labels of their own. The careful one refuses them.
         if any(isinstance(value, str) and "\x00" in value for _, values in keys.values() for value in values):
             source.slow_down()

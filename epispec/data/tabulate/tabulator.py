@@ -111,6 +111,12 @@ class Tabulator:
     def missing(self, frame: Frame, tabulation: Tabulation) -> Iterator[tuple[Word, Mask]]:
         """The columns whose absence leaves a row out. A missing count does not."""
         outcome, parts = tabulation.outcome, self._query.outcomes[tabulation.outcome]
+        keys = self._query.keys
+        if sampling := tabulation.sampling:
+            for i, column in enumerate(sampling.columns):
+                yield column, frame.numbers(keys.samplings[sampling].first_missing) == i
+        if tabulation.dose:
+            yield tabulation.dose, frame.flag(keys.no_dose[tabulation.dose])
         if tabulation.exposure:
             yield tabulation.exposure.column, self._coding.codes(frame, tabulation.exposure.column) < 0
         if outcome.column:
@@ -123,7 +129,7 @@ class Tabulator:
         for column in (*strata, *tabulation.by):
             yield column, self._coding.codes(frame, column) < 0
         for i, column in enumerate(tabulation.covariates):
-            yield column, frame.numbers(self._query.keys.first_missing[tabulation.covariates]) == i
+            yield column, frame.numbers(keys.first_missing[tabulation.covariates]) == i
 
     def analysed(self, frame: Frame) -> Mask:
         keep = frame.numbers(self._query.selection.step) == self._query.selection.last_step

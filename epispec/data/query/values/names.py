@@ -22,6 +22,7 @@ def columns_of(spec: Spec) -> Iterable[Word]:
     yield from spec.follow_up.columns if spec.follow_up else ()
     yield from (column for check in spec.checks for column in check.unique)
     yield from (exposure.column for exposure in spec.exposures())
+    yield from (column for sampling in spec.samplings() for column in sampling.columns)
     yield from (column for outcome in spec.outcomes() for column in outcome.columns)
     yield from (column for outcome in spec.outcomes() for column in outcome.repeated_over or ())
     yield from (column for expression in expressions_of(spec) for column in expression.columns)
