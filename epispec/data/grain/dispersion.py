@@ -20,7 +20,8 @@ def overdispersed(scan: Scan, tabulator: Tabulator, tabulation: Tabulation, are_
     """Rates differ between ages and places as a matter of course, so only rows that are single people are judged,
     unless they `are_replicates`."""
     query, outcome = scan.query, tabulation.outcome
-    if outcome not in query.watches.products:
+    # A variance that is made from the clusters allows for however much their rows vary.
+    if outcome not in query.watches.products or tabulation.sampling:
         return None
     frame = scan.frame(query.keys_of(tabulation))
     placed, amounts = tabulator.place(frame, tabulation), tabulator.amounts(frame, tabulation)
@@ -45,7 +46,7 @@ def overdispersed(scan: Scan, tabulator: Tabulator, tabulation: Tabulation, are_
         return None
     message = (
         f"Rows of one cell vary far more in {outcome.cases} than Poisson counts do, as when events recur or cluster, "
-        "so intervals are too narrow and p-values too small. Compare each row’s own rate instead, as an outcome with "
-        "value, or add strata that explain the differences."
+        "so intervals are too narrow and p-values too small. Name the column of each person or place under cluster, "
+        "or add strata that explain the differences."
     )
     return Note("overdispersed", message, f"Standard errors may be {np.sqrt(observed / expected):.2g} times too small.")

@@ -10,7 +10,7 @@ from epispec.core.notes import Note
 from epispec.data.grain import column_roles as roles
 from epispec.data.grain.lines import Grain
 from epispec.data.grain.margins import ColumnMargins
-from epispec.data.grain.repeats import find_repeats, least_denominator
+from epispec.data.grain.repeats import find_repeats, least_denominator, told_apart_by
 from epispec.data.needs import Tabulation
 from epispec.data.query.scan_query import Query
 from epispec.data.read import markers
@@ -41,7 +41,7 @@ def _candidates(grain: Grain, tabulation: Tabulation, margins: Mapping[int, Colu
     One that is cut or recoded is among them, as the labels that fall together are added.
     """
     variables, outcome = grain.query.variables, tabulation.outcome
-    used = [*tabulation.label_columns, *tabulation.covariates]
+    used = told_apart_by(tabulation)
     exempt: set[int | str] = {variables.identity(name) for name in used}
     exempt |= grain.sources([*filter(markers.is_age, used), *(outcome.repeated_over or ())]) | variables.ages
     for position, column in margins.items():

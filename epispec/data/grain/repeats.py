@@ -8,6 +8,7 @@ from epispec.data.grain import column_roles as roles
 from epispec.data.grain.lines import Grain
 from epispec.data.needs import Tabulation
 from epispec.spec.model import YEARS_IN
+from epispec.spec.nodes import Word
 
 # Equal denominators below these are those of single people, litters or plates.
 _FEWEST_YEARS, _FEWEST_PEOPLE = 50, 20
@@ -49,6 +50,12 @@ def least_denominator(tabulation: Tabulation) -> float:
     return _FEWEST_YEARS / YEARS_IN[tabulation.outcome.time_unit] if tabulation.kind == "rate" else _FEWEST_PEOPLE
 
 
+def told_apart_by(tabulation: Tabulation) -> list[Word]:
+    """The variables whose values are different people, even where they have the same denominator."""
+    design = tabulation.sampling.columns if tabulation.sampling else ()
+    return [*tabulation.label_columns, *tabulation.covariates, *design]
+
+
 def _varying(grain: Grain, cell: Sequence[str], rows: str, size: str, candidates: Sequence[int]) -> list[int]:
     """The columns that mostly differ among the rows of one cell that have one denominator."""
     of_line = {"n": "count(*)"}
@@ -84,7 +91,7 @@ def find_repeats(grain: Grain, tabulation: Tabulation, candidates: Sequence[int]
     query, outcome, is_rate = grain.query, tabulation.outcome, tabulation.kind == "rate"
     size = query.amounts_of(tabulation)[query.outcomes[outcome].denominator_role].term
     rows = grain.rows_of(tabulation)
-    used = (*tabulation.label_columns, *tabulation.covariates)
+    used = told_apart_by(tabulation)
     cell = grain.keys_of(name for name in used if query.variables.identity(name) not in candidates)
     fixed = [*cell, *(grain.key(position) for position in grain.columns if position not in candidates)]
     varying = _varying(grain, fixed, rows, size, candidates)

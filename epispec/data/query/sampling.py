@@ -9,7 +9,10 @@ from epispec.data.query.values.variables import Variables
 from epispec.spec.model import Sampling
 from epispec.spec.nodes import Word
 
-_LARGEST_WEIGHT = 1e10
+ZERO_WEIGHT = -1
+_LEAST_WEIGHT, _LARGEST_WEIGHT = 1e-15, 1e10
+# Some readers of SAS transport files turn their 0 into 5.4e-79.
+_AS_ZERO = 1e-70
 
 
 @dataclass(frozen=True)
@@ -20,15 +23,22 @@ class SamplingSql:
     weight: str
     """Empty, as `stratum` is, where there is none."""
     first_missing: str
-    """The key for the first of `Sampling.columns` that a row lacks. A weight of zero is as good as none."""
+    """The key for the first of `Sampling.columns` that a row lacks, or ZERO_WEIGHT if it stands for nobody."""
+
+    @property
+    def may_count(self) -> str:
+        """False only for a weight of zero."""
+        return f"(coalesce({self.first_missing}, 0) <> {ZERO_WEIGHT})"
 
 
 def _weight(variables: Variables, column: Word) -> str:
-    weight, shown = variables.typed(column, NUMBER), [variables.typed(column, TEXT)]
+    given, shown = variables.typed(column, NUMBER), [variables.typed(column, TEXT)]
+    weight = variables.define(sql.case([(f"abs({given}) < {sql.literal(_AS_ZERO)}", sql.literal(0))], given))
     variables.fault(
-        f"{weight} < 0 OR {weight} > {sql.literal(_LARGEST_WEIGHT)}",
+        f"{weight} <> 0 AND ({weight} < {sql.literal(_LEAST_WEIGHT)} OR {weight} > {sql.literal(_LARGEST_WEIGHT)})",
         shown,
         lambda found: f"{quoted(found)} in column {quoted(column)} cannot be a sampling weight.",
+        f"A weight is 0, or from {_LEAST_WEIGHT:g} to {_LARGEST_WEIGHT:g}. "
         "Correct it, or, if it is a code for missing, list it under data.na.",
     )
     return weight
@@ -39,13 +49,12 @@ def compile_sampling(variables: Variables, sampling: Sampling) -> SamplingSql:
         return variables.define(sql.case([(f"NOT ({variables.is_missing(column)})", variables.typed(column, TEXT))]))
 
     weight = _weight(variables, sampling.weight) if sampling.weight else ""
-    lacking = [
-        f"coalesce({weight}, 0) = 0" if column == sampling.weight else variables.is_missing(column)
-        for column in sampling.columns
-    ]
+    reasons = [(f"{weight} = 0", ZERO_WEIGHT)] if weight else []
+    for i, column in enumerate(sampling.columns):
+        reasons.append((f"{weight} IS NULL" if column == sampling.weight else variables.is_missing(column), i))
     return SamplingSql(
         cluster=id_of(sampling.cluster) if sampling.cluster else variables.define("row_number() OVER ()"),
         stratum=id_of(sampling.stratum) if sampling.stratum else "",
         weight=weight,
-        first_missing=variables.define(sql.case((condition, i) for i, condition in enumerate(lacking))),
+        first_missing=variables.define(sql.case(reasons)),
     )

@@ -6,14 +6,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from epispec.common.text import listing, plural, quoted
+from epispec.common.text import listing, natural_key, plural, quoted
+from epispec.core.notes import Note
 from epispec.data import sql
 from epispec.data.engines.interface import Engine
 from epispec.data.query.scan_query import Query
 from epispec.data.query.selection import TOTAL_ROW
-from epispec.data.tabulate.scan import factorize
+from epispec.data.tabulate.design_ids import Ids, read_ids
 from epispec.errors import SpecError
 from epispec.spec.model import Sampling
+from epispec.spec.nodes import Word
 from epispec.stats.arrays import Array, Index, floats, ranked
 from epispec.stats.linearization import SurveyDesign
 
@@ -24,9 +26,13 @@ _SETTLING = (
 
 
 @dataclass(frozen=True)
-class _Strata:
-    names: list[Any]
+class _Survey:
+    strata: Ids | None
+    cluster_ids: Ids | None
+    sampled: Index
+    """The codes of the strata in which any row has a weight above zero."""
     clusters: Array
+    """How many each of those has."""
     df: float
 
 
@@ -35,58 +41,78 @@ class Designs:
 
     def __init__(self, query: Query, engine: Engine) -> None:
         self._query, self._engine = query, engine
-        self._counted: dict[Sampling, _Strata] = {}
+        self._counted: dict[Sampling, _Survey] = {}
+        self.notes: list[Note] = []
+        """On how the ids were read."""
 
-    def _count(self, sampling: Sampling) -> _Strata:
+    def _ids(self, column: Word, texts: NDArray[Any]) -> Ids:
+        ids = read_ids(column, texts, self._query.variables.naming(column))
+        self.notes += ids.notes
+        return ids
+
+    def _tallies(self, sampling: Sampling) -> list[NDArray[Any]]:
+        """For each stratum and cluster as they are spelt: its rows, those with a weight above zero, and its ids."""
         query, own = self._query, self._query.keys.samplings[sampling]
-        stratum = own.stratum or sql.literal("")
-        kept = sql.all_of(
-            [
-                f"{query.selection.step} > {TOTAL_ROW}",
-                *(f"{one} IS NOT NULL" for one in (own.weight, stratum, own.cluster)),
-            ]
-        )
-        inner = (
-            f"SELECT {stratum} AS stratum, max({own.weight}) AS heaviest FROM data WHERE {kept} "
-            f"GROUP BY {', '.join(filter(None, [own.stratum, own.cluster]))}"
-        )
-        selected = sql.select_list(["stratum", "count(*)", sql.count_of("heaviest > 0")])
-        text = f"{query.variables.rows(inner)} SELECT {selected} FROM ({inner}) AS clusters GROUP BY stratum"
-        names, clusters, weighted = (column.tolist() for column in self._engine.columns(text))
-        order = sorted((i for i in range(len(names)) if weighted[i]), key=names.__getitem__)
-        strata = _Strata([names[i] for i in order], floats([clusters[i] for i in order]), sum(weighted) - len(order))
-        _refuse_single_clusters(sampling, strata)
-        return strata
+        ids = list(filter(None, [own.stratum, own.cluster if sampling.cluster else ""]))
+        known = [f"{one} IS NOT NULL" for one in (own.weight, *ids)]
+        kept = sql.all_of([f"{query.selection.step} > {TOTAL_ROW}", *known])
+        selected = sql.select_list(["count(*)", sql.count_of(f"{own.weight} > 0"), *ids])
+        grouping = f" GROUP BY {', '.join(dict.fromkeys(ids))}" if ids else ""
+        found = self._engine.columns(query.variables.query(f"SELECT {selected} FROM data WHERE {kept}{grouping}"))
+        return [np.ma.getdata(column) for column in found]
+
+    def _count(self, sampling: Sampling) -> _Survey:
+        rows, with_weight, *texts = self._tallies(sampling)
+        strata = self._ids(sampling.stratum, texts[0]) if sampling.stratum else None
+        cluster_ids = self._ids(sampling.cluster, texts[-1]) if sampling.cluster else None
+        stratum = strata.codes if strata else np.zeros(len(rows), dtype=np.intp)
+        clusters, weighted = floats(rows), floats(with_weight)
+        if cluster_ids:
+            first, cluster = _nested(stratum, cluster_ids.codes)
+            stratum, clusters = stratum[first], np.ones(len(first))
+            weighted = floats(np.bincount(cluster, weighted) > 0)
+        sampled = np.flatnonzero(np.bincount(stratum, weighted))
+        sizes = floats(np.bincount(stratum, clusters)[sampled])
+        survey = _Survey(strata, cluster_ids, sampled, sizes, float(weighted.sum()) - len(sampled))
+        _refuse_single_clusters(sampling, survey)
+        return survey
 
     def clusters(
         self, sampling: Sampling, cluster: NDArray[Any], stratum: NDArray[Any] | None
     ) -> tuple[Index, SurveyDesign | None]:
-        """Numbers the clusters of some rows, from their ids. In different strata, one id is two clusters."""
-        own = factorize(cluster)[0] if sampling.cluster else np.asarray(cluster, dtype=np.intp)
+        """Numbers the clusters of some rows, from their ids."""
         if not sampling.is_survey:
-            return ranked(own)[1], None
+            assert sampling.cluster is not None
+            return self._ids(sampling.cluster, cluster).codes, None
         if sampling not in self._counted:
             self._counted[sampling] = self._count(sampling)
-        strata = self._counted[sampling]
+        survey = self._counted[sampling]
+        own = survey.cluster_ids.find(cluster) if survey.cluster_ids else ranked(cluster.astype(np.intp))[1]
         places = np.zeros(len(own), dtype=np.intp)
-        if stratum is not None:
-            place_of = {name: i for i, name in enumerate(strata.names)}
-            places = np.fromiter(map(place_of.__getitem__, stratum.tolist()), dtype=np.intp, count=len(own))
-        first, index = ranked(places * (own.max(initial=0) + 1) + own)
-        return index, SurveyDesign(places[first], strata.clusters, strata.df, sampling.single_cluster)
+        if survey.strata and stratum is not None:
+            places = np.searchsorted(survey.sampled, survey.strata.find(stratum))
+        first, index = _nested(places, own)
+        return index, SurveyDesign(places[first], survey.clusters, survey.df, sampling.single_cluster)
 
 
-def _refuse_single_clusters(sampling: Sampling, strata: _Strata) -> None:
-    single = [quoted(name) for name, count in zip(strata.names, strata.clusters, strict=True) if count == 1]
-    if strata.df < 1:
+def _nested(stratum: Index, cluster: Index) -> tuple[Index, Index]:
+    """A row of each cluster, and each row's cluster. In different strata, one id is two clusters."""
+    return ranked(stratum * (cluster.max(initial=0) + 1) + cluster)
+
+
+def _refuse_single_clusters(sampling: Sampling, survey: _Survey) -> None:
+    unit = "cluster" if sampling.cluster else "row"
+    if survey.df < 1:
         where = "in any stratum" if sampling.stratum else "in all"
         fix = "Check that cluster and stratum name the right columns, and are not swapped."
         raise SpecError.at(
-            sampling.place, f"the survey has no more than one cluster {where}, so it has no variance.", fix
+            sampling.place, f"the survey has no more than one {unit} {where}, so it has no variance.", fix
         )
-    if single and sampling.single_cluster == "refuse":
+    single = survey.sampled[survey.clusters == 1]
+    if survey.strata and len(single) and sampling.single_cluster == "refuse":
+        names = sorted((survey.strata.names[i] for i in single), key=natural_key)
         message = (
-            f"{sampling.stratum} has {plural(len(single), 'value')} with only one cluster, which gives no variance: "
-            f"{listing(single)}."
+            f"{sampling.stratum} has {plural(len(single), 'value')} with only one {unit}, which gives no variance: "
+            f"{listing(map(quoted, names))}."
         )
         raise SpecError.at(sampling.place, message, _SETTLING)
