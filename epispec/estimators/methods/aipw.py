@@ -20,6 +20,7 @@ class Aipw(WeightedMarginal):
         "`gᵀB·s` for each model. The variance follows as in `ipw`.",
         "For rates, sums and `N` are over person-time, which is taken as fixed. Under either `variance`, the variance "
         "is `Σu²` over cases: that of Poisson counts.",
+        "Under `cluster` or `survey`, the models and the sums are weighted, and the variance follows as in `ipw`.",
     )
     modelled = True
     variances = {
@@ -57,7 +58,7 @@ class Aipw(WeightedMarginal):
 
     def methods(self, entry: Entry) -> str:
         how = ""
-        if entry.kind == "rate":
+        if entry.kind == "rate" and not entry.sampling:
             is_allowed_for = entry.options["variance"] == "m_estimation"
             how = f" The model of the outcome is taken as {'estimated' if is_allowed_for else 'known'}."
         return (

@@ -25,6 +25,7 @@ class GFormula(Marginal):
         "M-estimation adds `(f − μ)/N`. The variance follows as in `ipw`.",
         "For rates, the mean is over person-time, which is taken as fixed. Under either `variance`, the variance is "
         "`Σ(gᵀB·x)²` over cases, where `x` is a case’s row of the design: that of Poisson counts.",
+        "Under `cluster` or `survey`, the model and the mean are weighted, and the variance follows as in `ipw`.",
     )
     weighted = False
     modelled = True
@@ -50,7 +51,8 @@ def _check_saturated(group: GroupModels, level: int, target: int | None) -> None
     """The saturated model weights people just as ipw does, so a few of them can carry much of the weight."""
     units = group.units
     weights = causal.Weights.of(units, causal.StratumShares(units, len(group.cells.levels)), target).values
-    if small_samples.is_top_heavy(units, weights * (units.level == level), group.entry.kind == "mean"):
+    own = group.with_survey_weights(weights * (units.level == level))
+    if small_samples.is_top_heavy(group.counted, own, group.entry.kind == "mean"):
         message = (
             "Some strata with much weight hold few people or cases, so this interval may be too narrow. "
             "Merge strata, or give covariates for a smoother model."

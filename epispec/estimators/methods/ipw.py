@@ -23,6 +23,9 @@ class Ipw(WeightedMarginal):
         "has the Poisson variance `Σw²a/(Σwt)²`.",
         "A level with no cases, or only cases, has score limits on the size `(Σw)²/Σw²`. A comparison with it has "
         "Newcombe’s limits, which join those of its two levels.",
+        "Under `cluster` or `survey`, every sum and the model also hold the sampling weight. The variance is that of "
+        "the clusters’ totals of `u`, in which person-time too is random, and limits use `t`. A level with no cases, "
+        "or only cases, then has no interval.",
     )
     modelled = False
     variances = {
@@ -77,6 +80,8 @@ class Ipw(WeightedMarginal):
             sentences.append(
                 f"They are truncated at their quantiles {low:g} and {high:g}, which trades some bias for precision."
             )
+            if entry.sampling and entry.sampling.is_survey:
+                sentences.append("The quantiles are those of the population; the survey’s own weights stay whole.")
             if entry.options["standard"] != "total":
                 sentences.append("The standard’s own level keeps its weights.")
         sentences.append(f"Each level’s {entry.occurrence} is a weighted mean.")

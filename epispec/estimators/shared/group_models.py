@@ -13,7 +13,7 @@ from epispec.estimators.interface import Entry
 from epispec.estimators.shared import model_design, model_fitting, model_terms, uniform_levels
 from epispec.spec.terms import Term
 from epispec.stats import causal, glm
-from epispec.stats.arrays import Index, Mask, distinct_rows, flags
+from epispec.stats.arrays import Array, Index, Mask, distinct_rows, flags
 
 _FEW_VALUES = 10
 
@@ -40,6 +40,16 @@ class GroupModels:
     def remark(self, code: str, message: str, level: int, target: int | None) -> None:
         """Adds a note to the estimates that use this level's mean in this target."""
         self.remarks.add(self.index, code, message, (level, target))
+
+    @cached_property
+    def counted(self) -> Patterns:
+        """The units without a survey's weights: it is people who are few or many."""
+        sample = self.units.sample
+        return replace(self.units, copies=sample.unweighted) if sample else self.units
+
+    def with_survey_weights(self, weights: Array) -> Array:
+        """Each of the `counted` units' whole weight. Those of one pattern share the survey's equally."""
+        return weights * self.units.copies / self.counted.copies if self.units.sample else weights
 
     @cached_property
     def _exposure_fit(self) -> glm.Fit | None:

@@ -14,7 +14,8 @@ from epispec.estimators.shared.cell_occurrence import NORMAL_LIMITS, RATIO_LIMIT
 from epispec.estimators.shared.interval_choice import with_limits
 from epispec.estimators.shared.model_fitting import Remarks
 from epispec.stats import intervals
-from epispec.stats.arrays import Array, Mask, flags
+from epispec.stats.arrays import Array, Limits, Mask, flags, floats
+from epispec.stats.distributions import expit
 
 _LIMITS = {
     "logit_wald": lambda n, tail: intervals.logit_wald(n.value, n.se, tail),
@@ -24,6 +25,31 @@ _LIMITS = {
 _FEW_CASES = 10
 _FEW_PEOPLE = 30
 _SPARSE = "A level has few people or cases, so this interval may be too narrow."
+
+
+def _student(centre: Array, se: Array, normal: Normal, tail: float) -> Array:
+    """[limit, group], on the scale of `centre`."""
+    assert normal.df is not None
+    return floats(intervals.student(centre, se, normal.df, tail))
+
+
+def _logit_t(normal: Normal, tail: float) -> Limits:
+    risk = normal.value
+    lower, upper = expit(_student(np.log(risk / (1 - risk)), normal.se / (risk * (1 - risk)), normal, tail))
+    return lower, upper
+
+
+def _ratio_t(normal: Normal, tail: float) -> Limits:
+    """Its `se` is that of the logarithm."""
+    lower, upper = np.exp(_student(np.log(np.where(normal.value > 0, normal.value, np.nan)), normal.se, normal, tail))
+    return lower, upper
+
+
+_T_LIMITS = {
+    "logit_t": _logit_t,
+    "log_t": lambda n, tail: _ratio_t(replace(n, se=n.se / n.value), tail),
+    "t": NORMAL_LIMITS["t"],
+}
 
 
 @dataclass(frozen=True)
@@ -39,6 +65,8 @@ class TargetMeans:
     """[group, level, level]"""
     effective_sizes: Array
     """[group, level]: of the levels that have no cases, or only cases. NaN for the others."""
+    df: Array
+    """[group]"""
 
     def is_uniform(self, *levels: int) -> Mask:
         """The groups in which all these levels have a mean, and one of them has no cases, or only cases."""
@@ -75,7 +103,7 @@ def marginal_estimates(
 
 def _is_on_log_scale(entry: Entry, measure: str) -> bool:
     if measure == entry.occurrence:
-        return entry.measures.get(measure) != "wald"
+        return entry.measures.get(measure) not in ("wald", "t")
     return fourfold_effects.is_ratio(measure)
 
 
@@ -96,12 +124,14 @@ def _sparse_levels(entry: Entry, cells: Cells, measure: str) -> Mask:
 
 def _occurrence(entry: Entry, cells: Cells, means: TargetMeans, level: int, notes: Sequence[Note]) -> Estimate:
     standard = standard_weights.name_of(entry)
-    normal = Normal(means.values[:, level], np.sqrt(means.covariance[:, level, level]))
+    normal = Normal(means.values[:, level], np.sqrt(means.covariance[:, level, level]), means.df)
     # With several exposed levels, the reference has a mean for each of them, and the term tells these apart.
     has_several = level == (cells.reference or 0) and standard == "exposed" and len(cells.levels) > 2
     term = cells.levels[means.target] if has_several and means.target is not None else None
     measure = str(entry.occurrence)
     estimate = Estimate(measure, normal.value, level, se=normal.se, term=term, standard=standard, notes=notes)
+    if entry.sampling:
+        return with_limits(entry, estimate, normal, _T_LIMITS)
     estimate = with_limits(entry, estimate, normal, _LIMITS)
     name = "score" if entry.kind == "rate" else "wilson"
     _, lower, upper = means.limits(entry, level)
@@ -125,10 +155,12 @@ def _comparison(
         value = pair[:, 0] - pair[:, 1]
         slopes = signs / np.ones_like(pair)
     variance = np.einsum("gi,gij,gj->g", slopes, means.covariance[:, both][:, :, both], slopes)
-    normal = Normal(value, np.sqrt(variance))
+    normal = Normal(value, np.sqrt(variance), means.df)
     standard = standard_weights.name_of(entry)
     notes = [*notes, *_undefined(value, pair)]
     estimate = Estimate(measure, value, level, versus_reference=True, se=normal.se, standard=standard, notes=notes)
+    if entry.sampling:
+        return with_limits(entry, estimate, normal, {"t": _ratio_t} if is_ratio else _T_LIMITS)
     estimate = with_limits(entry, estimate, normal, RATIO_LIMITS if is_ratio else NORMAL_LIMITS)
     limits = uniform_levels.comparison_limits(measure, is_ratio, *(means.limits(entry, one) for one in both))
     return uniform_levels.with_other_limits(estimate, limits, "newcombe", means.is_uniform(*both))

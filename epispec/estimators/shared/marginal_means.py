@@ -8,12 +8,19 @@ import numpy as np
 
 from epispec.core.cells import Cells
 from epispec.estimators.interface import Description, Entry, Estimate, Estimator, Inputs, Needs, Offers, Table
-from epispec.estimators.shared import exposure_made, fourfold_effects, model_fitting, model_terms, standard_weights
+from epispec.estimators.shared import (
+    exposure_made,
+    fourfold_effects,
+    model_fitting,
+    model_terms,
+    standard_weights,
+    uniform_levels,
+)
 from epispec.estimators.shared.group_models import GroupModels, targets
 from epispec.estimators.shared.marginal_estimates import TargetMeans, marginal_estimates
 from epispec.spec.nodes import Word
 from epispec.spec.terms import Term
-from epispec.stats.arrays import Array
+from epispec.stats.arrays import Array, floats
 
 OPTIONS: Mapping[str, Mapping[str, Any]] = {
     "standard": {
@@ -25,21 +32,23 @@ OPTIONS: Mapping[str, Mapping[str, Any]] = {
     "variance": {
         "description": (
             "Allow for all that is estimated (m_estimation), or take weights and covariates as known (robust, HC0). "
-            "For rates both take cases as Poisson counts, so neither allows for recurrent or clustered events."
+            "For rates both take cases as Poisson counts. To allow for recurrent or clustered events, add cluster."
         ),
         "enum": ["m_estimation", "robust"],
         "default": "m_estimation",
     },
 }
 _OCCURRENCE = {"risk": ("logit_wald", "log_wald", "wald"), "rate": ("log_wald", "wald"), "mean": ("wald",)}
+_SAMPLED_OCCURRENCE = {"risk": ("logit_t", "log_t", "t"), "rate": ("log_t", "t"), "mean": ("t",)}
 _POISSON = (
     "The variance takes the person-time, and all that is made from it, as fixed, and the cases as Poisson counts. "
-    "It does not allow for events that recur or cluster, whichever variance is asked for."
+    "It does not allow for events that recur or cluster, whichever variance is asked for: cluster does that."
 )
 
 
 class Marginal(Estimator):
     options = OPTIONS
+    takes_sampling = True
     weighted: ClassVar[bool]
     """Whether it uses a model of the exposure."""
     modelled: ClassVar[bool]
@@ -57,9 +66,12 @@ class Marginal(Estimator):
 
     def variance(self, entry: Entry) -> str:
         """A sentence for the methods section."""
-        if entry.kind == "rate":
-            return _POISSON
-        return f"The variance is {self.variances[entry.options['variance']]}."
+        chosen = self.variances[entry.options["variance"]]
+        if entry.sampling is None:
+            return _POISSON if entry.kind == "rate" else f"The variance is {chosen}."
+        weighted = "Every model and every mean uses the survey’s weights. " if entry.sampling.is_survey else ""
+        chosen = chosen.replace(" (HC0)", "")
+        return f"{weighted}The variance is {chosen}. Influences are added up in each sampling unit."
 
     def exposure_terms(self, entry: Entry) -> list[Term] | None:
         return None
@@ -83,6 +95,8 @@ class Marginal(Estimator):
 
     def offers(self, entry: Entry) -> Offers:
         entry.require(exposure=True, kinds=("rate", "risk", "mean"))
+        if entry.sampling:
+            return {str(entry.occurrence): _SAMPLED_OCCURRENCE[entry.kind], **dict.fromkeys(entry.effects, ("t",))}
         offers = {str(entry.occurrence): _OCCURRENCE[entry.kind]}
         for measure in entry.effects:
             offers[measure] = ("wald", "log_wald") if fourfold_effects.is_ratio(measure) else ("wald",)
@@ -124,12 +138,17 @@ class Marginal(Estimator):
             for level in possible:
                 if found := self.mean(group, level, target):
                     values[group.index, level], influences[level] = found
-            for level in influences.keys() & group.uniform.keys():
-                effective_sizes[group.index, level] = group.effective_size(level, target, self.weighted)
+            for level in sorted(influences.keys() & group.uniform.keys()):
+                if group.units.sample:
+                    del influences[level]
+                    group.remark("no_variance", uniform_levels.NO_VARIANCE, level, target)
+                else:
+                    effective_sizes[group.index, level] = group.effective_size(level, target, self.weighted)
             if influences:
                 places = np.ix_(list(influences), list(influences))
                 covariance[group.index][places] = group.units.variance(np.column_stack(list(influences.values())))
-        return TargetMeans(target, levels, values, covariance, effective_sizes)
+        df = floats([group.units.df for group in groups])
+        return TargetMeans(target, levels, values, covariance, effective_sizes, df)
 
     def describe(self, entry: Entry) -> Description:
         terms, standard = self.all_terms(entry), entry.options["standard"]

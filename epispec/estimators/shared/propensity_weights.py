@@ -38,16 +38,25 @@ def _stabilized(weights: causal.Weights, units: Patterns, levels: int, target: i
     return replace(weights, values=weights.values * sizes[units.level] / whole)
 
 
-def _truncated(
-    weights: causal.Weights, units: Patterns, bounds: tuple[float, float], target: int | None
-) -> causal.Weights:
-    distinct, index = np.unique(weights.values, return_inverse=True)
-    people = floats(np.bincount(index, units.size))
+def _quantile(distinct: Array, people: Array, units: Patterns, share: float) -> float:
+    if units.sample and units.sample.design:
+        # Weights have no scale to interpolate on, so this is the least value that reaches the share.
+        distinct, reached = distinct[people > 0], people[people > 0].cumsum()
+        return float(distinct[np.searchsorted(reached, share * reached[-1] * (1 - 1e-12))])
     if units.timed:
         # Person-time counts as very many people, so that the quantiles do not depend on its unit.
         people = people * (1e6 / units.size.sum())
-    low = float(quantile(distinct, people, bounds[0]))
-    high = float(quantile(distinct, people, bounds[1]))
+    return float(quantile(distinct, people, share))
+
+
+def _truncated(
+    weights: causal.Weights, units: Patterns, bounds: tuple[float, float], target: int | None
+) -> causal.Weights:
+    if not units.size.any():
+        return weights
+    distinct, index = np.unique(weights.values, return_inverse=True)
+    people = floats(np.bincount(index, units.size))
+    low, high = (_quantile(distinct, people, units, share) for share in bounds)
     # Those outside the target, and the target's own people, keep their weights.
     is_kept = (weights.values == 0) | (units.level == target)
     clipped = np.where(is_kept, weights.values, np.clip(weights.values, low, high))
@@ -88,9 +97,10 @@ class WeightedMarginal(Marginal):
                 "Some kinds of people are rare or absent there, or the model of the exposure is wrong."
             )
             group.remark("positivity", message, level, target)
+        counted, own = group.counted, group.with_survey_weights(own)
         # With no cases at all, it is not the weights that leave the variance resting on few.
-        is_skewed = level not in group.uniform and small_samples.is_top_heavy(units, own, group.entry.kind == "mean")
-        if is_skewed or _has_heavy_person(units, own):
+        is_skewed = level not in group.uniform and small_samples.is_top_heavy(counted, own, group.entry.kind == "mean")
+        if is_skewed or _has_heavy_person(counted, own):
             who = "A little of the person-time carries" if units.timed else "A few people carry"
             advice = "truncate, or the g-formula" if "truncate" in self.options else "the g-formula"
             message = f"{who} much of the weight, so the interval may be too narrow. Try {advice} with covariates."

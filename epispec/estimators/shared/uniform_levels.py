@@ -2,6 +2,7 @@
 
 Their mean is 0 or 1 with a variance of 0, which comes from the empty cell and not from certainty. So they get score
 limits on their effective size, and a comparison gets Newcombe's limits, which join those of its two levels.
+Those take people to be independent, so under `cluster` or `survey` there are no limits.
 """
 
 from dataclasses import replace
@@ -19,6 +20,10 @@ _FALLBACK = (
     "A level has no cases, or only cases, so Wald limits would take its figure as certain. It has score limits on its "
     "effective size instead, and a comparison has Newcombe’s."
 )
+NO_VARIANCE = (
+    "A level has no cases, or only cases, so its clusters do not differ and give no variance. Other limits would take "
+    "people to be independent, so there is no interval."
+)
 
 
 def means_of(entry: Entry, units: Patterns) -> dict[int, float]:
@@ -29,7 +34,9 @@ def means_of(entry: Entry, units: Patterns) -> dict[int, float]:
     cases = np.bincount(units.level, units.copies * units.outcome)
     found = {int(level): 0.0 for level in np.flatnonzero((sizes > 0) & (cases == 0))}
     if not units.timed:
-        found |= {int(level): 1.0 for level in np.flatnonzero((sizes > 0) & (cases == sizes))}
+        # Not the sizes less the cases, in which a light weight could be lost.
+        others = np.bincount(units.level, units.copies * (1 - units.outcome))
+        found |= {int(level): 1.0 for level in np.flatnonzero((sizes > 0) & (others == 0))}
     return found
 
 

@@ -1,12 +1,14 @@
 """Tables that show what weighting did: the weights, the overlap, the balance, and the pseudo-population."""
 
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from epispec.core.basis import OWN_STRATUM
 from epispec.core.cells import Cells
 from epispec.core.estimates import Column, Lines
+from epispec.core.patterns import Patterns
 from epispec.estimators.interface import Entry, Table
 from epispec.estimators.shared.covariate_lines import covariate_lines, labelled, summaries
 from epispec.estimators.shared.group_models import GroupModels, targets
@@ -49,7 +51,8 @@ def _summary(entry: Entry, cells: Cells, groups: Sequence[GroupModels], weights_
             for level in (index_level, *reference):
                 own = (units.level == level) & (units.size > 0)
                 if own.any():
-                    figures[:, group.index, level] = _figures_of(weights[own], units.size[own])
+                    sizes = units.size[own] * _scale(units)
+                    figures[:, group.index, level] = _figures_of(weights[own], sizes, group.counted.size[own])
     mean, least, greatest, total, effective_size = figures
     columns = [
         Column("Mean", mean, heading="Weights"),
@@ -60,28 +63,46 @@ def _summary(entry: Entry, cells: Cells, groups: Sequence[GroupModels], weights_
     ]
     lines = Lines(("Level",), [(str(level),) for level in cells.levels])
     caption = "The effective size is that of an unweighted sample as precise."
+    if entry.sampling:
+        caption = f"The effective size allows for these weights alone, and not for the {_design(entry)}."
+    if _is_survey(entry):
+        caption += " Means and sums are weighted by the survey."
     if entry.kind == "rate":
         caption += " Means, sums and sizes are of person-time."
     return Table("weights", "Weights", lines, columns, caption, made_from=OWN_STRATUM)
 
 
-def _figures_of(weights: Array, sizes: Array) -> Array:
-    """The mean, least, greatest and sum of some weights, and Kish's effective size."""
+def _is_survey(entry: Entry) -> bool:
+    return entry.sampling is not None and entry.sampling.is_survey
+
+
+def _design(entry: Entry) -> str:
+    return "survey’s design" if _is_survey(entry) else "clusters"
+
+
+def _scale(units: Patterns) -> float:
+    """What turns a survey's `copies` back into the population that they stand for."""
+    return units.sample.mean_weight if units.sample else 1.0
+
+
+def _figures_of(weights: Array, sizes: Array, counted: Array) -> Array:
+    """The mean, least, greatest and sum of some weights, and Kish's effective size. `counted` are unweighted sizes."""
     total = (weights * sizes).sum()
-    effective_size = total**2 / (weights * sizes * weights).sum()
+    effective_size = (weights * counted).sum() ** 2 / (weights * counted * weights).sum()
     return floats([total / sizes.sum(), weights.min(), weights.max(), total, effective_size])
 
 
 def _overlap(cells: Cells, groups: Sequence[GroupModels]) -> Table:
     """A histogram, at each level, of the fitted probability of the last index level."""
     level = cells.index_levels[-1]
-    sizes = np.zeros((len(groups), _BINS, len(cells.levels)))
+    sizes, counted = np.zeros((2, len(groups), _BINS, len(cells.levels)))
     for group in groups:
         if not group.is_empty and group.propensity:
             bins = np.minimum((group.propensity.probabilities[:, level] * _BINS + 1e-9).astype(np.intp), _BINS - 1)
             np.add.at(sizes[group.index], (bins, group.units.level), group.units.size)
+            np.add.at(counted[group.index], (bins, group.units.level), group.counted.size)
     labels = [(f"{i / _BINS:.2f} to {(i + 1) / _BINS:.2f}",) for i in range(_BINS)]
-    lines = Lines((f"Fitted probability of “{cells.levels[level]}”",), labels, size=sizes)
+    lines = Lines((f"Fitted probability of “{cells.levels[level]}”",), labels, size=counted)
     columns = [
         Column(str(name), sizes[..., i] / sizes[..., i].sum(axis=1, keepdims=True), "proportion", "Share", level=i)
         for i, name in enumerate(cells.levels)
@@ -112,8 +133,9 @@ def _balance(
             Column("Before", before, "difference", heading),
             Column("Weighted", weighted, "difference", heading),
         ]
-    by_level = summaries(lines, cells, [(group.units, group.units.level) for group in groups])
-    return Table("balance", "Standardized differences", labelled(lines), columns, summaries=by_level)
+    by_level = summaries(lines, cells, [(group.counted, group.units.level) for group in groups])
+    caption = "The survey’s weights apply both before and after." if _is_survey(entry) else ""
+    return Table("balance", "Standardized differences", labelled(lines), columns, caption, summaries=by_level)
 
 
 def _shares(group: GroupModels, level: int, weights: Array) -> Array:
@@ -134,6 +156,7 @@ def _standardized_differences(values: Array, shares: Array) -> Array:
 
 def _pseudo_population(entry: Entry, cells: Cells, groups: Sequence[GroupModels], weights_of: WeightsOf) -> Table:
     columns: list[Column] = []
+    sums = _population(cells, groups) if entry.sampling else cells
     for target, levels in targets(entry, cells):
         weights = np.full(cells.size.shape, np.nan)
         for group in groups:
@@ -143,9 +166,9 @@ def _pseudo_population(entry: Entry, cells: Cells, groups: Sequence[GroupModels]
             heading = str(cells.levels[level])
             if target is not None and len(levels) < len(cells.levels):
                 heading += f", to {cells.levels[target]}"
-            columns += _weighted_columns(cells, level, weights[..., level], heading)
+            columns += _weighted_columns(sums, level, weights[..., level], heading)
     pooled = "truncate" in entry.options
-    caption = "Each cell’s counts times its weight. "
+    caption = f"Each cell’s {'survey-weighted ' if _is_survey(entry) else ''}counts times its weight. "
     if pooled:
         caption += "Where weights are truncated, the exposure still depends on the strata."
     else:
@@ -153,6 +176,16 @@ def _pseudo_population(entry: Entry, cells: Cells, groups: Sequence[GroupModels]
     return Table(
         "pseudo_population", "The pseudo-population", cells, columns, caption, pooled=pooled, made_from=OWN_STRATUM
     )
+
+
+def _population(cells: Cells, groups: Sequence[GroupModels]) -> Cells:
+    """The cells as the models have them: with any survey's weights, and never rounded."""
+    cases, size = np.zeros((2, *cells.size.shape))
+    for group in groups:
+        units = group.units
+        np.add.at(cases[group.index], (units.stratum, units.level), units.copies * units.outcome * _scale(units))
+        np.add.at(size[group.index], (units.stratum, units.level), units.size * _scale(units))
+    return replace(cells, cases=np.where(cells.missing, np.nan, cases), size=np.where(cells.missing, np.nan, size))
 
 
 def _weighted_columns(cells: Cells, level: int, weights: Array, heading: str) -> Iterator[Column]:
