@@ -41,15 +41,23 @@ def _has_subgroups(view: View, entry: StoredEntry) -> bool:
     return not entry["layout"] and any(row["stratum"] for row in view.rows(entry))
 
 
+def _special_to_design(view: View) -> _StrobeItem:
+    design = view.document["study"]["design"] or ""
+    left = _SPECIAL_TO_DESIGN.get(design, "How loss to follow-up was handled")
+    samplings = [entry["sampling"] for entry in view.entries.values() if "sampling" in entry]
+    if samplings and design == "cross-sectional":
+        left = "How the weights were made" if any(one["weight"] for one in samplings) else "How clusters were chosen"
+    return _StrobeItem("12d", "Methods special to the design", _METHODS, bool(samplings), left)
+
+
 def _methods_items(view: View) -> Iterator[_StrobeItem]:
     subgroups = any(_has_subgroups(view, entry) for entry in view.entries.values())
-    special = _SPECIAL_TO_DESIGN.get(view.document["study"]["design"] or "", "How loss to follow-up was handled")
     yield _StrobeItem("12a", "Statistical methods and control of confounding", _METHODS)
     yield _StrobeItem(
         "12b", "Methods for subgroups and interactions", _METHODS, subgroups, if_unmet="Any that were used"
     )
     yield _StrobeItem("12c", "Missing data", _METHODS, left="Why leaving rows out is reasonable")
-    yield _StrobeItem("12d", "Methods special to the design", met=False, left=special)
+    yield _special_to_design(view)
     yield _StrobeItem("12e", "Sensitivity analyses", met=False, left="Which entries serve as such, if any")
 
 

@@ -1,0 +1,158 @@
+"""What a study under `cluster` or `survey` warns of, reports and withholds."""
+
+import pytest
+from sampled import RISK, SURVEY, changed, csv, people
+from studies import REGISTRY, epispec, near
+
+from epispec.errors import SpecError
+from epispec.study import plan_study
+
+PEOPLE = people()
+IPW = "measures: [ipw]\n"
+CLUSTER = "cluster: id\n"
+
+
+def trial(exposed):
+    """The exposure is given to this many whole clusters."""
+    return csv([row | {"x": int(row["id"] <= exposed)} for row in PEOPLE])
+
+
+def methods(study):
+    return " ".join(study.document["study"]["methods"])
+
+
+@pytest.mark.parametrize(("exposed", "is_few"), [(4, True), (9, True), (10, False)])
+def test_few_clusters_at_a_level(bench, exposed, is_few):
+    study = bench.run(RISK + CLUSTER + IPW, trial(exposed))
+    assert ("few_clusters" in study.row("ipw", "risk_ratio", "1").codes) == is_few
+    assert "few_clusters" not in study.row("ipw", "risk", "0").codes
+
+
+@pytest.mark.parametrize("sampling", [CLUSTER, SURVEY])
+def test_one_cluster_at_a_level_gives_no_variance(bench, sampling):
+    study = bench.run(RISK + sampling + "measures: [ipw, {method: e_value, of: ipw}]", trial(1))
+    for row in study.find("ipw", level="1"):
+        assert row.estimate and (row.se, row.lower, row.upper) == (None, None, None)
+        assert "no_variance" in row.codes
+    assert study.row("ipw", "risk", "0").se > 0
+    assert [row.estimate is None for row in study.find("e_value")] == [False, True]
+
+
+def test_groups_that_are_single_clusters_have_no_variance(bench):
+    rows = bench.run(RISK + CLUSTER + "by: [id]\n" + IPW, csv(PEOPLE)).find("ipw", "risk")
+    assert len(rows) == 48 and all(row.lower is None and "no_variance" in row.codes for row in rows)
+
+
+def test_a_cluster_for_each_row_is_harmless(bench):
+    table = csv([row | {"id": i + 1} for i, row in enumerate(PEOPLE)])
+    body = RISK + "measures: [ipw, {id: own, method: ipw, cluster: id}]"
+    study = bench.run(body, table)
+    plain, own = (study.row(name, "risk_ratio", "1") for name in ("ipw", "own"))
+    assert (own.se, own.codes) == (near(plain.se * (480 / 479) ** 0.5), set())
+
+
+@pytest.mark.parametrize("sampling", [CLUSTER, SURVEY])
+@pytest.mark.parametrize("method", [name for name, one in REGISTRY.estimators.items() if not one.follows])
+def test_no_method_ignores_the_design(bench, method, sampling):
+    estimator = REGISTRY.estimators[method]
+    options = {"covariates": "[u]", "variables": "[u]"}
+    given = "".join(f", {name}: {value}" for name, value in options.items() if name in estimator.options)
+    outcome = RISK.replace("event: 1", "event: 1, person_time: t") if method in ("cox", "survival") else RISK
+    body = outcome + f"strata: [z]\nmeasures: [{{method: {method}{given}}}]\n"
+    if estimator.takes_sampling:
+        plain, sampled = (bench.run(text, csv(PEOPLE)).rows for text in (body, body + sampling))
+        before, after = ({row["se"] for row in rows if row["se"]} for rows in (plain, sampled))
+        assert not before & after
+        # A table of characteristics may have no variance at all, and then only weights can change it.
+        if before or sampling == SURVEY:
+            assert plain != sampled and (after or not before)
+        return
+    # Required options are left out of the registry's schema, so that the refusal is the only error.
+    with pytest.MonkeyPatch.context() as patch, pytest.raises(SpecError) as caught:
+        patch.setattr(type(estimator), "required", ())
+        plan_study(bench.spec(body + sampling, csv(PEOPLE)), REGISTRY)
+    message, _, fix = str(caught.value).partition("Use ")
+    assert f"{method} takes people to be independent" in message
+    named = set(fix.replace(" or ", ", ").strip(" .\n").split(", "))
+    assert named == {name for name, one in REGISTRY.estimators.items() if one.takes_sampling}
+
+
+def test_the_design_is_stored_and_told(bench):
+    study = bench.run(RISK + SURVEY + IPW, csv(PEOPLE))
+    stored = {"weight": "w", "cluster": "c", "stratum": "s", "single_cluster": "refuse"}
+    stored |= {"strata": 8, "clusters": 24, "df": 16}
+    assert study.document["study"]["sampling"] == study.document["entries"][0]["sampling"] == stored
+    assert "The design has 24 clusters in 8 strata, and 16 degrees of freedom." in methods(study)
+    assert "unweighted" in study.table("counts")["caption"]
+
+
+def test_an_entry_tells_of_its_own_clusters(bench):
+    study = bench.run(RISK + "measures: [crude, {method: ipw, cluster: id, where: id > 4}]", csv(PEOPLE))
+    crude, ipw = study.document["entries"]
+    assert "sampling" not in study.document["study"] and "sampling" not in crude
+    assert "sandwich" in ipw["methods"] and "lie in 20 clusters" in ipw["methods"]
+    assert "sandwich" not in methods(study) + crude["methods"]
+
+
+def test_the_plan_and_the_report(bench):
+    spec = bench.spec(RISK.replace("cohort", "cross-sectional") + SURVEY + IPW + "report: {strobe: true}", csv(PEOPLE))
+    assert epispec("run", spec, "--out", bench.folder / "out", "--format", "html").exit_code == 0
+    report = next(bench.folder.rglob("report.html")).read_text()
+    assert all(text in report for text in ("24 clusters", "These counts are unweighted", "How the weights were made"))
+    assert epispec("plan", spec, "--out", bench.folder / "plan", "--format", "html").exit_code == 0
+    plan = next(bench.folder.rglob("plan.html")).read_text()
+    assert "Taylor linearization" in plan and "Zero weight" in plan and "24 clusters" not in plan
+
+
+def test_diff_tells_of_the_design(bench):
+    for name, rows in {"old": PEOPLE, "new": [row for row in PEOPLE if row["id"] > 1]}.items():
+        bench.file(f"{name}.json", bench.run(RISK + SURVEY + IPW, csv(rows)).json)
+    assert (
+        "the design: clusters 24 -> 23" in epispec("diff", bench.folder / "old.json", bench.folder / "new.json").output
+    )
+    specs = [bench.spec(RISK + one + IPW, csv(PEOPLE), name=f"{len(one)}.yaml") for one in (CLUSTER, SURVEY)]
+    assert "survey" in epispec("diff", *specs).output
+
+
+@pytest.mark.parametrize("rules", ["{threshold: 5}", "{rounding: 10}"])
+def test_estimates_from_the_true_rows_keep_three_digits(bench, rules):
+    study = bench.run(RISK + SURVEY + IPW + f"strata: [z]\ndisclosure: {rules}", csv(PEOPLE))
+    exact = bench.run(RISK + SURVEY + IPW + "strata: [z]", csv(PEOPLE))
+    row = study.row("ipw", "risk", "1")
+    assert (row.estimate, row.codes) == (round(exact.row("ipw", "risk", "1").estimate, 3), {"few_digits"})
+    figures = [one for line in study.table("ipw.pseudo_population")["rows"] for one in line[1:]]
+    assert figures == [float(f"{one:.3g}") for one in figures]
+    assert "24 clusters" in methods(study) and "rounding_undone" not in study.notes
+
+
+def test_clusters_undo_rounding_with_a_warning(bench):
+    assert "rounding_undone" in bench.run(RISK + CLUSTER + IPW + "disclosure: {rounding: 10}", csv(PEOPLE)).notes
+
+
+def test_heavy_weights_do_not_hide_a_small_count(bench):
+    rows = changed(PEOPLE, lambda i, row: row["x"] and i > 8, y=0)
+    assert 0 < sum(row["x"] * row["y"] for row in rows) <= 5
+    rows = changed(rows, lambda _, row: row["x"] and row["y"], w=1e5)
+    study = bench.run(RISK + SURVEY + IPW + "disclosure: {threshold: 5}", csv(rows))
+    assert all(row.estimate is None for row in study.find("ipw", level="1"))
+
+
+def test_balance_is_withheld_by_people_and_not_by_their_weights(bench):
+    rows = changed([row | {"rare": 0} for row in PEOPLE], lambda i, _: i < 3, rare=1, w=5000)
+    body = RISK + SURVEY + "measures: [{method: ipw, covariates: [z, rare]}]\ndisclosure: {threshold: 5}"
+    z, rare = bench.run(body, csv(rows)).table("ipw.balance")["rows"]
+    assert "suppressed" not in z and rare[1:] == ["suppressed"] * 2
+
+
+@pytest.mark.parametrize("sampling", [CLUSTER, "survey: {weight: w}\n"])
+def test_clusters_that_may_be_people_are_not_counted_under_disclosure(bench, sampling):
+    rows = changed([row | {"id": i + 1} for i, row in enumerate(PEOPLE)], lambda i, _: i < 2, y="")
+    study = bench.run(RISK + sampling + IPW + "disclosure: {threshold: 5}", csv(rows))
+    for stored in (study.document["study"], *study.document["entries"]):
+        assert (stored["sampling"]["clusters"], stored["sampling"]["df"]) == (None, None)
+    assert "The size of the design is withheld" in methods(study)
+
+
+def test_a_few_zero_weights_are_withheld_from_the_flow(bench):
+    study = bench.run(RISK + SURVEY + IPW + "disclosure: {threshold: 5}", csv(changed(PEOPLE, lambda i, _: i < 2, w=0)))
+    assert (study.flow[0]["remaining"], study.flow[1]["removed"]) == (None, None)
