@@ -42,6 +42,10 @@ follow_up:
   changes: {treated: {at: started, before: untreated, after: treated}}
 """
 
+LINE = "exposure: {column: age, per: 10}\nmeasures: [regression]"
+SPLINE = "exposure: {column: age, reference: 50, at: [40, 60], knots: [30, 50, 70]}\nmeasures: [regression]"
+SURVEY = "survey: {weight: w, cluster: psu, stratum: region}"
+
 JOIN = "data: {file: data.csv, join: [{file: more.csv, 'on': [id]}]}"
 EVENTS = "outcome: {cases: deaths}\n"
 DENOMINATORS = EVENTS + "population: {file: people.csv, 'on': [smoker], size: n}"
@@ -127,6 +131,19 @@ IN_THE_PLAN = {
     "variable.recode": (RECODE, "variables.v", "village"),
     "variable.into": (RECODE, "variables.v", {"north": ["a"]}),
     "variable.expression": ("variables: {v: {expression: age + 1}}", "variables.v", "age + 2"),
+    "variable.reference": (RECODE, "variables.v", "north"),
+    "cluster": ("", "", "clinic"),
+    "survey": ("", "", {"weight": "w"}),
+    "survey.weight": (SURVEY, "survey", "w2"),
+    "survey.cluster": (SURVEY, "survey", "house"),
+    "survey.stratum": (SURVEY, "survey", "town"),
+    "survey.single_cluster": (SURVEY, "survey", "centre"),
+    "entry.cluster": ("", "measures.0", "clinic"),
+    "entry.survey": (SURVEY, "measures.0", {"weight": "fasting"}),
+    "exposure.per": (LINE, "exposure", 5),
+    "exposure.at": (SPLINE, "exposure", [40, 65]),
+    "exposure.knots": (SPLINE, "exposure", [30, 55, 70]),
+    "outcome.competing": ("", "outcome", "emigrated"),
     "exposure.column": ("", "exposure", "drinker"),
     "exposure.reference": ("", "exposure", "former"),
     "exposure.levels": ("", "exposure", ["never", "current"]),
