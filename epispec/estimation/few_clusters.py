@@ -81,11 +81,19 @@ class ClusterCounts:
         is_one, are_few = flags(fewest == 1), flags((fewest > 1) & (fewest < _FEWEST))
         notes = list(estimate.notes)
         if are_few.any() and not self._are_people:
-            notes.append(Note("few_clusters", _FEW, where=are_few.ravel()))
+            notes.append(Note("few_clusters", _FEW, where=_unsaid(estimate, "small_sample", are_few)))
         if is_one.any():
-            notes.append(Note("no_variance", _ONE, where=is_one.ravel()))
+            notes.append(Note("no_variance", _ONE, where=_unsaid(estimate, "no_variance", is_one)))
             estimate = _without_variance(estimate, is_one)
         return replace(estimate, notes=notes)
+
+
+def _unsaid(estimate: Estimate, code: str, where: Mask) -> Mask:
+    """Less the rows on which the method has put such a note itself."""
+    for note in estimate.notes:
+        if note.code == code:
+            where = where & ~np.reshape(note.where, (len(where), -1) if np.ndim(note.where) else ())
+    return where.ravel()
 
 
 def _without_variance(estimate: Estimate, where: Mask) -> Estimate:
