@@ -57,6 +57,8 @@ def test_no_method_ignores_the_design(bench, method, sampling):
     estimator = REGISTRY.estimators[method]
     options = {"covariates": "[u]", "variables": "[u]"}
     given = "".join(f", {name}: {value}" for name, value in options.items() if name in estimator.options)
+    if method == "standardized":
+        given += ", standard: total"
     outcome = RISK.replace("event: 1", "event: 1, person_time: t") if method in ("cox", "survival") else RISK
     body = outcome + f"strata: [z]\nmeasures: [{{method: {method}{given}}}]\n"
     if estimator.takes_sampling:
