@@ -41,6 +41,8 @@ class Estimate:
     """A place in `Cells.levels`."""
     _: KW_ONLY
     versus_reference: bool = False
+    at: str | None = None
+    """In place of `level`, for a spline: the value that is set against the reference, as the spec spells it."""
     se: Array | None = None
     """Of the logarithm for a ratio, else of the estimate."""
     lower: Array | None = None

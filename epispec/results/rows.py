@@ -77,6 +77,8 @@ def _rows(step: Step, block: Block) -> Iterator[Row]:
     entry, estimate, cells = step.entry, block.source, block.cells
     level = None if estimate.level is None else cells.levels[estimate.level]
     reference = cells.levels[cells.reference] if estimate.versus_reference and cells.reference is not None else None
+    if estimate.at is not None and entry.exposure:
+        level, reference = estimate.at, str(entry.exposure.reference)
     unit = unit_of(step, estimate.measure)
     groups = _labels(cells.by, cells.groups, block.group.tolist())
     strata = _strata(block)

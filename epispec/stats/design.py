@@ -9,6 +9,7 @@ from epispec.stats.arrays import Array, Index, Mask, floats
 _BLOCK_VALUES = 100_000
 # A column is collinear if earlier ones leave less than this share of its variance.
 _COLLINEAR = 1e-10
+_UNREACHED = 1e-4
 Builder = Callable[[slice, Index], Array]  # For these rows, at these exposure levels: [column, row].
 
 
@@ -36,12 +37,37 @@ class Design:
         varies = np.diag(gram) > 1e-24 * self._centre**2
         self._scale = np.where(varies, np.sqrt(np.diag(gram)), np.maximum(np.abs(self._centre), 1.0))
         self._gram = gram / np.outer(self._scale, self._scale)
-        self.kept = independent(self._gram)
-        self._cache.clear()
         self.all_names = names
-        self.names = [name for name, kept in zip(names, self.kept, strict=True) if kept]
+        self._keep_independent(self._gram)
+
+    def _keep_independent(self, gram: Array) -> None:
+        self.kept = self.kept & independent(gram * np.outer(self.kept, self.kept))
+        self._cache.clear()
+        self.names = [name for name, kept in zip(self.all_names, self.kept, strict=True) if kept]
         """The term that each kept column belongs to."""
         self.scale = self._scale[self.kept]
+        # [kept, all]: each column as a combination of the kept ones.
+        self._follows = np.linalg.solve(gram[np.ix_(self.kept, self.kept)], gram[self.kept])
+
+    def restrict_to(self, information: Array) -> None:
+        """Drops the columns that add nothing within a model's matched sets or risk sets. The intercept stays.
+
+        `information` is that model's at zero, over its number of cases, for the kept columns but the intercept.
+        """
+        gram = self._follows[1:].T @ information @ self._follows[1:]
+        gram[0], gram[:, 0] = 0.0, 0.0
+        gram[0, 0] = 1.0
+        self._keep_independent(gram)
+
+    def contrast(self, weights: Array) -> Array | None:
+        """Weights on all the columns offered, in their own units, as weights on the kept ones' coefficients.
+
+        None if its value would hang on which of some collinear columns was dropped. The first is the intercept's.
+        """
+        scaled = weights / self._scale
+        own = scaled[self.kept]
+        gap = scaled[~self.kept] - own @ self._follows[:, ~self.kept]
+        return None if (np.abs(gap) > _UNREACHED * np.abs(scaled).max()).any() else own
 
     def _block(self, rows: slice, level: int | None) -> Array:
         levels = self._level[rows] if level is None else np.full(len(self._level[rows]), level)
@@ -84,7 +110,7 @@ class Design:
         """
         if self.kept.all():
             return True
-        follows = np.linalg.solve(self._gram[np.ix_(self.kept, self.kept)], self._gram[np.ix_(self.kept, ~self.kept)])
+        follows = self._follows[:, ~self.kept]
         for start in range(0, len(self._level), self._rows):
             rows = slice(start, start + self._rows)
             block = self._block(rows, level)[:, rows_wanted[rows]]

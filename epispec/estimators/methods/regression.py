@@ -1,18 +1,25 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from math import inf
 from typing import Literal
 
-import numpy as np
-
 from epispec.common.text import listing
-from epispec.core.basis import OWN_STRATUM, POOLED
+from epispec.core.basis import OWN_STRATUM
 from epispec.core.measures import MEASURES
-from epispec.estimators.shared import exposure_made, fourfold_effects, model_fitting, model_terms
-from epispec.estimators.shared.regression_diagnosis import diagnose, warnings_of
-from epispec.estimators.shared.regression_fit import RegressionModel, family_of, fit_group, is_robust
-from epispec.estimators.shared.regression_results import GroupResult, estimates_at, read_group
+from epispec.estimators.shared import (
+    exposure_made,
+    fourfold_effects,
+    model_entries,
+    model_estimates,
+    model_fitting,
+    model_terms,
+    regression_results,
+)
+from epispec.estimators.shared.exposure_columns import dose_of, is_spline
+from epispec.estimators.shared.fitted_model import Model
+from epispec.estimators.shared.regression_diagnosis import warnings_of
+from epispec.estimators.shared.regression_fit import GroupFit, family_of, fit_group, is_robust
 from epispec.plugin import (
-    Basis,
     Column,
     Description,
     Entry,
@@ -54,18 +61,25 @@ class Regression(Estimator):
         "covariates": model_terms.COVARIATES,
         "by_stratum": {"description": "Fit an effect in each stratum.", "type": "boolean", "default": False},
     }
-    defines = {"explained": Measure("part of the crude difference explained", "value", null=0)}
+    defines = {"explained": Measure("part of the crude difference explained", "value", null=0), **model_entries.DEFINES}
+    takes_dose = True
+    takes_sampling = True
 
     def offers(self, entry: Entry) -> Offers:
         entry.require(exposure=True, strata=entry.options["by_stratum"])
+        if entry.options["by_stratum"] and is_spline(entry):
+            fix = "For a curve in each, move the strata to by. For a slope in each, give the exposure per."
+            raise entry.refusal(
+                "by_stratum gives one effect for each stratum, and a spline has many.", fix, "by_stratum"
+            )
         offers: dict[str, Sequence[str]] = {}
         if entry.kind == "mean":
             offers["mean_difference"] = ("t", "wald")
-            if _model_terms(entry) and not entry.options["by_stratum"]:
+            if _model_terms(entry) and not entry.options["by_stratum"] and not dose_of(entry):
                 offers["explained"] = ("t", "wald")
         for measure in filter(fourfold_effects.is_ratio, entry.effects):
             offers[measure] = ("wald", "log_wald") if is_robust(entry, measure) else ("wald", "log_wald", "profile")
-        return offers
+        return model_entries.offers(entry, offers)
 
     def needs(self, entry: Entry) -> Needs:
         terms = _model_terms(entry)
@@ -74,20 +88,21 @@ class Regression(Estimator):
     def estimate(self, entry: Entry, data: Inputs) -> Iterator[Estimate | Table]:
         cells, terms = data.cells, _model_terms(entry)
         patterns = model_fitting.patterns_of(data)
+        notes = model_terms.codes_note(entry, terms, patterns)
         columns = []
-        # An entry that asks only for what is explained still needs the linear model.
-        for measure in _effects_wanted(entry) or ["mean_difference"]:
-            model = RegressionModel(entry, cells, measure, terms)
+        for place, measure in enumerate(_modelled(entry)):
+            by_stratum, robust = entry.options["by_stratum"], is_robust(entry, measure)
+            model = Model(entry, cells, measure, terms, by_stratum=by_stratum, is_robust=robust)
             remarks = model_fitting.Remarks(len(cells.groups))
-            groups = [
-                _analyse_group(model, units, remarks, group)
-                for group, units in enumerate(patterns.groups(len(cells.groups)))
-            ]
-            codes_notes = model_terms.codes_note(entry, terms, patterns)
-            for level in cells.index_levels:
-                for estimate in estimates_at(level, model, groups, [*remarks.notes(level), *codes_notes]):
-                    yield replace(_with_conditional_note(model, estimate), made_from=_bases(model, estimate))
-            columns += _fitted_columns(model, groups)
+            fits = _fit_groups(model, patterns, remarks)
+            parts = list(model_estimates.estimates(model, fits, remarks, notes, is_first=place == 0))
+            if "explained" in entry.measures:
+                parts += regression_results.explained(model, fits, remarks, notes)
+            for part in sorted(parts, key=_place_of_level):
+                yield _with_conditional_note(model, part) if isinstance(part, Estimate) else part
+            columns += _fitted_columns(model, fits)
+        if dose_of(entry):
+            return
         caption = "The mean of the fitted values of those in each cell."
         yield Table("fitted", _fitted_title(entry), cells, columns, caption, pooled=True, made_from=OWN_STRATUM)
 
@@ -101,11 +116,13 @@ class Regression(Estimator):
         )
         if entry.options["by_stratum"]:
             figures = [Figure("forest", measure) for measure in measures[:1]]
-            return replace(description, title="Regression, in each stratum", per_stratum=True, figures=figures)
+            description = replace(description, title="Regression, in each stratum", per_stratum=True, figures=figures)
+            return model_entries.described(entry, description, measures)
         population = "people alike in these, if all share one effect" if terms else ""
         if at_zero := _where_products_vanish(entry, terms):
             population = f"people alike in these, {at_zero}"
-        return replace(description, title=self.title, main=measures, population=population)
+        description = replace(description, title=self.title, main=measures, population=population)
+        return model_entries.described(entry, description, measures)
 
 
 def _products(entry: Entry, terms: Sequence[Term]) -> list[Word]:
@@ -125,54 +142,51 @@ def _effects_wanted(entry: Entry) -> list[str]:
     return [name for name in entry.effects if name in entry.measures]
 
 
+def _modelled(entry: Entry) -> list[str]:
+    """An entry that asks only for what is explained, or for a test, still needs a model."""
+    return _effects_wanted(entry) or [entry.effects[0]]
+
+
 def _model_terms(entry: Entry) -> list[Term]:
     terms = model_terms.given(entry)
     if terms is None:
-        return model_terms.strata_term(entry)
+        terms = model_terms.strata_term(entry)
     advice = "There would be no one effect to report. Use by_stratum, or g_formula to average over it."
-    terms = model_terms.without_exposure(entry, terms, "covariates", advice)
+    terms = model_entries.checked_terms(entry, terms, advice)
     if not entry.options["by_stratum"]:
         return terms
     return model_terms.strata_term(entry) + [term for term in terms if not set(term.names) <= set(entry.strata)]
 
 
-def _analyse_group(model: RegressionModel, units: Patterns, remarks: model_fitting.Remarks, group: int) -> GroupResult:
-    """Fits the model, diagnoses it, adds its warnings to `remarks`, and reads what can be estimated."""
-    if not len(units.copies):
-        return GroupResult()
-    fitted = fit_group(model, units, remarks, group)
-    if fitted is None:
-        return GroupResult()
-    diagnosis = diagnose(fitted)
-    for note, level in warnings_of(model, diagnosis):
-        remarks.add(group, note.code, note.message, level)
-    return read_group(fitted, diagnosis.estimable)
+def _fit_groups(model: Model, patterns: Patterns, remarks: model_fitting.Remarks) -> list[GroupFit | None]:
+    fits = []
+    for group, units in enumerate(patterns.groups(len(model.cells.groups))):
+        fitted = fit_group(model, units, remarks, group)
+        for note, key in warnings_of(fitted) if fitted else ():
+            remarks.add(group, note.code, note.message, key)
+        fits.append(fitted)
+    return fits
 
 
-def _bases(model: RegressionModel, estimate: Estimate) -> list[Basis]:
-    bases = [OWN_STRATUM] if estimate.over else [POOLED]
-    if model.is_linear or model.terms:
-        # The other coefficients, and a residual variance, are fitted to every level.
-        bases.append(Basis("pooled", levels="all"))
-    return bases
+def _place_of_level(part: Estimate | Table) -> float:
+    """Each level's rows stay together, before any that are for no level."""
+    return part.level if isinstance(part, Estimate) and part.level is not None else inf
 
 
-def _with_conditional_note(model: RegressionModel, estimate: Estimate) -> Estimate:
+def _with_conditional_note(model: Model, estimate: Estimate) -> Estimate:
     is_conditional = model.measure == "odds_ratio" and model.entry.kind == "risk" and model.terms
     if not is_conditional or estimate.value is None:
         return estimate
     return replace(estimate, notes=[*estimate.notes, Note("conditional_odds_ratio", fourfold_effects.CONDITIONAL_ODDS)])
 
 
-def _fitted_columns(model: RegressionModel, groups: Sequence[GroupResult]) -> list[Column]:
+def _fitted_columns(model: Model, fits: Sequence[GroupFit | None]) -> list[Column]:
     entry, cells = model.entry, model.cells
-    means = np.empty(cells.size.shape)
-    for place, group in enumerate(groups):
-        means[place] = group.fitted_means
+    means = regression_results.fitted_means(model, fits)
     if entry.kind == "rate":
         means *= entry.per
     kind: Literal["proportion", "number"] = "proportion" if entry.kind in ("risk", "odds") else "number"
-    heading = f"Fitted, {model_fitting.MODEL_NAME[model.family]}"
+    heading = f"Fitted, {model_fitting.MODEL_NAME[family_of(entry, model.measure)]}"
     return [Column(str(level), means[..., i], kind, heading) for i, level in enumerate(cells.levels)]
 
 
@@ -190,8 +204,10 @@ def _is_power_or_product(term: Term) -> bool:
 
 def _methods(entry: Entry, terms: Sequence[Term]) -> str:
     sentences = []
-    for measure in _effects_wanted(entry) or ["mean_difference"]:
+    for measure in _modelled(entry):
         model = _MODELS["robust" if is_robust(entry, measure) else family_of(entry, measure)]
+        if entry.sampling:
+            model = f"a {model_fitting.MODEL_NAME[family_of(entry, measure)]} model"
         sentences.append(f"The {MEASURES[measure].label} is from {model}.")
     if terms:
         sentences.append(f"Beside the exposure, the terms are {model_terms.in_words(entry, terms)}.")

@@ -1,0 +1,175 @@
+"""The estimates and tables that the groups' fitted models give, whatever kind of model they are."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from epispec.core.basis import OWN_STRATUM, POOLED, Basis
+from epispec.core.estimates import Estimate, Table, Test
+from epispec.core.notes import Note
+from epispec.estimators.shared import exposure_columns, model_terms
+from epispec.estimators.shared.exposure_columns import Comparison, Effect
+from epispec.estimators.shared.fitted_model import FittedModel, Model
+from epispec.estimators.shared.interval_choice import t_test, z_test
+from epispec.estimators.shared.model_fitting import Remarks
+from epispec.stats import distributions as dist
+from epispec.stats import intervals
+from epispec.stats.arrays import Array, Limits, floats
+
+OVERALL, NONLINEARITY = "overall_association", "nonlinearity"
+Fits = Sequence[FittedModel | None]  # For each group; None where it has nobody, or the fit failed.
+
+
+class Coefficient(NamedTuple):
+    """An effect, as its logarithm if it is a ratio."""
+
+    value: float = np.nan
+    se: float = np.nan
+    z: float = np.nan
+    """The signed root of its test's statistic."""
+    profile_lower: float = np.nan
+    profile_upper: float = np.nan
+
+
+def estimates(
+    model: Model, fits: Fits, remarks: Remarks, notes: Sequence[Note] = (), is_first: bool = True
+) -> Iterator[Estimate | Table]:
+    """All that one model gives. `remarks` has what went wrong in the fits, and `notes` concern every row.
+
+    Where an entry has a model for each of several measures, only the first gives a spline's tests.
+    """
+    found = [_read_effects(fitted, remarks, group) if fitted else {} for group, fitted in enumerate(fits)]
+    yield from _exposure_estimates(model, fits, found, remarks, notes)
+    if exposure_columns.is_spline(model.entry) and is_first:
+        yield from _spline_tests(model, fits, [*remarks.notes(), *notes])
+    # Rows for the covariates belong here: `Design.contrast`, `read_contrast`, then `estimate_of`.
+
+
+def read_contrast(fitted: FittedModel, weights: Array, wald: bool = False) -> Coefficient:
+    """`weights` are on the coefficients. A multiple of just one has the model's own test, and any other Wald's."""
+    columns = np.flatnonzero(weights).tolist()
+    if not columns:
+        return Coefficient(0.0, 0.0)
+    if not all(map(fitted.is_estimable, columns)):
+        return Coefficient()
+    own = weights[columns]
+    value = float(own @ fitted.coefficients[columns])
+    se = float(np.sqrt(own @ fitted.covariance(columns) @ own))
+    if wald or len(columns) > 1:
+        return Coefficient(value, se, value / se if se > 0 else np.nan)
+    z = np.sign(value) * np.sqrt(fitted.chi_square(columns))
+    if not _wants_profile(fitted.model):
+        return Coefficient(value, se, z)
+    ends = own[0] * floats(fitted.profile_limits(columns[0], fitted.model.entry.tail))
+    return Coefficient(value, se, z, *(ends if own[0] > 0 else ends[::-1]))
+
+
+def estimate_of(model: Model, fits: Fits, coefficients: Array, wald: bool = False) -> Estimate:
+    """The model's measure, with its limits and test. `coefficients` is [group, stratum, field of Coefficient].
+
+    It has one stratum unless the estimate is for each. The caller adds its level or term, and its notes.
+    """
+    value, se, z, lower, upper = np.moveaxis(coefficients, -1, 0)
+    df = degrees_of_freedom(fits)[:, None]
+    if not _wants_profile(model):
+        lower, upper = limits(model, model.measure, value, se, df)
+    name = "wald" if wald else model.test_name
+    test = t_test(name, z, df, model.entry) if model.uses_t else z_test(name, z, model.entry)
+    if not model.is_linear:
+        value, lower, upper = np.exp([value, lower, upper])
+    return Estimate(model.measure, value, se=se, lower=lower, upper=upper, test=test, made_from=bases(model))
+
+
+def joint_test(model: Model, fits: Fits, columns: Sequence[Sequence[int]]) -> Test:
+    """That some coefficients are all 0. `columns` has them for each group."""
+    pairs = [
+        (fitted.chi_square(own), len(own)) if fitted and own else (np.nan, np.nan)
+        for fitted, own in zip(fits, columns, strict=True)
+    ]
+    chi_square, df = floats(pairs).T
+    if not model.uses_t:
+        return Test(model.test_name, dist.chi_square_tail(chi_square, df), chi_square, df, directed=False)
+    f_ratio, df2 = chi_square / df, degrees_of_freedom(fits)
+    return Test(model.test_name, dist.f_tail(f_ratio, df, df2), f_ratio, df, df2, directed=False)
+
+
+def degrees_of_freedom(fits: Fits) -> Array:
+    return floats([fitted.df if fitted else np.nan for fitted in fits])
+
+
+def limits(model: Model, measure: str, value: Array, se: Array, df: Array) -> Limits:
+    if model.entry.measures.get(measure) == "t":
+        return intervals.student(value, se, df, model.entry.tail)
+    return intervals.wald(value, se, model.entry.tail)
+
+
+def bases(model: Model, in_stratum: bool = False) -> list[Basis]:
+    """What an estimate of this model is made from, for disclosure."""
+    own = [OWN_STRATUM] if in_stratum else [POOLED]
+    if model.is_linear or model.terms:
+        # The other coefficients, and a residual variance, are fitted to every level.
+        own.append(Basis("pooled", levels="all"))
+    return own
+
+
+def _wants_profile(model: Model) -> bool:
+    return model.entry.measures.get(model.measure) == "profile"
+
+
+def _read_effects(fitted: FittedModel, remarks: Remarks, group: int) -> dict[Effect, Coefficient]:
+    """Those that the data cannot tell from the other terms are left out, with a remark."""
+    found = {}
+    for effect, own in fitted.exposure.contrasts.items():
+        weights = fitted.exposure_contrast(own)
+        if weights is None:
+            note = _collinear(fitted.model)
+            remarks.add(group, note.code, note.message, effect.comparison.key)
+        else:
+            found[effect] = read_contrast(fitted, weights, wald=fitted.exposure.spline is not None)
+    return found
+
+
+def _collinear(model: Model) -> Note:
+    exposure, where = model_terms.exposure_of(model.entry), " in some strata" if model.by_stratum else ""
+    return Note("collinear", f"The data cannot tell the effect of {exposure} from the other terms{where}.")
+
+
+def _exposure_estimates(
+    model: Model, fits: Fits, found: Sequence[Mapping[Effect, Coefficient]], remarks: Remarks, shared: Sequence[Note]
+) -> Iterator[Estimate]:
+    cells = model.cells
+    for comparison in exposure_columns.comparisons(model.entry, cells):
+        notes = [*remarks.notes(comparison.key), *shared]
+        estimate = estimate_of(model, fits, _gathered(model, found, comparison), wald=comparison.at is not None)
+        estimate = replace(estimate, level=comparison.level, at=comparison.at, versus_reference=True, notes=notes)
+        if not model.by_stratum:
+            yield estimate
+            continue
+        yield replace(estimate, over=cells, made_from=bases(model, in_stratum=True))
+        test = joint_test(model, fits, [_columns_in_strata(fitted, comparison) if fitted else [] for fitted in fits])
+        yield replace(estimate, value=None, se=None, lower=None, upper=None, test=test)
+
+
+def _gathered(model: Model, found: Sequence[Mapping[Effect, Coefficient]], comparison: Comparison) -> Array:
+    strata = len(model.cells.strata) if model.by_stratum else 1
+    gathered = np.full((len(found), strata, len(Coefficient._fields)), np.nan)
+    for group, effects in enumerate(found):
+        for effect, coefficient in effects.items():
+            if effect.comparison == comparison:
+                gathered[group, effect.stratum or 0] = coefficient
+    return gathered
+
+
+def _columns_in_strata(fitted: FittedModel, comparison: Comparison) -> list[int]:
+    own = [i for i, effect in enumerate(fitted.exposure.contrasts) if effect.comparison == comparison]
+    return fitted.exposure_places(own)
+
+
+def _spline_tests(model: Model, fits: Fits, notes: Sequence[Note]) -> Iterator[Estimate]:
+    """Of no association at all, and of none beyond the line, which is the spline's first column."""
+    for measure, first in ((OVERALL, 0), (NONLINEARITY, 1)):
+        if measure in model.entry.measures:
+            columns = [fitted.exposure_places(range(first, fitted.exposure.width)) if fitted else [] for fitted in fits]
+            yield Estimate(measure, None, test=joint_test(model, fits, columns), notes=notes, made_from=bases(model))
