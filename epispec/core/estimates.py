@@ -138,9 +138,11 @@ class Table:
     """Whether each figure draws on all of its group's lines, as fitted values do."""
     summaries: Summaries | None = None
     labels_count: bool = False
-    """Whether a line's labels are themselves counts of people, to be withheld with its figures."""
+    """Whether a line's labels are themselves counts of people, or tell of the data, to be withheld with its figures."""
     made_from: MadeFrom = ()
     """For disclosure. With neither this nor `summaries`, a group's figures are withheld with any of its cells."""
+    with_estimates: bool = False
+    """Whether a group's figures are also withheld with any of the entry's estimates, as a curve through them is."""
 
 
 @dataclass(frozen=True)
@@ -161,7 +163,9 @@ class Grid:
 class Figure:
     """A figure, as data. The report draws it from the entry's rows of `measure`, or from its table `table`."""
 
-    kind: Literal["forest", "strata", "shares", "funnel", "levels", "balance", "overlap", "years", "contributions"]
+    kind: Literal[
+        "forest", "strata", "shares", "funnel", "levels", "balance", "overlap", "years", "contributions", "curve"
+    ]
     measure: str = ""
     table: str = ""
     against: str = ""

@@ -15,16 +15,21 @@ from epispec.results.document import StoredEntry, StoredLayout
 _GAP = "…"
 
 
-def _levels(entry: StoredEntry, compared: bool) -> list[str]:
+def _levels(view: View, entry: StoredEntry, compared: bool) -> list[str]:
     exposure = entry["exposure"]
     if not exposure:
         return [""]
+    if "per" in exposure:
+        return [f"per {view.step(entry)}" if compared else ""]
+    if "at" in exposure:
+        return [f"{value} vs {exposure['reference']}" for value in exposure["at"]] if compared else [""]
     others = [level for level in exposure["levels"] if level != exposure["reference"]] or ["each other level"]
     return [f"{level} vs {exposure['reference']}" for level in others] if compared else [exposure["reference"], *others]
 
 
 def _level_heads(view: View, entry: StoredEntry) -> list[Head]:
-    return [Head(level or "All", capital(view.exposure_label(entry))) for level in _levels(entry, compared=False)]
+    heading = capital(view.exposure_label(entry))
+    return [Head(level, heading) if level else Head("All") for level in _levels(view, entry, compared=False)]
 
 
 def _layout_shell(view: View, entry: StoredEntry, layout: StoredLayout) -> Sheet:
@@ -52,7 +57,7 @@ def _estimates_shell(view: View, entry: StoredEntry) -> Sheet:
     for measure in entry["measures"].values():
         if measure["beside"]:
             continue
-        levels = ["All"] if measure["rows"] == "once" else _levels(entry, measure["rows"] == "comparison")
+        levels = ["All"] if measure["rows"] == "once" else _levels(view, entry, measure["rows"] == "comparison")
         own_keys = [*keys, measure["for_each"]] if "for_each" in measure else keys
         for i, level in enumerate(levels):
             labels = [view.heading(measure) if i == 0 else ""]

@@ -6,7 +6,8 @@ from typing import TypeVar
 
 import numpy as np
 
-from epispec.common.text import capital, listing
+from epispec.common.durations import time_unit
+from epispec.common.text import capital, listing, number_label
 from epispec.core.notes import ESTIMATE_DIGITS, FEW_DIGITS
 from epispec.report import numbers
 from epispec.report.numbers import number
@@ -296,11 +297,33 @@ class View:
         return self.with_unit(row) + (f" ({self.interval(row)})" if row["lower"] is not None else "")
 
     def comparison(self, row: Row) -> str:
-        """The row's level, against its reference if it has one."""
+        """The row's level, against its reference if it has one. For a line, the step that it is for."""
+        if self.is_slope(row):
+            return f"per {self.step(self.entry(row))}"
         level = row["level"] or ""
         if not level or row["reference"] is None:
             return level
         return f"{level} vs {row['reference'] if len(row['reference']) <= _LONG_LABEL else 'the reference'}"
+
+    def is_slope(self, row: Row) -> bool:
+        """Whether it is for so much more of a numeric exposure."""
+        exposure = self.entry(row)["exposure"]
+        is_line = exposure is not None and "per" in exposure
+        return is_line and row["term"] is None and self.measure(row).get("rows") == "comparison"
+
+    def step(self, entry: StoredEntry) -> str:
+        """What a line's effect is for, to follow "per" or "each": "2 weeks", "week" or "5 units"."""
+        per = entry["exposure"].get("per", 1) if entry["exposure"] else 1
+        unit = self.exposure_unit(entry)
+        if per != 1:
+            return f"{number_label(per)} {unit or 'units'}"
+        if not unit or time_unit(unit):
+            return time_unit(unit).removesuffix("s") or "unit"
+        return f"1 {unit}"
+
+    def exposure_unit(self, entry: StoredEntry) -> str:
+        """Empty unless the exposure is a number, and the spec gives its unit."""
+        return entry["exposure"].get("unit", "") if entry["exposure"] else ""
 
     def exposure_label(self, entry: StoredEntry) -> str:
         return str(entry["exposure"]["label"]) if entry["exposure"] else ""

@@ -74,12 +74,17 @@ class StoredExposure(TypedDict):
     label: str
     reference: str
     levels: list[str]
+    per: NotRequired[float]
+    at: NotRequired[list[str]]
+    unit: NotRequired[str]
 
 
 class StoredFigure(TypedDict):
     """A figure that an estimator declares: see `core.estimates.Figure`."""
 
-    kind: Literal["forest", "strata", "shares", "funnel", "levels", "balance", "overlap", "years", "contributions"]
+    kind: Literal[
+        "forest", "strata", "shares", "funnel", "levels", "balance", "overlap", "years", "contributions", "curve"
+    ]
     measure: str
     table: str
     against: str

@@ -87,11 +87,13 @@ def _report_options(report: Report) -> ReportOptions:
 def _entry(step: Step, spec: Spec) -> StoredEntry:
     entry, description = step.entry, step.description
     across = description.across.column if description.across else None
+    # A table with a column for each level has only one where the exposure is a number.
+    describes_all = description.layout is not None and step.tabulation.dose is not None
     return {
         "id": entry.id,
         "method": entry.method,
         "title": step.title,
-        "exposure": _exposure(entry.exposure, spec) if entry.exposure else None,
+        "exposure": _exposure(entry.exposure, spec) if entry.exposure and not describes_all else None,
         "outcome": outcome_label(entry.outcome),
         "strata": list(entry.strata),
         "by": [name for name in entry.by if name != across],
@@ -111,12 +113,19 @@ def _entry(step: Step, spec: Spec) -> StoredEntry:
 
 
 def _exposure(exposure: Exposure, spec: Spec) -> StoredExposure:
-    return {
+    stored: StoredExposure = {
         "column": exposure.column,
         "label": exposure.label or spec.label_of(exposure.column),
         "reference": exposure.reference,
         "levels": list(exposure.levels),
     }
+    if dose := exposure.dose:
+        stored["unit"] = spec.lineage(exposure.column).unit
+        if dose.per is None:
+            stored["at"] = list(dose.at)
+        else:
+            stored["per"] = dose.per
+    return stored
 
 
 def _measure(step: Step, name: str, interval: str | None) -> StoredMeasure:

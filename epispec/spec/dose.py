@@ -4,7 +4,8 @@ from itertools import pairwise
 
 from epispec.common.text import as_number, quoted
 from epispec.errors import SpecError
-from epispec.spec.model import Dose, Exposure
+from epispec.spec.made_from import definition
+from epispec.spec.model import Cut, Dose, Exposure, Recode, Spec, TimeScale
 from epispec.spec.nodes import Node, Word
 
 _FORMS = "For a line, give {column, per}. For a spline, give {column, reference, at}, with knots if you choose them."
@@ -27,7 +28,36 @@ def numeric_exposure(node: Node) -> Exposure:
     if as_number(reference) is None:
         message = f"{quoted(reference)} is not a number, so a spline cannot be compared with it."
         raise SpecError.at(reference.place, message, f"Give a value of {column}.")
-    return Exposure(column, reference, label=label, dose=Dose(at=node.words_at("at"), knots=_knots(node)))
+    return Exposure(column, reference, label=label, dose=Dose(at=_values(node), knots=_knots(node)))
+
+
+def refuse_categories(spec: Spec, exposure: Exposure) -> None:
+    """For a numeric exposure that the spec itself makes a category."""
+    name = exposure.column
+    variable = definition(spec, name) or spec.variables.get(name)
+    if variable is None:
+        return
+    rule, as_levels = variable.rule, "To compare its levels, give the exposure a reference alone."
+    if isinstance(rule, TimeScale):
+        what = "changes during follow-up" if rule.change else "is a time scale, which is known only by its bands"
+        fix = f"{as_levels} For a number, use a value at entry."
+    elif isinstance(rule, Cut):
+        what, fix = "is in bands", f"For the number, give column: {rule.column}. {as_levels}"
+    elif isinstance(rule, Recode) and variable.type != "number":
+        what, fix = "is recoded into categories", f"{as_levels} If its labels are doses, give it type: number."
+    elif variable.type == "category":
+        what, fix = "has type: category", f"{as_levels} If it is a number, remove the type."
+    else:
+        return
+    raise SpecError.at(name.place, f"the exposure {quoted(name)} {what}, so it cannot be taken as a number.", fix)
+
+
+def _values(node: Node) -> tuple[Word, ...]:
+    words = node.words_at("at")
+    for word in words:
+        if as_number(word) is None:
+            raise SpecError.at(word.place, f"{quoted(word)} is not a finite number in decimal digits.")
+    return words
 
 
 def _refuse_keys(node: Node, form: str, keys: tuple[str, ...]) -> None:
@@ -40,6 +70,9 @@ def _knots(node: Node) -> tuple[float, ...]:
     knots = node.get("knots")
     if knots is None:
         return ()
+    for knot in knots.value:
+        if as_number(knot.text) is None:
+            raise SpecError.at(knot.place, f"the knot {quoted(knot.text)} is not a finite number in decimal digits.")
     for before, after in pairwise(knots.value):
         if not before.value < after.value:
             raise SpecError.at(after.place, f"knots must rise, but {after.text} follows {before.text}.")

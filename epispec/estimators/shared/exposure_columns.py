@@ -83,6 +83,22 @@ def number_in(word: str) -> float:
     return number
 
 
+def reference_value(entry: Entry) -> float:
+    assert entry.exposure is not None
+    return number_in(entry.exposure.reference)
+
+
+def values_named(entry: Entry) -> dict[str, float]:
+    """A spline's reference and its values of `at`, by their spelling."""
+    assert entry.exposure and entry.exposure.dose
+    return {str(word): number_in(word) for word in (entry.exposure.reference, *entry.exposure.dose.at)}
+
+
+def exposure_label(entry: Entry) -> str:
+    assert entry.exposure is not None
+    return entry.exposure.label or entry.label_of(entry.exposure.column)
+
+
 def comparisons(entry: Entry, cells: Cells) -> list[Comparison]:
     """Those that get a row, in every group."""
     dose = dose_of(entry)
@@ -123,7 +139,7 @@ def _spline_columns(entry: Entry, units: Patterns) -> ExposureColumns:
         knots = splines.Knots(floats(dose.knots), tied=False)
     else:
         knots = model_design.knots(units.covariates[name], units)
-    spline = Spline(knots, number_in(entry.exposure.reference))
+    spline = Spline(knots, reference_value(entry))
     weights = spline.contrasts(floats([number_in(word) for word in dose.at]))
     contrasts = {Effect(Comparison(at=str(word))): own for word, own in zip(dose.at, weights, strict=True)}
     parts: list[tuple[str, Builder]] = [(str(name), lambda rows, _: spline.columns(values[rows]))]

@@ -12,8 +12,10 @@ from epispec.estimators.entry import Entry
 from epispec.estimators.shared import exposure_columns, model_design
 from epispec.estimators.shared.exposure_columns import ExposureColumns
 from epispec.spec.terms import Term
-from epispec.stats.arrays import Array
+from epispec.stats.arrays import Array, floats
 from epispec.stats.design import Builder, Design
+
+_ROUNDING = 1e-14
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,7 +104,12 @@ class FittedModel(ABC):
         return self.units.df
 
     def sandwich(self, columns: Sequence[int]) -> Array:
-        return self.units.variance(self.influence(columns))
+        covariance = self.units.variance(self.influence(columns))
+        if self.units.sample is None:
+            return covariance
+        # Where the terms fit every cluster's total exactly, only rounding is left.
+        varies = np.diag(covariance) > _ROUNDING * np.diag(self.own_covariance(columns))
+        return floats(covariance * np.outer(varies, varies))
 
     def covariance(self, columns: Sequence[int]) -> Array:
         return self.sandwich(columns) if self.model.uses_sandwich else self.own_covariance(columns)
@@ -134,3 +141,6 @@ class FittedModel(ABC):
     def exposure_contrast(self, weights: Array) -> Array | None:
         """Weights on the exposure's columns, as weights on the coefficients. None if the data cannot tell it."""
         return self.design.contrast(np.concatenate([np.zeros(len(self.design.kept) - len(weights)), weights]))
+
+
+Fits = Sequence[FittedModel | None]  # For each group; None where it has nobody, or the fit failed.

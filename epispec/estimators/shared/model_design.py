@@ -157,7 +157,9 @@ def _category(covariate: Covariate, sizes: Array, alone: bool) -> Builder:
 
 
 def knots(covariate: Covariate, units: Patterns) -> splines.Knots:
-    return splines.knots_of(floats(covariate.values), units.size, units.timed)
+    # Weights, like person-time, are no count of people.
+    is_weighted = units.sample is not None and units.sample.design is not None
+    return splines.knots_of(floats(covariate.values), units.size, units.timed or is_weighted)
 
 
 def _bends(covariate: Covariate, units: Patterns) -> Builder:

@@ -1,14 +1,15 @@
 """The parts of `offers`, `needs` and `describe` that the methods with one model of the outcome share."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 from epispec.common.text import listing, number_label, quoted
-from epispec.core.estimates import Description
+from epispec.core.estimates import Description, Figure
 from epispec.core.measures import Measure
 from epispec.errors import SpecError
 from epispec.estimators.entry import Entry
 from epispec.estimators.shared import model_terms
+from epispec.estimators.shared.dose_tables import CURVE
 from epispec.estimators.shared.exposure_columns import dose_of, is_spline
 from epispec.estimators.shared.model_estimates import NONLINEARITY, OVERALL
 from epispec.spec.terms import Term
@@ -16,6 +17,10 @@ from epispec.spec.terms import Term
 DEFINES: Mapping[str, Measure] = {
     OVERALL: Measure("test of any association"),
     NONLINEARITY: Measure("test of nonlinearity"),
+}
+_SENTENCES = {
+    OVERALL: "For any association along the whole curve, p {p_value}.",
+    NONLINEARITY: "For the curve’s departure from a straight line, p {p_value}.",
 }
 
 
@@ -52,18 +57,38 @@ def checked_terms(entry: Entry, terms: Sequence[Term], advice: str) -> list[Term
 def described(entry: Entry, description: Description, measures: Sequence[str]) -> Description:
     """A method's own description, with what a numeric exposure and sampling add. `measures` are its effects."""
     sentences = [description.methods, *_dose_sentences(entry, measures), *_sampling_sentences(entry)]
-    return replace(description, methods=" ".join(sentences))
+    description = replace(description, methods=" ".join(sentences))
+    if not is_spline(entry):
+        return description
+    return replace(
+        description,
+        sentences={**description.sentences, **_SENTENCES},
+        rows={**description.rows, **dict.fromkeys(DEFINES, "once")},
+        figures=[*(Figure("curve", measure, CURVE) for measure in measures[:1]), *description.figures],
+    )
 
 
-def _dose_sentences(entry: Entry, measures: Sequence[str]) -> list[str]:
-    dose = dose_of(entry)
-    if dose is None or entry.exposure is None:
-        return []
-    name = entry.exposure.label or entry.label_of(entry.exposure.column)
+def _dose_sentences(entry: Entry, measures: Sequence[str]) -> Iterator[str]:
+    dose, exposure = dose_of(entry), entry.exposure
+    if dose is None or exposure is None:
+        return
     if dose.per is not None:
-        return [f"The exposure, {name}, enters as a straight line: the effect is of {number_label(dose.per)} more."]
-    knots = listing(map(number_label, dose.knots), most=50) or "the 5th, 35th, 65th and 95th percentiles"
-    return [f"The exposure, {name}, enters as a natural cubic spline with knots at {knots}."]
+        yield f"The exposure enters as a straight line, and the effect is for {number_label(dose.per)} more of its units."
+        return
+    knots = listing(map(number_label, dose.knots), most=50)
+    if not knots:
+        where = " in each group" if entry.by else ""
+        knots = f"its {model_terms.usual_knots(entry)}{where}, unless a note says that these tie"
+    yield f"The exposure enters as a natural cubic spline, with knots at {knots}."
+    yield f"Wald’s test and limits compare {listing(dose.at, most=50)} with {exposure.reference}."
+    tested = {
+        OVERALL: "any association is of all its coefficients",
+        NONLINEARITY: "nonlinearity is of the coefficients beyond the line",
+    }
+    if tests := [words for measure, words in tested.items() if measure in entry.measures]:
+        yield f"The test of {', and that of '.join(tests)}."
+    if len(measures) > 1:
+        yield f"The curve and such tests are from the model of the {measures[0].replace('_', ' ')}."
 
 
 def _sampling_sentences(entry: Entry) -> list[str]:

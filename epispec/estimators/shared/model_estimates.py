@@ -9,9 +9,9 @@ import numpy as np
 from epispec.core.basis import OWN_STRATUM, POOLED, Basis
 from epispec.core.estimates import Estimate, Table, Test
 from epispec.core.notes import Note
-from epispec.estimators.shared import exposure_columns, model_terms
+from epispec.estimators.shared import dose_tables, exposure_columns, exposure_notes
 from epispec.estimators.shared.exposure_columns import Comparison, Effect
-from epispec.estimators.shared.fitted_model import FittedModel, Model
+from epispec.estimators.shared.fitted_model import Fits, FittedModel, Model
 from epispec.estimators.shared.interval_choice import t_test, z_test
 from epispec.estimators.shared.model_fitting import Remarks
 from epispec.stats import distributions as dist
@@ -19,7 +19,6 @@ from epispec.stats import intervals
 from epispec.stats.arrays import Array, Limits, floats
 
 OVERALL, NONLINEARITY = "overall_association", "nonlinearity"
-Fits = Sequence[FittedModel | None]  # For each group; None where it has nobody, or the fit failed.
 
 
 class Coefficient(NamedTuple):
@@ -38,12 +37,15 @@ def estimates(
 ) -> Iterator[Estimate | Table]:
     """All that one model gives. `remarks` has what went wrong in the fits, and `notes` concern every row.
 
-    Where an entry has a model for each of several measures, only the first gives a spline's tests.
+    Where an entry has a model for each of several measures, only the first gives a spline's tests and tables.
     """
     found = [_read_effects(fitted, remarks, group) if fitted else {} for group, fitted in enumerate(fits)]
+    if exposure_columns.dose_of(model.entry):
+        notes = [*notes, *next((exposure_notes.few_whole_values(fitted) for fitted in fits if fitted), ())]
     yield from _exposure_estimates(model, fits, found, remarks, notes)
     if exposure_columns.is_spline(model.entry) and is_first:
         yield from _spline_tests(model, fits, [*remarks.notes(), *notes])
+        yield from _spline_tables(model, fits)
     # Rows for the covariates belong here: `Design.contrast`, `read_contrast`, then `estimate_of`.
 
 
@@ -121,33 +123,36 @@ def _wants_profile(model: Model) -> bool:
 def _read_effects(fitted: FittedModel, remarks: Remarks, group: int) -> dict[Effect, Coefficient]:
     """Those that the data cannot tell from the other terms are left out, with a remark."""
     found = {}
+    notes = list(exposure_notes.notes_of(fitted))
     for effect, own in fitted.exposure.contrasts.items():
         weights = fitted.exposure_contrast(own)
         if weights is None:
-            note = _collinear(fitted.model)
-            remarks.add(group, note.code, note.message, effect.comparison.key)
+            notes.append((exposure_notes.inseparable(fitted), effect.comparison.key))
         else:
             found[effect] = read_contrast(fitted, weights, wald=fitted.exposure.spline is not None)
+    for note, key in notes:
+        remarks.add(group, note.code, note.message, key, str(note.detail))
     return found
 
 
-def _collinear(model: Model) -> Note:
-    exposure, where = model_terms.exposure_of(model.entry), " in some strata" if model.by_stratum else ""
-    return Note("collinear", f"The data cannot tell the effect of {exposure} from the other terms{where}.")
+def _exposure_bases(model: Model, fits: Fits, in_stratum: bool = False) -> list[Basis]:
+    own = bases(model, in_stratum)
+    return own + dose_tables.saturated(model, fits) if exposure_columns.dose_of(model.entry) else own
 
 
 def _exposure_estimates(
     model: Model, fits: Fits, found: Sequence[Mapping[Effect, Coefficient]], remarks: Remarks, shared: Sequence[Note]
 ) -> Iterator[Estimate]:
-    cells = model.cells
+    cells, made_from = model.cells, _exposure_bases(model, fits)
     for comparison in exposure_columns.comparisons(model.entry, cells):
         notes = [*remarks.notes(comparison.key), *shared]
         estimate = estimate_of(model, fits, _gathered(model, found, comparison), wald=comparison.at is not None)
-        estimate = replace(estimate, level=comparison.level, at=comparison.at, versus_reference=True, notes=notes)
+        estimate = replace(estimate, level=comparison.level, at=comparison.at, versus_reference=True)
+        estimate = replace(estimate, notes=notes, made_from=made_from)
         if not model.by_stratum:
             yield estimate
             continue
-        yield replace(estimate, over=cells, made_from=bases(model, in_stratum=True))
+        yield replace(estimate, over=cells, made_from=_exposure_bases(model, fits, in_stratum=True))
         test = joint_test(model, fits, [_columns_in_strata(fitted, comparison) if fitted else [] for fitted in fits])
         yield replace(estimate, value=None, se=None, lower=None, upper=None, test=test)
 
@@ -172,4 +177,37 @@ def _spline_tests(model: Model, fits: Fits, notes: Sequence[Note]) -> Iterator[E
     for measure, first in ((OVERALL, 0), (NONLINEARITY, 1)):
         if measure in model.entry.measures:
             columns = [fitted.exposure_places(range(first, fitted.exposure.width)) if fitted else [] for fitted in fits]
-            yield Estimate(measure, None, test=joint_test(model, fits, columns), notes=notes, made_from=bases(model))
+            test = joint_test(model, fits, columns)
+            yield Estimate(measure, None, test=test, notes=notes, made_from=_exposure_bases(model, fits))
+
+
+def _spline_tables(model: Model, fits: Fits) -> Iterator[Table]:
+    if not any(fits):
+        return
+    axis = dose_tables.axis_of(model, fits)
+    points = np.full((len(fits), len(axis.points), len(Coefficient._fields)), np.nan)
+    for group, (fitted, (first, last)) in enumerate(zip(fits, axis.drawn, strict=True)):
+        if fitted:
+            drawn = (axis.points >= first) & (axis.points <= last)
+            points[group, drawn, :2] = _curve(fitted, axis.points[drawn])
+    curve = estimate_of(model, fits, points, wald=True)
+    # At the reference there is no doubt, so the band closes there.
+    is_certain = axis.points == exposure_columns.reference_value(model.entry)
+    lower, upper = (np.where(is_certain, floats(curve.value), floats(limit)) for limit in (curve.lower, curve.upper))
+    curve = replace(curve, lower=lower, upper=upper, made_from=_exposure_bases(model, fits))
+    yield from dose_tables.tables(model, fits, axis, curve)
+
+
+def _curve(fitted: FittedModel, values: Array) -> Array:
+    """[value, estimate or standard error]: as `read_contrast` gives them, with the covariance worked out once."""
+    assert fitted.exposure.spline is not None
+    figures = np.full((len(values), 2), np.nan)
+    columns = fitted.exposure_places()
+    if not columns or not all(map(fitted.is_estimable, columns)):
+        return figures
+    covariance = fitted.covariance(columns)
+    for place, contrast in enumerate(fitted.exposure.spline.contrasts(values)):
+        if (weights := fitted.exposure_contrast(contrast)) is not None:
+            own = weights[columns]
+            figures[place] = own @ fitted.coefficients[columns], np.sqrt(own @ covariance @ own)
+    return figures

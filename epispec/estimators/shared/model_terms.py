@@ -96,12 +96,16 @@ def in_words(entry: Entry, terms: Sequence[Term], first: Sequence[str] = ()) -> 
     names = [f"the strata of {entry.stratifiers}" if term.crossed else str(term) for term in terms]
     said = listing([*first, *names], most=200) or "no covariate"
     if any(factor.spline for term in terms for factor in term.factors):
-        of_time = " of person-time" if entry.kind == "rate" else ""
-        said += (
-            f" (a spline is a natural cubic one, with knots at the 5th, 35th, 65th and 95th percentiles{of_time}, "
-            "unless a note says that these tie)"
-        )
+        knots = usual_knots(entry)
+        said += f" (a spline is a natural cubic one, with knots at the {knots}, unless a note says that these tie)"
     return said
+
+
+def usual_knots(entry: Entry) -> str:
+    # A Cox model's units are people, where a rate's are person-time.
+    of_time = " of person-time" if entry.kind == "rate" and entry.method != "cox" else ""
+    weighted = "weighted " if entry.sampling and entry.sampling.is_survey else ""
+    return f"{weighted}5th, 35th, 65th and 95th percentiles{of_time}"
 
 
 def adjustment(entry: Entry, terms: Sequence[Term]) -> str:

@@ -17,7 +17,7 @@ from epispec.stats.arrays import Array, floats
 def fitted_means(model: Model, fits: Sequence[GroupFit | None]) -> Array:
     """[group, stratum, level]"""
     means = np.full(model.cells.size.shape, np.nan)
-    _, strata, levels = means.shape
+    strata, levels = len(model.cells.strata), len(model.cells.levels)
     for group, fitted in enumerate(fits):
         if fitted:
             units = fitted.units

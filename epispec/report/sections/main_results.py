@@ -35,8 +35,8 @@ def _forest_blocks(view: View, rows: Sequence[Row]) -> Iterator[tuple[Scale, dic
         text = view.heading(measure)
         if has_several_outcomes:
             text += f" ({_outcome(view, row)})"
-        if row["level"] is not None:
-            text += f": {_exposure(view, row)} {view.comparison(row)}"
+        if comparison := view.comparison(row):
+            text += f": {_exposure(view, row)} {comparison}"
         return text
 
     blocks = grouped(rows, lambda row: (view.quantity(row), row["unit"], _outcome(view, row), _exposure(view, row)))

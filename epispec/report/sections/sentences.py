@@ -18,12 +18,28 @@ _PREMISE = re.compile(r"If [^,{]+,")
 _PLACEHOLDER = re.compile(r"\{\{|\{(\w+)\}")
 
 
+def _named(view: View, row: Row, label: str | None) -> str:
+    """A level in quotes, or a value of a numeric exposure with its unit."""
+    entry = view.entry(row)
+    if entry["exposure"] and "at" in entry["exposure"]:
+        return joined(label, view.exposure_unit(entry), by=" ")
+    return f"“{label}”"
+
+
 def _level(view: View, row: Row) -> str:
-    return f"{view.exposure_label(view.entry(row))} “{row['level']}”" if row["level"] is not None else ""
+    entry = view.entry(row)
+    if view.is_slope(row):
+        return f"each {view.step(entry)} more of {view.exposure_label(entry)}"
+    return f"{view.exposure_label(entry)} {_named(view, row, row['level'])}" if row["level"] is not None else ""
 
 
 def _with_level(view: View, row: Row) -> str:
-    return f" with {_level(view, row)}" if row["level"] is not None else ""
+    level = _level(view, row)
+    return f" {'for' if view.is_slope(row) else 'with'} {level}" if level else ""
+
+
+def _compares(view: View, row: Row) -> bool:
+    return row["reference"] is not None or view.is_slope(row)
 
 
 def _lacking(view: View, row: Row) -> str:
@@ -39,7 +55,7 @@ def _placeholders(view: View, row: Row) -> dict[str, str]:
         "p_value": view.with_sidedness(row, p_relation(row["p_value"])),
         "level": _level(view, row) or "all levels together",
         "at_level": _with_level(view, row),
-        "reference": f"“{row['reference']}”",
+        "reference": _named(view, row, row["reference"]),
         "outcome": entry["outcome"],
         "term": term,
         "for_term": f" ({term})" if term else "",
@@ -50,7 +66,7 @@ def _placeholders(view: View, row: Row) -> dict[str, str]:
 def _own_sentence(view: View, row: Row) -> str:
     """The sentence that the estimator gives for this measure, filled in."""
     measure = view.measure(row)
-    for_level = f" for {_level(view, row)}" if row["level"] is not None else ""
+    for_level = f" for {_level(view, row)}" if _level(view, row) else ""
     if row["estimate"] is None and row["p_value"] is None:
         return capital(f"{_lacking(view, row)}{for_level}.")
     if math.isinf(number(row["estimate"])):
@@ -76,11 +92,27 @@ def _measure_was(view: View, row: Row) -> str:
     return f"the {view.measure(row)['label']} was {view.in_full(row)}"
 
 
+def _slope(view: View, rows: Sequence[Row]) -> str:
+    """So much more of a numeric exposure, by all its measures."""
+    first = rows[0]
+    outcome, quantity = view.entry(first)["outcome"], _quantity_compared(view.measure(first))
+    if quantity and 0 < number(first["estimate"]) < math.inf:
+        verb = "were" if quantity == "odds" else "was"
+        opening = f"the {quantity} of {outcome} {verb} multiplied by {view.in_full(first)}"
+    elif first["estimate"] is not None:
+        opening = f"the {view.measure(first)['label']} in {outcome} was {view.in_full(first)}"
+    else:
+        opening = _lacking(view, first)
+    return "; ".join([f"for {_level(view, first)}, {opening}", *(_measure_was(view, row) for row in rows[1:])])
+
+
 def _comparison(view: View, rows: Sequence[Row]) -> str:
     """One level against the reference, by all its measures."""
     first = rows[0]
+    if view.is_slope(first):
+        return _slope(view, rows)
     subject = f"{view.entry(first)['outcome']} with {_level(view, first)}"
-    reference = f"“{first['reference']}”"
+    reference = _named(view, first, first["reference"])
     quantity = _quantity_compared(view.measure(first))
     if quantity and 0 < number(first["estimate"]) < math.inf:
         verb, those = ("were", "those") if quantity == "odds" else ("was", "that")
@@ -126,7 +158,7 @@ def _range_subject(view: View, row: Row) -> str:
         return subject
     if row["level"] is None:
         subject += " for all levels"
-    return f"{subject} against “{row['reference']}”"
+    return f"{subject} against {_named(view, row, row['reference'])}"
 
 
 def _lowest_and_highest(view: View, rows: Sequence[Row], name: Callable[[Row], str]) -> str:
@@ -200,13 +232,13 @@ def _main_clauses(view: View, entry: StoredEntry, rows: Sequence[Row]) -> Iterat
         rows = [row for row in rows if row["measure"] == lead and row["term"] is None]
     else:
         rows = [row for row in rows if not view.measure(row)["sentence"]]
-        rows = [row for row in rows if row["reference"] is not None] or rows
+        rows = [row for row in rows if _compares(view, row)] or rows
     levels = levels_of(rows)
     shown = [row for row in rows if row["level"] in levels[:_MOST_LEVELS]]
     by_level = grouped(shown, lambda row: row["level"]).values()
     if entry["by"]:
         yield from (_range(view, alike) for alike in by_level)
-    elif any(row["reference"] is not None for row in shown):
+    elif any(_compares(view, row) for row in shown):
         yield from (_comparison(view, alike) for alike in by_level)
     else:
         yield from (_occurrence(view, alike) for alike in grouped(shown, lambda row: row["measure"]).values())
