@@ -56,6 +56,10 @@ class Regression(Estimator):
         "HC0 is `B·Xᵀdiag((y − μ)²)X·B`.",
         "The likelihood-ratio statistic is twice the fall in log likelihood with the coefficient held at 0. Profile "
         "limits are where twice the fall is `z²`.",
+        "A spline’s estimate at `x` is `cᵀβ`, with the variance `cᵀVc`, where `c` is its columns at `x` less those at "
+        "the reference, and `V` the coefficients’ covariance.",
+        "Under `cluster` or `survey`, `V` is the covariance between clusters of their totals of `w·B·x(y − μ)`. The "
+        "test of `k` coefficients is `F = βᵀV⁻¹β/k`, on `k` and the design’s degrees of freedom.",
     )
     options = {
         "covariates": model_terms.COVARIATES,

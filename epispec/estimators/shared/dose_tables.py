@@ -104,7 +104,7 @@ def tables(model: Model, fits: Fits, axis: Axis, curve: Estimate) -> Iterator[Ta
 
 
 def _curve(model: Model, axis: Axis, curve: Estimate) -> Table:
-    value, lower, upper = floats([curve.value, curve.lower, curve.upper])
+    value, lower, upper = map(np.asarray, (curve.value, curve.lower, curve.upper))
     if model.entry.alternative == "greater":
         upper = np.where(np.isnan(upper), np.nan, np.inf)
     elif model.entry.alternative == "less":

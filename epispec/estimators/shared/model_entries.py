@@ -73,7 +73,7 @@ def _dose_sentences(entry: Entry, measures: Sequence[str]) -> Iterator[str]:
     if dose is None or exposure is None:
         return
     if dose.per is not None:
-        yield f"The exposure enters as a straight line, and the effect is for {number_label(dose.per)} more of its units."
+        yield f"The exposure enters as a straight line. The effect is for {number_label(dose.per)} more of its units."
         return
     knots = listing(map(number_label, dose.knots), most=50)
     if not knots:

@@ -149,6 +149,8 @@ def _exposure_estimates(
         estimate = estimate_of(model, fits, _gathered(model, found, comparison), wald=comparison.at is not None)
         estimate = replace(estimate, level=comparison.level, at=comparison.at, versus_reference=True)
         estimate = replace(estimate, notes=notes, made_from=made_from)
+        if comparison.at is not None:
+            estimate = _closed_at_reference(model, estimate, floats(exposure_columns.number_in(comparison.at)))
         if not model.by_stratum:
             yield estimate
             continue
@@ -190,12 +192,15 @@ def _spline_tables(model: Model, fits: Fits) -> Iterator[Table]:
         if fitted:
             drawn = (axis.points >= first) & (axis.points <= last)
             points[group, drawn, :2] = _curve(fitted, axis.points[drawn])
-    curve = estimate_of(model, fits, points, wald=True)
-    # At the reference there is no doubt, so the band closes there.
-    is_certain = axis.points == exposure_columns.reference_value(model.entry)
-    lower, upper = (np.where(is_certain, floats(curve.value), floats(limit)) for limit in (curve.lower, curve.upper))
-    curve = replace(curve, lower=lower, upper=upper, made_from=_exposure_bases(model, fits))
-    yield from dose_tables.tables(model, fits, axis, curve)
+    curve = _closed_at_reference(model, estimate_of(model, fits, points, wald=True), axis.points)
+    yield from dose_tables.tables(model, fits, axis, replace(curve, made_from=_exposure_bases(model, fits)))
+
+
+def _closed_at_reference(model: Model, estimate: Estimate, values: Array) -> Estimate:
+    """The reference against itself leaves no doubt, so its limits are its estimate."""
+    is_reference = values == exposure_columns.reference_value(model.entry)
+    value, lower, upper = map(np.asarray, (estimate.value, estimate.lower, estimate.upper))
+    return replace(estimate, lower=np.where(is_reference, value, lower), upper=np.where(is_reference, value, upper))
 
 
 def _curve(fitted: FittedModel, values: Array) -> Array:
