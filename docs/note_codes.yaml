@@ -55,6 +55,7 @@ keys_unlike: Unused rows of a joined table have [keys](joins.md#keys) that look 
 label_as_missing: A value label such as `NA` was read as missing, though the file has it as a value. Set `na` for that column.
 labels_alike: Labels that look alike, such as `1` and `01`, were kept apart. If they mean the same, recode them.
 labels_merged: Spellings that differ only in letter case were read as one label. To keep them apart, set `case_sensitive`.
+level_in_one_cluster: Everyone at one level of the exposure is in one cluster, so the sandwich understates the variance.
 limit_out_of_range: A limit is impossible, such as a risk below 0, so the approximation is poor. Ask for another `interval`.
 lines_skipped: Lines of the file that were not read as data, such as a title, an empty line or a footnote.
 made_from_exposure: The levels are compared at the same value of a variable that shares the exposure's source, which can take the effect away. Or `regression` has a product with the exposure, and gives the effect where that is 0.
@@ -81,6 +82,7 @@ not_log_linear: The yearly rates lie [far from the fitted line](trends.md#when-t
 number_format: How the file's decimal and thousands marks were read. If that is wrong, set `decimal`.
 numbers_as_categories: "A variable that holds many numbers entered a model as categories. If it is a measurement, give it `type: number`."
 open_band: The highest age is a bare number, and was read as an open band, such as 85 and over.
+outside_range: A [spline](models.md#a-curve) is read at a value, or against a reference, beyond the data.
 overdispersed: Rows of one cell [vary far more than Poisson counts do](counts.md#rows-that-vary-too-much), so intervals are too narrow.
 overlapping_bands: "[Bands that overlap](counts.md#overlapping-bands) were added up, or are strata of one estimate, so some people count twice."
 overlapping_files: Files for different years [share some](reshaping.md#several-files), for the same rows, so those may count twice.

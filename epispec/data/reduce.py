@@ -148,7 +148,7 @@ def reduce(spec: Spec, source: Source, wanted: Wanted, engine: Engine) -> Reduce
     checked = checked_scan(spec, source, wanted, engine)
     scan, query, coding, tabulator = checked.scan, checked.scan.query, checked.coding, checked.tabulator
     tabulated = {one: tabulator.tabulate(one) for one in wanted.tabulations}
-    used = [one for one in tabulated if one.has_patterns and (one.profile or one in wanted.estimated)]
+    used = [one for one in tabulated if one.has_patterns and (one.covariates or one.profile or one in wanted.estimated)]
     model_rows = ModelRows(query, scan, coding, tabulator, engine)
     for one, patterns in model_rows.patterns({one: tabulated[one].rows for one in used}):
         tabulated[one] = replace(tabulated[one], patterns=patterns)

@@ -31,6 +31,7 @@ _QUOTING = """
     unreadable_columns
     unmatched_rows
     denominator_unused keys_missing keys_unlike
+    level_in_one_cluster outside_range
 """
 
 WORDS_ONLY = frozenset(_WORDS_ONLY.split())

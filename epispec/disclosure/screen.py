@@ -43,8 +43,11 @@ def screen(plan: Plan, reduced: Reduced, findings: Findings) -> Findings:
 
 def _screen_step(found: StepFindings, withholding: Withholding, followed: Sequence[Block]) -> StepFindings:
     judge = Judge(found.step, withholding)
+    blocks = screen_blocks(found.blocks, judge, followed)
     tables = tuple(
-        screen_table(one, judge, followed) if isinstance(one, Table) else screen_grid(one, judge, followed)
+        screen_table(one, judge, (*followed, *blocks) if one.with_estimates else followed)
+        if isinstance(one, Table)
+        else screen_grid(one, judge, followed)
         for one in found.tables
     )
-    return StepFindings(found.step, screen_blocks(found.blocks, judge, followed), tables)
+    return StepFindings(found.step, blocks, tables)

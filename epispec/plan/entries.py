@@ -15,6 +15,7 @@ from epispec.plan.exposure_ties import refuse_held_ties
 from epispec.plan.intervals import choose_intervals
 from epispec.plan.sampling import refuse_unhonoured, sampling_of
 from epispec.plan.steps import Step
+from epispec.spec.dose import refuse_categories
 from epispec.spec.expressions import Expression
 from epispec.spec.made_from import tie_to
 from epispec.spec.model import FROM_DAG, Cut, Exposure, Outcome, Request, Spec, TimeScale
@@ -98,6 +99,7 @@ def tabulation_of(
     _refuse_misfit(spec, outcome)
     tabulation = Tabulation(_kind(spec, outcome), outcome, exposure, strata, by, sampling=spec.sampling)
     if exposure and exposure.dose:
+        refuse_categories(spec, exposure)
         return replace(tabulation, exposure=None, dose=exposure.column)
     return tabulation
 

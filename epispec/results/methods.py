@@ -58,6 +58,8 @@ def _outcome(outcome: Outcome, has_population: bool) -> str:
 
 
 def _exposure(exposure: Exposure) -> str:
+    if exposure.dose:
+        return f"The exposure is {exposure.column}, as a number."
     levels = f", with the levels {_quote(exposure.levels, 'and')}" if exposure.levels else ""
     return f"The exposure is {exposure.column}{levels}; the reference is “{exposure.reference}”."
 

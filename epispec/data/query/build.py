@@ -29,6 +29,7 @@ from epispec.data.query.watches.bandings import compile_banding
 from epispec.data.query.watches.cautions import compile_cautions
 from epispec.data.query.watches.odd_values import watch_hidden_missing, watch_numbers
 from epispec.data.read.source import Source
+from epispec.errors import SpecError
 from epispec.spec.expressions import Expression
 from epispec.spec.model import Check, Recode, Spec
 from epispec.spec.nodes import Word
@@ -147,8 +148,20 @@ def _follow_up_sums(lexis: Lexis, count: Amount | None, sums: Sums) -> dict[str,
 def _kinds(variables: Variables, tabulations: Sequence[Tabulation]) -> dict[Word, VariableKind]:
     names = [name for one in tabulations for name in one.covariates]
     names += [one.strata[0] for one in tabulations if one.profile]
-    kinds = {name: kind_of(variables, name) for name in dict.fromkeys(names)}
-    return kinds | {one.dose: VariableKind(is_number=True, is_stated=True) for one in tabulations if one.dose}
+    doses = [one.dose for one in tabulations if one.dose]
+    kinds = {name: kind_of(variables, name) for name in dict.fromkeys([*names, *doses])}
+    for name in doses:
+        if not kinds[name].is_stated and not isinstance(variables.identity(name), int):
+            # An expression that only chooses among columns has no type of its own.
+            kinds[name] = VariableKind(is_number=True)
+        if not kinds[name].is_number:
+            raise SpecError.at(
+                name.place,
+                f"the exposure {quoted(name)} holds text, dates or labelled codes, so it cannot be taken as a number.",
+                "To compare its levels, give the exposure a reference alone. If its values are measurements, declare "
+                f"it, as variables: {{{name}: {{type: number}}}}, and list any codes for missing under data.na.",
+            )
+    return kinds
 
 
 def _keys(

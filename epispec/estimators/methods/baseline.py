@@ -53,6 +53,7 @@ class Baseline(Estimator):
         **{name: Measure(name.replace("_", " ")) for name in _QUARTILES},
         "standardized_difference": Measure("standardized difference", null=0),
     }
+    takes_dose = True
 
     def offers(self, entry: Entry) -> Offers:
         refuse_repeats(_variables(entry))
@@ -61,7 +62,7 @@ class Baseline(Estimator):
         if entry.outcome.counted and entry.kind == "rate":
             raise entry.refusal("baseline describes people, but the data counts only cases and person-time.")
         for name in _variables(entry):
-            if name in (*entry.by, entry.exposure and entry.exposure.column):
+            if name in (*entry.by, entry.exposure and not entry.exposure.dose and entry.exposure.column):
                 raise entry.refusal(
                     f"{name} already divides the table, so it cannot be a line of it.", "Remove it.", "variables"
                 )
@@ -85,7 +86,7 @@ class Baseline(Estimator):
             "their counts and their shares of those with a known value. A number with up to ten whole values is "
             "counted by value, unless the spec declares it a number."
         )
-        if entry.exposure:
+        if entry.exposure and not entry.exposure.dose:
             methods += (
                 " A standardized difference is the difference from the reference over the root of the two levels’ "
                 "mean variance. For two categories it is that of the second one’s share; for more it is Yang and "

@@ -84,7 +84,7 @@ def _draw_marks(axes: Axes, lines: Sequence[_ForestLine], scale: Scale) -> None:
 def _title(view: View, entry: StoredEntry, rows: Sequence[Row]) -> str:
     first, exposure = rows[0], view.exposure_label(entry)
     title = f"{capital(view.measure(first)['label'])} of {entry['outcome']}"
-    if len(levels_of(rows)) == 1 and first["level"]:
+    if len(levels_of(rows)) == 1 and view.comparison(first):
         title += f", {exposure} {view.comparison(first)}"
     within = view.labels([*entry["by"], *(first["stratum"] or ())]) or exposure
     return f"{title}, by {within}"

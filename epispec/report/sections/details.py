@@ -165,7 +165,7 @@ def _repeated(view: View, entry: StoredEntry, rows: Sequence[Row]) -> Sheet:
     else:
         columns = {name: Head(view.heading(entry["measures"][name])) for name in measures}
         subject = "comparisons" if first["reference"] is not None else "estimates"
-        if len(levels) == 1 and levels[0] is not None:
+        if len(levels) == 1 and view.comparison(first):
             subject = f"{exposure} {view.comparison(first)}"
         title = f"{view.title(entry)}: {subject}"
     return _wide(view, title, rows, keys, columns, by_level)

@@ -26,7 +26,7 @@ def leagues(view: View) -> list[League]:
         subject = (tuple(entry["by"]), entry["outcome"], view.exposure_label(entry))
         for row in view.rows(entry, lead_measure(entry)):
             if row["stratum"] is None and row["term"] is None:
-                columns = found.setdefault((subject, view.quantity(row), row["level"]), {})
+                columns = found.setdefault((subject, view.quantity(row), row["level"], view.comparison(row)), {})
                 columns.setdefault(entry["id"], []).append(row)
     return [list(columns.values()) for columns in found.values()]
 
@@ -47,7 +47,7 @@ def ranked(rows: Sequence[Row]) -> list[Row]:
 
 def subject_of(view: View, row: Row) -> str:
     entry = view.entry(row)
-    level = f", {view.exposure_label(entry)} {view.comparison(row)}" if row["level"] is not None else ""
+    level = f", {view.exposure_label(entry)} {view.comparison(row)}" if view.comparison(row) else ""
     return f"{view.heading(view.measure(row))}: {entry['outcome']}{level}"
 
 
