@@ -55,6 +55,8 @@ class Cells:
     ordered: bool = False
     """Whether the levels' order means something: the spec lists them, or they are numbers or bands."""
     origins: Mapping[str, Origin] = field(default_factory=dict)
+    places: Index | None = None
+    """If they have been regrouped: where each stratum that was tabulated has gone. Patterns index the latter."""
 
     def origin(self, column: str) -> Origin:
         return self.origins.get(column, Origin())
@@ -109,7 +111,17 @@ class Cells:
             mean = add(np.where(self.size == 0, 0.0, self.size * self.mean)) / size
             squares = add(np.where(self.size == 0, 0.0, self.squares + self.size * (self.mean - mean[:, index]) ** 2))
         listed = add(floats(self.listed)) > 0
-        return replace(self, strata=strata, listed=listed, size=size, cases=add(self.cases), mean=mean, squares=squares)
+        places = index if self.places is None else index[self.places]
+        return replace(
+            self,
+            strata=strata,
+            listed=listed,
+            size=size,
+            cases=add(self.cases),
+            mean=mean,
+            squares=squares,
+            places=places,
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,6 +130,8 @@ class Numbers:
 
     values: Array
     people: Array
+    strata: Index | None = None
+    """The stratum that each value was tabulated in."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,3 +144,5 @@ class Profile:
     """Where it is counted by label, but a model takes it as a number: the number of each label."""
     label_counts: Cells | None = None
     """Where it is described by `numbers`, but a model takes it as a category: the cells with a stratum for each."""
+    weighted: "Profile | None" = None
+    """In a survey: the same, with sums of weights in place of counts of people."""

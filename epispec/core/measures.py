@@ -60,6 +60,8 @@ INTERVALS = {
     "dobson": "Dobson",
     "profile": "profile likelihood",
     "t": "Student’s t",
+    "korn_graubard": "Korn-Graubard",
+    "mover": "MOVER",
 }
 
 

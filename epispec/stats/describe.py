@@ -25,6 +25,24 @@ def quantile(values: Array, people: Array, p: float) -> Array:
 
 
 @quiet
+def weighted_mean_and_sd(values: Array, weights: Array, people: Array) -> tuple[Array, Array]:
+    """`people` is how many the weights belong to, so that their scale does not matter."""
+    shares = weights / weights.sum(axis=-1, keepdims=True)
+    mean = np.where(weights.sum(axis=-1) > 0, (shares * values).sum(axis=-1), np.nan)
+    variance = (shares * (values - mean[..., None]) ** 2).sum(axis=-1) * people / (people - 1)
+    return mean, np.where(people > 1, np.sqrt(variance), np.nan)
+
+
+@quiet
+def weighted_quantile(values: Array, weights: Array, p: float) -> Array:
+    """The least value with the share `p` of the weight at or below it, as in R's survey. `values` rise."""
+    whole = weights.sum(axis=-1)
+    # Rounding in the sums must not decide between two values where the share is exactly `p`.
+    below = weights.cumsum(axis=-1) < (p - 1e-12) * whole[..., None]
+    return np.where(whole > 0, np.append(values, np.nan)[below.sum(axis=-1)], np.nan)
+
+
+@quiet
 def standardized_difference(mean1: Array, sd1: Array, mean0: Array, sd0: Array) -> Array:
     return floats((mean1 - mean0) / np.sqrt((sd1**2 + sd0**2) / 2))
 

@@ -94,6 +94,18 @@ def binomial_mid_p(count: Array, size: Array, tail: float) -> Limits:
     return np.where(count == 0, 0.0, lower), np.where(count == size, 1.0, upper)
 
 
+@quiet
+def korn_graubard(proportion: Array, size: Array, effective_size: Array, df: Array, tail: float) -> Limits:
+    """Clopper and Pearson's limits at the effective size, cut down for few degrees of freedom.
+
+    As NCHS has it, that is never more than the sample's size, and is just that for a proportion of 0 or 1.
+    """
+    adjusted = effective_size * (dist.t_value(tail, size - 1) / dist.t_value(tail, df)) ** 2
+    used = np.where((proportion == 0) | (proportion == 1), size, np.minimum(size, adjusted))
+    used = np.where(used > 0, used, np.nan)
+    return binomial_exact(proportion * used, used, tail)
+
+
 class Bounded(NamedTuple):
     value: Array
     lower: Array

@@ -1,5 +1,6 @@
 """A variable's distribution, for Table 1: as numbers, or as the people with each label."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from epispec.common.text import as_number, quoted
 from epispec.core.cells import MISSING, Cells, Numbers, Profile
+from epispec.core.patterns import Patterns
 from epispec.data.query.scan_query import Query
 from epispec.data.query.values.naming import number_of
 from epispec.errors import SpecError
@@ -35,6 +37,28 @@ def profile_of(cells: Cells, name: Word, query: Query) -> Profile:
     if len(labels) > _MOST_CATEGORIES:
         raise _too_many(name, labels, word)
     return Profile(_by_label(cells, labels), None, label_values=_label_values(labels, name, query))
+
+
+def with_weights(profile: Profile, patterns: Patterns | None) -> Profile:
+    """In a survey it gains its weighted form. `patterns` are those of its own tabulation."""
+    if patterns is None or patterns.sample is None or patterns.sample.design is None:
+        return profile
+    cells, numbers, label_counts = profile.cells, profile.numbers, profile.label_counts
+    assert cells.places is not None
+    shape = (len(cells.groups), len(cells.places), len(cells.levels))
+    cell = np.ravel_multi_index((patterns.group, patterns.stratum, patterns.level), shape)
+    weights = np.bincount(cell, patterns.copies * patterns.sample.mean_weight, math.prod(shape)).reshape(shape)
+
+    def weighted(counts: Cells) -> Cells:
+        assert counts.places is not None
+        size = np.zeros_like(counts.size)
+        np.add.at(size.swapaxes(0, 1), counts.places, weights.swapaxes(0, 1))
+        return replace(counts, size=np.where(np.isnan(counts.size), np.nan, size))
+
+    if numbers:
+        numbers = replace(numbers, people=np.where(np.isnan(numbers.people), np.nan, weights[:, numbers.strata]))
+    own = replace(profile, cells=weighted(cells), numbers=numbers, label_counts=label_counts and weighted(label_counts))
+    return replace(profile, weighted=own)
 
 
 def _is_modelled(name: Word, query: Query) -> bool:
@@ -86,7 +110,7 @@ def _as_numbers(cells: Cells, numbers: Sequence[float]) -> Profile:
     order = np.argsort(values, kind="stable")
     is_missing = np.arange(len(cells.strata)) >= len(values)
     known_and_missing = cells.regrouped([("known",), (MISSING,)], is_missing.astype(np.intp))
-    return Profile(known_and_missing, Numbers(values[order], cells.size[:, order]))
+    return Profile(known_and_missing, Numbers(values[order], cells.size[:, order], order))
 
 
 def _by_label(cells: Cells, labels: Sequence[str]) -> Cells:

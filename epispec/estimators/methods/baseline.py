@@ -40,11 +40,13 @@ class Baseline(Estimator):
         "That of categories with shares `p` is `√((p₁ − p₀)ᵀ S⁻ (p₁ − p₀))`, where `S` is the two levels’ mean of "
         "`diag(p) − ppᵀ`, and `S⁻` its generalized inverse.",
     )
+    takes_sampling = True
     options = {
         "variables": {"$ref": "#/$defs/columns", "description": "The variables to describe. The strata, if left out."}
     }
     defines = {
         "people": Measure("people", "count"),
+        "population": Measure("weighted population"),
         "count": Measure("count", "count"),
         "proportion": Measure.proportion("proportion"),
         "missing": Measure("missing", "count"),
@@ -65,7 +67,7 @@ class Baseline(Estimator):
                 raise entry.refusal(
                     f"{name} already divides the table, so it cannot be a line of it.", "Remove it.", "variables"
                 )
-        return dict.fromkeys(self.defines, ())
+        return {name: () for name in self.defines if name != "population" or _is_weighted(entry)}
 
     def needs(self, entry: Entry) -> Needs:
         return Needs(profiles=_variables(entry))
@@ -74,38 +76,77 @@ class Baseline(Estimator):
         everyone = data.profiles[0].cells.collapsed()
         for level in range(len(everyone.levels)):
             yield Estimate("people", everyone.size[:, 0, level], level, reveals=(everyone, [0]), tracks_missing=True)
+        if _is_weighted(entry):
+            yield from _population(data.profiles[0], everyone)
         for name, profile in zip(_variables(entry), data.profiles, strict=True):
             for estimate in (*_known(profile), *_missing(profile)):
                 yield replace(estimate, term=str(name), tracks_missing=True)
 
     def describe(self, entry: Entry) -> Description:
-        methods = (
-            f"The variables described are {listing(map(entry.label_of, _variables(entry)), most=100)}. "
-            "Numbers are described by their mean, standard deviation and quartiles (interpolated), and categories by "
-            "their counts and their shares of those with a known value. A number with up to ten whole values is "
-            "counted by value, unless the spec declares it a number."
-        )
+        methods = f"The variables described are {listing(map(entry.label_of, _variables(entry)), most=100)}. "
+        if _is_weighted(entry):
+            methods += (
+                "Counts are of the people sampled, and all other figures are weighted. Numbers are described by their "
+                "mean, standard deviation and quartiles (the least value that reaches each share of the weight), and "
+                "categories by their shares of those with a known value."
+            )
+        else:
+            methods += (
+                "Numbers are described by their mean, standard deviation and quartiles (interpolated), and categories "
+                "by their counts and their shares of those with a known value."
+            )
+        methods += " A number with up to ten whole values is counted by value, unless the spec declares it a number."
         if entry.exposure:
             methods += (
                 " A standardized difference is the difference from the reference over the root of the two levels’ "
                 "mean variance. For two categories it is that of the second one’s share; for more it is Yang and "
                 "Dalton’s, which has no sign. There are no tests."
             )
-        return Description(
-            methods,
-            layout=Layout(
-                terms=_variables(entry),
-                lines=[
-                    ("People", "{people}"),
-                    ("Mean (SD)", "{mean} ({sd})"),
-                    ("Median (quartiles)", "{median} ({lower_quartile}, {upper_quartile})"),
-                    ("", "{count} ({proportion}%)"),
-                    ("Missing", "{missing}"),
-                ],
-                columns=["standardized_difference"],
-                caption="Percentages are of those with a known value.",
-            ),
-        )
+        if not _is_weighted(entry):
+            return Description(methods, layout=_layout(entry))
+        weighted = {
+            name: replace(self.defines[name], label=f"weighted {self.defines[name].label}")
+            for name in ("proportion", "mean", "sd", *_QUARTILES)
+        }
+        return Description(methods, title=f"{self.title} (weighted)", layout=_weighted_layout(entry), defines=weighted)
+
+
+def _layout(entry: Entry) -> Layout:
+    lines = [
+        ("People", "{people}"),
+        ("Mean (SD)", "{mean} ({sd})"),
+        ("Median (quartiles)", "{median} ({lower_quartile}, {upper_quartile})"),
+        ("", "{count} ({proportion}%)"),
+        ("Missing", "{missing}"),
+    ]
+    return Layout(_variables(entry), lines, ["standardized_difference"], "Percentages are of those with a known value.")
+
+
+def _weighted_layout(entry: Entry) -> Layout:
+    lines = [
+        ("People sampled", "n = {people}"),
+        ("Weighted population", "{population}"),
+        ("Mean (SD)", "{mean} ({sd})"),
+        ("Median (quartiles)", "{median} ({lower_quartile}, {upper_quartile})"),
+        ("", "{proportion}% (n = {count})"),
+        ("Missing", "n = {missing}"),
+    ]
+    caption = (
+        "Each n is an unweighted count of the people sampled. All other figures are weighted, so a percentage is not "
+        "its n’s share of the sample. Percentages are of those with a known value."
+    )
+    return replace(_layout(entry), lines=lines, caption=caption)
+
+
+def _is_weighted(entry: Entry) -> bool:
+    return entry.sampling is not None and entry.sampling.is_survey
+
+
+def _population(profile: Profile, everyone: Cells) -> Iterator[Estimate]:
+    assert profile.weighted is not None
+    weights = profile.weighted.cells.size.sum(axis=1)
+    for level in range(len(everyone.levels)):
+        yield Estimate("population", weights[:, level], level, reveals=(everyone, [0]), tracks_missing=True)
 
 
 def _variables(entry: Entry) -> tuple[Word, ...]:
@@ -120,26 +161,37 @@ def _missing(profile: Profile) -> Iterator[Estimate]:
 
 def _known(profile: Profile) -> Iterator[Estimate]:
     """A variable that a model takes for the other kind is described in both ways, with one standardized difference."""
-    cells = profile.cells
+    cells, population = profile.cells, profile.weighted or profile
     if profile.numbers:
-        yield from _numeric(cells, profile.numbers, [_OF_MEANS] if profile.label_counts else [])
-        if profile.label_counts:
-            yield from _counts(profile.label_counts)
+        figures = _figures(profile.numbers, population.numbers if profile.weighted else None)
+        yield from _numeric(cells, profile.numbers, figures, [_OF_MEANS] if profile.label_counts else [])
+        if profile.label_counts and population.label_counts:
+            yield from _counts(profile.label_counts, _shares(population.label_counts))
         return
     if profile.label_values is not None:
         order = np.argsort(profile.label_values, kind="stable")
-        figures = _figures(Numbers(profile.label_values[order], cells.size[:, order]))
+        counted, weighted = (
+            Numbers(profile.label_values[order], one.size[:, order]) for one in (cells, population.cells)
+        )
+        figures = _figures(counted, weighted if profile.weighted else None)
         # Beside the other counts, a mean or a quartile would give away one that is withheld.
         yield from _at_each_level(figures, cells, range(len(cells.strata)), _over_the_known(cells))
-    yield from _counts(cells)
-    yield from _distances(cells, [] if profile.label_values is None else [_OF_SHARES])
+    shares = _shares(population.cells)
+    yield from _counts(cells, shares)
+    yield from _distances(cells, shares, [] if profile.label_values is None else [_OF_SHARES])
 
 
-def _figures(numbers: Numbers) -> dict[str, Array]:
+def _figures(numbers: Numbers, weighted: Numbers | None) -> dict[str, Array]:
     """Each is [group, level]."""
     values, people = numbers.values, numbers.people.swapaxes(1, 2)
-    mean, sd = describe.mean_and_sd(values, people)
-    return {"mean": mean, "sd": sd} | {name: describe.quantile(values, people, p) for name, p in _QUARTILES.items()}
+    if weighted:
+        weights = weighted.people.swapaxes(1, 2)
+        mean, sd = describe.weighted_mean_and_sd(values, weights, people.sum(axis=-1))
+        quartiles = {name: describe.weighted_quantile(values, weights, p) for name, p in _QUARTILES.items()}
+    else:
+        mean, sd = describe.mean_and_sd(values, people)
+        quartiles = {name: describe.quantile(values, people, p) for name, p in _QUARTILES.items()}
+    return {"mean": mean, "sd": sd} | quartiles
 
 
 def _at_each_level(
@@ -156,9 +208,8 @@ def _over_the_known(cells: Cells) -> Basis:
     return Basis("pooled", cells=cells, strata=np.ones(len(cells.strata), dtype=bool))
 
 
-def _numeric(cells: Cells, numbers: Numbers, notes: Sequence[Note]) -> Iterator[Estimate]:
+def _numeric(cells: Cells, numbers: Numbers, figures: dict[str, Array], notes: Sequence[Note]) -> Iterator[Estimate]:
     known = replace(cells.collapsed(), size=numbers.people.sum(axis=1)[:, None])
-    figures = _figures(numbers)
     yield from _at_each_level(figures, known, [0], _over_the_known(cells))
     mean, sd = figures["mean"], figures["sd"]
     for level in cells.index_levels:
@@ -180,18 +231,17 @@ def _shares(cells: Cells) -> Array:
     return floats(cells.size / cells.size[:, :-1].sum(axis=1, keepdims=True))
 
 
-def _counts(cells: Cells) -> Iterator[Estimate]:
+def _counts(cells: Cells, shares: Array) -> Iterator[Estimate]:
     is_known = np.arange(len(cells.strata)) < len(cells.strata) - 1
     shown = replace(cells, listed=np.broadcast_to(is_known, cells.listed.shape))
-    shares = _shares(cells)
     for level in range(len(cells.levels)):
         yield Estimate("count", cells.size[..., level], level, over=shown, made_from=OWN_STRATUM)
         # A count and its share give the number known, and so the number missing.
         yield Estimate("proportion", shares[..., level], level, over=shown, reveals=(cells, [-1]))
 
 
-def _distances(cells: Cells, notes: Sequence[Note]) -> Iterator[Estimate]:
-    shares, everything = _shares(cells), range(len(cells.strata))
+def _distances(cells: Cells, shares: Array, notes: Sequence[Note]) -> Iterator[Estimate]:
+    everything = range(len(cells.strata))
     for level in cells.index_levels:
         distance = describe.standardized_distance(shares[:, :-1, level], shares[:, :-1, cells.reference])
         yield Estimate(

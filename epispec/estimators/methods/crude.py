@@ -2,8 +2,8 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from epispec.core.basis import TOTALS
-from epispec.estimators.shared import cell_occurrence, fourfold_effects
-from epispec.plugin import Description, Entry, Estimate, Estimator, Inputs, Offers
+from epispec.estimators.shared import cell_occurrence, fourfold_effects, sampled_estimates, sampled_tables
+from epispec.plugin import Description, Entry, Estimate, Estimator, Inputs, Offers, Table
 
 
 class Crude(Estimator):
@@ -16,19 +16,29 @@ class Crude(Estimator):
         "Wald limits: `estimate ± z·SE`, or `ratio · exp(±z·SE)` with the SE of its logarithm.",
         "The score test: `χ² = (a − m·n₁/n)² / V`, where `V = m(n − m)n₁n₀ / (n²(n − 1))`, or for rates `m·n₁n₀/n²`.",
         "Welch’s degrees of freedom: `(v₁ + v₀)² / (v₁²/(n₁ − 1) + v₀²/(n₀ − 1))`, where `v = s²/n`.",
+        *sampled_tables.FORMULAS,
     )
+    takes_sampling = True
 
     def offers(self, entry: Entry) -> Offers:
         entry.require(exposure=entry.kind == "odds")
+        if entry.sampling:
+            return sampled_estimates.offers(entry)
         return cell_occurrence.offers(entry) | fourfold_effects.offers(entry, one_table=True)
 
-    def estimate(self, entry: Entry, data: Inputs) -> Iterator[Estimate]:
-        for estimate in fourfold_effects.each_table(entry, data.cells.collapsed()):
-            yield replace(estimate, made_from=TOTALS)
+    def estimate(self, entry: Entry, data: Inputs) -> Iterator[Estimate | Table]:
+        totals = data.cells.collapsed()
+        if entry.sampling:
+            parts = sampled_tables.each_table(entry, totals, data.patterns)
+        else:
+            parts = fourfold_effects.each_table(entry, totals)
+        for part in parts:
+            yield replace(part, made_from=TOTALS)
 
     def describe(self, entry: Entry) -> Description:
+        methods = sampled_tables.methods(entry) if entry.sampling else fourfold_effects.single_table_methods(entry)
         return Description(
-            f"Crude figures ignore the strata. {fourfold_effects.single_table_methods(entry)}",
+            f"Crude figures ignore the strata. {methods}",
             main=list(entry.measures),
             adjustment="with no adjustment",
             adjusted_for=(),

@@ -10,8 +10,11 @@ from epispec.estimators.shared import (
     direct_standardization,
     fourfold_effects,
     observed_expected,
+    sampled_estimates,
+    sampled_standardization,
     standard_weights,
 )
+from epispec.estimators.shared.sampled_cells import SampledCells, weighted_cells
 from epispec.estimators.shared.standard_weights import Weighting, shares
 from epispec.plugin import Column, Description, Entry, Estimate, Estimator, Figure, Inputs, Needs, Note, Offers, Table
 
@@ -37,9 +40,12 @@ class Standardized(Estimator):
         "of `V/(R(1 − R))²` at the two levels.",
         "A case-control study’s ratio is that of `smr`, with the levels swapped and the result inverted for "
         "`reference`.",
+        "Under `cluster` or `survey`, a person’s influence is that of `crude` in their own stratum, times its `w`. "
+        "The design effect is the variance over `Σw²v`.",
     )
     required = ("standard",)
     takes_bare_rates = True
+    takes_sampling = True
     options = {
         "standard": {
             "description": "total, exposed, reference, uniform, a published population, or a name under standards.",
@@ -69,11 +75,14 @@ class Standardized(Estimator):
             raise entry.refusal(
                 "round_rates is for rates, and the outcome has no person-time.", "Remove it.", "round_rates"
             )
+        if "round_rates" in entry.options and entry.sampling:
+            message = f"round_rates takes cases to be Poisson counts, so it cannot allow for {entry.sampling.key}."
+            raise entry.refusal(message, "Remove it.", "round_rates")
         if entry.outcome.rate:
             bare_rates.refuse_own_weights(entry)
             return bare_rates.offers(entry)
         if entry.kind != "odds":
-            return direct_standardization.offers(entry)
+            return sampled_estimates.offers(entry) if entry.sampling else direct_standardization.offers(entry)
         if standard_weights.internal(entry) not in ("exposed", "reference"):
             raise entry.refusal(
                 f"a {entry.design} study cannot be standardized to {standard_weights.name_of(entry)}: "
@@ -81,6 +90,8 @@ class Standardized(Estimator):
                 "Use standard: exposed or standard: reference.",
                 "standard",
             )
+        if entry.sampling:
+            return sampled_estimates.offers(entry)
         return dict.fromkeys(entry.effects, observed_expected.INTERVALS)
 
     def needs(self, entry: Entry) -> Needs:
@@ -89,11 +100,10 @@ class Standardized(Estimator):
     def estimate(self, entry: Entry, data: Inputs) -> Iterator[Estimate | Table]:
         name = standard_weights.name_of(entry)
         cautions = standard_weights.cautions(entry, data.cells)
-        make = _from_rates if entry.outcome.rate else _from_odds if entry.kind == "odds" else _from_occurrence
-        for part in make(entry, data):
+        for part in _parts(entry, data):
             if isinstance(part, Estimate):
                 yield replace(part, standard=name, notes=[*part.notes, *cautions])
-            elif entry.options["empty_strata"] == "drop":
+            elif part.name != "weights" or entry.options["empty_strata"] == "drop":
                 # Weights that are scaled again tell the size of what was dropped.
                 yield part
             else:
@@ -101,7 +111,9 @@ class Standardized(Estimator):
 
     def describe(self, entry: Entry) -> Description:
         whose = standard_weights.whose(entry)
-        if entry.kind == "odds":
+        if entry.sampling:
+            methods = sampled_standardization.methods(entry)
+        elif entry.kind == "odds":
             methods = (
                 f"The ratio is standardized to {whose}: that level’s observed cases are set against those expected "
                 "from its non-cases and the other level’s odds in each stratum (Miettinen). The variance of its "
@@ -138,6 +150,14 @@ class Standardized(Estimator):
         )
 
 
+def _parts(entry: Entry, data: Inputs) -> Iterator[Estimate | Table]:
+    if entry.outcome.rate:
+        return _from_rates(entry, data)
+    if entry.kind == "odds":
+        return _from_odds(entry, data)
+    return _from_sample(entry, data) if entry.sampling else _from_occurrence(entry, data)
+
+
 def _weightings(entry: Entry, data: Inputs) -> list[Weighting]:
     weightings = list(standard_weights.weightings(entry, data))
     if entry.options["empty_strata"] == "drop":
@@ -149,7 +169,7 @@ def _from_rates(entry: Entry, data: Inputs) -> Iterator[Estimate | Table]:
     bare_rates.refuse_repeats(entry, data.cells)
     [weighting] = _weightings(entry, data)
     yield from (replace(estimate, tracks_missing=True) for estimate in bare_rates.standardized(entry, weighting))
-    yield _weights_table([weighting], with_shares=False)
+    yield _weights_table(entry, [weighting], with_shares=False)
 
 
 def _from_occurrence(entry: Entry, data: Inputs) -> Iterator[Estimate | Table]:
@@ -165,23 +185,37 @@ def _from_occurrence(entry: Entry, data: Inputs) -> Iterator[Estimate | Table]:
             ]
         # A missing count in a stratum with no weight spoils nothing.
         yield from (replace(estimate, tracks_missing=True) for estimate in estimates)
-    yield _weights_table(weightings)
+    yield _weights_table(entry, weightings)
 
 
-def _weights_table(weightings: list[Weighting], with_shares: bool = True) -> Table:
+def _from_sample(entry: Entry, data: Inputs) -> Iterator[Estimate | Table]:
+    # The standard may merge strata, or add some, so the rows are sorted into cells again after it is joined.
+    weightings = _weightings(entry, replace(data, cells=weighted_cells(data.cells, data.patterns)))
+    joined = weightings[0].cells
+    counts = data.cells if joined.places is None else data.cells.regrouped(joined.strata, joined.places)
+    yield from sampled_standardization.standardized(entry, SampledCells(counts, data.patterns), weightings)
+    yield replace(_weights_table(entry, weightings), over=counts)
+
+
+def _share_of(entry: Entry, what: str) -> str:
+    return f"Weighted share of {what}" if entry.sampling and entry.sampling.is_survey else f"Share of {what}"
+
+
+def _weights_table(entry: Entry, weightings: list[Weighting], with_shares: bool = True) -> Table:
     first = weightings[0]
     cells = first.cells
     columns = [Column("Read as", np.array(first.read_as), "text")] if first.read_as else []
     columns += [column for weighting in weightings for column in weighting.columns()]
     if with_shares and (not cells.by or any(column.values.ndim > 1 for column in columns)):
-        heading = "Share of person-time" if cells.kind == "rate" else "Share of people"
+        heading = _share_of(entry, "person-time" if cells.kind == "rate" else "people")
         for i, level in enumerate(cells.levels):
             columns.append(Column(level or "In the study", shares(cells.size[..., i]), "proportion", heading))
     return Table("weights", "Weights of the standard", cells, columns)
 
 
 def _from_odds(entry: Entry, data: Inputs) -> Iterator[Estimate | Table]:
-    cells = data.cells
+    sample = SampledCells(data.cells, data.patterns) if entry.sampling else None
+    cells = sample.weighted if sample else data.cells
     to_exposed = standard_weights.internal(entry) == "exposed"
     noncases = cells.size - cells.cases
     gaps = (noncases == 0).any(axis=2) & (cells.size > 0).any(axis=2) & (entry.options["empty_strata"] == "drop")
@@ -190,14 +224,18 @@ def _from_odds(entry: Entry, data: Inputs) -> Iterator[Estimate | Table]:
     kept = replace(cells, size=cells.size * ~gaps[..., None], cases=cells.cases * ~gaps[..., None])
     for level in cells.index_levels:
         t = kept.fourfold(level)
-        estimate = observed_expected.standardized_ratio(entry, cells, t, level, entry.effects[0], to_exposed)
+        if sample:
+            estimate = sampled_standardization.odds_ratio(entry, sample, t, level, to_exposed)
+        else:
+            estimate = observed_expected.standardized_ratio(entry, cells, t, level, entry.effects[0], to_exposed)
         yield replace(estimate, notes=[*estimate.notes, dropped])
     weighing_levels = cells.index_levels if to_exposed else [cells.reference or 0]
+    heading = _share_of(entry, "non-cases")
     columns = [
-        Column(str(cells.levels[i]), shares(np.where(gaps, 0.0, noncases[..., i])), "proportion", "Share of non-cases")
+        Column(str(cells.levels[i]), shares(np.where(gaps, 0.0, noncases[..., i])), "proportion", heading)
         for i in weighing_levels
     ]
-    yield Table("weights", "Weights of the standard", cells, columns)
+    yield Table("weights", "Weights of the standard", data.cells, columns)
 
 
 ESTIMATOR = Standardized

@@ -4,8 +4,8 @@ from dataclasses import replace
 import numpy as np
 
 from epispec.core.basis import OWN_STRATUM
-from epispec.estimators.shared import bare_rates, cell_occurrence, fourfold_effects
-from epispec.plugin import Basis, Description, Entry, Estimate, Estimator, Figure, Inputs, Note, Offers
+from epispec.estimators.shared import bare_rates, cell_occurrence, fourfold_effects, sampled_estimates, sampled_tables
+from epispec.plugin import Basis, Description, Entry, Estimate, Estimator, Figure, Inputs, Note, Offers, Table
 from epispec.stats.pooling import adjusted_p_values
 
 
@@ -20,6 +20,7 @@ class StratumSpecific(Estimator):
     )
 
     takes_bare_rates = True
+    takes_sampling = True
     options = {
         "multiplicity": {
             "description": "Adjust each measure's p-values for the number of strata and levels in a group.",
@@ -33,13 +34,20 @@ class StratumSpecific(Estimator):
             raise entry.refusal("rates that come with no counts have no p-values.", "Remove it.", "multiplicity")
         if entry.outcome.rate:
             return bare_rates.offers(entry)
+        if entry.sampling:
+            return sampled_estimates.offers(entry)
         return cell_occurrence.offers(entry) | fourfold_effects.offers(entry, one_table=True)
 
-    def estimate(self, entry: Entry, data: Inputs) -> Iterator[Estimate]:
+    def estimate(self, entry: Entry, data: Inputs) -> Iterator[Estimate | Table]:
         if entry.outcome.rate:
             yield from bare_rates.in_each_stratum(entry, data.cells)
             return
-        in_strata = fourfold_effects.each_table(entry, data.cells)
+        if entry.sampling:
+            parts = list(sampled_tables.each_table(entry, data.cells, data.patterns))
+        else:
+            parts = list(fourfold_effects.each_table(entry, data.cells))
+        yield from (replace(part, made_from=OWN_STRATUM) for part in parts if isinstance(part, Table))
+        in_strata = [part for part in parts if isinstance(part, Estimate)]
         estimates = [replace(estimate, over=data.cells, made_from=OWN_STRATUM) for estimate in in_strata]
         method = entry.options.get("multiplicity")
         if not method:
@@ -57,7 +65,12 @@ class StratumSpecific(Estimator):
         if effects := [measure for measure in entry.effects if measure in entry.measures]:
             figures.append(Figure("forest", effects[0]))
         methods = f"Each stratum of {entry.stratifiers} is analysed alone. "
-        methods += bare_rates.NO_INTERVALS if entry.outcome.rate else fourfold_effects.single_table_methods(entry)
+        if entry.sampling:
+            methods += sampled_tables.methods(entry, per_stratum=True)
+        elif entry.outcome.rate:
+            methods += bare_rates.NO_INTERVALS
+        else:
+            methods += fourfold_effects.single_table_methods(entry)
         if method := entry.options.get("multiplicity"):
             methods += f" {_caution(method)}"
         return Description(

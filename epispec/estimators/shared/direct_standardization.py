@@ -124,7 +124,7 @@ def as_expected(weighting: Weighting, level: int) -> Weighted:
     return standardize.average(weighting.weights, values, variances, size, cases)
 
 
-def _sparse(weighting: Weighting, level: int, one: Weighted, of_ratio: bool) -> Mask:
+def is_sparse(weighting: Weighting, level: int, one: Weighted, of_ratio: bool) -> Mask:
     """The variance rests on few cases, or small cells have lost a tenth of it."""
     seen = small_samples.cases_behind(one.variance, one.largest_weight)
     expected = small_samples.cases_behind(as_expected(weighting, level).variance, one.largest_weight)
@@ -154,7 +154,7 @@ def _cautions(weighting: Weighting, sides: Mapping[int, Weighted], wald: bool, o
         caution = Note("sparse_strata", message, where=np.any(few, axis=0) & ~single & ~lacking)
         return [*notes, no_variance(single & ~lacking), caution]
     if wald:
-        sparse = np.any([_sparse(weighting, level, one, of_ratio) for level, one in sides.items()], axis=0)
+        sparse = np.any([is_sparse(weighting, level, one, of_ratio) for level, one in sides.items()], axis=0)
         message = "Some strata with much weight hold few people or cases, so this interval may be too narrow."
         message += " Merge strata, or compare levels with mantel_haenszel."
         notes.append(Note("sparse_strata", message, where=sparse & ~lacking))
