@@ -36,7 +36,7 @@ class Crude(Estimator):
             yield replace(part, made_from=TOTALS)
 
     def describe(self, entry: Entry) -> Description:
-        methods = sampled_tables.methods(entry) if entry.sampling else fourfold_effects.single_table_methods(entry)
+        methods = sampled_estimates.methods(entry) if entry.sampling else fourfold_effects.single_table_methods(entry)
         return Description(
             f"Crude figures ignore the strata. {methods}",
             main=list(entry.measures),

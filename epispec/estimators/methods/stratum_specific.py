@@ -66,7 +66,9 @@ class StratumSpecific(Estimator):
             figures.append(Figure("forest", effects[0]))
         methods = f"Each stratum of {entry.stratifiers} is analysed alone. "
         if entry.sampling:
-            methods += sampled_tables.methods(entry, per_stratum=True)
+            methods += sampled_estimates.methods(entry)
+            if not entry.sampling.is_survey:
+                methods += " G counts the clusters that have anyone in the stratum."
         elif entry.outcome.rate:
             methods += bare_rates.NO_INTERVALS
         else:

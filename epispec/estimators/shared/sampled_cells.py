@@ -66,6 +66,8 @@ class Average:
     with_cases: Mask
     """For each cluster of each analysis."""
     with_noncases: Mask
+    has_both_signs: bool
+    """Whether the outcome does, anywhere in the sample."""
 
     @property
     def design_effect(self) -> Array:
@@ -161,4 +163,5 @@ class SampledCells:
             own_df=self.domains.own_df(influence.occupied),
             with_cases=self.with_outcome(rows, 1),
             with_noncases=self.with_outcome(rows, 0),
+            has_both_signs=bool(patterns.outcome.min(initial=0) < 0 < patterns.outcome.max(initial=0)),
         )

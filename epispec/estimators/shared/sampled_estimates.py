@@ -7,7 +7,6 @@ import numpy as np
 
 from epispec.common.text import listing
 from epispec.core.estimates import Estimate
-from epispec.core.measures import INTERVALS
 from epispec.core.notes import Note
 from epispec.errors import SpecError
 from epispec.estimators.entry import Entry
@@ -21,6 +20,10 @@ from epispec.stats.arrays import Array, Limits, Mask, flags
 from epispec.stats.linearization import Domains
 
 _ONE_CLUSTER = "A variance is found by comparing clusters, and {} in only one, so there is no interval or test."
+_FOR_INDEPENDENT_PEOPLE = (
+    *("exact", "mid_p", "byar", "wilson", "score", "newcombe", "test_based"),
+    *("gamma", "tiwari", "dobson", "profile"),
+)
 
 
 @dataclass(frozen=True)
@@ -86,9 +89,8 @@ def _refuse_independent_limits(entry: Entry, offered: Sequence[str]) -> None:
     node = entry.node.get("interval")
     if node is None or entry.sampling is None:
         return
-    allowed = {"mover", *(name for ways in _OCCURRENCE_LIMITS.values() for name in ways)}
     for asked in [one for _, one in node.pairs()] if isinstance(node.value, dict) else [node]:
-        if asked.text in INTERVALS and asked.text not in allowed:
+        if asked.text in _FOR_INDEPENDENT_PEOPLE:
             message = (
                 f"the {asked.text} interval takes people to be independent, so it cannot allow for "
                 f"{entry.sampling.key}."
@@ -105,8 +107,7 @@ def _is_uniform(entry: Entry, one: Average) -> Mask:
 
 def _korn_graubard(one: Average, tail: float) -> Limits:
     value = np.where(one.in_one_cluster, np.nan, one.value)
-    lower, upper = intervals.korn_graubard(value, one.size, one.effective_size, one.own_df, tail)
-    return lower, upper
+    return intervals.korn_graubard(value, one.size, one.effective_size, one.own_df, tail)
 
 
 def _without_variation(entry: Entry, uniform: Mask, estimate: Estimate) -> list[Note]:
@@ -121,15 +122,18 @@ def _without_variation(entry: Entry, uniform: Mask, estimate: Estimate) -> list[
     ]
 
 
+def _strata_in_one_cluster(domains: Domains, sides: Sequence[Average], is_known: Mask) -> Note:
+    """Of a level that lies wholly in one cluster, estimation tells for every method."""
+    lone = np.any([one.in_one_cluster & (domains.count(one.influence.occupied) > 1) for one in sides], axis=0)
+    message = _ONE_CLUSTER.format("the strata with most weight each lie")
+    return Note("no_variance", f"{message} Merge strata.", where=lone & is_known)
+
+
 def occurrence(entry: Entry, domains: Domains, one: Average) -> Estimate:
     is_known = ~np.isnan(one.value)
     uniform = _is_uniform(entry, one) & ~one.in_one_cluster
     se = np.where(uniform, np.nan, np.sqrt(one.variance))
-    notes = [
-        Note("no_variance", _ONE_CLUSTER.format("this rests on people"), where=one.in_one_cluster & is_known),
-        sampled_precision.few_clusters(domains, [one.own_df], se),
-        *sampled_precision.unreliable(entry, one),
-    ]
+    notes = [_strata_in_one_cluster(domains, [one], is_known), *sampled_precision.unreliable(entry, one)]
     estimate = Estimate(str(entry.occurrence), one.value, one.level, se=se, notes=notes)
     if entry.kind == "risk":
         data = Linearized(one.value, se, domains.df, _korn_graubard(one, entry.tail))
@@ -173,10 +177,6 @@ def cases_in_one_cluster(domains: Domains, with_cases: Mask, with_noncases: Mask
     return Note("no_variance", _ONE_CLUSTER.format(whom), where=lone & np.isfinite(np.log(value)))
 
 
-def level_in_one_cluster(where: Mask) -> Note:
-    return Note("no_variance", _ONE_CLUSTER.format("one of these levels rests on people"), where=where)
-
-
 def contrast(entry: Entry, domains: Domains, one: Average, other: Average, measure: str) -> Estimate:
     """A level against the reference. Clusters that hold both give the two a covariance."""
     scale = scale_of(entry, measure)
@@ -185,7 +185,7 @@ def contrast(entry: Entry, domains: Domains, one: Average, other: Average, measu
     is_known = ~np.isnan(value)
     in_one_cluster = (one.in_one_cluster | other.in_one_cluster) & is_known
     uniform = (_is_uniform(entry, one) | _is_uniform(entry, other)) & is_known & ~in_one_cluster
-    notes = [level_in_one_cluster(in_one_cluster), *_undefined(one, other, value)]
+    notes = [_strata_in_one_cluster(domains, [one, other], is_known), *_undefined(one, other, value)]
     lacking = in_one_cluster | uniform
     if is_ratio(measure):
         with_noncases = one.with_noncases | other.with_noncases if scale == "odds" else None
@@ -194,7 +194,6 @@ def contrast(entry: Entry, domains: Domains, one: Average, other: Average, measu
         lacking |= lone.where
     variance = domains.variance(domains.difference(one.influence, slope, other.influence, other_slope))
     se = np.where(lacking, np.nan, np.sqrt(variance))
-    notes.append(sampled_precision.few_clusters(domains, [one.own_df, other.own_df], se))
     data = Linearized(value, se, domains.df, _joined_limits(entry, scale, one, other, uniform))
     estimate = effect(entry, measure, one.level, data, notes)
     return replace(estimate, notes=[*estimate.notes, *_without_variation(entry, uniform, estimate)])
@@ -209,17 +208,13 @@ def _undefined(one: Average, other: Average, value: Array) -> list[Note]:
     ]
 
 
-def variance_methods(entry: Entry, per_stratum: bool = False) -> str:
-    """The variance, the limits and the test, for the methods section."""
+def methods(entry: Entry) -> str:
+    """What the paragraph on the design leaves unsaid."""
     assert entry.sampling is not None
     if entry.sampling.is_survey:
-        text = "Variances are by Taylor linearization, and limits use t on the design’s degrees of freedom."
+        text = "Each person counts by their sampling weight, and variances allow for the survey’s design."
     else:
-        where = " in the stratum" if per_stratum else " in the group" if entry.by else ""
-        text = (
-            f"Variances are the sandwich over the G clusters that have anyone{where}, times G/(G − 1), and limits "
-            "use t on G − 1 degrees of freedom."
-        )
+        text = "Variances allow for the clusters."
     if any(measure in entry.measures for measure in entry.effects):
         text += (
             " Comparisons allow for the covariance between levels, and each has Wald’s F test, on the log scale for "

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from epispec.common.text import capital
 from epispec.core.cells import Cells
 from epispec.core.estimates import Column, Table
 from epispec.core.notes import Note
@@ -11,7 +12,6 @@ from epispec.estimators.entry import Entry
 from epispec.estimators.shared.sampled_cells import Average
 from epispec.stats import intervals
 from epispec.stats.arrays import Array
-from epispec.stats.linearization import Domains
 
 # NCHS Data Presentation Standards for Proportions: Parker and others, Vital and Health Statistics 2(175), 2017.
 _LEAST_SIZE = 30
@@ -23,25 +23,20 @@ _TAIL = 0.025  # They are for 95% limits, whatever the entry's are.
 _MOST_RELATIVE_ERROR = 0.30
 
 
-def few_clusters(domains: Domains, own_dfs: Sequence[Array], se: Array) -> Note:
-    """Where a level lies in few clusters, and the degrees of freedom that are used do not allow for it."""
-    fewest = np.min(own_dfs, axis=0)
-    message = (
-        "The variance rests on few clusters, and on fewer than its degrees of freedom suppose, so this interval may "
-        "be too narrow."
-    )
-    return Note("small_sample", message, where=(se > 0) & (fewest < _LEAST_DF) & (fewest < domains.df))
-
-
 def unreliable(entry: Entry, one: Average) -> list[Note]:
     """The rules are for a survey's estimates of a population, and so not for a study that merely has clusters."""
     if entry.sampling is None or not entry.sampling.is_survey:
         return []
     if entry.kind == "risk":
         return _by_nchs_standards(one)
-    relative_error = np.sqrt(one.variance) / np.abs(one.value)
-    message = f"Too unreliable to publish: its relative standard error is {_MOST_RELATIVE_ERROR:.0%} or more."
-    return [Note("unreliable", message, where=relative_error >= _MOST_RELATIVE_ERROR)]
+    if one.has_both_signs:
+        # The mean of a change, or of a z-score, is near zero however precise it is.
+        return []
+    is_precise = np.sqrt(one.variance) < _MOST_RELATIVE_ERROR * np.abs(one.value)
+    message = (
+        f"Too unreliable to publish: its relative standard error is {_MOST_RELATIVE_ERROR:.0%} or more, or is unknown."
+    )
+    return [Note("unreliable", message, where=~is_precise & ~np.isnan(one.value))]
 
 
 def _by_nchs_standards(one: Average) -> list[Note]:
@@ -73,22 +68,24 @@ def _by_nchs_standards(one: Average) -> list[Note]:
 
 def columns(entry: Entry, over: Cells, one: Average, term: str | None = None) -> list[Column]:
     """One level's part of the table. `term` names the level whose weights it has, where there are several sets."""
-    heading = over.levels[one.level] or ""
+    heading = ""
+    if exposure := entry.exposure:
+        heading = f"{capital(exposure.label or entry.label_of(exposure.column))}: {over.levels[one.level]}"
     if term:
-        heading += f", weighted as {term}"
+        heading += f", standardized to {term}"
     time = f"person-{entry.outcome.time_unit}"
 
     def shaped(values: Array) -> Array:
         return values.reshape(over.listed.shape)
 
     if entry.kind == "rate":
-        size = Column(time.capitalize(), shaped(one.size), "amount", heading, one.level, adds_up=True)
+        size = Column(capital(time), shaped(one.size), "amount", heading, one.level, adds_up=True)
     else:
         size = Column("People", shaped(one.size), "count", heading, one.level)
     found = [size] if entry.kind == "mean" else [Column("Cases", shaped(one.cases), "count", heading, one.level), size]
     if entry.sampling and entry.sampling.is_survey:
         label = f"Weighted {time}" if entry.kind == "rate" else "Weighted population"
-        found.append(Column(label, shaped(one.population), "amount", heading, one.level, adds_up=True))
+        found.append(Column(label, shaped(one.population), "number", heading, one.level, adds_up=True))
     return [*found, Column("Design effect", shaped(one.design_effect), "number", heading, one.level)]
 
 
@@ -108,4 +105,6 @@ def methods(entry: Entry) -> str:
             f" A {entry.occurrence} is marked if it does not meet NCHS’s Data Presentation Standards for Proportions "
             "(Parker and others, 2017)."
         )
-    return f" A {entry.occurrence} is marked if its relative standard error is {_MOST_RELATIVE_ERROR:.0%} or more."
+    unless = ", unless the outcome takes both signs" if entry.kind == "mean" else ""
+    limit = f"{_MOST_RELATIVE_ERROR:.0%}"
+    return f" A {entry.occurrence} is marked if its relative standard error is {limit} or more{unless}."

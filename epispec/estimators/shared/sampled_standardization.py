@@ -100,9 +100,7 @@ def odds_ratio(entry: Entry, sample: SampledCells, t: Fourfold, level: int, to_e
     notes = [
         gaps,
         *fourfold_effects.undefined(t, np.where(gaps.where, 0.0, value)),
-        sampled_estimates.level_in_one_cluster(lone_level),
         replace(lone, where=lone.where & ~lone_level),
-        sampled_precision.few_clusters(domains, [domains.own_df(one.occupied) for one in sides], se),
         Note("sparse_strata", _SPARSE, where=sparse.where & (se > 0)),
     ]
     estimate = sampled_estimates.effect(entry, entry.effects[0], level, Linearized(value, se, domains.df), notes)
@@ -110,18 +108,15 @@ def odds_ratio(entry: Entry, sample: SampledCells, t: Fourfold, level: int, to_e
 
 
 def methods(entry: Entry) -> str:
-    whose = standard_weights.whose(entry)
-    is_survey = entry.sampling is not None and entry.sampling.is_survey
+    whose, variances = standard_weights.whose(entry), sampled_estimates.methods(entry)
     if entry.kind == "odds":
-        text = (
+        return (
             f"The ratio is standardized to {whose}: that level’s observed cases are set against those expected from "
-            "its non-cases and the other level’s odds in each stratum (Miettinen). "
+            f"its non-cases and the other level’s odds in each stratum (Miettinen). {variances}"
         )
-        text += "Each person counts by their sampling weight. " if is_survey else ""
-        return text + sampled_estimates.variance_methods(entry)
-    text = f"Each level’s {entry.occurrence} is a weighted average of its strata, standardized to {whose}. "
-    if is_survey:
-        also = ", and in the standard," if standard_weights.is_from_study(entry) else ""
-        text += f"Within a stratum{also} each person counts by their sampling weight. "
-    text += f"{sampled_estimates.variance_methods(entry)} The covariance between strata is allowed for, and the "
-    return text + "standard’s weights are taken as fixed."
+    is_weighted = entry.sampling is not None and entry.sampling.is_survey and standard_weights.is_from_study(entry)
+    source = "come from the weighted population, and " if is_weighted else ""
+    return (
+        f"Each level’s {entry.occurrence} is a weighted average of its strata, standardized to {whose}. {variances} "
+        f"The covariance between strata is allowed for. The standard’s weights {source}are taken as fixed."
+    )

@@ -60,8 +60,3 @@ def _with_notes(entry: Entry, estimate: Estimate, sides: list[Average]) -> Estim
         message = "The variance rests on few cases or non-cases, so this interval may be too narrow."
         notes.append(Note("small_sample", message, where=few & (se > 0)))
     return replace(estimate, notes=[*notes, *estimate.notes])
-
-
-def methods(entry: Entry, per_stratum: bool = False) -> str:
-    weighted = "Each person counts by their sampling weight. " if entry.sampling and entry.sampling.is_survey else ""
-    return weighted + sampled_estimates.variance_methods(entry, per_stratum)
