@@ -73,7 +73,7 @@ no_events: Neither level has a case, so a ratio has no value; or a year has none
 no_excess: Neither factor alone adds to the risk, so there is no synergy index.
 no_expected_cases: No cases are expected, so there is no SMR and no indirect rate.
 no_interval: The variance is zero or undefined, so the estimate has no interval.
-no_variance: A mean of one person has no interval.
+no_variance: A mean of one person has no interval; nor, under `cluster` or `survey`, has an estimate that rests on one cluster or on no cases.
 no_variation: The outcome or the exposure is the same for everyone, so the measure has no value.
 not_audited_together: The tables have too many cells for [disclosure to audit them together](disclosure.md#tables-that-cross).
 not_converged: A model's fit did not settle, so there is no estimate. The message names the term. Simplify it.
@@ -136,7 +136,7 @@ unequal_variances: The outcome's spread is unequal, so a linear model's interval
 unlike_columns: A column named by a word became rows among years or ages. Add it to `keep`, or list the columns that become rows.
 unmatched_rows: Rows with no match in a joined table were kept, with missing values and counts of 0.
 unreadable_columns: Counted rows differ only in columns of a [database](engines.md#postgresql) that the user may not read, so totals among them cannot be found.
-unreliable: The figure rests on fewer cases than `disclosure` sets in `unreliable_below`.
+unreliable: The figure rests on fewer cases than `disclosure` sets in `unreliable_below`; or a survey's estimate is [too imprecise to publish](surveys.md#estimates-too-unreliable-to-publish).
 value_labels: A Stata, SAS, SPSS or R file's value labels stand for its codes.
 value_not_found: An event or an expression names a value that no row has. Check its spelling.
 year_lacks_stratum: A year has no rows for a stratum that holds many cases in other years, so its crude rate is of other people.

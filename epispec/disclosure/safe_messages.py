@@ -28,7 +28,7 @@ _QUOTING = """
     made_from_exposure match_unknown near_no_effect no_adjusted_effect number_format open_band overlapping_bands
     overlapping_files possible_total protective_factor repeated_denominator sparse_strata spline_knots
     standard_truncated status_flags subset summary_incomplete total_differs total_rows total_rows_kept unlike_columns
-    unreadable_columns
+    unreadable_columns unreliable
     unmatched_rows
     denominator_unused keys_missing keys_unlike
     level_in_one_cluster outside_range

@@ -9,6 +9,7 @@ from epispec.core.estimates import Estimate
 from epispec.core.measures import NUMBER_NEEDED
 from epispec.data.reduce import Reduced
 from epispec.data.tabulate.flow import FlowStep
+from epispec.data.tabulate.profile import with_weights
 from epispec.data.tabulate.tabulator import Tabulated
 from epispec.errors import EpispecError, PluginError
 from epispec.estimation.block import Block
@@ -54,7 +55,7 @@ def _inputs(step: Step, reduced: Reduced, standard: StandardTable | None, earlie
 
 def _profile(own: Tabulated) -> Profile:
     assert own.profile is not None
-    return replace(own.profile, cells=own.cells)
+    return with_weights(replace(own.profile, cells=own.cells), own.patterns)
 
 
 def _run(step: Step, inputs: Inputs, reduced: Reduced) -> tuple[StepFindings, list[Estimate]]:

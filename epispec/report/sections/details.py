@@ -9,7 +9,18 @@ from epispec.report import numbers
 from epispec.report.numbers import number
 from epispec.report.sections.sentences import lead_measure
 from epispec.report.sheet import P_VALUE_HEAD, SHOWN_ROWS, Cell, Head, Sheet, p_cell, with_confidence
-from epispec.report.view import WITHHELD, View, distinct, grouped, is_cut, is_test, is_withheld, levels_of, name_of
+from epispec.report.view import (
+    WITHHELD,
+    View,
+    distinct,
+    grouped,
+    is_cut,
+    is_test,
+    is_withheld,
+    joined,
+    levels_of,
+    name_of,
+)
 from epispec.results.document import KeyField, Row, RowKey, StoredEntry, StoredTable
 
 _TESTS = {
@@ -145,6 +156,11 @@ def _wide(
         cells = [sheet.estimate(view, line.get(name), confidence) for name in columns]
         if tested:
             cells.append(p_cell(view, next((row for row in line.values() if row["test"]), None)))
+        else:
+            for cell, name in zip(cells, columns, strict=True):
+                if (own := line.get(name)) and own["p_value"] is not None:
+                    p_value = view.with_sidedness(own, f"p {numbers.p_relation(own['p_value'])}")
+                    cell.below = joined(cell.below, p_value, by="; ")
         sheet.add([*_without_repeats(key, above), *cells])
         above = key
     sheet.cut_short(SHOWN_ROWS, len(lines))
