@@ -79,8 +79,12 @@ class Binding:
     def diagram_for(self, exposure: Exposure | None, outcome: Outcome | None) -> Diagram | None:
         if exposure is None:
             return self.diagram
+        return self.diagram_from(exposure.column, outcome)
+
+    def diagram_from(self, name: str, outcome: Outcome | None) -> Diagram | None:
+        """With this column or variable for its exposure. None if the diagram lacks either end."""
         column = outcome_column(outcome)
-        cause = self.node_of(exposure.column)
+        cause = self.node_of(name)
         effect = self.node_of(column) if column else self.diagram.outcome
         return self._between(cause, effect) if cause and effect and cause != effect else None
 

@@ -30,7 +30,9 @@ class Diagram:
         exposure: str,
         outcome: str,
         direct: bool,
+        apart_from: Collection[str] = (),
     ) -> None:
+        """With `apart_from`, the effect is only what passes through none of those variables."""
         self.graph: Graph = nx.DiGraph()
         self.graph.add_nodes_from(nodes)
         self.graph.add_edges_from(edges)
@@ -38,7 +40,9 @@ class Diagram:
         self.exposure = exposure
         self.outcome = outcome
         self.direct = direct
-        causal = (_descendants(self.graph, [exposure]) & _ancestors(self.graph, [outcome])) - {exposure}
+        passable = nx.restricted_view(self.graph, apart_from, []) if apart_from else self.graph
+        causal = (_descendants(passable, [exposure]) & _ancestors(passable, [outcome])) - {exposure}
+        self.has_effect = bool(causal)
         self.mediators = causal - {outcome}
         self.after_outcome = _descendants(self.graph, [outcome]) - {exposure}
         self.forbidden = self.after_outcome if direct else self.after_outcome | _descendants(self.graph, causal)
@@ -51,6 +55,11 @@ class Diagram:
         """With one more variable, which has these causes."""
         edges = [*self.graph.edges, *((cause, name) for cause in sorted(causes))]
         return Diagram([*self.graph, name], edges, self.unmeasured, self.exposure, self.outcome, self.direct)
+
+    def apart_from(self, mediators: Collection[str]) -> "Diagram":
+        """For the part of the effect that is left once these are held fixed."""
+        nodes, edges = list(self.graph), list(self.graph.edges)
+        return Diagram(nodes, edges, self.unmeasured, self.exposure, self.outcome, False, mediators)
 
     @cached_property
     def _neighbours(self) -> dict[str, set[str]]:

@@ -5,8 +5,11 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from epispec.common.text import listing
+from epispec.core.basis import NO_CELLS
 from epispec.core.notes import Note
 from epispec.core.severities import INFO
+from epispec.estimators.entry import Entry
+from epispec.estimators.shared import model_terms
 from epispec.plan.exposure_ties import tie_notes
 from epispec.plan.steps import Step
 from epispec.spec.made_from import is_among, traced
@@ -15,6 +18,14 @@ from epispec.spec.nodes import Word
 
 if TYPE_CHECKING:
     from epispec.dag.binding import Binding
+    from epispec.dag.tracing import Audited
+
+_UNCHECKED = Note(
+    "coefficient_unchecked",
+    "A covariate’s line need not be its effect: the model may hold its mediators fixed, or lack its confounders. "
+    "With a diagram, each line is checked.",
+    made_from=NO_CELLS,
+)
 
 
 def with_notes(steps: Sequence[Step], spec: Spec, binding: "Binding | None") -> list[Step]:
@@ -22,9 +33,18 @@ def with_notes(steps: Sequence[Step], spec: Spec, binding: "Binding | None") -> 
     noted = []
     for step in steps:
         audit = _audit(step, spec, binding) if binding else None
-        notes = [*step.notes, *_unused_strata(step, spec), *_ignored_matching(step, matched_on)]
-        notes += [*tie_notes(step, spec), *_held_outcome(step, spec), *(audit or ())]
-        noted.append(replace(step, notes=notes, audit=audit, relies_on=_relied_on(step, binding)))
+        of_model = [*step.notes, *_unused_strata(step, spec), *_ignored_matching(step, matched_on)]
+        of_model += [*_held_outcome(step, spec), *_grouped_covariates(step)]
+        noted.append(
+            replace(
+                step,
+                notes=[*of_model, *tie_notes(step, spec), *(audit or ())],
+                audit=audit,
+                relies_on=_relied_on(step, binding),
+                coefficient_notes=of_model,
+                verdicts=_verdicts(step, spec, binding),
+            )
+        )
     return noted
 
 
@@ -51,6 +71,16 @@ def _unused_strata(step: Step, spec: Spec) -> list[Note]:
     if step.needs.covariates:
         message += " To adjust a model for them, list them among its covariates."
     return [Note("strata_not_used", message)]
+
+
+def _grouped_covariates(step: Step) -> list[Note]:
+    """A column under `by` that is also among a model's terms."""
+    options = [name for name, one in step.estimator.options.items() if one.get("$ref") == "#/$defs/terms"]
+    names = [name for option in options for name in model_terms.under_by(step.entry, option)]
+    if not names:
+        return []
+    message = f"The groups hold {listing(dict.fromkeys(names))} constant, so that is left out of each group’s model."
+    return [Note("constant_in_group", message, made_from=NO_CELLS)]
 
 
 def _ignored_matching(step: Step, matched_on: Collection[str]) -> list[Note]:
@@ -87,11 +117,29 @@ def _audit(step: Step, spec: Spec, binding: "Binding") -> list[Note] | None:
     adjusted = step.description.adjusted_for
     if adjusted is None or entry.exposure is None:
         return None
-    from epispec.dag.audit import Audited, audit  # NetworkX loads only for a spec with a diagram.
+    from epispec.dag.audit import audit  # NetworkX loads only for a spec with a diagram.
 
-    audited = Audited(entry.node.place, entry.kind, entry.exposure, entry.outcome, entry.by, entry.where)
-    notes = audit(spec, binding, audited, adjusted)
+    notes = audit(spec, binding, _audited(entry), adjusted)
     return notes if adjusted else [_as_for_crude(note) for note in notes]
+
+
+def _audited(entry: Entry) -> "Audited":
+    from epispec.dag.tracing import Audited
+
+    return Audited(entry.node.place, entry.kind, entry.exposure, entry.outcome, entry.by, entry.where)
+
+
+def _verdicts(step: Step, spec: Spec, binding: "Binding | None") -> dict[str, Note]:
+    """For each variable in the table of coefficients."""
+    table = step.description.coefficients
+    if table is None:
+        return {}
+    if binding is None:
+        return dict.fromkeys(table.variables, _UNCHECKED)
+    from epispec.dag.coefficients import verdict
+
+    audited, adjusted = _audited(step.entry), step.description.adjusted_for or ()
+    return {name: verdict(spec, binding, audited, adjusted, name) for name in table.variables}
 
 
 def _as_for_crude(note: Note) -> Note:
