@@ -66,12 +66,7 @@ def fit_terms(
 ) -> glm.Fit | None:
     """None, with a remark, if the fit fails. `what` names the model. `spare` terms are expected to lose columns."""
     design = model_design.design_of(entry, parts, units, response.copies)
-    for note in (
-        *term_notes.collinear(design, terms, what, spare),
-        *term_notes.tied_knots(terms, units),
-        *term_notes.missing_main_terms(design, terms, units),
-        *term_notes.missing_parts(entry, design, terms, units),
-    ):
+    for note in term_notes.of_model(entry, design, terms, units, what, spare):
         remarks.add(group, note.code, note.message, detail=str(note.detail))
     model = glm.fit(design, response)
     runaway = listing(model.runaway_terms())

@@ -14,6 +14,41 @@ from epispec.stats.arrays import Array, Index, floats
 from epispec.stats.design import Design
 
 
+def constant(terms: Sequence[Term], units: Patterns) -> list[str]:
+    """The covariates that have one value here, and would have at any level of the exposure."""
+    names = dict.fromkeys(name for term in terms if not term.crossed for name in term.names)
+    found = []
+    for name in names:
+        if covariate := units.covariates.get(name):
+            values = covariate.values if covariate.at_levels is None else covariate.at_levels
+            if values.min() == values.max():
+                found.append(str(name))
+    return found
+
+
+def of_model(
+    entry: Entry, design: Design, terms: Sequence[Term], units: Patterns, what: str, spare: Collection[Term] = ()
+) -> Iterator[Note]:
+    """All the notes below. `what` names the model. `spare` terms are expected to lose columns."""
+    if entry.by and (names := constant(terms, units)):
+        message = f"Within this group, there is one value of {listing(names)}, so that is left out of the model."
+        yield Note("constant_in_group", message)
+        spare = [*spare, *_with_parts(terms, names)]
+    else:
+        names = []
+    yield from collinear(design, terms, what, spare)
+    yield from tied_knots(terms, units, names)
+    yield from missing_main_terms(design, terms, units)
+    yield from missing_parts(entry, design, terms, units)
+
+
+def _with_parts(terms: Sequence[Term], names: Collection[str]) -> list[Term]:
+    """The terms that hold these constants, and those that what is left of such a product repeats."""
+    holding = [term for term in terms if not term.crossed and set(term.names) & set(names)]
+    left = [set(term.names) - set(names) for term in holding]
+    return holding + [term for term in terms if len(term.factors) > 1 and set(term.names) in left]
+
+
 def collinear(design: Design, terms: Sequence[Term], what: str, spare: Collection[Term]) -> Iterator[Note]:
     """A product of categories always loses some columns, and a main term that was brought in may be spare."""
     partly = {name for name, kept in zip(design.all_names, design.kept, strict=True) if not kept}
@@ -23,8 +58,9 @@ def collinear(design: Design, terms: Sequence[Term], what: str, spare: Collectio
         yield Note("collinear", message)
 
 
-def tied_knots(terms: Sequence[Term], units: Patterns) -> Iterator[Note]:
-    for name in dict.fromkeys(factor.name for term in terms for factor in term.factors if factor.spline):
+def tied_knots(terms: Sequence[Term], units: Patterns, left_out: Collection[str] = ()) -> Iterator[Note]:
+    splined = dict.fromkeys(factor.name for term in terms for factor in term.factors if factor.spline)
+    for name in (name for name in splined if name not in left_out):
         places, tied = model_design.knots(units.covariates[name], units)
         if not tied:
             continue
