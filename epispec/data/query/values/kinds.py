@@ -7,7 +7,8 @@ from dataclasses import dataclass
 from epispec.common.text import clean
 from epispec.data.query.values.value_types import NUMBER
 from epispec.data.query.values.variables import Variables
-from epispec.spec.model import Cut, Recode
+from epispec.spec.midpoints import has_midpoints
+from epispec.spec.model import Cut, Recode, Variable
 from epispec.spec.nodes import Word
 
 _NUMERAL = re.compile(r"[-+−]?[0-9.,\s'’]*[0-9]\.?([eE][-+]?[0-9]+)?")
@@ -39,13 +40,17 @@ class VariableKind:
 
 def _stated_type(variables: Variables, name: Word) -> str:
     """Its own `type`, or that of another name for the same values."""
-    if name in variables.declared and variables.declared[name].type:
-        return variables.declared[name].type
+    if name in variables.declared and (own := _type_of(variables.declared[name])):
+        return own
     identity = variables.identity(name)
     for other in variables.declared.values():
-        if other.type and variables.identity(other.name) == identity:
-            return other.type
+        if _type_of(other) and variables.identity(other.name) == identity:
+            return _type_of(other)
     return ""
+
+
+def _type_of(variable: Variable) -> str:
+    return variable.type or ("category" if variable.reference else "")
 
 
 def _holds_numbers(variables: Variables, position: int) -> bool:
@@ -58,9 +63,12 @@ def _holds_numbers(variables: Variables, position: int) -> bool:
 
 
 def kind_of(variables: Variables, name: Word) -> VariableKind:
+    found = variables.identity(name)
+    if isinstance(found, str) and has_midpoints(variables.declared[found]):
+        # The rows come in bands, even for a model that then puts each at its midpoint.
+        return VariableKind(False, is_stated=True)
     if stated := _stated_type(variables, name):
         return VariableKind(stated == "number", is_stated=True)
-    found = variables.identity(name)
     if isinstance(found, int):
         return VariableKind(_holds_numbers(variables, found))
     if isinstance(variables.declared[found].rule, Cut | Recode):
