@@ -7,9 +7,10 @@ from epispec.report.content import Item, paragraph
 from epispec.report.figures.catalogue import Figures
 from epispec.report.figures.diagram import roles_of
 from epispec.report.fitting import table_item
+from epispec.report.sections.coefficients import VERDICTS, verdicts_of
 from epispec.report.sheet import Head, Sheet
 from epispec.report.view import View, distinct
-from epispec.results.document import DagFacts
+from epispec.results.document import DagFacts, StoredEntry
 
 _SHOWN_SETS = 12
 # With more variables than this, their roles are hard to read off the figure.
@@ -51,6 +52,15 @@ def _audit(view: View) -> Sheet:
     return sheet
 
 
+def _coefficients(view: View, entry: StoredEntry) -> Sheet:
+    heads = [Head("Covariate", kind="key"), Head("Its line", kind="key"), Head("Why", kind="text")]
+    caption = "A model that is right for the exposure need not be right for its covariates."
+    sheet = Sheet(f"{view.title(entry)}: each coefficient, checked against the diagram", heads, caption)
+    for name, note in verdicts_of(entry).items():
+        sheet.add([capital(view.label(name)), VERDICTS.get(note["code"], ""), note["message"]])
+    return sheet
+
+
 def causal(view: View, figures: Figures) -> Iterator[Item]:
     dag = view.document["dag"]
     if dag is None:
@@ -64,3 +74,4 @@ def causal(view: View, figures: Figures) -> Iterator[Item]:
     audit = _audit(view)
     if audit.lines:
         yield table_item(audit)
+    yield from (table_item(_coefficients(view, entry)) for entry in view.entries.values() if verdicts_of(entry))

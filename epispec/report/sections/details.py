@@ -7,6 +7,7 @@ from epispec.common.text import capital
 from epispec.core.notes import TEST_DIGITS
 from epispec.report import numbers
 from epispec.report.numbers import number
+from epispec.report.sections.coefficients import coefficient_sheets
 from epispec.report.sections.sentences import lead_measure
 from epispec.report.sheet import P_VALUE_HEAD, SHOWN_ROWS, Cell, Head, Sheet, p_cell, with_confidence
 from epispec.report.view import WITHHELD, View, distinct, grouped, is_cut, is_test, is_withheld, levels_of, name_of
@@ -234,6 +235,7 @@ _SHEETS: dict[_RowKind, Callable[[View, StoredEntry, Sequence[Row]], Sheet]] = {
 
 def entry_sheets(view: View, entry: StoredEntry) -> Iterator[Sheet]:
     """For the rows that the main results have not shown already."""
+    yield from coefficient_sheets(view, entry)
     grids = [table for table in view.document["tables"] if table["entry"] == entry["id"] and is_grid(table)]
     for table in grids:
         yield from _grid(view, entry, table)
