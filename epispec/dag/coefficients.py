@@ -26,13 +26,17 @@ def verdict(spec: Spec, binding: Binding, entry: Audited, adjusted: Sequence[str
         return Note("coefficient_not_in_diagram", message, made_from=NO_CELLS)
     total = diagram.apart_from(())
     tracer = Tracer(spec, binding, total, entry)
-    model = [*([entry.exposure.column] if entry.exposure else []), *adjusted]
-    others = [Word(one, entry.place) for one in model if binding.node_of(one) != total.exposure]
+    # Other forms of the covariate, such as its square, are read with it.
+    others = [Word(one, entry.place) for one in adjusted if binding.node_of(one) != total.exposure]
+    others += [entry.exposure.column] if entry.exposure else []
     uses = tracer.uses(others)
     if entry.kind == "odds":
         # Such a study samples on the outcome by design.
         uses = [use for use in uses if use.how == ADJUSTING or use.nodes != {total.outcome}]
     note = _judged(total, uses, name)
+    if total.has_effect and (made := [one for one in others if tracer.is_made_from(one, total.exposure)]):
+        message = f"The coefficient of {name} is biased: the model holds {listing(made)} fixed, which is made from it."
+        note = Note("coefficient_biased", message)
     message = note.message
     if total.has_effect and note.code != "coefficient_total_effect":
         message += f" {_for_total_effect(total)}"

@@ -79,6 +79,9 @@ class Tracer:
         ends = self._ends(name)
         return not ends or not all(map(self._node, ends))
 
+    def is_made_from(self, name: Word, node: str) -> bool:
+        return node in self._nodes([name])
+
     def uses(self, adjusted: Sequence[Word]) -> list[Use]:
         """Of these variables, the entry's groups, and the conditions that its rows meet."""
         uses = [self.adjusting(name) for name in (*adjusted, *self._entry.by)]

@@ -191,8 +191,9 @@ class _TermRows:
 
 
 def _is_below(term: Term, other: Term) -> bool:
-    """Whether the other is a product with this term's variables, or a spline where this is a line."""
-    if term.crossed or other.crossed or term == other or not set(term.names) <= set(other.names):
+    """Whether the other is a product with this term, or a spline where this is a line."""
+    if term.crossed or other.crossed or term == other:
         return False
-    is_splined = any(Factor(factor.name, spline=True) in other.factors for factor in term.factors if not factor.spline)
-    return len(other.names) > len(term.names) or is_splined
+    # A spline holds its own straight line, so the two overlap.
+    ours, theirs = ({Factor(one.name, one.power) for one in each.factors} for each in (term, other))
+    return ours < theirs or (ours == theirs and any(one.spline for one in {*other.factors} - {*term.factors}))

@@ -1,6 +1,7 @@
 """The table of all a model's coefficients, with its forest plot: the exposure first, then each covariate."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 from epispec.common.text import capital
 from epispec.report import numbers
@@ -13,6 +14,7 @@ from epispec.results.document import Row, StoredEntry, StoredNote, StoredTable, 
 
 _MOST_GROUPS = 4
 _MOST_LINES = 3 * SHOWN_ROWS
+_REFERENCE = "reference"
 _TOTAL, _UNCHECKED = "coefficient_total_effect", "coefficient_unchecked"
 VERDICTS = {
     _TOTAL: "Total effect",
@@ -41,7 +43,9 @@ def term_label(view: View, entry: StoredEntry, term: Sequence[str]) -> Cell:
         label = " × ".join(_factor_label(view, factor, name) for factor, name in zip(factors, names, strict=True))
     verdicts = verdicts_of(entry)
     said = [(name, VERDICTS.get(verdicts[name]["code"], "")) for name in names if name in verdicts]
-    below = "; ".join(words if len(names) == 1 else f"{view.label(name)}: {words.lower()}" for name, words in said)
+    if len({words for _, words in said}) == 1:
+        return Cell(capital(label), below=said[0][1])
+    below = "; ".join(f"{view.label(name)}: {words.lower()}" for name, words in said)
     return Cell(capital(label), below=capital(below))
 
 
@@ -73,11 +77,23 @@ class _GroupTable:
         self._counted = list(dict.fromkeys(one["label"] for one in columns if one["kind"] != "key"))
         heads = [Head("Variable", kind="key"), *map(Head, self._counted)]
         heads += [Head(with_confidence(view.heading(measure), self._confidence)), Head("", kind="forest"), P_VALUE_HEAD]
-        title = joined(f"{view.title(entry)}: all coefficients", ", ".join(group))
+        place = (f"{view.label(name)} {label}" for name, label in zip(entry["by"], group, strict=True))
+        title = joined(f"{view.title(entry)}: all coefficients", *place)
         self.sheet = Sheet(title, heads, self._caption(), is_dense=True)
         self._add_exposure()
         self._add_covariates()
+        self._lift_marks()
         self.sheet.add([Cell(forest=self._scale.axis()) if head.kind == "forest" else "" for head in heads], "axis")
+
+    def _lift_marks(self) -> None:
+        """What is said of every estimate is marked once, on the column's head."""
+        column, heads = 1 + len(self._counted), list(self.sheet.heads)
+        cells = [cell for cell in self.sheet.column(column) if cell.text and cell.limits != _REFERENCE]
+        common = set.intersection(*(set(cell.marks) for cell in cells)) if cells else set()
+        heads[column] = replace(heads[column], marks=tuple(sorted(common)))
+        self.sheet.heads = heads
+        for cell in (*cells, *self.sheet.column(-1)):
+            cell.marks = [mark for mark in cell.marks if mark not in common]
 
     def _caption(self) -> str:
         said = [f"One model of {self._entry['outcome']}: each line is adjusted for all the others."]
@@ -85,7 +101,7 @@ class _GroupTable:
             said.append("A p-value beside a variable’s name tests all its lines at once.")
         said.append(caution(self._entry))
         if verdicts_of(self._entry):
-            said.append("A hollow mark is no total effect.")
+            said.append("Hollow marks are those that it does not support as total effects.")
         return joined(*said, by=" ")
 
     def _own_lines(self, table: StoredTable | None) -> Iterator[tuple[str, list[str]]]:
@@ -119,16 +135,18 @@ class _GroupTable:
         for column, figure in zip(table["columns"][key_count(table) :], figures, strict=False):
             counts.setdefault(column["heading"], []).append(figure)
         label, rows = capital(exposure["label"]), self._of_exposure
+        dag = self._view.document["dag"]
+        hollow = dag is not None and (bool(self._entry["audit"]) or dag["effect"] == "direct")
         if all(row["level"] is None for row in rows):
             for row in rows:
-                self._add(Cell(joined(label, self._view.comparison(row))), counts.get("", ()), row, "term")
+                self._add(Cell(joined(label, self._view.comparison(row))), counts.get("", ()), row, "term", hollow)
             return
         self._add(Cell(label), counts.get("", ()), None, "term")
         by_level = {row["level"]: row for row in rows}
         reference = rows[0]["reference"] or ""
         for level in [reference, *by_level] if "" in counts else counts:
             if level in by_level:
-                self._add(Cell(level or ""), counts.get(level or "", ()), by_level[level], "indented")
+                self._add(Cell(level or ""), counts.get(level or "", ()), by_level[level], "indented", hollow)
             else:
                 self._add_reference(reference, counts.get(reference, ()))
 
@@ -159,7 +177,7 @@ class _GroupTable:
 
     def _add_reference(self, label: str, counts: Sequence[str]) -> None:
         figures = counts or [""] * len(self._counted)
-        self.sheet.add([label, *figures, Cell(self._null, "reference"), self._no_mark(), ""], "indented")
+        self.sheet.add([label, *figures, Cell(self._null, _REFERENCE), self._no_mark(), ""], "indented")
 
     def _no_mark(self) -> Cell:
         """So that the line at the null runs on."""
