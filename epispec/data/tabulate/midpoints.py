@@ -21,7 +21,7 @@ def at_midpoints(covariate: Covariate, name: Word, spec: Spec) -> Covariate:
     midpoints = floats([known.get(label, known[label.lower()]) for label in covariate.labels])
     codes = covariate.values.astype(np.intp)
     at_levels = None if covariate.at_levels is None else covariate.at_levels.astype(np.intp)
-    for code in np.flatnonzero(~np.isfinite(midpoints)):
+    for code in np.flatnonzero(~np.isfinite(midpoints)).tolist():
         if (codes == code).any() or (at_levels is not None and (at_levels == code).any()):
             raise _no_midpoint(name, banding, covariate.labels[code])
     return Covariate(midpoints[codes], at_levels=None if at_levels is None else midpoints[at_levels])

@@ -11,8 +11,8 @@ from epispec.core.estimates import Column, Estimate, Lines, Table
 from epispec.core.notes import Note
 from epispec.estimators.shared import coefficient_counts, model_estimates
 from epispec.estimators.shared.coefficient_counts import Counts
-from epispec.estimators.shared.fitted_model import FittedModel, Model
-from epispec.estimators.shared.model_estimates import Coefficient, Fits
+from epispec.estimators.shared.fitted_model import Fits, FittedModel, Model
+from epispec.estimators.shared.model_estimates import Coefficient
 from epispec.estimators.shared.model_fitting import Remarks
 from epispec.estimators.shared.written_terms import Codes, WrittenTerm, WrittenTerms, written_terms
 from epispec.spec.terms import Factor, Term
@@ -39,7 +39,8 @@ class _Group:
 def estimates(model: Model, fits: Fits, notes: Sequence[Note], is_first: bool) -> Iterator[Estimate | Table]:
     """`notes` concern every row. Of an entry's several models, only the first gives the tables."""
     groups = [
-        fitted and _Group(fitted, written_terms(model.entry, model.terms, fitted.units, model.cells)) for fitted in fits
+        _Group(fitted, written_terms(model.entry, model.terms, fitted.units, model.cells)) if fitted else None
+        for fitted in fits
     ]
     terms = [_TermRows(model, groups, term, notes) for term in model.terms] if any(groups) else []
     for one in terms:
@@ -66,7 +67,7 @@ class _TermRows:
 
     def __init__(self, model: Model, groups: Sequence[_Group | None], term: Term, notes: Sequence[Note]) -> None:
         self._model, self._groups, self.term, self._notes = model, groups, term, notes
-        self._fits = [group and group.fitted for group in groups]
+        self._fits = [group.fitted if group else None for group in groups]
         self._own = [group.written.terms[term] for group in groups if group]
         self._any: WrittenTerm = self._own[0]
         self._references = tuple(one.reference for one in self._any.categories)
@@ -84,7 +85,9 @@ class _TermRows:
 
     def _counts_of(self, term: Term) -> Counts:
         divided = [
-            group and (group.fitted.units, coefficient_counts.divisions(group.written.terms[term], group.fitted.units))
+            (group.fitted.units, coefficient_counts.divisions(group.written.terms[term], group.fitted.units))
+            if group
+            else None
             for group in self._groups
         ]
         return coefficient_counts.counts_of(divided, self._model.cells)

@@ -135,6 +135,8 @@ class _GroupTable:
         for column, figure in zip(table["columns"][key_count(table) :], figures, strict=False):
             counts.setdefault(column["heading"], []).append(figure)
         label, rows = capital(exposure["label"]), self._of_exposure
+        if not any(map(self._view.is_slope, rows)):
+            label = joined(label, self._view.exposure_unit(self._entry))
         dag = self._view.document["dag"]
         hollow = dag is not None and (bool(self._entry["audit"]) or dag["effect"] == "direct")
         if all(row["level"] is None for row in rows):
