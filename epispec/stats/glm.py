@@ -1,16 +1,13 @@
-"""One Newton fitter for logistic, multinomial, Poisson and linear models."""
+"""Logistic, multinomial, Poisson and linear models."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
+from epispec.stats import newton
 from epispec.stats.arrays import Array, Mask, floats, quiet
 from epispec.stats.design import Design
-from epispec.stats.distributions import z_value
-
-_MOST_STEPS = 80
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,8 +76,7 @@ class Fit:
         )
 
 
-def _derivatives(design: Design, response: Response, coefficients: Array) -> tuple[float, Array, Array]:
-    """The log likelihood, the score and the information."""
+def _derivatives(design: Design, response: Response, coefficients: Array) -> newton.Derivatives:
     width, count = coefficients.shape
     likelihood = 0.0
     score = np.zeros((width, count))
@@ -96,11 +92,6 @@ def _derivatives(design: Design, response: Response, coefficients: Array) -> tup
                 information[j, :, k] += (block * (copies * base * response.slope(mean, j, k))) @ block.T
                 information[k, :, j] = information[j, :, k].T
     return likelihood, score.T.ravel(), information.reshape(count * width, -1)
-
-
-def _inverse(information: Array) -> Array:
-    values, vectors = np.linalg.eigh(information)
-    return floats((vectors / np.maximum(values, 1e-15 * values[-1])) @ vectors.T)
 
 
 def _first_guess(design: Design, response: Response) -> Array:
@@ -121,56 +112,26 @@ def fit(
     for column, value in (fixed or {}).items():
         coefficients[column] = value
         free[column] = False
-    moving = free.T.ravel()
-    step = np.zeros_like(coefficients)
-    inverse = np.zeros((len(moving), len(moving)))
-    likelihood, score, information = _derivatives(design, response, coefficients)
-    for taken in range(_MOST_STEPS):
-        if not np.isfinite(information).all():
-            break
-        inverse[np.ix_(moving, moving)] = _inverse(information[np.ix_(moving, moving)])
-        step = (inverse @ score).reshape(count, -1).T
-        # A linear model is solved in one step, and a second takes out the rounding.
-        if response.family == "gaussian" and taken == 2:
-            return Fit(design, response, coefficients, inverse, likelihood, True, 0 * step)
-        if response.family != "gaussian" and score @ step.T.ravel() < 1e-12 * max(1.0, abs(likelihood) * 1e-4):
-            return Fit(design, response, coefficients + step, inverse, likelihood, True, step)
-        # The step is halved until the likelihood does not fall.
-        for _ in range(40):
-            trial = _derivatives(design, response, coefficients + step)
-            if trial[0] >= likelihood - 1e-12 * (1 + abs(likelihood)) or response.family == "gaussian":
-                break
-            step = step / 2
-        coefficients = coefficients + step
-        likelihood, score, information = trial
-    return Fit(design, response, coefficients, inverse, likelihood, False, step)
+
+    def by_column(flat: Array) -> Array:
+        return np.ascontiguousarray(flat.reshape(count, -1).T)
+
+    top = newton.maximize(
+        lambda flat: _derivatives(design, response, by_column(flat)),
+        coefficients.T.ravel(),
+        free.T.ravel(),
+        is_quadratic=response.family == "gaussian",
+    )
+    coefficients, step = by_column(top.coefficients), by_column(top.last_step)
+    return Fit(design, response, coefficients, top.inverse, top.log_likelihood, top.converged, step)
 
 
 def profile_limits(model: Fit, column: int, tail: float) -> tuple[float, float]:
-    """Where the signed root of the likelihood ratio reaches the normal quantile, on the design's scale."""
-    centre = float(model.coefficients[column, 0])
-    se = float(np.sqrt(model.inverse[column, column]))
-    z = z_value(tail)
+    """On the design's scale."""
 
-    def excess(sign: int, distance: float) -> float:
-        """The root of the likelihood ratio less z, with the coefficient held this many standard errors away."""
-        held = fit(model.design, model.response, {column: centre + sign * distance * se}, model.coefficients)
-        if not held.converged:
-            return np.nan
-        return float(np.sqrt(max(2 * (model.log_likelihood - held.log_likelihood), 0.0)) - z)
+    def fall(value: float) -> float:
+        held = fit(model.design, model.response, {column: value}, model.coefficients)
+        return model.log_likelihood - held.log_likelihood if held.converged else np.nan
 
-    return centre - se * _secant(partial(excess, -1), z), centre + se * _secant(partial(excess, 1), z)
-
-
-def _secant(rising: Callable[[float], float], guess: float) -> float:
-    """The root of a nearly straight function that is -guess at 0."""
-    last_x, last_y = 0.0, -guess
-    x, y = guess, rising(guess)
-    for _ in range(40):
-        if np.isnan(y) or abs(y) <= 1e-8 or y == last_y:
-            return x if abs(y) < 1e-5 else np.nan
-        crossing = x - y * (x - last_x) / (y - last_y)
-        last_x, last_y = x, y
-        x = min(max(crossing, x / 4), x * 4)
-        y = rising(x)
-    return np.nan
+    centre, se = float(model.coefficients[column, 0]), float(np.sqrt(model.inverse[column, column]))
+    return newton.profile_limits(fall, centre, se, tail)
