@@ -18,6 +18,9 @@ from epispec.stats.design import independent
 from epispec.stats.risk_sets import RiskSets
 
 _LEAST_STEPS = 30
+_LEAST_EVENTS = 20
+# The fewest that lie at or beyond each end of the curve.
+_EVENTS_BEYOND = 5
 _KNOTS = (0.05, 0.35, 0.65, 0.95)
 
 Variance = Callable[[Array], Array]  # From each unit's influence on some estimates, their covariance.
@@ -105,10 +108,13 @@ class TimeSpline:
 
     @classmethod
     def of(cls, times: Array, events: Array) -> "TimeSpline | None":
-        """None if nearly all the events are at one time."""
+        """None if the events are few, or nearly all at one time."""
+        if events.sum() < _LEAST_EVENTS:
+            return None
+        outer = _EVENTS_BEYOND / events.sum()
         order = np.argsort(times)
         shares = np.cumsum(events[order]) / events.sum()
-        knots = times[order][np.searchsorted(shares, _KNOTS)]
+        knots = times[order][np.searchsorted(shares, np.clip(_KNOTS, outer, 1 - outer))]
         if knots[0] == knots[-1]:
             return None
         widest = (knots[-1] - knots[0]) / _LEAST_STEPS

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -33,8 +34,15 @@ class RiskSets:
     def __len__(self) -> int:
         return len(self.time)
 
+    @cached_property
+    def _only_shrink(self) -> bool:
+        """With one baseline and no late entry, sums from the last time backwards take nothing away."""
+        return not self.first.any()
+
     def over_members(self, values: Array, least: float) -> Array:
         """For each risk set, the sum of its rows' values. `least` is the smallest size of result that matters."""
+        if self._only_shrink:
+            return floats(np.cumsum(np.bincount(self.end, values, len(self) + 1)[:0:-1])[::-1])
 
         def running(part: Array) -> Array:
             changes = np.bincount(self.first, part, len(self) + 1) - np.bincount(self.end, part, len(self) + 1)

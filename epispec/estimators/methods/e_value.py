@@ -17,6 +17,7 @@ _USUAL_RATIOS = {
     "odds_ratio": "odds ratio",
 }
 _OF_RISKS = ("risk_ratio", "prevalence_ratio")
+_RARE = 0.15
 
 
 class EValue(Estimator):
@@ -35,7 +36,8 @@ class EValue(Estimator):
         "rare": {
             "description": (
                 "True if under about 15% have the outcome by the end, so that an odds or rate ratio stands for the "
-                "risk ratio; if false, it is converted. An odds ratio needs it. For a rate ratio, true is assumed."
+                "risk ratio; if false, it is converted. An odds ratio needs it. For a rate or hazard ratio, true is "
+                "assumed."
             ),
             "type": "boolean",
         },
@@ -60,7 +62,7 @@ class EValue(Estimator):
         for ratio in ratios:
             value = np.asarray(ratio.value, dtype=float)
             limit = _limit_nearer_one(ratio, entry.alternative)
-            notes = [*ratio.notes, *_unused(entry)]
+            notes = [*ratio.notes, *_unused(entry), *_not_rare(entry, data)]
             bare = replace(ratio, se=None, lower=None, upper=None, interval=None, test=None, notes=notes)
             yield replace(bare, measure="e_value", value=_e_value(_risk_ratio(entry, value)))
             yield replace(bare, measure="e_value_limit", value=_e_value(_risk_ratio(entry, limit)))
@@ -161,6 +163,20 @@ def _unused(entry: Entry) -> list[Note]:
     if "rare" not in entry.options or source.is_odds or source.is_of_rates:
         return []
     return [Note("rare_not_used", f"rare has no effect here, as the {source.label} needs no conversion.")]
+
+
+def _not_rare(entry: Entry, data: Inputs) -> list[Note]:
+    """Where people are followed one by one, the data can tell against the assumption."""
+    people = data.patterns
+    if "rare" in entry.options or people is None or people.spans is None or not _source(entry).is_of_rates:
+        return []
+    groups = len(data.cells.groups)
+    cases = np.bincount(people.group, people.copies * people.outcome, groups)
+    message = (
+        "This takes the outcome to be rare, but it is common here, so the E-value is too large. "
+        "Add rare: false, and the ratio is converted to one of risks."
+    )
+    return [Note("outcome_not_rare", message, where=cases > _RARE * np.bincount(people.group, people.copies, groups))]
 
 
 def _limit_nearer_one(ratio: Estimate, alternative: str) -> NDArray[np.float64]:

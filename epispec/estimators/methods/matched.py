@@ -6,7 +6,7 @@ import numpy as np
 from epispec.common.text import plural
 from epispec.core.basis import POOLED
 from epispec.core.estimates import Lines
-from epispec.estimators.shared import fourfold_effects
+from epispec.estimators.shared import fourfold_effects, matched_models, model_entries, model_terms
 from epispec.estimators.shared.interval_choice import z_test
 from epispec.plugin import (
     Basis,
@@ -33,22 +33,37 @@ _FEW_MEMBERS = 3
 class Matched(Estimator):
     name = "matched"
     title = "Matched analysis"
-    summary = "Comparisons within matched pairs or sets of any size, with the table of sets."
+    summary = "Comparisons within matched pairs or sets of any size; with covariates, conditional logistic regression."
     formulas = (
         "Those of `conditional_ml` and `mantel_haenszel`, with a stratum for each set.",
         "For pairs, with `f` in which only the case is exposed and `g` in which only the control is: the odds ratio "
         "is `f/g`, and `χ² = (f − g)²/(f + g)`.",
+        "In the conditional logistic model, a set with `m` cases adds `exp(βΣx)` for its cases, over the sum of that "
+        "for every choice of `m` of its members. In the conditional Poisson model, each case adds `exp(βx)` over the "
+        "set’s sum of that times the person-time, or the people.",
     )
     required = ("set",)
-    options = {"set": {"$ref": "#/$defs/column", "description": "The column that tells each person's matched set."}}
+    options = {
+        "set": {"$ref": "#/$defs/column", "description": "The column that tells each person's matched set."},
+        "covariates": {
+            **model_terms.COVARIATES,
+            "description": "The terms of a conditional model with all the exposure's levels, or from_dag. [] will do.",
+        },
+    }
+    defines = model_entries.DEFINES
+    takes_dose = True
 
     def offers(self, entry: Entry) -> Offers:
         entry.require(exposure=True, kinds=("rate", "risk", "odds"))
+        if matched_models.is_model(entry):
+            return matched_models.offers(entry)
         if entry.kind != "risk":
             return {entry.effects[0]: _CONDITIONAL}
         return {entry.effects[0]: ("wald", "log_wald", "score", "test_based"), "odds_ratio": _CONDITIONAL}
 
     def needs(self, entry: Entry) -> Needs:
+        if matched_models.is_model(entry):
+            return matched_models.needs(entry)
         return Needs(strata=[entry.word("set")], matching=entry.word("set"))
 
     def estimate(self, entry: Entry, data: Inputs) -> Iterator[Estimate | Table]:
@@ -57,6 +72,9 @@ class Matched(Estimator):
         if entry.kind != "rate" and is_alone.all():
             fix = "Name the column that a case and its controls share, not each person's own id."
             raise entry.refusal(f"no two people share a value of {entry.word('set')}.", fix, "set")
+        if matched_models.is_model(entry):
+            yield from matched_models.estimates(entry, data, _incomplete(entry, cells))
+            return
         sets = (
             None if entry.kind == "rate" else _table_of_sets(cells, "Controls" if entry.kind == "odds" else "Non-cases")
         )
@@ -78,6 +96,8 @@ class Matched(Estimator):
             yield sets
 
     def describe(self, entry: Entry) -> Description:
+        if matched_models.is_model(entry):
+            return matched_models.describe(entry)
         sets = entry.label_of(entry.word("set"))
         methods = (
             f"Each matched set ({sets}) is a stratum, "
