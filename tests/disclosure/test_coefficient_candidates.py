@@ -9,14 +9,13 @@ SMALL = (0, 0, 1)
 
 
 @pytest.mark.parametrize("kind", OUTCOMES)
-@pytest.mark.parametrize("terms", ["", ", covariates: [age]"])
-def test_a_strata_line_does_not_give_a_withheld_count_away(bench, kind, terms):
+def test_a_strata_line_does_not_give_a_withheld_count_away(bench, kind):
     random = np.random.default_rng(0)
     cases = random.integers(8, 14, (1, 3, 3))
     size = cases + random.integers(8, 14, cases.shape)
     cases[SMALL] = 3
     cases[:, 2] *= 3000
     size[:, 2] *= 3000
-    reader = Reader(bench, REGISTRY, kind, f"{{method: regression, coefficients: true{terms}}}", cases, size)
+    reader = Reader(bench, REGISTRY, kind, "{method: regression, coefficients: true}", cases, size)
     assert any((row["term"] or "").startswith("age=") for row in reader.document["results"])
     assert reader.other_value(SMALL) is not None

@@ -58,6 +58,18 @@ def test_another_entry_keeps_its_bands(bench):
     assert study.row("bands", "rate_ratio", "1").estimate == near(2.334922502, 1e-6)
 
 
+def test_a_scale_can_be_a_numeric_exposure_and_keep_its_bands_in_table_1(bench):
+    slope = "{id: slope, method: regression, exposure: {column: age, per: 10}, covariates: [x]}"
+    study = run(
+        bench,
+        "[age]",
+        more="variables: {age: {type: number}}",
+        others=f"{slope}, {{method: baseline, variables: [age]}}",
+    )
+    assert study.row("slope", "rate_ratio").estimate == near(study.row("m", "rate_ratio", term="age").estimate ** 10)
+    assert study.find("baseline", stratum={"age": "40 to <45"})
+
+
 def test_an_open_band_is_refused_only_if_anyone_is_in_it(bench):
     refusal = bench.refusal(spec("[spline(age)]", "[40, 50, 60, 70, .inf]"), TABLE, "date_format: years")
     assert "is open" in refusal and "in place of .inf" in refusal

@@ -46,6 +46,12 @@ def test_the_table_has_the_exposure_first_then_each_variable_with_its_counts_and
     assert not view.warnings.all
 
 
+def test_a_ratio_for_a_small_unit_gets_the_decimals_to_tell_its_limits_apart(bench):
+    view = view_of(bench, SPEC.replace("{job:", "{days: {expression: age * 365}, job:").replace("[age, job]", "[days]"))
+    [row] = view.covariate_rows(view.entries["m"], "odds_ratio")
+    assert float(view.value(row, "lower")) < float(view.value(row)) < float(view.value(row, "upper"))
+
+
 def test_covariates_stay_out_of_the_main_results(bench):
     def said(spec):
         view = view_of(bench, spec)
@@ -57,8 +63,10 @@ def test_covariates_stay_out_of_the_main_results(bench):
 
 
 def test_the_plan_shows_the_verdicts_with_no_data(bench):
-    result = epispec("plan", bench.spec(SPEC), "--out", bench.folder / "plan", "--format", "html")
+    result = epispec(
+        "plan", bench.spec(SPEC + "data: {file: to-come.csv}"), "--out", bench.folder / "plan", "--format", "html"
+    )
     assert result.exit_code == 0, result.output
-    [page] = (bench.folder / "plan").glob("*.html")
+    [page] = (bench.folder / "plan").rglob("*.html")
     assert "all coefficients" in page.read_text("utf-8")
     assert "Direct effect only" in page.read_text("utf-8")

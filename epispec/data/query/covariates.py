@@ -6,7 +6,6 @@ from epispec.data.query.values.kinds import VariableKind
 from epispec.data.query.values.named_values import Key
 from epispec.data.query.values.value_types import NUMBER
 from epispec.data.query.values.variables import Variables
-from epispec.spec.midpoints import has_midpoints
 from epispec.spec.nodes import Word
 
 
@@ -18,8 +17,7 @@ class CovariateSql:
 
 
 def compile_covariate(variables: Variables, name: Word, kind: VariableKind) -> CovariateSql:
-    found = variables.identity(name)
-    if not kind.is_number or (isinstance(found, str) and has_midpoints(variables.declared[found])):
+    if not kind.is_number:
         return CovariateSql(variables.is_missing(name), key=variables.key(name))
     advice = f"If it is a category, declare it: variables: {{{name}: {{type: category}}}}."
     number = variables.typed(name, NUMBER, advice)

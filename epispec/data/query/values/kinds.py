@@ -62,13 +62,18 @@ def _holds_numbers(variables: Variables, position: int) -> bool:
     return 2 * len(numerals) > len(values) or not values
 
 
-def kind_of(variables: Variables, name: Word) -> VariableKind:
+def is_banded(variables: Variables, name: Word) -> bool:
+    """If so, the rows come in bands, even for a model that then puts each at its midpoint."""
     found = variables.identity(name)
-    if isinstance(found, str) and has_midpoints(variables.declared[found]):
-        # The rows come in bands, even for a model that then puts each at its midpoint.
+    return isinstance(found, str) and has_midpoints(variables.declared[found])
+
+
+def kind_of(variables: Variables, name: Word) -> VariableKind:
+    if is_banded(variables, name):
         return VariableKind(False, is_stated=True)
     if stated := _stated_type(variables, name):
         return VariableKind(stated == "number", is_stated=True)
+    found = variables.identity(name)
     if isinstance(found, int):
         return VariableKind(_holds_numbers(variables, found))
     if isinstance(variables.declared[found].rule, Cut | Recode):
