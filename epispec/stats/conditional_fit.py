@@ -17,6 +17,8 @@ _BLOCK_VALUES = 100_000
 _BOLDEST = 8.0
 # A coefficient is infinite if at the end its variance grows so with each step, or has grown so since the start.
 _STILL_GROWING, _GROWN = 1.2, 1e8
+# Where floating point gives out first: if it spreads the log ratios by this much.
+_RUN_AWAY = 100.0
 
 
 class Likelihood(Protocol):
@@ -103,4 +105,6 @@ def fit(likelihood: Likelihood, at_zero: Array) -> ConditionalFit:
     growth = np.diag(inverse) / np.diag(top.inverse)
     grown = np.diag(inverse) / np.diag(newton.inverse_of(at_zero, moving))
     is_finite = (growth < _STILL_GROWING) & (grown > 0) & (grown < _GROWN)
+    if not converged:
+        is_finite = np.abs(top.coefficients) * np.ptp(likelihood.columns, axis=1) < _RUN_AWAY
     return ConditionalFit(likelihood, top.coefficients, information, inverse, log_likelihood, converged, ~is_finite)

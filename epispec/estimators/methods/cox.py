@@ -15,6 +15,7 @@ from epispec.estimators.shared import (
 )
 from epispec.estimators.shared.fitted_model import Model
 from epispec.plugin import Description, Entry, Estimate, Estimator, Figure, Inputs, Measure, Needs, Note, Offers, Table
+from epispec.spec.model import FROM_DAG
 from epispec.spec.nodes import Word
 from epispec.spec.terms import Term
 
@@ -34,6 +35,7 @@ class Cox(Estimator):
         "covariates": {**model_terms.COVARIATES, "description": "The model's terms, or from_dag."},
         "baseline_by": {
             "$ref": "#/$defs/columns",
+            "x-unordered": True,
             "description": "Columns whose values each have their own baseline. The strata, if there are no covariates.",
         },
         "ties": {"description": "The method for tied times.", "enum": ["efron", "breslow"], "default": "efron"},
@@ -69,12 +71,12 @@ class Cox(Estimator):
             for group, units in enumerate(patterns.groups(len(cells.groups)))
         ]
         notes = [*model_terms.codes_note(entry, terms, patterns), *_held_note(entry)]
-        test = hazard_drift.test_of(model, fits)
-        warning = hazard_drift.warning(test)
+        test, failures = hazard_drift.test_of(model, fits)
         for part in model_estimates.estimates(model, fits, remarks, notes):
-            is_exposures = isinstance(part, Estimate) and part.measure == _RATIO and part.term is None
-            yield replace(part, notes=[*part.notes, warning]) if is_exposures else part
-        yield hazard_drift.estimate_of(test, [*remarks.notes(), *notes, warning])
+            if isinstance(part, Estimate) and part.measure == _RATIO and part.term is None:
+                part = replace(part, notes=[*part.notes, *failures])
+            yield part
+        yield hazard_drift.estimate_of(test, [*remarks.notes(), *notes, *failures])
         if table := hazard_drift.table_of(model, fits, f"{capital(_time(entry))}, {entry.outcome.time_unit}"):
             yield table
 
@@ -87,7 +89,7 @@ class Cox(Estimator):
             adjustment=f"adjusted for {in_words} in a Cox model" if adjusted else "in a Cox model with no adjustment",
             adjusted_for=adjusted,
             population="people alike in these, if all share one effect" if adjusted else "",
-            sentences={hazard_drift.MEASURE: "The test of whether the hazard ratio changes with time gave {p_value}."},
+            sentences={hazard_drift.MEASURE: "For a change in the hazard ratio with time, p {p_value}."},
             rows={hazard_drift.MEASURE: "once"},
             figures=[Figure("hazards", _RATIO, hazard_drift.TABLE)],
             defines={_RATIO: Measure.ratio("cause-specific hazard ratio")} if _has_competing(entry) else {},
@@ -133,10 +135,12 @@ def _check_scale(entry: Entry) -> None:
 
 def _baselines(entry: Entry) -> list[Word]:
     """Each band of the time scale has its own baseline already."""
-    if entry.node.get("baseline_by"):
-        names = entry.resolve(entry.node.words_at("baseline_by"))
-    else:
-        names = () if entry.node.get("covariates") else entry.strata
+    names = entry.node.words_at("baseline_by")
+    if names == (FROM_DAG,):
+        fix = "Give covariates: from_dag; or, for a baseline in each stratum, strata: from_dag and no covariates."
+        raise entry.refusal("baseline_by takes only columns.", fix, "baseline_by")
+    if not entry.node.get("baseline_by") and not entry.node.get("covariates"):
+        names = entry.strata
     return [name for name in names if name != _scale(entry)]
 
 
@@ -181,8 +185,7 @@ def _methods(entry: Entry) -> Iterator[str]:
         values = "combination" if len(baselines) > 1 else "value"
         yield f"Each {values} of {listing(map(entry.label_of, baselines))} has a baseline hazard of its own."
     if terms:
-        # Knots are placed among the people, not in their person-time.
-        yield f"Beside the exposure, the terms are {model_terms.in_words(replace(entry, kind='risk'), terms)}."
+        yield f"Beside the exposure, the terms are {model_terms.in_words(entry, terms)}."
     else:
         yield "The exposure is the only term."
     names = [model_terms.exposure_of(entry), *model_terms.variables(entry, terms), *baselines]
