@@ -34,8 +34,8 @@ class Cox(Estimator):
     options = {
         "covariates": {**model_terms.COVARIATES, "description": "The model's terms, or from_dag."},
         "baseline_by": {
-            "$ref": "#/$defs/columns",
             "x-unordered": True,
+            "$ref": "#/$defs/columns",
             "description": "Columns whose values each have their own baseline. The strata, if there are no covariates.",
         },
         "ties": {"description": "The method for tied times.", "enum": ["efron", "breslow"], "default": "efron"},
