@@ -12,12 +12,21 @@ cases_left_out: Over 5% of the cases, or much of the person-time, was [lost](war
 cases_without_time: A stratum has cases but no person-time. They count in totals, but the stratum has no rate.
 coarse_adjustment: "`from_dag` adjusted for a measurement in fewer than four bands, or an entry names a confounder in bands of which its rows fill one. Confounding by it may remain."
 codes_as_numbers: "A column that may hold codes was used as a number. If they are codes, give it `type: category`."
+coefficient_biased: By the diagram, a covariate's coefficient is biased by something else that the model holds fixed, or that rows are selected on.
+coefficient_conditional: The variable is also in a product or a power, so this coefficient holds only where the rest of that is 0, or at its reference.
+coefficient_confounded: By the diagram, a covariate's coefficient is confounded. The message gives an open path, and what would close it.
+coefficient_direct_effect: By the diagram, a covariate's coefficient leaves out the part of its effect that passes through other variables of the model.
+coefficient_no_effect: By the diagram, a covariate does not affect the outcome, so its coefficient is no effect.
+coefficient_not_in_diagram: The diagram lacks a covariate or the outcome, so its coefficient was not checked.
+coefficient_total_effect: By the diagram, a covariate's coefficient is its total effect.
+coefficient_unchecked: There is no diagram, so nothing says that a covariate's coefficient is its effect.
 collinear: A term of a model adds nothing to the others, and was left out. If it is the exposure, there is no estimate.
 compared_as_number: An expression compared codes as numbers, so `1.1` and `1.10` matched alike. Quote them to tell them apart.
 compared_as_text: Text was put in order letter by letter, which is likely not the order meant. List the values with `IN`.
 compares_means: Table 1 shows the variable in two forms, and this standardized difference is that of its means.
 compares_shares: Table 1 shows the variable in two forms, and this standardized difference is that of its categories.
 conditional_odds_ratio: The odds ratio is for people alike in the covariates. It can differ from the crude one with no confounding.
+constant_in_group: A covariate has one value within a group of `by`, so it is left out of that group's model.
 dag_backdoor_open: By the diagram, the estimate is confounded. The message gives the open path. It is only info where the entry adjusts for nothing.
 dag_collider: By the diagram, the estimate holds fixed a common effect, or a consequence of the outcome, which biases it.
 dag_mediator: By the diagram, the estimate blocks part of the total effect, or leaves in more than the direct effect.
@@ -69,6 +78,7 @@ missing_in_expression: An expression gave a variable a value in rows where its s
 mixed_time_zones: Times with different offsets from UTC were read as written. Set [`time_zone`](engines.md#time-zones).
 near_no_effect: The relative confounding effect divides by the adjusted ratio less 1, which is too uncertain for its interval to hold. Read the confounding ratio.
 no_adjusted_effect: The adjusted ratio is 1, so the confounding cannot be stated relative to it.
+no_coefficient: A line in a table of coefficients has no estimate. The message says why.
 no_events: Neither level has a case, so a ratio has no value; or a year has none, so a trend has none.
 no_excess: Neither factor alone adds to the risk, so there is no synergy index.
 no_expected_cases: No cases are expected, so there is no SMR and no indirect rate.

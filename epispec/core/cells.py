@@ -30,6 +30,8 @@ class Origin:
     """Days, weeks or months, where the spec gives it no unit but it is called so, as age_months is."""
     followed: Mapping[str, float] = field(default_factory=dict)
     """For each band of a time scale, the years from the first to the last moment at which anyone was in it."""
+    reference: str | None = None
+    """The label that the spec names as its reference."""
 
 
 @dataclass(frozen=True, eq=False)

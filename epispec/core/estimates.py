@@ -51,6 +51,8 @@ class Estimate:
     """Its name, if that is not the entry's for this measure."""
     test: Test | None = None
     term: str | None = None
+    covariates: Sequence[str] = ()
+    """For a line in a table of coefficients, other than the exposure's: the variables of its term."""
     standard: str | None = None
     notes: Sequence[Note] = ()
     over: Cells | None = None
@@ -187,6 +189,19 @@ class Layout:
 
 
 @dataclass(frozen=True)
+class CoefficientTable:
+    """What a table of all a model's coefficients holds beside the exposure."""
+
+    measures: Sequence[str]
+    terms: Mapping[str, Sequence[str]]
+    """Each term as it is written, with its variables."""
+
+    @property
+    def variables(self) -> list[str]:
+        return list(dict.fromkeys(name for names in self.terms.values() for name in names))
+
+
+@dataclass(frozen=True)
 class Description:
     methods: str
     """The paragraph for the methods section. The intervals are named after it for you."""
@@ -215,3 +230,4 @@ class Description:
     defines: Mapping[str, Measure] = field(default_factory=dict)
     """In place of the estimator's own, for a measure whose label or unit depends on the entry."""
     across: Across | None = None
+    coefficients: CoefficientTable | None = None

@@ -20,6 +20,8 @@ class Covariate:
     """[row, level]. For one that is made from the exposure: the value that each row would have at each level."""
     is_doubtful: bool = False
     """Whether the spec leaves its kind open, and its values suggest the other: codes, or a measurement."""
+    reference: int = 0
+    """For a category: the label that the spec names, or else the first that anyone in any group has."""
 
     def at(self, rows: slice, levels: Index) -> Array | Index:
         """The values of these rows, were each at the level given for it."""

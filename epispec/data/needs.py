@@ -43,6 +43,8 @@ class Tabulation:
     """A numeric exposure, in place of `exposure`. A model has it among its covariates too."""
     timing: Timing | None = None
     sampling: Sampling | None = None
+    midpoints: tuple[Word, ...] = ()
+    """Those of its covariates that are bands, and are wanted as numbers."""
 
     @property
     def has_patterns(self) -> bool:

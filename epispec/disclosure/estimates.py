@@ -7,6 +7,7 @@ import numpy as np
 
 from epispec.core.basis import Basis, listed
 from epispec.core.cells import Cells, Numbers
+from epispec.core.estimates import Lines
 from epispec.core.notes import ESTIMATE_DIGITS, FEW_DIGITS, TEST_DIGITS, Note
 from epispec.disclosure.bases import Judge, bases_of, spread
 from epispec.disclosure.counts import counts_cases, has_exact_mean
@@ -128,6 +129,8 @@ class _StepRules:
         """At whichever of its levels has fewest."""
         if not self._has_cases or self._step.needs.profiles or self._is_count(block):
             return np.zeros((len(block.cells.groups), 1), dtype=bool)
+        if block.source.covariates:
+            return _fewer_in_categories(least, bases, len(block.cells.groups))
         if block.stratum is None:
             return self._in_totals(self._total_cases < least, block, bases)
         return flags((block.cells.cases[..., block.levels] < least).any(axis=2))
@@ -197,6 +200,17 @@ class _StepRules:
             numbers[name] = block.numbers[name].copy()
             numbers[name][rows] = significant(block.numbers[name][rows], digits)
         return block.with_numbers(numbers).with_note(_CUT, rows & block.has_result)
+
+
+def _fewer_in_categories(least: int, bases: Sequence[Basis], groups: int) -> Mask:
+    """[group, 1]: where a covariate's coefficient compares a category with too few cases."""
+    found = np.zeros((groups, 1), dtype=bool)
+    for basis in bases:
+        lines = basis.cells
+        if isinstance(lines, Lines) and lines.cases is not None and lines.size is not None:
+            few = (lines.cases[..., 0] < least) & (lines.size[..., 0] > 0)
+            found |= (few if basis.strata is None else few & basis.strata).any(axis=1, keepdims=True)
+    return found
 
 
 def _mean_tells_denominator(numbers: Numbers) -> Mask:

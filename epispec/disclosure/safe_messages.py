@@ -30,6 +30,7 @@ _QUOTING = """
     standard_truncated status_flags subset summary_incomplete total_differs total_rows total_rows_kept unlike_columns
     unreadable_columns unreliable
     unmatched_rows
+    constant_in_group no_coefficient
     denominator_unused keys_missing keys_unlike
     level_in_one_cluster outside_range
 """

@@ -30,7 +30,8 @@ def screen(plan: Plan, reduced: Reduced, findings: Findings) -> Findings:
     steps: dict[Entry, StepFindings] = {}
     for found in sorted(findings.steps, key=lambda found: found.step.entry.followed is not None):
         entry = found.step.entry
-        steps[entry] = _screen_step(found, withholding, steps[entry.followed].blocks if entry.followed else ())
+        followed = steps[entry.followed].blocks if entry.followed else ()
+        steps[entry] = _screen_step(found, withholding, [one for one in followed if not one.source.covariates])
     # Made afresh, so that a part that is added to the findings cannot pass unscreened.
     return Findings(
         cells=findings.cells,
@@ -44,8 +45,9 @@ def screen(plan: Plan, reduced: Reduced, findings: Findings) -> Findings:
 def _screen_step(found: StepFindings, withholding: Withholding, followed: Sequence[Block]) -> StepFindings:
     judge = Judge(found.step, withholding)
     blocks = screen_blocks(found.blocks, judge, followed)
+    of_exposure = [block for block in blocks if not block.source.covariates]
     tables = tuple(
-        screen_table(one, judge, (*followed, *blocks) if one.with_estimates else followed)
+        screen_table(one, judge, (*followed, *of_exposure) if one.with_estimates else followed)
         if isinstance(one, Table)
         else screen_grid(one, judge, followed)
         for one in found.tables

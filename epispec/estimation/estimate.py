@@ -72,7 +72,8 @@ def _run(step: Step, inputs: Inputs, reduced: Reduced) -> tuple[StepFindings, li
         reason = f"{type(error).__name__}: {error}"
         raise PluginError(f"{where}: the method {step.entry.method} ({module}) failed: {reason}") from error
     tables = tuple(part for part in parts if not isinstance(part, Estimate))
-    return StepFindings(step, (*blocks, *_derived(step, blocks)), tables), wanted
+    of_exposure = [one for one in wanted if not one.covariates]
+    return StepFindings(step, (*blocks, *_derived(step, blocks)), tables), of_exposure
 
 
 def _derived(step: Step, blocks: Sequence[Block]) -> list[Block]:

@@ -135,7 +135,10 @@ def _with_limits_checked(block: Block, measure: Measure, alternative: str) -> Bl
 
 
 def _with_notes_of_plan(block: Block, step: Step, measure: Measure) -> Block:
-    if block.source.versus_reference or measure.null is not None:
+    if covariates := block.source.covariates:
+        for note in (*step.coefficient_notes, *(step.verdicts[name] for name in covariates)):
+            block = block.with_note(note, block.has_result)
+    elif block.source.versus_reference or measure.null is not None:
         for note in step.notes:
             block = block.with_note(note, block.has_result)
     if wanted := step.unapplied.get(block.source.measure):

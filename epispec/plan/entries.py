@@ -13,6 +13,7 @@ from epispec.errors import Place, SpecError
 from epispec.estimators.interface import Description, Entry, Estimator, Needs, own_ratios
 from epispec.plan.exposure_ties import refuse_held_ties
 from epispec.plan.intervals import choose_intervals
+from epispec.plan.midpoints import at_midpoints, with_midpoints_said
 from epispec.plan.sampling import refuse_unhonoured, sampling_of
 from epispec.plan.steps import Step
 from epispec.spec.dose import refuse_categories
@@ -240,9 +241,13 @@ def make_step(spec: Spec, request: Request, estimator: Estimator, from_dag: From
     if needs.covariates or (tabulation.dose and not followed):
         covariates = dict.fromkeys(filter(None, [tabulation.dose, *needs.covariates]))
         tabulation = replace(tabulation, covariates=tuple(covariates), recomputed=tuple(needs.recomputed))
+    midpoints = () if followed else at_midpoints(spec, entry, estimator, tabulation.covariates)
+    if midpoints:
+        tabulation = replace(tabulation, midpoints=midpoints)
     if needs.timing:
         tabulation = replace(tabulation, timing=needs.timing)
     _refuse_unmet_needs(spec, entry, own.outcome, needs)
-    step = Step(entry, estimator, needs, tabulation, offers, unapplied, _description(entry, estimator, needs))
+    description = with_midpoints_said(_description(entry, estimator, needs), spec, midpoints)
+    step = Step(entry, estimator, needs, tabulation, offers, unapplied, description)
     refuse_held_ties(step, spec)
     return step

@@ -184,7 +184,9 @@ def _variable(variable: Variable) -> Meaning:
         keys = {"breaks": rule.breaks, "closed": rule.closed, "labels": rule.labels, "cut": rule.column}
     elif isinstance(rule, Recode):
         keys = {"into": {label: _unordered(values) for label, values in rule.into.items()}, "recode": rule.column}
-    return _given(keys | {"type": variable.type or None, "reference": variable.reference})
+    # A time scale's type was no part of the first fingerprints.
+    stated = None if isinstance(rule, TimeScale) else variable.type or None
+    return _given(keys | {"type": stated, "reference": variable.reference})
 
 
 def _time_scale(scale: TimeScale) -> Meaning:

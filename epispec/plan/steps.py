@@ -32,6 +32,10 @@ class Step:
     """What the diagram holds against them; None if there is no diagram or no effect."""
     relies_on: Mapping[str, Sequence[Word]] = field(default_factory=dict)
     """The diagram's variables that it must adjust for and holds fixed only in bands, with those bandings."""
+    coefficient_notes: Sequence[Note] = ()
+    """Those of `notes` that concern a whole model, and so its covariates' coefficients too."""
+    verdicts: Mapping[str, Note] = field(default_factory=dict)
+    """For each variable in a table of coefficients, what its lines can be taken for."""
 
     @property
     def measures(self) -> dict[str, str | None]:
@@ -145,6 +149,9 @@ class Plan:
         for exposure in self.spec.exposures():
             if not exposure.dose:
                 yield exposure.column, exposure.levels or (exposure.reference,)
+        for variable in self.spec.variables.values():
+            if variable.reference:
+                yield variable.name, [variable.reference]
         for outcome in self.spec.outcomes():
             if outcome.column:
                 yield outcome.column, outcome.event + outcome.non_event + outcome.competing

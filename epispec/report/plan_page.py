@@ -8,6 +8,7 @@ from epispec.report.figures.catalogue import Figures
 from epispec.report.fitting import table_item
 from epispec.report.page import methods, numbered, own_sections, provenance, section
 from epispec.report.sections.causal import causal
+from epispec.report.sections.coefficients import coefficient_shell
 from epispec.report.sheet import Cell, Head, Sheet, with_confidence
 from epispec.report.view import View, distinct
 from epispec.results.document import StoredEntry, StoredLayout
@@ -113,6 +114,7 @@ def _shells(view: View) -> Iterator[Item]:
     for entry in entries:
         layout = entry["layout"]
         yield table_item(_layout_shell(view, entry, layout) if layout else _estimates_shell(view, entry))
+        yield from map(table_item, coefficient_shell(view, entry, _GAP))
 
 
 def plan_page(view: View) -> Page:

@@ -107,9 +107,11 @@ class View:
         self.entries = {entry["id"]: entry for entry in document["entries"]}
         self._titles = _titles(list(self.entries.values()))
         self._rows: dict[str, list[Row]] = {name: [] for name in self.entries}
-        for row in document["results"]:
+        apart = grouped(document["results"], self.is_covariate)
+        for row in apart.get(False, ()):
             self._rows[row["id"]].append(row)
-        self._by_measure = grouped(document["results"], lambda row: (row["id"], row["measure"]))
+        self._by_measure = grouped(apart.get(False, ()), lambda row: (row["id"], row["measure"]))
+        self._of_covariates = grouped(apart.get(True, ()), lambda row: (row["id"], row["measure"]))
         self._with_one_level = self._measures_with_one_level()
         self._decimals: dict[object, int] = {}
 
@@ -122,7 +124,16 @@ class View:
             if len(levels[name]) == 1 and any(row["level"] for row in rows)
         }
 
+    def is_covariate(self, row: Row) -> bool:
+        """Whether it is a line in a table of coefficients, other than the exposure's."""
+        table = self.entry(row).get("coefficients")
+        return table is not None and row["measure"] in table["measures"] and row["term"] is not None
+
+    def covariate_rows(self, entry: StoredEntry, measure: str) -> list[Row]:
+        return self._of_covariates.get((entry["id"], measure), [])
+
     def rows(self, entry: StoredEntry, measure: str | None = None) -> list[Row]:
+        """Without the covariates', which are no findings about the exposure."""
         return self._rows[entry["id"]] if measure is None else self._by_measure.get((entry["id"], measure), [])
 
     def entry(self, row: Row) -> StoredEntry:
@@ -235,8 +246,11 @@ class View:
 
     def _own_decimals(self, row: Row) -> int:
         """One number of decimals for an estimate and its limits: its family's, or more if those hide too much."""
-        measure, usual = self.measure(row), self._family_decimals(row)
+        measure = self.measure(row)
         value, lower, upper = bounds(row, self.factor(measure))
+        # A covariate's coefficient is for a unit of its own, so it may be of any size.
+        is_apart = self.is_covariate(row)
+        usual = numbers.decimals_for([], [upper - lower]) if is_apart else self._family_decimals(row)
         # A limit must show on which side of zero it lies. A difference between such limits may round to zero.
         figures = [(upper - lower) / 4, lower, upper]
         if not is_difference(measure) or row["lower"] is None:
@@ -248,6 +262,9 @@ class View:
         if is_withheld(row):
             return WITHHELD
         digits = ESTIMATE_DIGITS if is_cut(row) else None
+        if is_ratio(measure) and self.is_covariate(row) and all(abs(one - 1) < 0.02 for one in bounds(row)):
+            # A ratio for one day, or one gram, would read 1.00 (1.00 to 1.00).
+            return numbers.fixed(value, self._own_decimals(row), digits)
         if is_ratio(measure):
             return numbers.ratio(value, digits)
         if measure["scale"] == "count":

@@ -100,6 +100,14 @@ class StoredLayout(TypedDict):
     caption: str
 
 
+class StoredCoefficients(TypedDict):
+    """See `core.estimates.CoefficientTable`."""
+
+    measures: list[str]
+    terms: list[list[str]]
+    verdicts: dict[str, StoredNote]
+
+
 class StoredEntry(TypedDict):
     id: str
     method: str
@@ -120,6 +128,7 @@ class StoredEntry(TypedDict):
     methods: str
     figures: list[StoredFigure]
     layout: StoredLayout | None
+    coefficients: NotRequired[StoredCoefficients]
 
 
 class StoredColumn(TypedDict):

@@ -89,7 +89,7 @@ def _entry(step: Step, spec: Spec) -> StoredEntry:
     across = description.across.column if description.across else None
     # A table with a column for each level has only one where the exposure is a number.
     describes_all = description.layout is not None and step.tabulation.dose is not None
-    return {
+    stored: StoredEntry = {
         "id": entry.id,
         "method": entry.method,
         "title": step.title,
@@ -110,6 +110,13 @@ def _entry(step: Step, spec: Spec) -> StoredEntry:
         "figures": [_figure(figure) for figure in description.figures],
         "layout": _layout(description.layout) if description.layout else None,
     }
+    if table := description.coefficients:
+        stored["coefficients"] = {
+            "measures": list(table.measures),
+            "terms": [[term, *names] for term, names in table.terms.items()],
+            "verdicts": {name: stored_note(note) for name, note in step.verdicts.items()},
+        }
+    return stored
 
 
 def _exposure(exposure: Exposure, spec: Spec) -> StoredExposure:

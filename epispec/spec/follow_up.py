@@ -80,10 +80,11 @@ def _scale_of_durations(node: Node, name: Word, origin: Word | None) -> Variable
 
 
 def described_as(scale: Variable, description: Variable) -> Variable:
-    """A scale or a change, with the label and the unit that `variables` gives it."""
+    """A scale or a change, with the label, unit, type and reference that `variables` gives it."""
     rule, unit = scale.rule, time_unit(description.unit)
     assert isinstance(rule, TimeScale)
     scale = replace(scale, label=scale.label or description.label)
+    scale = replace(scale, type=description.type, reference=description.reference)
     has_calendar_years = rule.calendar and any(_FIRST_CALENDAR_YEAR <= limit < math.inf for limit in rule.breaks)
     if not unit or rule.change or rule.durations or has_calendar_years:
         return scale

@@ -107,6 +107,9 @@ def variable(node: Node, name: Word) -> Variable:
         rule = Recode(source, into)
     elif form == "expression":
         rule = parse_expression(source)
+    if node.get("reference") and node.text_at("type") == "number":
+        message = f"{quoted(name)} has type: number, and only a category has a reference."
+        raise SpecError.at(node.at("reference").place, message, "Remove one of the two.")
     return Variable(
         name, rule, node.text_at("label"), node.text_at("unit"), node.text_at("type"), node.word_at("reference")
     )

@@ -19,7 +19,7 @@ from epispec.data.query.selection import Selection, compile_selection
 from epispec.data.query.sums import Sums
 from epispec.data.query.values.faults import Fault
 from epispec.data.query.values.joined import under_join
-from epispec.data.query.values.kinds import VariableKind, kind_of
+from epispec.data.query.values.kinds import VariableKind, is_banded, kind_of
 from epispec.data.query.values.named_values import Key
 from epispec.data.query.values.names import name_values
 from epispec.data.query.values.variables import Variables
@@ -151,6 +151,8 @@ def _kinds(variables: Variables, tabulations: Sequence[Tabulation]) -> dict[Word
     doses = [one.dose for one in tabulations if one.dose]
     kinds = {name: kind_of(variables, name) for name in dict.fromkeys([*names, *doses])}
     for name in doses:
+        if is_banded(variables, name):
+            continue  # A model takes the bands' midpoints.
         if not kinds[name].is_stated and not isinstance(variables.identity(name), int):
             # An expression that only chooses among columns has no type of its own.
             kinds[name] = VariableKind(is_number=True)

@@ -100,6 +100,15 @@ class Coding:
                 message = f"An expression compares {column} with a value that no row has. Check its spelling."
                 self.notes.append(Note("value_not_found", message, f"Not found: {listing(absent)}."))
 
+    def reference(self, column: Word) -> int | None:
+        """The label that `variables` names as a category's reference, under this or another of its names."""
+        variables = self._query.variables
+        stated = [one for one in self._query.spec.variables.values() if one.reference]
+        for variable in sorted(stated, key=lambda one: one.name != column):
+            if variable.reference and variables.identity(variable.name) == variables.identity(column):
+                return self.must_find(column, variable.reference)
+        return None
+
     def must_find(self, column: Word, word: Word) -> int:
         labels = self.labels(column)
         if (found := labels.find(word)) is None:

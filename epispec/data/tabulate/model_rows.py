@@ -16,6 +16,7 @@ from epispec.data.query.row_request import RowRequest, request_rows
 from epispec.data.query.scan_query import Query
 from epispec.data.query.values.kinds import MOST_CODES, VariableKind
 from epispec.data.tabulate.coding import Coding
+from epispec.data.tabulate.midpoints import at_midpoints
 from epispec.data.tabulate.recomputed import Recomputed
 from epispec.data.tabulate.row_fetch import Fetched, RowFetcher
 from epispec.data.tabulate.scan import Scan
@@ -164,9 +165,13 @@ class ModelRows:
                 covariate = Covariate(number(fetched, alias, rows))
             else:
                 codes: NDArray[Any] = self._coding.codes(fetched.frame, name)[rows].astype(np.int32)
-                covariate = Covariate(codes, self._coding.labels(name).names)
+                stated = self._coding.reference(name)
+                reference = int(codes.min()) if stated is None and len(codes) else stated or 0
+                covariate = Covariate(codes, self._coding.labels(name).names, reference=reference)
             covariate = _judged(covariate, self._query.kinds[name])
             if name in at_levels:
                 values = {level: fetched.columns[alias][rows] for level, alias in at_levels[name].items()}
                 covariate = self._recomputed(tabulation).covariate(name, covariate, values, placed.levels)
+            if name in tabulation.midpoints:
+                covariate = at_midpoints(covariate, name, self._query.spec)
             yield name, covariate

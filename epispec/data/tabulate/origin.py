@@ -43,6 +43,7 @@ def origin(query: Query, coding: Coding, frame: Frame, keep: Mask, column: Word,
     """`keep` marks the frame's rows that are analysed."""
     labels = coding.labels(column)
     whole = coding.labels(column, eligible=False).names if len(labels.names) <= _MOST_BANDS else ()
+    reference = coding.reference(column)
     return Origin(
         whole,
         labels.naming.is_exact,
@@ -50,4 +51,5 @@ def origin(query: Query, coding: Coding, frame: Frame, keep: Mask, column: Word,
         unit=time_unit(query.spec.lineage(column).unit) or YEARS,
         unit_in_name=_unit_in_name(query.spec, column),
         followed=_followed(query, coding, frame, keep, column),
+        reference=None if reference is None else labels.names[reference],
     )

@@ -5,6 +5,7 @@ from epispec.common.text import capital, listing, quoted, suggestion
 from epispec.core.basis import NO_CELLS
 from epispec.data.needs import Timing
 from epispec.estimators.shared import (
+    coefficient_entries,
     cox_fit,
     hazard_drift,
     model_entries,
@@ -38,6 +39,7 @@ class Cox(Estimator):
             "$ref": "#/$defs/columns",
             "description": "Columns whose values each have their own baseline. The strata, if there are no covariates.",
         },
+        "coefficients": coefficient_entries.OPTION,
         "ties": {"description": "The method for tied times.", "enum": ["efron", "breslow"], "default": "efron"},
         "scale": {
             "$ref": "#/$defs/column",
@@ -53,6 +55,7 @@ class Cox(Estimator):
     takes_sampling = True
 
     def offers(self, entry: Entry) -> Offers:
+        coefficient_entries.refuse_misfit(entry)
         entry.require(exposure=True)
         _require_times(entry)
         _check_scale(entry)
@@ -94,7 +97,8 @@ class Cox(Estimator):
             figures=[Figure("hazards", _RATIO, hazard_drift.TABLE)],
             defines={_RATIO: Measure.ratio("cause-specific hazard ratio")} if _has_competing(entry) else {},
         )
-        return model_entries.described(entry, description, [_RATIO])
+        description = model_entries.described(entry, description, [_RATIO])
+        return coefficient_entries.described(entry, description, [_RATIO], _model_terms(entry))
 
 
 def _require_times(entry: Entry) -> None:

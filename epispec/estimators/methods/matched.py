@@ -6,7 +6,7 @@ import numpy as np
 from epispec.common.text import plural
 from epispec.core.basis import POOLED
 from epispec.core.estimates import Lines
-from epispec.estimators.shared import fourfold_effects, matched_models, model_entries, model_terms
+from epispec.estimators.shared import coefficient_entries, fourfold_effects, matched_models, model_entries, model_terms
 from epispec.estimators.shared.interval_choice import z_test
 from epispec.plugin import (
     Basis,
@@ -44,6 +44,7 @@ class Matched(Estimator):
     )
     required = ("set",)
     options = {
+        "coefficients": coefficient_entries.OPTION,
         "set": {"$ref": "#/$defs/column", "description": "The column that tells each person's matched set."},
         "covariates": {
             **model_terms.COVARIATES,
@@ -54,6 +55,7 @@ class Matched(Estimator):
     takes_dose = True
 
     def offers(self, entry: Entry) -> Offers:
+        coefficient_entries.refuse_misfit(entry)
         entry.require(exposure=True, kinds=("rate", "risk", "odds"))
         if matched_models.is_model(entry):
             return matched_models.offers(entry)

@@ -7,6 +7,7 @@ from epispec.common.text import listing
 from epispec.core.basis import OWN_STRATUM
 from epispec.core.measures import MEASURES
 from epispec.estimators.shared import (
+    coefficient_entries,
     exposure_made,
     fourfold_effects,
     model_entries,
@@ -64,12 +65,14 @@ class Regression(Estimator):
     options = {
         "covariates": model_terms.COVARIATES,
         "by_stratum": {"description": "Fit an effect in each stratum.", "type": "boolean", "default": False},
+        "coefficients": coefficient_entries.OPTION,
     }
     defines = {"explained": Measure("part of the crude difference explained", "value", null=0), **model_entries.DEFINES}
     takes_dose = True
     takes_sampling = True
 
     def offers(self, entry: Entry) -> Offers:
+        coefficient_entries.refuse_misfit(entry)
         entry.require(exposure=True, strata=entry.options["by_stratum"])
         if entry.options["by_stratum"] and is_spline(entry):
             fix = "For a curve in each, move the strata to by. For a slope in each, give the exposure per."
@@ -126,7 +129,9 @@ class Regression(Estimator):
         if at_zero := _where_products_vanish(entry, terms):
             population = f"people alike in these, {at_zero}"
         description = replace(description, title=self.title, main=measures, population=population)
-        return model_entries.described(entry, description, measures)
+        return coefficient_entries.described(
+            entry, model_entries.described(entry, description, measures), measures, terms
+        )
 
 
 def _products(entry: Entry, terms: Sequence[Term]) -> list[Word]:

@@ -9,7 +9,7 @@ import numpy as np
 from epispec.core.cells import Cells
 from epispec.core.patterns import Patterns
 from epispec.estimators.entry import Entry
-from epispec.estimators.shared import exposure_columns, model_design
+from epispec.estimators.shared import exposure_columns, model_design, written_terms
 from epispec.estimators.shared.exposure_columns import ExposureColumns
 from epispec.spec.terms import Term
 from epispec.stats.arrays import Array, floats
@@ -55,7 +55,10 @@ class Model:
     def columns(self, units: Patterns) -> tuple[list[tuple[str, Builder]], ExposureColumns]:
         """All the parts of one group's design, for `model_design.design_of`; and the exposure's, which end them."""
         exposure = exposure_columns.columns_of(self.entry, self.cells, units, self.by_stratum)
-        parts = model_design.builders(self.entry, self.terms, units, self.cells, self.as_written)
+        if written_terms.is_wanted(self.entry) and not self.as_written:
+            parts = written_terms.written_terms(self.entry, self.terms, units, self.cells).parts
+        else:
+            parts = model_design.builders(self.entry, self.terms, units, self.cells, self.as_written)
         return [*parts, *exposure.parts], exposure
 
 

@@ -13,6 +13,7 @@ from epispec.core.notes import Note
 from epispec.core.patterns import Patterns
 from epispec.estimators.interface import Entry, Inputs, Needs, Offers
 from epispec.estimators.shared import (
+    coefficient_entries,
     fourfold_effects,
     model_entries,
     model_estimates,
@@ -162,4 +163,4 @@ def describe(entry: Entry) -> Description:
         adjusted_for=list(dict.fromkeys([sets, *variables])),
         population="any set, if all share one effect",
     )
-    return model_entries.described(entry, description, measures)
+    return coefficient_entries.described(entry, model_entries.described(entry, description, measures), measures, terms)

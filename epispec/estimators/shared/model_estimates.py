@@ -9,7 +9,7 @@ import numpy as np
 from epispec.core.basis import OWN_STRATUM, POOLED, Basis
 from epispec.core.estimates import Estimate, Table, Test
 from epispec.core.notes import Note
-from epispec.estimators.shared import dose_tables, exposure_columns, exposure_notes
+from epispec.estimators.shared import dose_tables, exposure_columns, exposure_notes, written_terms
 from epispec.estimators.shared.exposure_columns import Comparison, Effect
 from epispec.estimators.shared.fitted_model import Fits, FittedModel, Model
 from epispec.estimators.shared.interval_choice import t_test, z_test
@@ -46,7 +46,10 @@ def estimates(
     if exposure_columns.is_spline(model.entry) and is_first:
         yield from _spline_tests(model, fits, [*remarks.notes(), *notes])
         yield from _spline_tables(model, fits)
-    # Rows for the covariates belong here: `Design.contrast`, `read_contrast`, then `estimate_of`.
+    if written_terms.is_wanted(model.entry):
+        from epispec.estimators.shared import coefficient_estimates  # It builds on this module.
+
+        yield from coefficient_estimates.estimates(model, fits, [*remarks.notes(), *notes], is_first)
 
 
 def read_contrast(fitted: FittedModel, weights: Array, wald: bool = False) -> Coefficient:

@@ -23,12 +23,11 @@ def given(entry: Entry, option: str = "covariates") -> list[Term] | None:
     """The terms that an option lists, without the exposure's own. None where the option is left out."""
     if not entry.node.get(option):
         return None
-    words = entry.node.words_at(option)
-    names = entry.resolve(words)
-    terms = [parse_term(word) for word in words] if names == words else [Term((Factor(name),)) for name in names]
+    terms = _within_groups(entry, _written(entry, option))
     for term in terms:
         for name in term.names:
-            _check_role(entry, name, option)
+            if name in entry.outcome.columns:
+                raise entry.refusal(f"{quoted(name)} is the outcome.", "Remove it from the terms.", option)
     terms = [term for term in terms if term.factors != (Factor(exposure_of(entry)),)]
     return terms + _implied(entry, terms)
 
@@ -51,14 +50,35 @@ def _implied(entry: Entry, terms: Sequence[Term]) -> list[Term]:
     return implied
 
 
-def _check_role(entry: Entry, name: Word, option: str) -> None:
-    if name in entry.outcome.columns:
-        role = "the outcome"
-    elif name in entry.by:
-        role = "under by, so each group has its own model already"
-    else:
-        return
-    raise entry.refusal(f"{quoted(name)} is {role}.", "Remove it from the terms.", option)
+def _written(entry: Entry, option: str) -> list[Term]:
+    words = entry.node.words_at(option)
+    names = entry.resolve(words)
+    return [parse_term(word) for word in words] if names == words else [Term((Factor(name),)) for name in names]
+
+
+def curved(entry: Entry, option: str) -> list[Word]:
+    """The variables that an option's terms take a spline or a power of."""
+    return [one.name for term in _written(entry, option) for one in term.factors if one != Factor(one.name)]
+
+
+def under_by(entry: Entry, option: str) -> list[Word]:
+    """The columns of `by` that an option's terms name."""
+    return [name for term in _written(entry, option) for name in term.names if name in entry.by]
+
+
+def _within_groups(entry: Entry, terms: Sequence[Term]) -> list[Term]:
+    """A column of `by` is constant in each model. Of a product with it, the other factors are left."""
+    known = {frozenset(term.factors) for term in terms}
+    known |= {frozenset([Factor(term.names[0])]) for term in terms if len(term.factors) == 1 and term.factors[0].spline}
+    kept = []
+    for term in terms:
+        left = tuple(factor for factor in term.factors if factor.name not in entry.by)
+        if left == term.factors:
+            kept.append(term)
+        elif left and frozenset(left) not in known:
+            known.add(frozenset(left))
+            kept.append(Term(left, implied=True))
+    return kept
 
 
 def exposure_of(entry: Entry) -> Word:

@@ -84,7 +84,7 @@ def fit_group(
         return None
     parts, exposure = model.columns(units)
     design = model_design.design_of(model.entry, parts, units, units.copies)
-    for note in _term_notes(model, design, units):
+    for note in term_notes.of_model(model.entry, design, model.terms, units, "the model"):
         remark(note)
     offered = design.names
     likelihood, at_zero = _restricted(design, within, len(units.copies))
@@ -101,12 +101,6 @@ def fit_group(
     if not fit.converged:
         return None
     return kind(model, units, design, exposure, np.concatenate([[0.0], fit.coefficients]), fit)
-
-
-def _term_notes(model: Model, design: Design, units: Patterns) -> Iterator[Note]:
-    yield from term_notes.collinear(design, model.terms, "the model", ())
-    yield from term_notes.tied_knots(model.terms, units)
-    yield from term_notes.missing_main_terms(design, model.terms, units)
 
 
 def _restricted(design: Design, within: Within, rows: int) -> tuple[Likelihood, Array]:

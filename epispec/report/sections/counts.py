@@ -44,7 +44,7 @@ def _have_few_digits(values: Sequence[float]) -> bool:
     return all(math.isclose(one, float(f"{one:.{ESTIMATE_DIGITS}g}")) for one in values if not math.isnan(one))
 
 
-def _formatter(kind: ColumnKind, values: Sequence[Stored], is_screened: bool) -> _Formatter:
+def formatter(kind: ColumnKind, values: Sequence[Stored], is_screened: bool) -> _Formatter:
     """For one column, whose figures share their rounding."""
     if kind == "key":
         return str
@@ -98,7 +98,7 @@ def stored_sheet(view: View, table: StoredTable, title: str) -> Sheet:
     formats = []
     for i, column in enumerate(columns):
         alike = parts if i in parts else [i]
-        formats.append(_formatter(column["kind"], [row[j] for row in rows for j in alike], view.is_screened()))
+        formats.append(formatter(column["kind"], [row[j] for row in rows for j in alike], view.is_screened()))
     sheet = Sheet(title, [_head(view, column) for column in columns], table["caption"])
     _add_lines(sheet, table, len(rows), formats)
     where = "results.json" if table["row_count"] <= STORED_ROWS else f"results.json, up to {STORED_ROWS:,} rows,"

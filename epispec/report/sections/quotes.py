@@ -38,7 +38,7 @@ def _row(view: View, reference: Reference) -> Row:
     entry = view.entries[reference.id]
     exposure = entry["exposure"]["column"] if entry["exposure"] else None
     which = {"level" if key == exposure else key: label for key, label in reference.which.items()}
-    rows = view.rows(entry, reference.measure)
+    rows = [*view.rows(entry, reference.measure), *view.covariate_rows(entry, reference.measure)]
     found = [row for row in rows if which.items() <= _labels(row).items()]
     # A row with no term or stratum is meant, unless one is asked for.
     found = [row for row in found if _is_asked_for(row, which)] or found
