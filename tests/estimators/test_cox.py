@@ -170,6 +170,14 @@ measures:
     assert row.estimate is None and "does not vary" in row.notes[0]["message"]
 
 
+def test_a_slope_for_each_baseline_lacks_no_main_term(bench):
+    """coxph(Surv(time, dead) ~ f + z:strata(site) + strata(site))"""
+    entry = "measures: [{method: cox, covariates: [z, 'z:site'], baseline_by: [site]}]"
+    row = bench.run(HEAD + "variables: {site: {type: category}}\n" + entry, TABLE).row("cox", "hazard_ratio", "1")
+    assert log_ratio(row) == near((0.5575891504, 0.17378563034))
+    assert row.codes == {"constant_within_sets"}
+
+
 def crossing_hazards(count=3000):
     """Weibull times with shapes 1 and 2, so that the true hazard ratio at t is t/5."""
     rng = np.random.default_rng(2)

@@ -17,7 +17,7 @@ from epispec.estimators.shared.fitted_model import Model
 from epispec.plugin import Description, Entry, Estimate, Estimator, Figure, Inputs, Measure, Needs, Note, Offers, Table
 from epispec.spec.model import FROM_DAG
 from epispec.spec.nodes import Word
-from epispec.spec.terms import Term
+from epispec.spec.terms import Factor, Term
 
 _RATIO = "hazard_ratio"
 
@@ -154,11 +154,15 @@ def _is_held(entry: Entry, term: Term) -> bool:
 
 
 def _model_terms(entry: Entry) -> list[Term]:
-    return [term for term in _given_terms(entry) if not _is_held(entry, term)]
+    """A product with the scale or a baseline brings in its main term, so that the fit is not thought to lack it."""
+    terms = [term for term in _given_terms(entry) if not _is_held(entry, term)]
+    mains = [Term((Factor(name),), implied=True) for name in model_terms.variables(entry, terms)]
+    return terms + [term for term in mains if _is_held(entry, term)]
 
 
 def _held_note(entry: Entry) -> list[Note]:
-    held = [str(term) for term in _given_terms(entry) if _is_held(entry, term)]
+    fitted = set(map(str, _model_terms(entry)))
+    held = [str(term) for term in _given_terms(entry) if str(term) not in fitted]
     return [replace(set_models.constant_within(held, cox_fit.RISK_SETS), made_from=NO_CELLS)] if held else []
 
 
