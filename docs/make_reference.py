@@ -31,6 +31,7 @@ BANNER = "<!-- Written by docs/make_reference.py. Change its sources, then run `
 STUDIES: Mapping[str, tuple[str, Mapping[str, str]]] = {
     "risks": ("cohort", {"cases": "cases", "total": "people"}),
     "rates": ("cohort", {"cases": "cases", "person_time": "years"}),
+    "times to an event": ("cohort", {"column": "died", "event": "yes", "person_time": "years"}),
     "prevalences": ("cross-sectional", {"cases": "cases", "total": "people"}),
     "case-control": ("case-control", {"cases": "cases", "noncases": "controls"}),
     "case-base": ("case-base", {"cases": "cases", "noncases": "sample"}),
@@ -48,6 +49,7 @@ SAMPLES: Mapping[str, Mapping[str, Any]] = {
 # Options under which a method uses other formulas.
 VARIANTS: Mapping[str, Sequence[Mapping[str, Any]]] = {
     "inverse_variance": [{"weights": "under_null"}],
+    "matched": [{"set": "pair", "covariates": ["z"]}],
     "smr": [{"standard": "national"}],
 }
 NOTATION = (
@@ -179,6 +181,9 @@ def steps_of(method: str, options: Mapping[str, Any], registry: Registry) -> dic
         }
         with suppress(SpecError):
             steps[name] = plan_study(spec, registry).steps[-1]
+    if "rates" in steps:
+        # To a method that takes rates, times to an event are just that.
+        steps.pop("times to an event", None)
     if not steps:
         raise SystemExit(f"{method} fits none of the studies. Give its required options in SAMPLES.")
     return steps

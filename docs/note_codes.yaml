@@ -27,6 +27,7 @@ compares_means: Table 1 shows the variable in two forms, and this standardized d
 compares_shares: Table 1 shows the variable in two forms, and this standardized difference is that of its categories.
 conditional_odds_ratio: The odds ratio is for people alike in the covariates. It can differ from the crude one with no confounding.
 constant_in_group: A covariate has one value within a group of `by`, so it is left out of that group's model.
+constant_within_sets: A term does not vary within the risk sets or the matched sets, which hold it fixed already. It was left out, and the estimate is adjusted for it.
 dag_backdoor_open: By the diagram, the estimate is confounded. The message gives the open path. It is only info where the entry adjusts for nothing.
 dag_collider: By the diagram, the estimate holds fixed a common effect, or a consequence of the outcome, which biases it.
 dag_mediator: By the diagram, the estimate blocks part of the total effect, or leaves in more than the direct effect.
@@ -79,7 +80,7 @@ mixed_time_zones: Times with different offsets from UTC were read as written. Se
 near_no_effect: The relative confounding effect divides by the adjusted ratio less 1, which is too uncertain for its interval to hold. Read the confounding ratio.
 no_adjusted_effect: The adjusted ratio is 1, so the confounding cannot be stated relative to it.
 no_coefficient: A line in a table of coefficients has no estimate. The message says why.
-no_events: Neither level has a case, so a ratio has no value; or a year has none, so a trend has none.
+no_events: Neither level has a case, so a ratio has no value (in a conditional or Cox model, either level); or a year has none, so a trend has none.
 no_excess: Neither factor alone adds to the risk, so there is no synergy index.
 no_expected_cases: No cases are expected, so there is no SMR and no indirect rate.
 no_interval: The variance is zero or undefined, so the estimate has no interval.
@@ -89,9 +90,11 @@ not_audited_together: The tables have too many cells for [disclosure to audit th
 not_converged: A model's fit did not settle, so there is no estimate. The message names the term. Simplify it.
 not_estimable: These data give no estimate, for a reason that has no code of its own.
 not_log_linear: The yearly rates lie [far from the fitted line](trends.md#when-the-line-does-not-fit), and beyond chance, so one annual change describes them poorly.
+not_proportional: The hazard ratio [changes with time](cox.md#proportional-hazards), by a test at 5%, so the estimate is an average over the follow-up. It is only info where the change is slight.
 number_format: How the file's decimal and thousands marks were read. If that is wrong, set `decimal`.
 numbers_as_categories: "A variable that holds many numbers entered a model as categories. If it is a measurement, give it `type: number`."
 open_band: The highest age is a bare number, and was read as an open band, such as 85 and over.
+outcome_not_rare: An E-value took the outcome to be rare, but over 15% had it. Set `rare` to false.
 outside_range: A [spline](models.md#a-curve) is read at a value, or against a reference, beyond the data.
 overdispersed: Rows of one cell [vary far more than Poisson counts do](counts.md#rows-that-vary-too-much), so intervals are too narrow.
 overlapping_bands: "[Bands that overlap](counts.md#overlapping-bands) were added up, or are strata of one estimate, so some people count twice."

@@ -166,7 +166,17 @@ class Figure:
     """A figure, as data. The report draws it from the entry's rows of `measure`, or from its table `table`."""
 
     kind: Literal[
-        "forest", "strata", "shares", "funnel", "levels", "balance", "overlap", "years", "contributions", "curve"
+        "forest",
+        "strata",
+        "shares",
+        "funnel",
+        "levels",
+        "balance",
+        "overlap",
+        "years",
+        "contributions",
+        "curve",
+        "hazards",
     ]
     measure: str = ""
     table: str = ""

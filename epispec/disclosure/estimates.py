@@ -193,6 +193,7 @@ class _StepRules:
         else:
             is_exact = bool(self._rules.rounding) and has_exact_mean(self._withholding.true[tabulation].cells)
         rows |= is_exact or tabulation.private or bool(tabulation.covariates)
+        rows |= bool(tabulation.timing and (self._rules.threshold or self._rules.rounding))
         if not rows.any():
             return block
         numbers: dict[str, Array] = {}

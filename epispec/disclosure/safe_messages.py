@@ -18,6 +18,7 @@ _WORDS_ONLY = """
     standard_single_years standard_summed strata_as_composition strata_left_out strata_not_used
     strata_share_denominator tied_scores too_few_strata too_few_years too_large_for_exact trend_falling trend_rising
     two_sided_test unequal_variances value_labels value_not_found year_lacks_stratum years_lacking
+    not_proportional outcome_not_rare
 """
 # These keep their numbers, which are constants, labels, lines of a file, or quoted from the spec.
 _QUOTING = """
@@ -33,6 +34,7 @@ _QUOTING = """
     constant_in_group no_coefficient
     denominator_unused keys_missing keys_unlike
     level_in_one_cluster outside_range
+    constant_within_sets
 """
 
 WORDS_ONLY = frozenset(_WORDS_ONLY.split())

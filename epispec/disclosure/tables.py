@@ -44,7 +44,7 @@ def screen_table(table: Table, judge: Judge, followed: Sequence[Block]) -> Table
     if bases and all(basis.use == "nothing" for basis in bases):
         return table
     is_exact = bool(withholding.rules.rounding) and has_exact_mean(withholding.true[tabulation].cells)
-    is_cut = is_exact or bool(tabulation.covariates) or bool(judge.is_blend(bases, over).any())
+    is_cut = is_exact or bool(tabulation.covariates or tabulation.timing) or bool(judge.is_blend(bases, over).any())
     table = _rounded(table, withholding.rules.rounding, is_cut)
     hidden = _hidden(table, bases, over, judge) | withheld_in(followed, over)[..., None]
     if not withholding.rules.threshold and not hidden.any():

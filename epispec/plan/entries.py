@@ -211,6 +211,11 @@ def _description(entry: Entry, estimator: Estimator, needs: Needs) -> Descriptio
         return description
     chosen = listing(description.adjusted_for or ["nothing"])
     sentence = f" What it adjusts for, {chosen}, is the smallest sufficient set of the causal diagram."
+    if is_option_chosen:
+        # A time scale, baselines or matched sets may hold more fixed than the diagram asks.
+        sufficient = entry.resolve((Word(FROM_DAG, entry.node.place),))
+        if (needs.timing or needs.matching) and set(sufficient) != set(description.adjusted_for or ()):
+            sentence = f" The smallest sufficient set of the causal diagram is {listing(sufficient) or 'empty'}."
     return replace(description, methods=description.methods + sentence)
 
 

@@ -317,6 +317,8 @@ def _options(step: Step) -> Meaning:
         schema = step.estimator.options[name]
         is_terms = schema.get("$ref") == "#/$defs/terms" and isinstance(written, list)
         value = _unordered(written) if is_terms else written
+        if schema.get("x-unordered"):
+            value = _unordered(step.entry.node.words_at(name))
         if value != schema.get("default"):
             chosen[name] = _json_value(value)
     return chosen

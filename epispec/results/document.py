@@ -83,7 +83,17 @@ class StoredFigure(TypedDict):
     """A figure that an estimator declares: see `core.estimates.Figure`."""
 
     kind: Literal[
-        "forest", "strata", "shares", "funnel", "levels", "balance", "overlap", "years", "contributions", "curve"
+        "forest",
+        "strata",
+        "shares",
+        "funnel",
+        "levels",
+        "balance",
+        "overlap",
+        "years",
+        "contributions",
+        "curve",
+        "hazards",
     ]
     measure: str
     table: str

@@ -23,6 +23,8 @@ ENTRIES = {
 FIXED_WEIGHTS = {"cumulative_risk"}
 # Matched sets are never rounded. The manual says that too.
 NOT_ROUNDED = {"matched"}
+# These refuse tables of counts, so their own tests see to their disclosure.
+OF_PEOPLE = {"cox"}
 SMALL = (0, 0, 1)
 
 
@@ -93,7 +95,7 @@ def reader_of(bench, method, scene, registry=REGISTRY):
 
 
 @pytest.mark.parametrize("scene", SCENES)
-@pytest.mark.parametrize("method", REGISTRY.estimators)
+@pytest.mark.parametrize("method", [name for name in REGISTRY.estimators if name not in OF_PEOPLE])
 def test_the_results_fit_another_value_of_a_withheld_count(bench, method, scene):
     reader = reader_of(bench, method, scene)
     assert any(row["method"] == method for row in reader.document["results"])

@@ -15,6 +15,7 @@ OPTIONS = {
     "interaction": "with: {column: sex, reference: F}",
     "matched": "set: family",
     "trend": "exposure: {column: t, reference: 1}",
+    "cox": TIMED,
     "cumulative_risk": TIMED,
     "steady_state": f"{TIMED}, duration: 2",
     "e_value": "of: mantel_haenszel",

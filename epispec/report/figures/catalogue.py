@@ -6,7 +6,19 @@ from functools import partial
 from markupsafe import Markup
 
 from epispec.report.content import FigureItem
-from epispec.report.figures import contributions, curve, diagram, flow, forest, funnel, groups, strata, weights, years
+from epispec.report.figures import (
+    contributions,
+    curve,
+    diagram,
+    flow,
+    forest,
+    funnel,
+    groups,
+    hazards,
+    strata,
+    weights,
+    years,
+)
 from epispec.report.figures.canvas import Drawing, styled, to_svg
 from epispec.report.view import View
 from epispec.results.document import DagFacts, Row, StoredEntry, StoredFigure
@@ -22,6 +34,7 @@ _KINDS: dict[str, Callable[[View, StoredEntry, StoredFigure], Drawing | None]] =
     "years": years.fitted_years,
     "contributions": contributions.contributions,
     "curve": curve.curve,
+    "hazards": hazards.over_time,
 }
 
 

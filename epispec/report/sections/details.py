@@ -26,6 +26,7 @@ from epispec.results.document import KeyField, Row, RowKey, StoredEntry, StoredT
 
 _TESTS = {
     "breslow_day": "Breslow-Day",
+    "grambsch_therneau": "Grambsch-Therneau",
     "mantel_haenszel": "Mantel-Haenszel",
     "mid_p": "Mid-P",
     "mantel_extension": "Mantel extension",
