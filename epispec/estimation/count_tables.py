@@ -15,13 +15,13 @@ from epispec.spec.model import Spec
 
 
 def count_tables(plan: Plan, reduced: Reduced) -> tuple[CountTable, ...]:
-    """The study's own table, and one for each other tabulation that may be shown."""
+    """The study's own table, one for each other tabulation that may be shown, and one for each member of a family."""
     tables = []
-    for tabulation in _shown(plan, reduced):
+    for tabulation, entry in _shown(plan, reduced):
         cells = reduced.tabulated[tabulation].cells
         table = _table(plan.spec, tabulation, cells)
         totals = _table(plan.spec, tabulation, cells.collapsed()) if tabulation.strata else None
-        tables.append(CountTable(tabulation, _first_user(plan, tabulation), table, totals))
+        tables.append(CountTable(tabulation, entry, table, totals))
     return tuple(tables)
 
 
@@ -32,20 +32,28 @@ def exposure_label(spec: Spec, tabulation: Tabulation) -> str:
     return tabulation.exposure.label or spec.label_of(tabulation.exposure.column)
 
 
-def _shown(plan: Plan, reduced: Reduced) -> list[Tabulation]:
-    """A model's covariates make a table of its own only where they leave rows out."""
-    distinct: dict[tuple[Tabulation, int], Tabulation] = {}
+def _shown(plan: Plan, reduced: Reduced) -> list[tuple[Tabulation, str | None]]:
+    """Each with the id of its entry, or None if it is the study's own.
+
+    A model's covariates make a table of its own only where they leave rows out.
+    """
+    first_alike: dict[tuple[Tabulation, int], Tabulation] = {}
+    shown_as: dict[Tabulation, Tabulation] = {}
     for one in plan.tabulations:
-        if not one.profile and not one.private and not one.outcome.rate:
-            bare = replace(one, covariates=(), timing=None, sampling=None)
-            distinct.setdefault((bare, reduced.tabulated[one].rows), one)
-    return list(distinct.values())
-
-
-def _first_user(plan: Plan, tabulation: Tabulation) -> str | None:
-    if tabulation == plan.top:
-        return None
-    return next(step.entry.id for step in plan.steps if step.tabulation == tabulation)
+        if not (one.profile or one.private or one.outcome.rate or one.any_outcome):
+            bare = replace(one, covariates=(), timing=None, sampling=None, within=None)
+            shown_as[one] = first_alike.setdefault((bare, reduced.tabulated[one].rows), one)
+    own = plan.own or plan.top
+    first_users: dict[Tabulation, str | None] = {shown_as[own]: None} if own and own in shown_as else {}
+    of_members = []
+    for step in plan.steps:
+        if step.tabulation not in shown_as or step.entry.followed:
+            continue
+        if step.is_listed:
+            of_members.append((shown_as[step.tabulation], step.entry.id))
+        else:
+            first_users.setdefault(shown_as[step.tabulation], step.entry.id)
+    return [*first_users.items(), *of_members]
 
 
 def _table(spec: Spec, tabulation: Tabulation, cells: Cells) -> Table:

@@ -39,7 +39,7 @@ def estimate(plan: Plan, reduced: Reduced, standards: Mapping[str, StandardTable
         notes += standard.reading_notes
     return Findings(
         cells=MappingProxyType({tabulation: own.cells for tabulation, own in reduced.tabulated.items()}),
-        flow=tuple(map(_flow_figures, reduced.flow)),
+        flow=tuple(_flow_figures(step, has_outcome=plan.spec.outcome is not None) for step in reduced.flow),
         counts=counts,
         steps=tuple(found[step] for step in plan.steps),
         notes=tuple(notes),
@@ -80,13 +80,14 @@ def _derived(step: Step, blocks: Sequence[Block]) -> list[Block]:
     return [number_needed(one) for one in blocks if one.source.measure == "risk_difference" and one.stratum is None]
 
 
-def _flow_figures(step: FlowStep) -> FlowFigures:
+def _flow_figures(step: FlowStep, has_outcome: bool) -> FlowFigures:
+    """A study with only a list of outcomes has no cases of its own."""
     return FlowFigures(
         step=step.step,
         removed=step.removed,
         remaining=step.remaining,
         people=step.people,
-        events=step.events,
-        person_time=step.person_time,
+        events=step.events if has_outcome else None,
+        person_time=step.person_time if has_outcome else None,
         undetermined=step.undetermined,
     )

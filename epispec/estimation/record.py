@@ -32,7 +32,7 @@ class CountTable:
 
     tabulation: Tabulation
     entry: str | None
-    """The first entry that uses the tabulation; None for the study's own."""
+    """The first entry that uses the tabulation, or any member of a family; None for the study's own."""
     table: Table
     totals: Table | None
     """The same over all strata; None if there are no strata."""

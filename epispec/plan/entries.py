@@ -12,6 +12,7 @@ from epispec.data.needs import Tabulation
 from epispec.errors import Place, SpecError
 from epispec.estimators.interface import Description, Entry, Estimator, Needs, own_ratios
 from epispec.plan.exposure_ties import refuse_held_ties
+from epispec.plan.families import without_own_terms
 from epispec.plan.intervals import choose_intervals
 from epispec.plan.sampling import refuse_unhonoured, sampling_of
 from epispec.plan.steps import Step
@@ -135,7 +136,9 @@ def _resolved(spec: Spec, request: Request, estimator: Estimator, from_dag: From
     """The entry with the spec's defaults filled in, and the tabulation of its own strata and groups."""
     node = request.node
     outcome = request.outcome or spec.outcome
-    assert outcome is not None
+    if outcome is None:
+        fix = "Give it an outcome or outcomes, or give the spec an outcome."
+        raise SpecError.at(node.place, "this entry has no outcome.", fix)
     exposure = request.exposure or spec.exposure
 
     def chosen(words: tuple[Word, ...]) -> tuple[Word, ...]:
@@ -212,7 +215,9 @@ def _description(entry: Entry, estimator: Estimator, needs: Needs) -> Descriptio
 
 
 def make_step(spec: Spec, request: Request, estimator: Estimator, from_dag: FromDag, followed: Step | None) -> Step:
-    own, tabulation = _resolved(spec, request, estimator, from_dag)
+    if followed and spec.outcome is None:
+        request = replace(request, outcome=followed.entry.outcome)
+    own, tabulation = _resolved(spec, without_own_terms(request, estimator), estimator, from_dag)
     entry = own
     if followed:
         shared = {name: getattr(followed.entry, name) for name in ("kind", "tie_of", "sampling", *FOLLOWED)}
@@ -241,6 +246,7 @@ def make_step(spec: Spec, request: Request, estimator: Estimator, from_dag: From
     if needs.timing:
         tabulation = replace(tabulation, timing=needs.timing)
     _refuse_unmet_needs(spec, entry, own.outcome, needs)
-    step = Step(entry, estimator, needs, tabulation, offers, unapplied, _description(entry, estimator, needs))
+    description = _description(entry, estimator, needs)
+    step = Step(entry, estimator, needs, tabulation, offers, unapplied, description, member=request.member)
     refuse_held_ties(step, spec)
     return step

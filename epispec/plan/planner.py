@@ -6,15 +6,24 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from epispec.common.text import quoted, suggestion
+from epispec.data.needs import Tabulation
 from epispec.errors import Place, Problem, SpecError
 from epispec.estimators.registry import Registry
 from epispec.plan.accepted_codes import unknown_codes
 from epispec.plan.entries import FOLLOWED, FromDag, make_step, tabulation_of
+from epispec.plan.families import (
+    needless_multiplicity,
+    on_the_specs_rows,
+    shared_rows,
+    told_once,
+    whatever_the_outcome,
+    with_followers,
+)
 from epispec.plan.population import population_problems
 from epispec.plan.step_notes import with_notes
-from epispec.plan.steps import Plan, Step
+from epispec.plan.steps import Plan, Step, families_of
 from epispec.spec.expressions import Expression
-from epispec.spec.model import FROM_DAG, Exposure, Outcome, Request, Spec
+from epispec.spec.model import FROM_DAG, Exposure, Member, Outcome, Request, Spec
 from epispec.spec.nodes import Word
 from epispec.spec.references import check_references
 
@@ -24,10 +33,13 @@ if TYPE_CHECKING:
 
 def _repeated_ids(spec: Spec) -> Iterator[Problem]:
     seen: set[str] = set()
+    told: set[Place] = set()
     for request in spec.requests:
-        name = request.node.word_at("id") or request.method
-        if name in seen:
-            yield Problem(name.place, f"two entries have the id {quoted(name)}.", "Give each its own, with id: ...")
+        name = request.id
+        place = (request.member.family.id if request.member else name).place
+        if name in seen and place not in told:
+            yield Problem(place, f"two entries have the id {quoted(name)}.", "Give each its own, with id: ...")
+            told.add(place)
         seen.add(name)
 
 
@@ -73,11 +85,18 @@ def _followed(request: Request, option: str, spec: Spec, steps: Mapping[str, Ste
 
 
 def _binding(spec: Spec, choices: "Choices") -> "Binding | None":
-    if not (spec.dag and spec.is_sound("exposure") and spec.is_sound("outcome")):
+    dag = spec.dag
+    if not (dag and spec.is_sound("exposure") and spec.is_sound("outcome")):
         return None
     from epispec.dag.binding import Binding  # NetworkX loads only for a spec with a diagram.
 
-    return Binding(spec, spec.dag, choices)
+    # Where neither the spec nor the diagram says what it is about, it is drawn for the first of a list.
+    listed = [request for request in spec.requests if request.member and request.member.is_listed]
+    if not (spec.exposure or dag.exposure):
+        spec = replace(spec, exposure=next((one.exposure for one in listed if one.exposure), None))
+    if not (spec.outcome or dag.outcome):
+        spec = replace(spec, outcome=next((one.outcome for one in listed if one.outcome), None))
+    return Binding(spec, dag, choices)
 
 
 def _from_dag(
@@ -99,6 +118,7 @@ def _steps(spec: Spec, registry: Registry, from_dag: FromDag, problems: list[Pro
     """In the spec's order, though an entry that follows another is planned after all the rest."""
     estimators = [registry.estimators[request.method] for request in spec.requests]
     made: dict[int, Step] = {}
+    failures: dict[Member, list[Problem]] = {}
     for i in sorted(range(len(estimators)), key=lambda i: bool(estimators[i].follows)):
         request, estimator = spec.requests[i], estimators[i]
         try:
@@ -110,8 +130,44 @@ def _steps(spec: Spec, registry: Registry, from_dag: FromDag, problems: list[Pro
             if _can_plan(spec, request):
                 made[i] = make_step(spec, request, estimator, from_dag, followed)
         except SpecError as error:
-            problems += error.problems
+            if request.member:
+                failures[request.member] = error.problems
+            else:
+                problems += error.problems
+    problems += told_once(failures, [request.member for request in spec.requests if request.member])
     return [made[i] for i in sorted(made)]
+
+
+def _without_an_outcome(spec: Spec, steps: Sequence[Step]) -> Tabulation | None:
+    """The spec's own tabulation where only entries have outcomes. It borrows the first, to count the rows by."""
+    if not steps:
+        return None
+    if spec.population:
+        fix = "Give the spec one too, such as all the events. The population is reconciled with it."
+        raise SpecError.at(spec.population.reading.place, "a study with a population needs an outcome of its own.", fix)
+    return whatever_the_outcome(tabulation_of(spec, steps[0].entry.outcome, spec.exposure, spec.strata, spec.by))
+
+
+def _assembled(spec: Spec, own: Tabulation | None, steps: Sequence[Step], problems: list[Problem]) -> Plan:
+    """`own` is the spec's tabulation, if it has an outcome."""
+    if spec.outcome is None:
+        try:
+            own = _without_an_outcome(spec, steps)
+        except SpecError as error:
+            problems += error.problems
+    # The cells of a population have every label.
+    if own is None or spec.population or (top := shared_rows(own, steps)) == own:
+        return Plan(spec, own, steps)
+    return Plan(spec, top, on_the_specs_rows(steps, own), own=own)
+
+
+def _measures_by_id(steps: Sequence[Step]) -> dict[str, list[str]]:
+    """A family's id stands for its members, unless an entry has it too."""
+    measures: dict[str, list[str]] = {}
+    for family, members in families_of(steps).items():
+        known = [*measures.get(family.id, ()), *(name for step in members for name in step.measures)]
+        measures[family.id] = list(dict.fromkeys(known))
+    return measures | {step.entry.id: list(step.measures) for step in steps}
 
 
 def make_plan(spec: Spec, registry: Registry, problems: list[Problem], choices: "Choices | None" = None) -> Plan:
@@ -119,6 +175,7 @@ def make_plan(spec: Spec, registry: Registry, problems: list[Problem], choices: 
 
     `choices` give the variable that from_dag is to use for some of the diagram's. plan/bandings.py makes them.
     """
+    spec = with_followers(spec, registry, problems)
     problems += _repeated_ids(spec)
     problems += _missing_design(spec)
     problems += unknown_codes(spec, registry)
@@ -135,12 +192,14 @@ def make_plan(spec: Spec, registry: Registry, problems: list[Problem], choices: 
         if spec.strata == (FROM_DAG,):
             spec = replace(spec, strata=())
     steps = with_notes(_steps(spec, registry, partial(_from_dag, spec, binding), problems), spec, binding)
-    problems += population_problems(spec, Plan(spec, top, steps).tabulations)
+    problems += needless_multiplicity(steps, spec)
+    plan = _assembled(spec, top, steps, problems)
+    problems += population_problems(spec, plan.tabulations)
     if not problems:
-        problems += check_references(spec.report, {step.entry.id: list(step.measures) for step in steps})
+        problems += check_references(spec.report, _measures_by_id(steps))
     if binding is None:
-        return Plan(spec, top, steps)
-    return Plan(spec, top, steps, binding.facts(), _bandings(spec, steps, binding))
+        return plan
+    return replace(plan, dag=binding.facts(), bandings=_bandings(spec, steps, binding))
 
 
 def _bandings(spec: Spec, steps: Sequence[Step], binding: "Binding") -> dict[str, list[Word]]:

@@ -9,8 +9,10 @@ from epispec.core.notes import Note
 from epispec.data.needs import Tabulation
 from epispec.estimation.count_tables import exposure_label
 from epispec.estimation.record import Findings, FlowFigures
+from epispec.plan.steps import families_of
 from epispec.results.document import Document, FlowLine, StoredNote, StoredTable
 from epispec.results.methods import disclosure_rules, outcome_label
+from epispec.results.multiplicity import adjust_p_values
 from epispec.results.rows import rows_of, stored, stored_note
 from epispec.results.tables import stored_grid, stored_table
 from epispec.spec.model import Spec
@@ -24,6 +26,9 @@ def fill(document: Document, spec: Spec, findings: Findings) -> None:
     document["tables"] = [*_count_tables(spec, findings), *_tables_of_steps(findings)]
     for found in findings.steps:
         document["results"] += rows_of(found.step, found.blocks)
+    for family, steps in families_of([found.step for found in findings.steps]).items():
+        if family.multiplicity:
+            adjust_p_values(family, steps, document["results"])
     document["notes"] = _notes(spec, findings)
 
 

@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -15,13 +15,14 @@ from epispec.errors import EpispecError, Place, Problem, SpecError
 from epispec.spec import sections, tables
 from epispec.spec.dag import read_dag
 from epispec.spec.expressions import parse_expression
+from epispec.spec.families import EntryReader
 from epispec.spec.follow_up import described_as, read_follow_up
 from epispec.spec.model import FollowUp, Report, Sampling, Spec, Variable, is_sound
 from epispec.spec.nodes import Node, Word, from_mapping, parse_yaml
 from epispec.spec.population import outcome_against
 from epispec.spec.report import read_report
 from epispec.spec.sampling import read_sampling
-from epispec.spec.schema import Schema, own_options, validate
+from epispec.spec.schema import Schema, validate
 
 _T = TypeVar("_T")
 
@@ -59,7 +60,7 @@ def load_spec(source: Path | Mapping[str, Any], schema: Schema, problems: list[P
     if not located:
         root.value.setdefault("data", Node({}, root.place))
     parts = _Parts(root, validate(root, schema, problems), problems)
-    return _build(parts, folder, hashlib.sha256(content).hexdigest(), located, own_options(schema))
+    return _build(parts, folder, hashlib.sha256(content).hexdigest(), located, schema)
 
 
 @dataclass
@@ -124,7 +125,7 @@ def _sampling(parts: _Parts) -> Sampling | None:
     return parts.one(lambda _: read_sampling(parts.root), given[0])
 
 
-def _build(parts: _Parts, folder: Path, sha256: str, located: bool, own: Mapping[str, Sequence[str]]) -> Spec:
+def _build(parts: _Parts, folder: Path, sha256: str, located: bool, schema: Schema) -> Spec:
     root = parts.root
     variables = parts.named(sections.variable, "variables")
     follow_up = parts.one(read_follow_up, "follow_up")
@@ -133,6 +134,7 @@ def _build(parts: _Parts, folder: Path, sha256: str, located: bool, own: Mapping
         follow_up = replace(follow_up, variables=tuple(variables[one.name] for one in follow_up.variables))
     population = parts.one(lambda node: tables.population(node, folder), "population")
     read_outcome = partial(outcome_against, population=population) if root.get("population") else sections.outcome
+    entries = parts.listed(EntryReader(schema, read_outcome, variables).requests, "measures")
     return Spec(
         file=root.place.file,
         folder=folder,
@@ -152,7 +154,7 @@ def _build(parts: _Parts, folder: Path, sha256: str, located: bool, own: Mapping
         standards=dict(parts.named(lambda node, name: tables.standard(node, name, folder), "standards").items()),
         confidence=parts.one(Node.plain, "confidence") or 0.95,
         per=float(parts.one(Node.plain, "per") or 1000),
-        requests=parts.listed(lambda node: sections.request(node, read_outcome, own), "measures"),
+        requests=tuple(request for requests in entries for request in requests),
         checks=tuple(parts.named(sections.check, "checks").values()),
         disclosure=parts.one(sections.disclosure, "disclosure"),
         report=parts.one(lambda node: read_report(node, folder), "report") or Report(),

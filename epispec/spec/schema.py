@@ -17,7 +17,7 @@ Schema = dict[str, Any]
 Path = tuple[str | int, ...]
 
 # Keys that entries gained after plugins could name options. A method with an option of such a name keeps it.
-LATER_KEYS = ("cluster", "survey")
+LATER_KEYS = ("cluster", "survey", "exposures", "outcomes", "multiplicity")
 _TYPES = {
     "string": "text",
     "number": "a number",
@@ -35,6 +35,10 @@ def base_schema() -> Schema:
     return schema
 
 
+def _refers_to(option: Schema | bool, definition: str) -> bool:
+    return isinstance(option, Mapping) and option.get("$ref") == f"#/$defs/{definition}"
+
+
 def whole_schema(methods: Mapping[str, Schema]) -> Schema:
     """`methods` maps each name to its `description`, `properties` and `required` options."""
     schema = base_schema()
@@ -46,6 +50,8 @@ def whole_schema(methods: Mapping[str, Schema]) -> Schema:
         own = methods[name]
         if kept := [key for key in LATER_KEYS if key in own["properties"]]:
             entry.setdefault("x-own-options", {})[name] = kept
+        if widened := [key for key in kept if _refers_to(own["properties"][key], key)]:
+            entry.setdefault("x-widened-options", {})[name] = widened
         entry["allOf"].append(
             {
                 "if": {"type": "object", "required": ["method"], "properties": {"method": {"const": name}}},
@@ -67,6 +73,12 @@ def whole_schema(methods: Mapping[str, Schema]) -> Schema:
 def own_options(schema: Schema) -> Mapping[str, Sequence[str]]:
     """By method, those of LATER_KEYS that are options of its own."""
     options: Mapping[str, Sequence[str]] = schema["$defs"]["entry"].get("x-own-options", {})
+    return options
+
+
+def widened_options(schema: Schema) -> Mapping[str, Sequence[str]]:
+    """By method, those of its own options that mean what the entry's key does, and so give way to it in a family."""
+    options: Mapping[str, Sequence[str]] = schema["$defs"]["entry"].get("x-widened-options", {})
     return options
 
 
