@@ -11,6 +11,8 @@ from epispec.report.sections.causal import causal
 from epispec.report.sections.counts import flow_sheet, is_all_withheld, stored_sheet
 from epispec.report.sections.declared_table import layout_sheets
 from epispec.report.sections.details import entry_sheets, is_grid
+from epispec.report.sections.family_sentences import family_sentences
+from epispec.report.sections.family_tables import main_sheets, other_sheets
 from epispec.report.sections.leagues import leading, leagues
 from epispec.report.sections.main_results import overall_sheets
 from epispec.report.sections.margins import margins
@@ -21,7 +23,7 @@ from epispec.report.sections.strobe import strobe
 from epispec.report.sections.warnings import listed_warnings
 from epispec.report.sections.year_tables import Room, league_sheets
 from epispec.report.view import View, headline
-from epispec.results.document import StoredEntry, StoredFile
+from epispec.results.document import StoredEntry, StoredFamily, StoredFile
 
 _MOST_LEAGUES = 6
 _DRAWN_LEAGUES = 2
@@ -35,6 +37,10 @@ def section(title: str, items: Iterable[Item], subsections: Iterable[PageSection
 def _main(view: View, figures: Figures) -> Iterator[Item]:
     yield from map(table_item, overall_sheets(view))
     findings = []
+    for family in view.families:
+        yield from map(table_item, main_sheets(view, family))
+        if text := family_sentences(view, family):
+            findings.append((f"{view.family_title(family)}.", text))
     for entry in view.main_entries():
         if text := sentences(view, entry, main=True):
             findings.append((f"{view.title(entry)}.", text))
@@ -42,6 +48,8 @@ def _main(view: View, figures: Figures) -> Iterator[Item]:
         yield bullets(findings, "sentences")
     if caution := caveat(view):
         yield paragraph(caution)
+    for family in view.families:
+        yield from figures.of_family(family)
     by_group = leagues(view)
     for league in by_group[:_DRAWN_LEAGUES]:
         yield from figures.of_league(leading(view, league))
@@ -79,12 +87,21 @@ def _details(view: View, entry: StoredEntry, figures: Figures) -> Iterator[Item]
     yield from figures.of_entry(entry)
 
 
+def _family_methods(view: View, family: StoredFamily) -> str:
+    members = {member["id"] for member in family["members"]}
+    if any(table["entry"] in members and table["name"] != "counts" for table in view.document["tables"]):
+        return f"{family['methods']} Each analysis has further tables in results.json."
+    return family["methods"]
+
+
 def methods(view: View) -> PageSection:
     items: list[Item] = [paragraph(text) for text in view.document["study"]["methods"]]
     if checks := view.document["checks"]:
         rules = "; ".join(f"{check['label']} ({check['rule']})" for check in checks)
         items.append(paragraph(f"The data {'passed' if view.document['flow'] else 'must pass'} these checks: {rules}."))
-    if entries := [(f"{view.title(entry)}.", entry["methods"]) for entry in view.entries.values()]:
+    entries = [(f"{view.family_title(family)}.", _family_methods(view, family)) for family in view.families]
+    entries += [(f"{view.title(entry)}.", entry["methods"]) for entry in view.lone_entries]
+    if entries:
         items.append(bullets(entries, "sentences"))
     return section("Methods", items)
 
@@ -168,7 +185,9 @@ def numbered(view: View, sections: dict[str, list[PageSection]], kind: str, head
 
 
 def _entry_sections(view: View, figures: Figures) -> Iterator[PageSection]:
-    for entry in view.entries.values():
+    for family in view.families:
+        yield section(view.family_title(family), map(table_item, other_sheets(view, family)))
+    for entry in view.lone_entries:
         if not entry["layout"]:
             yield section(view.title(entry), _details(view, entry, figures))
 

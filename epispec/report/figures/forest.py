@@ -20,8 +20,12 @@ from epispec.report.figures.canvas import (
 from epispec.report.figures.labels import room_for, shortened
 from epispec.report.figures.strata import line_name
 from epispec.report.scale import Scale
+from epispec.report.sections.family_lines import FamilyLine, subject
 from epispec.report.view import View, grouped, is_test, joined, levels_of
-from epispec.results.document import Row, StoredEntry, StoredFigure
+from epispec.results.document import Row, StoredEntry, StoredFamily, StoredFigure
+
+# Beyond MOST_LINES they stand closer together, so that the figure still fits a page.
+_MOST_OF_A_FAMILY = 64
 
 
 @dataclass(frozen=True)
@@ -90,19 +94,15 @@ def _title(view: View, entry: StoredEntry, rows: Sequence[Row]) -> str:
     return f"{title}, by {within}"
 
 
-def forest(view: View, entry: StoredEntry, figure: StoredFigure) -> Drawing | None:
-    rows = [row for row in view.rows(entry, figure["measure"]) if not is_test(row)]
-    if all(row["estimate"] is None for row in rows):
-        return None
-    all_lines = list(_lines(view, entry, rows))
-    lines = all_lines[:MOST_LINES]
+def _drawing(view: View, all_lines: Sequence[_ForestLine], title: str, most: int = MOST_LINES) -> Drawing:
+    lines = all_lines[:most]
     drawn = [line.row for line in lines if line.row]
-    measure = view.measure(rows[0])
+    measure = view.measure(drawn[0])
     scale = Scale.of(drawn, measure, view.factor(measure))
     labels = shortened(line.label for line in lines)
     texts = [_figures(view, line.row) for line in lines]
 
-    picture, axes = canvas(0.65 + 0.215 * len(lines), room_for(labels), room_for(texts))
+    picture, axes = canvas(0.65 + 0.215 * min(len(lines), MOST_LINES), room_for(labels), room_for(texts))
     set_scale(axes, "x", scale, view.heading(measure), most=6)
     set_lines(axes, labels)
     _draw_marks(axes, lines, scale)
@@ -110,7 +110,6 @@ def forest(view: View, entry: StoredEntry, figure: StoredFigure) -> Drawing | No
         axes.text(1.04, i, texts[i], va="center", transform=axes.get_yaxis_transform())
         tick.set_fontweight("normal" if lines[i].row else "bold")
 
-    title = figure["title"] or _title(view, entry, rows)
     said = "; ".join(f"{label}: {text}" for label, text in zip(labels, texts, strict=True) if text)
     caption = f"Lines show the {view.common_confidence(drawn)}, and an arrow a limit beyond the axis."
     if not any(row["interval"] for row in drawn):
@@ -119,3 +118,31 @@ def forest(view: View, entry: StoredEntry, figure: StoredFigure) -> Drawing | No
         caption += " Diamonds are estimates over all strata."
     caption += first_drawn_note(len(lines), len(all_lines))
     return Drawing(picture, title, f"Forest plot. {title}. {said}", caption)
+
+
+def forest(view: View, entry: StoredEntry, figure: StoredFigure) -> Drawing | None:
+    rows = [row for row in view.rows(entry, figure["measure"]) if not is_test(row)]
+    if all(row["estimate"] is None for row in rows):
+        return None
+    return _drawing(view, list(_lines(view, entry, rows)), figure["title"] or _title(view, entry, rows))
+
+
+def _share_an_axis(view: View, family: StoredFamily, rows: Sequence[Row]) -> bool:
+    """Different numeric outcomes do so only if the spec gives them one unit."""
+    measures = [view.measure(row) for row in rows]
+    if len({view.heading(measure) for measure in measures}) > 1:
+        return False
+    return measures[0]["scale"] != "value" or not family["members"][0]["outcome"] or bool(measures[0]["unit"])
+
+
+def family_forest(view: View, family: StoredFamily, lines: Sequence[FamilyLine]) -> Drawing | None:
+    rows = [line.row for line in lines]
+    if all(row["estimate"] is None for row in rows) or not _share_an_axis(view, family, rows):
+        return None
+    drawn = []
+    for heading, own in grouped(lines, lambda line: line.heading).items():
+        if heading:
+            drawn.append(_ForestLine(heading))
+        drawn += [_ForestLine(line.label, line.row) for line in own]
+    title = f"{view.family_title(family)}: {view.measure(rows[0])['label']} of {subject(view, family, rows)}"
+    return _drawing(view, drawn, title, _MOST_OF_A_FAMILY)

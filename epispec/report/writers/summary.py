@@ -5,6 +5,9 @@ from collections.abc import Iterable, Iterator
 
 from epispec.common.text import printable
 from epispec.report.sections.details import entry_sheets
+from epispec.report.sections.family_lines import lead_lines
+from epispec.report.sections.family_sentences import family_sentences
+from epispec.report.sections.family_tables import main_sheets, other_sheets
 from epispec.report.sections.leagues import leagues
 from epispec.report.sections.main_results import overall_sheets
 from epispec.report.sections.sentences import caveat, sentences
@@ -85,24 +88,26 @@ def _footer(document: Document, digest: str) -> Iterator[str]:
 
 def summary(view: View, digest: str) -> str:
     main = view.main_entries()
-    others = [entry for entry in view.entries.values() if entry not in main and not entry["layout"]]
-    left_to_report = [entry for entry in view.entries.values() if entry["layout"]]
-    sheets = list(overall_sheets(view))
+    others = [entry for entry in view.lone_entries if entry not in main and not entry["layout"]]
+    left_to_report = [view.title(entry) for entry in view.lone_entries if entry["layout"]]
+    findings = [(view.family_title(family), family_sentences(view, family)) for family in view.families]
+    findings += [(view.title(entry), sentences(view, entry, main=entry in main)) for entry in main + others]
+    sheets = [*overall_sheets(view), *(sheet for family in view.families for sheet in main_sheets(view, family))]
+    other_families = [family for family in view.families if not lead_lines(view, family)]
     for league in leagues(view)[:_MOST_LEAGUES]:
         sheets += league_sheets(view, league, _ROOM)
     if sheets:
-        left_to_report += others
+        left_to_report += [*map(view.title, others), *map(view.family_title, other_families)]
     else:
         sheets = [sheet for entry in others for sheet in entry_sheets(view, entry)]
+        sheets += [sheet for family in other_families for sheet in other_sheets(view, family)]
 
     lines = [f"## {escaped(view.document['title'])}\n", f"{escaped(headline(view))}\n", *_warnings(view)]
     for sheet in sheets[:_MOST_TABLES]:
         lines += _table(sheet)
-    for entry in main + others:
-        if said := sentences(view, entry, main=entry in main):
-            lines.append(f"- **{escaped(view.title(entry))}.** {escaped(said)}")
+    lines += [f"- **{escaped(title)}.** {escaped(said)}" for title, said in findings if said]
     lines += ["", *_cautions(view)]
     if left_to_report:
-        lines.append(f"The report also has: {escaped(', '.join(map(view.title, left_to_report)))}.\n")
+        lines.append(f"The report also has: {escaped(', '.join(left_to_report))}.\n")
     lines += _footer(view.document, digest)
     return re.sub(r"\n{3,}", "\n\n", "\n".join(lines)) + "\n"

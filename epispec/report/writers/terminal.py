@@ -8,6 +8,9 @@ from rich.table import Table
 from rich.text import Text
 
 from epispec.common.text import plural, printable
+from epispec.report.sections.family_lines import lead_lines
+from epispec.report.sections.family_sentences import family_sentences
+from epispec.report.sections.family_tables import main_sheets
 from epispec.report.sections.leagues import leagues
 from epispec.report.sections.sentences import lead_measure
 from epispec.report.sections.warnings import listed_warnings
@@ -18,6 +21,7 @@ from epispec.report.view import View, is_difference, joined, name_of
 from epispec.results.document import Row, StoredEntry
 
 _MOST_ROWS = 14
+_MOST_OF_A_FAMILY = 20
 _MOST_NOTES = 6
 _MOST_BY_YEAR = 2
 _ROOM = Room(lines=_MOST_ROWS, years=4, years_with_limits=1)
@@ -37,7 +41,9 @@ def _lead_rows(view: View) -> list[Row]:
     for entry in view.main_entries():
         measures = _lead_measures(entry)
         rows += [row for row in view.rows(entry) if row["measure"] in measures and view.is_main(row)]
-    return rows or [row for row in view.document["results"] if row["estimate"] is not None]
+    if rows or any(lead_lines(view, family) for family in view.families):
+        return rows
+    return [row for row in view.document["results"] if row["estimate"] is not None]
 
 
 def _plain(text: str, style: str = "") -> Text:
@@ -101,7 +107,8 @@ def _show_sheet(sheet: Sheet, console: Console) -> None:
     for line in sheet.lines:
         if line.style == "heading":
             # No cell can span a table here, so it stands under the names.
-            table.add_row("", _plain(line.cells[0].text, "bold"))
+            ranks = [""] if sheet.heads[1].kind == "key" else []
+            table.add_row(*ranks, _plain(line.cells[0].text, "bold"))
         else:
             table.add_row(*map(_sheet_cell, line.cells))
     console.print()
@@ -130,6 +137,14 @@ def _show_estimates(view: View, console: Console) -> None:
         console.print(_plain(f"... and {plural(len(sheets) - _MOST_BY_YEAR, 'more table')}."))
 
 
+def _show_families(view: View, console: Console) -> None:
+    for family in view.families:
+        for sheet in main_sheets(view, family, room=_MOST_OF_A_FAMILY):
+            _show_sheet(sheet, console)
+        if said := family_sentences(view, family):
+            console.print(_plain(said), soft_wrap=True)
+
+
 def show_warnings(view: View, console: Console) -> None:
     for warning in listed_warnings(view):
         lead = _plain(f"Warning {warning['mark']} ({warning['code']}):", "bold" if warning["accepted"] else "bold red")
@@ -143,6 +158,7 @@ def show(view: View, console: Console) -> None:
     console.print(_plain(document["title"], "bold"))
     show_warnings(view, console)
     _show_estimates(view, console)
+    _show_families(view, console)
     if document["dag"]:
         console.print(_plain(document["dag"]["verdict"]), soft_wrap=True)
     notes = view.warnings.info(document["notes"])
