@@ -50,7 +50,6 @@ def _member(step: Step, spec: Spec) -> StoredMember:
         "exposure": member.exposure,
         "outcome": member.outcome,
         "label": " and ".join(labels),
-        "per": exposure.dose.per if exposure and exposure.dose else None,
     }
 
 

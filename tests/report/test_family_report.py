@@ -126,3 +126,17 @@ def test_a_small_count_withholds_its_exposure_and_the_adjusted_p_values(bench):
 def test_under_rounding_the_table_is_made_of_rounded_counts(bench):
     _, lines = table(dinner(bench, CRUDE, top=ILL + "disclosure: {rounding: 5}\n"))
     assert [lines["Egg"][i] for i in (0, 2, 6)] == ["40/60", "10/65", "80"]
+
+
+def test_members_that_lose_many_rows_share_one_warning(bench):
+    people = "ill,a,b,n\nyes,,1,20\nyes,1,,30\nyes,0,0,20\nyes,1,1,20\nno,1,0,40\nno,0,1,40"
+    listed = "{method: crude, exposures: {column: [a, b], reference: 0}}"
+    study = bench.run(f"{ILL}measures: [{listed}]", people, "count: n")
+    [warning] = report_page(View(study.document))["warnings"]
+    assert warning["concerns"].startswith("It concerns “Crude”. The details are those of “Crude: a”")
+    assert "missing b" in study.row("crude_b", "risk_ratio")["notes"][-1]["message"]
+
+
+def test_the_other_results_are_on_the_page(bench):
+    [details] = report_page(View(dinner(bench, CRUDE).document))["sections"]["details"]
+    assert [(one["title"], len(one["content"])) for one in details["subsections"]] == [("Crude", 1)]

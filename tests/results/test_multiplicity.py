@@ -72,6 +72,6 @@ def test_the_files_hold_both_and_can_be_written_again_and_verified(bench):
         assert epispec("run", spec, "--out", bench.folder, "--format", "json,csv").exit_code == 0
     assert "unadjusted_p_value" in (bench.folder / "study/results.csv").read_text("utf-8").splitlines()[0]
     stored = bench.folder / "study/results.json"
-    assert epispec("verify", spec, stored).exit_code == 0
+    assert epispec("verify", spec, "--against", stored).exit_code == 0
     stored.write_text(stored.read_text("utf-8").replace('"unadjusted_p_value": 0.68', '"unadjusted_p_value": 0.5'))
-    assert "unadjusted_p_value" in epispec("verify", spec, stored).output
+    assert "unadjusted_p_value" in epispec("verify", spec, "--against", stored).output

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from epispec.common.text import capital, number_label
+from epispec.common.text import capital
 from epispec.core.cells import NOBODYS_LEVEL
 from epispec.report.sections.sentences import lead_measure
 from epispec.report.view import View, grouped, is_test, joined, name_of
@@ -43,8 +43,6 @@ def usual_comparison(rows: Sequence[Row]) -> tuple[str | None, str | None]:
 def _label(view: View, member: StoredMember, row: Row, is_usual: bool) -> str:
     entry = view.entry(row)
     name = view.exposure_label(entry) if member["exposure"] else entry["outcome"]
-    if member["exposure"] and member["per"] is not None:
-        name += f", per {number_label(member['per'])}"
     term = view.label(row["term"]) if row["term"] else ""
     detail = joined("" if is_usual else view.comparison(row), name_of(row["stratum"]), term)
     return joined(capital(name), detail, by=": ")
@@ -59,7 +57,9 @@ def lines_of(view: View, family: StoredFamily, rows: Sequence[Row]) -> list[Fami
         member, entry = members[row["id"]], view.entry(row)
         group = ", ".join(f"{view.label(name)} {label}" for name, label in (row["by"] or {}).items())
         outcome = entry["outcome"] if member["exposure"] and member["outcome"] else ""
-        is_usual = row["level"] in (usual[0], NOBODYS_LEVEL) and row["reference"] == usual[1]
+        is_usual = (
+            row["level"] is not None and row["level"] in (usual[0], NOBODYS_LEVEL) and row["reference"] == usual[1]
+        )
         lines.append(FamilyLine(capital(joined(outcome, group)), _label(view, member, row, is_usual), row))
     return [line for alike in grouped(lines, lambda line: line.heading).values() for line in alike]
 

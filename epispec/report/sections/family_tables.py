@@ -24,6 +24,7 @@ from epispec.report.sheet import P_VALUE_HEAD, Cell, Head, Sheet, p_cell, with_c
 from epispec.report.view import WITHHELD, View, distinct, grouped, has_note, is_test, is_withheld, joined, name_of
 from epispec.results.document import Row, StoredEntry, StoredFamily, StoredNote
 from epispec.results.multiplicity import in_words
+from epispec.results.warnings import OF_OWN_COLUMNS
 
 MOST_LINES = 150
 _OWN_ROWS = "Rows with a missing value are left out of this line, but not of the others. results.csv says how many."
@@ -35,19 +36,22 @@ class _Column:
     cell: Callable[[Row], Cell | str]
 
 
-def _with_shared_notes(row: Row) -> Row:
-    """Notes that differ only in the member's name become one, and the caption tells of adjusted p-values."""
-    notes: list[StoredNote] = [
-        {**note, "message": _OWN_ROWS} if note["code"] == "rows_left_out" else note
-        for note in row["notes"]
-        if note["code"] != "p_adjusted"
-    ]
-    return {**row, "notes": notes}
+def _shared(view: View, note: StoredNote, entry: str) -> StoredNote:
+    if note["code"] == "rows_left_out":
+        return {**note, "message": _OWN_ROWS}
+    if note["code"] in OF_OWN_COLUMNS and (warning := view.warnings.of_note(note, entry)):
+        return {**note, "message": warning.message}
+    return note
+
+
+def _with_shared_notes(view: View, row: Row) -> Row:
+    """Notes that differ only in the member's columns become one, and the caption tells of adjusted p-values."""
+    return {**row, "notes": [_shared(view, note, row["id"]) for note in row["notes"] if note["code"] != "p_adjusted"]}
 
 
 def _estimate(view: View, sheet: Sheet, confidence: str, heading: str, row: Row) -> Cell:
     """`heading` is its column's. A row in another unit says so itself."""
-    cell = sheet.estimate(view, _with_shared_notes(row), confidence)
+    cell = sheet.estimate(view, _with_shared_notes(view, row), confidence)
     if view.heading(view.measure(row)) != heading:
         cell.below = joined(view.unit(view.measure(row)), cell.below)
     return cell
@@ -248,7 +252,7 @@ def _other_cell(view: View, sheet: Sheet, confidence: str, heading: str, row: Ro
         return Cell()
     if is_test(row):
         text = WITHHELD if is_withheld(row) else _p_text(row) or numbers.NONE
-        return Cell(text, below=view.sidedness(row), marks=sheet.marks(view, [_with_shared_notes(row)]))
+        return Cell(text, below=view.sidedness(row), marks=sheet.marks(view, [_with_shared_notes(view, row)]))
     cell = _estimate(view, sheet, confidence, heading, row)
     if _test_of(row) not in said:
         cell.below = joined(cell.below, _p_text(row), view.sidedness(row), by="; ")
