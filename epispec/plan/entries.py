@@ -14,6 +14,7 @@ from epispec.estimators.interface import Description, Entry, Estimator, Needs, o
 from epispec.plan.exposure_ties import refuse_held_ties
 from epispec.plan.families import without_own_terms
 from epispec.plan.intervals import choose_intervals
+from epispec.plan.midpoints import at_midpoints, with_midpoints_said
 from epispec.plan.sampling import refuse_unhonoured, sampling_of
 from epispec.plan.steps import Step
 from epispec.spec.dose import refuse_categories
@@ -245,10 +246,13 @@ def make_step(spec: Spec, request: Request, estimator: Estimator, from_dag: From
     if needs.covariates or (tabulation.dose and not followed):
         covariates = dict.fromkeys(filter(None, [tabulation.dose, *needs.covariates]))
         tabulation = replace(tabulation, covariates=tuple(covariates), recomputed=tuple(needs.recomputed))
+    midpoints = () if followed else at_midpoints(spec, entry, estimator, tabulation.covariates)
+    if midpoints:
+        tabulation = replace(tabulation, midpoints=midpoints)
     if needs.timing:
         tabulation = replace(tabulation, timing=needs.timing)
     _refuse_unmet_needs(spec, entry, own.outcome, needs)
-    description = _description(entry, estimator, needs)
+    description = with_midpoints_said(_description(entry, estimator, needs), spec, midpoints)
     step = Step(entry, estimator, needs, tabulation, offers, unapplied, description, member=request.member)
     refuse_held_ties(step, spec)
     return step
