@@ -8,6 +8,7 @@ from epispec.report.content import Fact, Item, Page, PageSection, bullets, parag
 from epispec.report.figures.catalogue import Figures
 from epispec.report.fitting import table_item
 from epispec.report.sections.causal import causal
+from epispec.report.sections.coefficients import coefficient_sheets
 from epispec.report.sections.counts import flow_sheet, is_all_withheld, stored_sheet
 from epispec.report.sections.declared_table import layout_sheets
 from epispec.report.sections.details import entry_sheets, is_grid
@@ -85,6 +86,12 @@ def _details(view: View, entry: StoredEntry, figures: Figures) -> Iterator[Item]
     yield from map(table_item, entry_sheets(view, entry))
     yield from _stored_tables(view, entry)
     yield from figures.of_entry(entry)
+
+
+def _family_details(view: View, family: StoredFamily) -> Iterator[Item]:
+    yield from map(table_item, other_sheets(view, family))
+    for member in family["members"]:
+        yield from map(table_item, coefficient_sheets(view, view.entries[member["id"]]))
 
 
 def _family_methods(view: View, family: StoredFamily) -> str:
@@ -186,7 +193,7 @@ def numbered(view: View, sections: dict[str, list[PageSection]], kind: str, head
 
 def _entry_sections(view: View, figures: Figures) -> Iterator[PageSection]:
     for family in view.families:
-        yield section(view.family_title(family), map(table_item, other_sheets(view, family)))
+        yield section(view.family_title(family), _family_details(view, family))
     for entry in view.lone_entries:
         if not entry["layout"]:
             yield section(view.title(entry), _details(view, entry, figures))

@@ -140,3 +140,12 @@ def test_members_that_lose_many_rows_share_one_warning(bench):
 def test_the_other_results_are_on_the_page(bench):
     [details] = report_page(View(dinner(bench, CRUDE).document))["sections"]["details"]
     assert [(one["title"], len(one["content"])) for one in details["subsections"]] == [("Crude", 1)]
+
+
+def test_coefficients_have_tables_of_their_own_and_are_no_part_of_the_family(bench):
+    model = "method: regression, measure: odds_ratio, covariates: [wine], coefficients: true, multiplicity: holm"
+    study = dinner(bench, f"{{{model}, exposures: {{column: [egg, ham], reference: no}}}}")
+    assert list(table(study)[1]) == ["Egg", "Ham"]
+    assert {"unadjusted_p_value" in row for row in study.rows if row["term"]} == {False}
+    [details] = report_page(View(study.document))["sections"]["details"]
+    assert len(details["subsections"][0]["content"]) == 2
