@@ -46,7 +46,7 @@ class Results:
         rows = flat_rows(self._rendering.document)
         names = list(rows[0]) if rows else []
         columns = {name: [row[name] for row in rows] for name in names}
-        for name in columns.keys() & set(NUMBERS):
+        for name in columns.keys() & {*NUMBERS, "unadjusted_p_value"}:
             columns[name] = [None if value is None else float(value) for value in columns[name]]
         try:
             return getattr(import_module(library), builders[library])(columns)

@@ -12,6 +12,8 @@ from epispec.stats.fourfold import Fourfold
 
 Key = tuple[str, ...]
 MISSING = ""  # The label of a missing value, where those are kept: no real label is empty.
+# The level that a listed exposure is given where everyone has its reference.
+NOBODYS_LEVEL = "any other"
 
 
 @dataclass(frozen=True, eq=False)

@@ -45,6 +45,16 @@ class Tabulation:
     sampling: Sampling | None = None
     midpoints: tuple[Word, ...] = ()
     """Those of its covariates that are bands, and are wanted as numbers."""
+    any_outcome: bool = False
+    """For the study's own, beside a list of outcomes: rows that lack this outcome stay, and its cells are not shown."""
+    within: "Tabulation | None" = None
+    """Rows that this other one leaves out for a missing value are left out here too."""
+
+    @property
+    def needed_columns(self) -> tuple[Word, ...]:
+        """Those of its own without which a row is left out, apart from a survey's."""
+        outcome = () if self.any_outcome or self.outcome.counted else self.outcome.columns
+        return (*self.label_columns, *([self.dose] if self.dose else []), *outcome, *self.covariates)
 
     @property
     def has_patterns(self) -> bool:

@@ -198,8 +198,9 @@ class Hiding:
         """The columns by which a tabulation takes fewer rows than the study has."""
         if not self._is_subset(tabulation):
             return frozenset()
-        of_study = {*self._top.label_columns, *self._top.outcome.columns}
-        own = {*tabulation.label_columns, *tabulation.outcome.columns} - of_study
+        of_study = {*self._top.label_columns, *(() if self._top.any_outcome else self._top.outcome.columns)}
+        within = tabulation.within.needed_columns if tabulation.within else ()
+        own = {*tabulation.label_columns, *tabulation.outcome.columns, *within} - of_study
         where = tabulation.where.columns if tabulation.where else ()
         return self._roots([*own, *where]) | self._incomplete(tabulation)
 
@@ -223,6 +224,12 @@ class Hiding:
         few_people = flags(np.any([part.few_people(self._threshold) for part in parts], axis=0))
         outcome = self._outcome(tabulation)
         for small, shows_in in ((few_people, subset), (any_small(parts, self._threshold), [outcome, *subset])):
+            if tabulation.exposure and self._spec.is_only_listed(tabulation.exposure):
+                # Someone may move between its levels. That leaves the totals, and the list's other exposures, alone.
+                has_room = ~any_small([part.summed(flags(True), axis=2) for part in parts], self._threshold)
+                moved = np.broadcast_to(small.any(axis=2, keepdims=True) & has_room, small.shape)
+                yield _Change(axes, moved, [self._roots([tabulation.exposure.column]), *shows_in])
+                small = small & ~moved
             hidden = self._with_partner_groups(parts, small) if cells.by else self._across_levels(small)
             # Among several small groups, a case may move from one to another, which leaves their sum as it is.
             alone = exposed_lines(parts, hidden, 0, self._threshold) if cells.by else flags(True)

@@ -60,7 +60,7 @@ def meaning(plan: Plan) -> Meaning:
         "standards": {str(name): _standard(spec.standards[name]) for name in sorted(spec.standards)},
         "confidence": spec.confidence,
         "per": _json_value(spec.per),
-        "measures": {step.entry.id: _entry(step, spec) for step in steps},
+        "measures": {step.entry.id: _entry(step, spec) | _membership(step, plan) for step in steps},
         "checks": sorted(json.dumps(_check(check), sort_keys=True, ensure_ascii=False) for check in spec.checks),
         "disclosure": spec.disclosure and _disclosure(spec.disclosure),
         "dag": spec.dag and _dag(spec.dag),
@@ -299,6 +299,20 @@ def _entry(step: Step, spec: Spec) -> Meaning:
     if intervals := _intervals(step):
         keys["interval"] = intervals
     return keys | _options(step)
+
+
+def _membership(step: Step, plan: Plan) -> Meaning:
+    """Only what makes a family's member differ from the same entry written out."""
+    keys: Meaning = {}
+    if step.member and step.member.family.multiplicity:
+        keys["multiplicity"] = str(step.member.family.multiplicity)
+        if step.is_listed:
+            fellows = [one for one in plan.steps if one.member and one.member.family == step.member.family]
+            # The first id stands for the family, as the others all name it too.
+            keys["adjusted_with"] = min(one.entry.id for one in fellows)
+    if step.is_listed and plan.own and not set(plan.own.needed_columns) <= set(step.tabulation.needed_columns):
+        keys["rows"] = "known for its own variables"
+    return keys
 
 
 def _intervals(step: Step) -> Meaning:

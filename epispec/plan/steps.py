@@ -9,7 +9,7 @@ from epispec.core.measures import MEASURES, NUMBER_NEEDED, Measure
 from epispec.core.notes import Note
 from epispec.data.needs import Banded, Tabulation, Wanted
 from epispec.estimators.interface import Description, Entry, Estimator, Needs, Offers
-from epispec.spec.model import FROM_DAG, Spec
+from epispec.spec.model import FROM_DAG, Family, Member, Spec
 from epispec.spec.nodes import Word
 
 # The scan sums by all these variables at once. With more, it might give back nearly a row for each person.
@@ -36,6 +36,12 @@ class Step:
     """Those of `notes` that concern a whole model, and so its covariates' coefficients too."""
     verdicts: Mapping[str, Note] = field(default_factory=dict)
     """For each variable in a table of coefficients, what its lines can be taken for."""
+    member: Member | None = None
+
+    @property
+    def is_listed(self) -> bool:
+        """Whether it comes of `exposures` or `outcomes`."""
+        return self.member is not None and self.member.is_listed
 
     @property
     def measures(self) -> dict[str, str | None]:
@@ -67,6 +73,14 @@ class Step:
         return self.description.defines.get(name) or self.estimator.defines.get(name) or MEASURES[name]
 
 
+def families_of(steps: Sequence[Step]) -> dict[Family, list[Step]]:
+    families: dict[Family, list[Step]] = {}
+    for step in steps:
+        if step.member:
+            families.setdefault(step.member.family, []).append(step)
+    return families
+
+
 @dataclass(frozen=True, eq=False)
 class Plan:
     spec: Spec
@@ -79,10 +93,12 @@ class Plan:
     """For each of the diagram's variables that from_dag adjusts for, the variables that cut or recode it."""
     registered: "Plan | None" = None
     """Where from_dag chose among bandings: the plan with the first of each, which gives the fingerprint."""
+    own: Tabulation | None = None
+    """Where `top` leaves out columns that a family's members do not use: the spec's own tabulation, with them."""
 
     @property
     def tabulations(self) -> list[Tabulation]:
-        found = [self.top] if self.top else []
+        found = [one for one in (self.top, self.own) if one]
         for step in self.steps:
             found += [step.tabulation, *step.profiles]
         return list(dict.fromkeys(found))

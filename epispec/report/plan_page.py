@@ -9,6 +9,7 @@ from epispec.report.fitting import table_item
 from epispec.report.page import methods, numbered, own_sections, provenance, section
 from epispec.report.sections.causal import causal
 from epispec.report.sections.coefficients import coefficient_shell
+from epispec.report.sections.family_shell import family_shell
 from epispec.report.sheet import Cell, Head, Sheet, with_confidence
 from epispec.report.view import View, distinct
 from epispec.results.document import StoredEntry, StoredLayout
@@ -110,8 +111,10 @@ def _shells(view: View) -> Iterator[Item]:
         return
     yield paragraph("The report will fill in these tables. No data was read to make them.")
     yield table_item(_flow_shell(view))
-    yield table_item(_counts_shell(view, entries[0]))
-    for entry in entries:
+    if view.lone_entries:
+        yield table_item(_counts_shell(view, view.lone_entries[0]))
+    yield from (table_item(family_shell(view, family)) for family in view.families)
+    for entry in view.lone_entries:
         layout = entry["layout"]
         yield table_item(_layout_shell(view, entry, layout) if layout else _estimates_shell(view, entry))
         yield from map(table_item, coefficient_shell(view, entry, _GAP))

@@ -11,7 +11,16 @@ from epispec.common.text import capital, listing, number_label
 from epispec.core.notes import ESTIMATE_DIGITS, FEW_DIGITS
 from epispec.report import numbers
 from epispec.report.numbers import number
-from epispec.results.document import Bound, Document, Row, StoredEntry, StoredKey, StoredMeasure, StoredTable
+from epispec.results.document import (
+    Bound,
+    Document,
+    Row,
+    StoredEntry,
+    StoredFamily,
+    StoredKey,
+    StoredMeasure,
+    StoredTable,
+)
 from epispec.results.warnings import Warnings
 
 WITHHELD = "withheld"
@@ -89,9 +98,9 @@ def _place(row: Row) -> object:
     return row["level"], row["stratum"], row["by"], row["term"]
 
 
-def _titles(entries: Sequence[StoredEntry]) -> dict[str, str]:
+def _titles(entries: Sequence[StoredEntry], families: Sequence[StoredFamily]) -> dict[str, str]:
     """By id. Entries that share a title are told apart by the ids that the author gave them."""
-    given = [entry["title"] for entry in entries]
+    given = [entry["title"] for entry in entries] + [family["title"] for family in families]
     titles = {}
     for entry in entries:
         needs_id = given.count(entry["title"]) > 1 and entry["id"] != entry["method"]
@@ -105,7 +114,13 @@ class View:
         self.document = document
         self.warnings = warnings or Warnings(document)
         self.entries = {entry["id"]: entry for entry in document["entries"]}
-        self._titles = _titles(list(self.entries.values()))
+        self.families = document.get("families", [])
+        members = {member["id"]: (family, member) for family in self.families for member in family["members"]}
+        self.lone_entries = [entry for entry in self.entries.values() if entry["id"] not in members]
+        """Those that are in no family. The members of a family are shown together."""
+        self._titles = _titles(self.lone_entries, self.families)
+        for name, (family, member) in members.items():
+            self._titles[name] = f"{self.family_title(family)}: {member['label']}"
         self._rows: dict[str, list[Row]] = {name: [] for name in self.entries}
         apart = grouped(document["results"], self.is_covariate)
         for row in apart.get(False, ()):
@@ -153,9 +168,10 @@ class View:
                 return table
         return None
 
-    def main_entries(self) -> list[StoredEntry]:
-        """Unadjusted ones first, so that crude stands beside adjusted."""
-        main = [entry for entry in self.entries.values() if any(one["main"] for one in entry["measures"].values())]
+    def main_entries(self, with_members: bool = False) -> list[StoredEntry]:
+        """Unadjusted ones first, so that crude stands beside adjusted. Members of families only on request."""
+        entries = self.entries.values() if with_members else self.lone_entries
+        main = [entry for entry in entries if any(one["main"] for one in entry["measures"].values())]
         return sorted(main, key=lambda entry: bool(entry["adjusted_for"]))
 
     def is_screened(self) -> bool:
@@ -190,6 +206,21 @@ class View:
 
     def title(self, entry: StoredEntry) -> str:
         return self._titles[entry["id"]]
+
+    def family_title(self, family: StoredFamily) -> str:
+        given = [entry["title"] for entry in self.lone_entries] + [one["title"] for one in self.families]
+        needs_id = (
+            given.count(family["title"]) > 1 and family["id"] != self.entries[family["members"][0]["id"]]["method"]
+        )
+        return f"{family['title']}: {family['id']}" if needs_id else family["title"]
+
+    def titles(self, ids: Iterable[str]) -> list[str]:
+        """With a family's title in place of its members', where they are all there."""
+        titles = {name: self._titles[name] for name in ids}
+        for family in self.families:
+            if all(member["id"] in titles for member in family["members"]):
+                titles |= {member["id"]: self.family_title(family) for member in family["members"]}
+        return distinct(titles.values())
 
     def label(self, column: str) -> str:
         return str(self.document["study"]["labels"].get(column, column.replace("_", " ")))

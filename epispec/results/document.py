@@ -53,6 +53,7 @@ class Row(TypedDict):
     df: float | None
     df2: float | None
     p_value: float | None
+    unadjusted_p_value: NotRequired[float | None]
     notes: list[StoredNote]
 
 
@@ -139,6 +140,21 @@ class StoredEntry(TypedDict):
     figures: list[StoredFigure]
     layout: StoredLayout | None
     coefficients: NotRequired[StoredCoefficients]
+
+
+class StoredMember(TypedDict):
+    id: str
+    exposure: str | None
+    outcome: str | None
+    label: str
+
+
+class StoredFamily(TypedDict):
+    id: str
+    title: str
+    members: list[StoredMember]
+    multiplicity: str | None
+    methods: str
 
 
 class StoredColumn(TypedDict):
@@ -247,6 +263,7 @@ class Document(TypedDict):
     study: StudyFacts
     provenance: Provenance
     entries: list[StoredEntry]
+    families: NotRequired[list[StoredFamily]]
     report: ReportOptions
     checks: list[StoredCheck]
     accept: NotRequired[dict[str, str]]

@@ -32,7 +32,7 @@ def outcome_label(outcome: Outcome) -> str:
     return outcome.column.replace("_", " ") if is_flag else _quote(outcome.event)
 
 
-def _outcome(outcome: Outcome, has_population: bool) -> str:
+def outcome_sentences(outcome: Outcome, has_population: bool) -> str:
     if has_population:
         return "Each row is one event." if outcome.count_rows else f"The events are counted in {outcome.cases}."
     if outcome.value:
@@ -114,16 +114,17 @@ def _units_of_time(spec: Spec) -> Iterator[str]:
 
 
 def _design_sentences(spec: Spec) -> Iterator[str]:
-    assert spec.data is not None and spec.outcome is not None
+    assert spec.data is not None
     yield f"This is a {spec.design} study." if spec.root.get("design") else "This is a descriptive study."
     if spec.design == "case-base":
         yield "The cases are set against a sample of the whole cohort."
         yield "Variances take the two to be separate people, which errs on the wide side."
     if spec.exposure:
         yield _exposure(spec.exposure)
-    yield _outcome(spec.outcome, spec.population is not None)
+    if spec.outcome:
+        yield outcome_sentences(spec.outcome, spec.population is not None)
     if spec.data.count:
-        each = ", each with that row’s time at risk" if spec.outcome.person_time else ""
+        each = ", each with that row’s time at risk" if next(spec.outcomes()).person_time else ""
         yield f"A row stands for the number of people in its column {spec.data.count}{each}."
     if spec.root.text_at("strata") == "from_dag":
         strata = listing(spec.strata) or "no variable"
@@ -158,6 +159,12 @@ def _study_paragraphs(spec: Spec) -> Iterator[str]:
         yield derived
     if spec.data.missing == "error":
         yield "A missing exposure, outcome, stratum or group stops the analysis."
+    elif any(request.member and request.member.is_listed for request in spec.requests):
+        yield (
+            "Rows with a missing exposure, outcome, stratum or group are left out. An analysis in a list of exposures "
+            "or outcomes loses only the rows that lack its own variables, so these analyses may describe different "
+            "people. Nothing is imputed, and nothing is added to a zero cell."
+        )
     else:
         yield (
             "Rows with a missing exposure, outcome, stratum or group are left out of every estimate, so crude and "
@@ -239,15 +246,16 @@ def _measures_by_interval(step: Step) -> dict[str, list[str]]:
     return named
 
 
-def _entry_sentences(step: Step, spec: Spec) -> Iterator[str]:
+def _entry_sentences(step: Step, spec: Spec, in_family: bool) -> Iterator[str]:
     entry = step.entry
+    listed = step.member if in_family else None
     yield step.description.methods
     if entry.where:
         yield f"It uses only the rows where {entry.where.text}."
-    if entry.exposure and entry.exposure != spec.exposure:
+    if entry.exposure and entry.exposure != spec.exposure and not (listed and listed.exposure):
         yield _exposure(entry.exposure)
-    if entry.outcome != spec.outcome:
-        yield _outcome(entry.outcome, spec.population is not None)
+    if entry.outcome != spec.outcome and not (listed and listed.outcome):
+        yield outcome_sentences(entry.outcome, spec.population is not None)
     if across := step.description.across:
         if others := [name for name in entry.by if name != across.column]:
             yield f"It is repeated for each {listing(others)}."
@@ -263,6 +271,6 @@ def _entry_sentences(step: Step, spec: Spec) -> Iterator[str]:
         yield "The number needed to treat, and its limits, are the reciprocals of the risk difference’s."
 
 
-def entry_methods(step: Step, spec: Spec) -> str:
+def entry_methods(step: Step, spec: Spec, in_family: bool = False) -> str:
     """An entry's paragraph: its method, how it differs from the study as a whole, and its intervals."""
-    return " ".join(_entry_sentences(step, spec))
+    return " ".join(_entry_sentences(step, spec, in_family))

@@ -20,6 +20,7 @@ from epispec.results.document import (
     StoredMeasure,
     StudyFacts,
 )
+from epispec.results.families import multiplicity_sentences, stored_families
 from epispec.results.methods import entry_methods, outcome_label, study_methods
 from epispec.results.rows import stored_note, unit_of
 from epispec.spec.model import Exposure, Report, Spec
@@ -28,7 +29,7 @@ from epispec.version import __version__
 
 def outline(plan: Plan) -> Document:
     spec = plan.spec
-    return {
+    document: Document = {
         "epispec_results": FORMAT,
         "title": spec.title,
         "authors": list(spec.authors),
@@ -45,17 +46,21 @@ def outline(plan: Plan) -> Document:
         "dag": cast(DagFacts | None, plan.dag),
         "results": [],
     }
+    if families := stored_families(plan):
+        document["families"] = families
+    return document
 
 
 def _study(plan: Plan) -> StudyFacts:
     spec = plan.spec
+    outcome = plan.top.outcome if plan.top else None
     columns = set(spec.variables)
     for tabulation in plan.tabulations:
         columns.update(tabulation.label_columns)
     return {
         "design": spec.design if spec.root.get("design") else None,
-        "counted": bool(spec.outcome and spec.outcome.counted) or bool(spec.data and spec.data.count),
-        "time_unit": spec.outcome.time_unit if spec.outcome else None,
+        "counted": bool(outcome and outcome.counted) or bool(spec.data and spec.data.count),
+        "time_unit": outcome.time_unit if outcome else None,
         "eligibility": list(spec.eligibility),
         "labels": {name: spec.label_of(name) for name in sorted(columns)},
         "units": {name: variable.unit for name, variable in sorted(spec.variables.items()) if variable.unit},
@@ -89,6 +94,7 @@ def _entry(step: Step, spec: Spec) -> StoredEntry:
     across = description.across.column if description.across else None
     # A table with a column for each level has only one where the exposure is a number.
     describes_all = description.layout is not None and step.tabulation.dose is not None
+    adjusted = multiplicity_sentences(step, "all the entry’s analyses" if step.is_listed else "the exposure")
     stored: StoredEntry = {
         "id": entry.id,
         "method": entry.method,
@@ -106,7 +112,7 @@ def _entry(step: Step, spec: Spec) -> StoredEntry:
         "per_stratum": description.per_stratum,
         "audit": None if step.audit is None else [stored_note(note) for note in step.audit],
         "measures": {name: _measure(step, name, interval) for name, interval in step.measures.items()},
-        "methods": entry_methods(step, spec),
+        "methods": " ".join([entry_methods(step, spec), *adjusted]),
         "figures": [_figure(figure) for figure in description.figures],
         "layout": _layout(description.layout) if description.layout else None,
     }

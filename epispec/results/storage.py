@@ -72,6 +72,9 @@ def flat_rows(document: Document) -> list[dict[str, Any]]:
     rows = document["results"]
     variables = _key_variables(rows)
     flat = [_flat_row(row, variables) for row in rows]
+    if any("unadjusted_p_value" in row for row in rows):
+        for row, own in zip(rows, flat, strict=True):
+            own["unadjusted_p_value"] = row.get("unadjusted_p_value")
     # The results of 0.1.0 keep their columns, so that the file beside them is still known to be theirs.
     if "accept" in document:
         warnings = Warnings(document)

@@ -14,6 +14,8 @@ from epispec.results.rows import stored_note
 
 # Beyond so many warnings of one code, the rest count as variants of the last.
 _MOST_OF_A_CODE = 8
+# These name the columns that are missing, so each member of a family words them differently. They are said once.
+OF_OWN_COLUMNS = ("cases_left_out", "many_missing")
 _SENTENCE_END = re.compile(r"(?<=\.) ")
 
 
@@ -51,6 +53,11 @@ class Warnings:
         """`of_plan` has more notes by the entry's id, for a document that has no rows to carry them."""
         self._reasons = document.get("accept", {})
         self._unadjusted = {entry["id"] for entry in document["entries"] if not entry["adjusted_for"]}
+        self._families = {
+            member["id"]: family["members"][0]["id"]
+            for family in document.get("families", [])
+            for member in family["members"]
+        }
         self._by_opening: dict[tuple[str, str], StudyWarning] = {}
         self._by_message: dict[tuple[str, str], StudyWarning] = {}
         self._last: dict[str, StudyWarning] = {}
@@ -89,16 +96,19 @@ class Warnings:
                 continue
             key = note["code"], note["message"]
             if key not in self._by_message:
-                self._by_message[key] = self._warning_for(*key, is_general=entry is None)
+                self._by_message[key] = self._warning_for(*key, entry)
                 self._by_message[key].messages[note["message"]] = row
             if entry is not None:
                 self._by_message[key].entries[entry] = None
             if row is not None:
                 self._by_message[key].groups[tuple((row["by"] or {}).values())] = None
 
-    def _warning_for(self, code: str, message: str, is_general: bool) -> StudyWarning:
+    def _warning_for(self, code: str, message: str, entry: str | None) -> StudyWarning:
+        is_general = entry is None
         # A warning about the run has no table in which its own part could be shown, so it is said whole.
         opening = message if is_general else _SENTENCE_END.split(message)[0]
+        if code in OF_OWN_COLUMNS and entry in self._families:
+            opening = self._families[entry]
         if (code, opening) in self._by_opening:
             return self._by_opening[code, opening]
         if self._of_code[code] >= _MOST_OF_A_CODE:

@@ -365,6 +365,35 @@ class Report:
 
 
 @dataclass(frozen=True)
+class Family:
+    """An entry with `exposures`, `outcomes` or `multiplicity`."""
+
+    id: Word
+    place: Place
+    """It tells apart two families that were given no id."""
+    multiplicity: Word | None = None
+
+
+@dataclass(frozen=True)
+class Member:
+    """One analysis of a family, with the names of its items in the lists."""
+
+    family: Family
+    exposure: Word | None = None
+    outcome: Word | None = None
+
+    @property
+    def is_listed(self) -> bool:
+        """False for the one member of an entry that has `multiplicity` and no list."""
+        return self.exposure is not None or self.outcome is not None
+
+    @property
+    def id(self) -> Word:
+        parts = [part for part in (self.family.id, self.exposure, self.outcome) if part is not None]
+        return Word("_".join(parts), parts[-1].place)
+
+
+@dataclass(frozen=True)
 class Request:
     """An item of `measures` as written. None means that the spec's own value applies."""
 
@@ -376,6 +405,11 @@ class Request:
     exposure: Exposure | None
     outcome: Outcome | None
     sampling: Sampling | None = None
+    member: Member | None = None
+
+    @property
+    def id(self) -> Word:
+        return self.node.word_at("id") or self.method
 
 
 @dataclass(frozen=True)
@@ -494,6 +528,11 @@ class Spec:
 
     def exposures(self) -> Iterator[Exposure]:
         return (one for one in (self.exposure, *(request.exposure for request in self.requests)) if one)
+
+    def is_only_listed(self, exposure: Exposure) -> bool:
+        """Whether it is among some entry's `exposures`, and nowhere else."""
+        uses = [request.member for request in self.requests if request.exposure == exposure]
+        return exposure != self.exposure and bool(uses) and all(member and member.exposure for member in uses)
 
     def samplings(self) -> Iterator[Sampling]:
         return (one for one in (self.sampling, *(request.sampling for request in self.requests)) if one)

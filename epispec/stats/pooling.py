@@ -5,6 +5,12 @@ import numpy as np
 from epispec.stats.arrays import Array, Mask, floats, quiet, total
 from epispec.stats.fourfold import Fourfold
 
+ADJUSTMENTS = {
+    "holm": "Holm’s method",
+    "bonferroni": "Bonferroni’s method",
+    "fdr": "Benjamini and Hochberg’s method, which controls the false discovery rate",
+}
+
 
 @quiet
 def weighted_mean(effect: Array, se: Array, weight: Array) -> tuple[Array, Array, Mask]:
@@ -35,12 +41,16 @@ def trend_z(cases: Array, size: Array, scores: Array, timed: bool) -> Array:
 
 @quiet
 def adjusted_p_values(p_values: Array, method: str) -> Array:
-    """Holm's or Bonferroni's, within each row. A NaN is no test."""
+    """By one of ADJUSTMENTS, within each row. A NaN is no test."""
     tests = (~np.isnan(p_values)).sum(axis=1, keepdims=True)
     if method == "bonferroni":
         return floats(np.minimum(p_values * tests, 1.0))
     order = np.argsort(p_values, axis=1)
-    stepped = np.take_along_axis(p_values, order, axis=1) * (tests - np.arange(p_values.shape[1]))
+    rising, below = np.take_along_axis(p_values, order, axis=1), np.arange(p_values.shape[1])
+    if method == "fdr":
+        stepped = np.fmin.accumulate((rising * tests / (below + 1))[:, ::-1], axis=1)[:, ::-1]
+    else:
+        stepped = np.maximum.accumulate(rising * (tests - below), axis=1)
     adjusted = np.empty_like(p_values)
-    np.put_along_axis(adjusted, order, np.minimum(np.maximum.accumulate(stepped, axis=1), 1.0), axis=1)
+    np.put_along_axis(adjusted, order, np.minimum(stepped, 1.0), axis=1)
     return adjusted

@@ -87,6 +87,9 @@ def labelled(sections):
 
 # By the schema's key: the sections to start from, the place in them that holds the key, and another value for it.
 IN_THE_PLAN = {
+    "entry.exposures": ("", "measures.0", [{"column": "pipe", "reference": "no"}]),
+    "entry.outcomes": ("", "measures.0", [{"value": "weight"}]),
+    "entry.multiplicity": ("", "measures.0", "holm"),
     "design": ("", "", "cross-sectional"),
     "eligibility": ("", "", {"Adults": "age >= 18"}),
     "variables": ("", "", {"v": {"expression": "age + 1"}}),

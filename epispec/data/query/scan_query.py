@@ -128,7 +128,7 @@ class Query:
             keys.add(self.selection.fails_later)
         if self.count:
             keys.add(self.count.missing)
-        for one in (self.top, tabulation):
+        for one in (self.top, tabulation.within or tabulation, tabulation):
             keys |= self.outcomes[one.outcome].keys
             keys |= {self.keys.labels[column].alias for column in one.label_columns}
             if one.dose:
@@ -166,7 +166,8 @@ class Query:
         """Gives the index of the grouping set, the keys, and the sums."""
         keys, branches = self.aliases, []
         for index, one in enumerate(self.grouping_sets[1:], 1):
-            branches.append((sql.all_of(f"grouping({key}) = {int(key not in one)}" for key in keys), index))
+            # No set lies inside another, so its own keys tell it. Testing every key is slow with many sets.
+            branches.append((sql.all_of(f"grouping({key}) = 0" for key in sorted(one)), index))
         selected = sql.select_list([sql.case(branches, 0), *keys, *self.sums.values()])
         sets = ", ".join(f"({', '.join(sorted(one))})" for one in self.grouping_sets)
         rows = self.variables.rows(selected)

@@ -7,6 +7,7 @@ import numpy as np
 
 from epispec import limits
 from epispec.common.text import listing, plural, quoted
+from epispec.core.cells import NOBODYS_LEVEL
 from epispec.core.notes import Note
 from epispec.data import sql
 from epispec.data.engines.interface import Engine
@@ -27,6 +28,21 @@ class Levels:
     reference: int
     of_label: Index
     ordered: bool
+
+
+def _with_an_empty_level(exposure: Exposure, labels: Labels) -> Levels | None:
+    """For a listed exposure that nobody had, or everybody: it gets no estimate, and does not stop the others.
+
+    None if its one value is not among the levels that the spec lists.
+    """
+    names = [str(word) for word in exposure.levels]
+    if not names:
+        is_reference = labels.find(exposure.reference) is not None
+        names = [str(exposure.reference), NOBODYS_LEVEL if is_reference else labels.names[0]]
+    found = [i for i, name in enumerate(names) if labels.find(name) is not None]
+    if not found:
+        return None
+    return Levels(names, names.index(exposure.reference), np.array(found[:1], dtype=np.intp), bool(exposure.levels))
 
 
 class Coding:
@@ -122,6 +138,9 @@ class Coding:
         if len(labels.names) > limits.LEVELS:
             message = f"{quoted(column)} has {len(labels.names):,} values, past the limit of {limits.LEVELS} levels."
             raise SpecError.at(column.place, message, "Is it an id or a measurement? Band a number with cut.")
+        is_uniform = len(labels.names) == 1 and self._query.spec.is_only_listed(exposure)
+        if is_uniform and (levels := _with_an_empty_level(exposure, labels)):
+            return levels
         reference = self.must_find(column, exposure.reference)
         if len(labels.names) == 1:
             message = f"{quoted(column)} has no value but the reference, so there is nothing to compare."

@@ -119,17 +119,19 @@ class Tabulator:
             yield tabulation.dose, frame.flag(keys.no_dose[tabulation.dose])
         if tabulation.exposure:
             yield tabulation.exposure.column, self._coding.codes(frame, tabulation.exposure.column) < 0
-        if outcome.column:
+        if outcome.column and not tabulation.any_outcome:
             yield outcome.column, self._coding.codes(frame, outcome.column) < 0
             if outcome.person_time:
                 yield outcome.person_time, frame.flag(parts.amounts["person_time"].missing)
-        if outcome.value:
+        if outcome.value and not tabulation.any_outcome:
             yield outcome.value, np.isnan(frame.numbers(parts.scale))
         strata = () if tabulation.profile else tabulation.strata
         for column in (*strata, *tabulation.by):
             yield column, self._coding.codes(frame, column) < 0
         for i, column in enumerate(tabulation.covariates):
             yield column, frame.numbers(keys.first_missing[tabulation.covariates]) == i
+        if tabulation.within:
+            yield from self.missing(frame, tabulation.within)
 
     def analysed(self, frame: Frame) -> Mask:
         keep = frame.numbers(self._query.selection.step) == self._query.selection.last_step

@@ -6,7 +6,7 @@ import numpy as np
 from epispec.core.basis import OWN_STRATUM
 from epispec.estimators.shared import bare_rates, cell_occurrence, fourfold_effects, sampled_estimates, sampled_tables
 from epispec.plugin import Basis, Description, Entry, Estimate, Estimator, Figure, Inputs, Note, Offers, Table
-from epispec.stats.pooling import adjusted_p_values
+from epispec.stats.pooling import ADJUSTMENTS, adjusted_p_values
 
 
 class StratumSpecific(Estimator):
@@ -24,7 +24,7 @@ class StratumSpecific(Estimator):
     options = {
         "multiplicity": {
             "description": "Adjust each measure's p-values for the number of strata and levels in a group.",
-            "enum": ["holm", "bonferroni"],
+            "$ref": "#/$defs/multiplicity",
         }
     }
 
@@ -84,10 +84,7 @@ class StratumSpecific(Estimator):
 
 
 def _caution(method: str) -> str:
-    return (
-        f"The p-values are adjusted for the number of comparisons by {method.capitalize()}’s method; the "
-        "intervals are not."
-    )
+    return f"The p-values are adjusted for the number of comparisons by {ADJUSTMENTS[method]}; the intervals are not."
 
 
 def _adjusted(family: Sequence[Estimate], method: str, groups: int) -> Iterator[Estimate]:

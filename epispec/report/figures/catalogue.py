@@ -20,8 +20,9 @@ from epispec.report.figures import (
     years,
 )
 from epispec.report.figures.canvas import Drawing, styled, to_svg
+from epispec.report.sections.family_lines import lead_lines
 from epispec.report.view import View
-from epispec.results.document import DagFacts, Row, StoredEntry, StoredFigure
+from epispec.results.document import DagFacts, Row, StoredEntry, StoredFamily, StoredFigure
 
 _KINDS: dict[str, Callable[[View, StoredEntry, StoredFigure], Drawing | None]] = {
     "forest": forest.forest,
@@ -63,6 +64,10 @@ class Figures:
         for ranked, columns in groups.rankings(rows):
             yield from self._item(partial(groups.caterpillar, self._view, ranked, columns))
         yield from self._item(lambda: years.over_years(self._view, rows))
+
+    def of_family(self, family: StoredFamily) -> Iterator[FigureItem]:
+        for lines in lead_lines(self._view, family):
+            yield from self._item(partial(forest.family_forest, self._view, family, lines))
 
     def of_flow(self) -> Iterator[FigureItem]:
         return self._item(lambda: flow.flow_diagram(self._view))

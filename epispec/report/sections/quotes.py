@@ -1,13 +1,14 @@
 """Fills the references in the author's prose with the results that they name."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Literal, cast
 
 from epispec.common.text import listing
 from epispec.errors import Problem, SpecError
 from epispec.report import numbers
-from epispec.report.view import WITHHELD, View, is_test, is_withheld
-from epispec.results.document import Bound, Row, StoredProse
+from epispec.report.view import WITHHELD, View, distinct, is_test, is_withheld
+from epispec.results.document import Bound, Row, StoredMember, StoredProse
 from epispec.spec.references import BadReference, Reference, parse_reference, substitute
 
 _Quotable = Bound | Literal["interval", "p_value"]
@@ -34,7 +35,37 @@ def _is_asked_for(row: Row, which: Mapping[str, str]) -> bool:
     return all(name in which for name in row["stratum"] or ())
 
 
+def _members(view: View, name: str) -> list[StoredMember]:
+    return [member for family in view.families if family["id"] == name for member in family["members"]]
+
+
+def _of_member(view: View, reference: Reference) -> Reference:
+    """A reference to a family picks its member by `exposure` and `outcome`."""
+    picked = {role: label for role, label in reference.which.items() if role in ("exposure", "outcome")}
+    members = _members(view, reference.id)
+    found = [member for member in members if picked.items() <= member.items()]
+    if len(found) != 1:
+        names = ({"exposure": member["exposure"], "outcome": member["outcome"]} for member in found or members)
+        choices = (", ".join(f"{role}={name}" for role, name in own.items() if name) for own in names)
+        fix = f"After the measure, write one of: {listing((f'[{one}]' for one in choices), 'or', most=6)}."
+        raise BadReference(f"fits {len(found):,} analyses" if found else "fits no analysis", fix)
+    which = {key: label for key, label in reference.which.items() if key not in picked}
+    if reference.measure not in view.entries[found[0]["id"]]["measures"]:
+        raise BadReference(f"names no measure of {found[0]['id']}", "")
+    return replace(reference, id=found[0]["id"], which=which)
+
+
+def _measures_by_id(view: View) -> dict[str, list[str]]:
+    measures = {}
+    for family in view.families:
+        entries = [view.entries[member["id"]] for member in _members(view, family["id"])]
+        measures[family["id"]] = distinct(name for entry in entries for name in entry["measures"])
+    return measures | {name: list(entry["measures"]) for name, entry in view.entries.items()}
+
+
 def _row(view: View, reference: Reference) -> Row:
+    if reference.id not in view.entries:
+        reference = _of_member(view, reference)
     entry = view.entries[reference.id]
     exposure = entry["exposure"]["column"] if entry["exposure"] else None
     which = {"level" if key == exposure else key: label for key, label in reference.which.items()}
@@ -56,7 +87,7 @@ def _require(row: Row, field: _Quotable) -> None:
 
 
 def _quote(view: View, text: str) -> str:
-    reference = parse_reference(text, {name: entry["measures"] for name, entry in view.entries.items()})
+    reference = parse_reference(text, _measures_by_id(view))
     row = _row(view, reference)
     if is_withheld(row):
         return f"({WITHHELD})"

@@ -297,13 +297,16 @@ def sentences(view: View, entry: StoredEntry, main: bool) -> str:
 
 
 def caveat(view: View) -> str:
-    compared = [entry for entry in view.main_entries() if entry["exposure"] and entry["adjusted_for"] is not None]
+    main = view.main_entries(with_members=True)
+    compared = [entry for entry in main if entry["exposure"] and entry["adjusted_for"] is not None]
     if not compared:
         return ""
     has_intervals = any(row["interval"] for entry in compared for row in view.rows(entry))
     chance = "The intervals allow for chance alone." if has_intervals else "Nothing here allows for chance."
+    is_listed = any(family["members"][0]["exposure"] for family in view.families)
+    exposure = "its exposure" if is_listed else view.exposure_label(compared[0])
     return (
-        f"These comparisons are associations. One is an effect of {view.exposure_label(compared[0])} only if no "
+        f"These comparisons are associations. One is an effect of {exposure} only if no "
         "confounding is left beyond what it adjusts for, it adjusts for no consequence of the exposure, and neither "
         f"selection nor measurement has biased it. {chance}"
     )

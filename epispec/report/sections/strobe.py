@@ -79,7 +79,7 @@ def _left_of_estimates(main: list[StoredEntry]) -> str:
 
 
 def _results_items(view: View) -> Iterator[_StrobeItem]:
-    main = view.main_entries()
+    main = view.main_entries(with_members=True)
     variables = view.document["provenance"]["plan"].get("variables", {})
     banded = any("cut" in variable for variable in variables.values())
     measures = [measure for entry in main for measure in entry["measures"].values()]

@@ -25,7 +25,7 @@ def listed_warnings(view: View) -> list[ListedWarning]:
 def _concerns(view: View, warning: StudyWarning) -> str:
     if warning.is_general:
         return "It concerns every estimate."
-    titles = (f"“{view.title(view.entries[name])}”" for name in warning.entries)
+    titles = (f"“{title}”" for title in view.titles(warning.entries))
     return f"It concerns {joined(listing(titles, most=6), _some_groups(view, warning))}."
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from urllib.parse import quote
 
 from epispec.common.text import listing
+from epispec.report.sections.family_sentences import family_sentences
 from epispec.report.sections.sentences import sentences
 from epispec.report.view import View, distinct
 from epispec.report.writers.summary import escaped, table_line
@@ -24,6 +25,7 @@ class Listed:
         main = view.main_entries()
         candidates = [entry for entry in main if entry["adjusted_for"]] or main
         finding = sentences(view, candidates[0], main=True) if candidates else ""
+        finding = finding or next((family_sentences(view, family) for family in view.families), "")
         return cls(name, view.document["title"], finding, files, warnings=_warnings(view, strict))
 
     def link(self, file: str) -> str:

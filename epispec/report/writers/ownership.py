@@ -20,7 +20,7 @@ from epispec.results.storage import CSV_FIELDS
 _HEAD_BYTES = 2000
 _GENERATOR = b'<meta name="generator" content="epispec">'
 _SUMMARY_FOOTER = re.compile(r"Plan `[-0-9a-f]+` · results `[0-9a-f]{32}` · epispec \S+")
-_CSV_NOTES = ("notes", "note_messages", "warnings", "accepted")
+_CSV_NOTES = ("notes", "note_messages", "warnings", "accepted", "unadjusted_p_value")
 _INDEX_HEADING = ["## Studies", "", "| Spec | Study | Finding |", "|---|---|---|"]
 _PDF_OBJECTS = re.compile(rb"/Type /ObjStm[^<>]{0,200}>>\s*stream\r?\n")
 _PDF_CREATOR = b"/Creator (epispec)"

@@ -13,6 +13,7 @@ _COMPARED = (
     *("estimate", "lower", "upper", "se", "statistic", "df", "df2", "p_value"),
     *("reference", "confidence", "interval", "unit", "standard", "test"),
 )
+_ALWAYS_THERE = Row.__required_keys__
 
 Labels = tuple[tuple[str, str], ...]
 # A row and its counterpart in the other results. One of the two is None where there is no counterpart.
@@ -60,7 +61,7 @@ def moved(old: Mapping[str, Any], new: Mapping[str, Any], tolerance: float) -> l
     """The fields in which two rows differ. Those that this release does not know count if both rows have them."""
     # A figure that is zero but for rounding is judged against its own standard error.
     noise = dict.fromkeys(("estimate", "lower", "upper"), tolerance * (old["se"] or 0)) | {"statistic": tolerance}
-    unknown = [field for field in old if field not in Row.__annotations__ and field in new]
+    unknown = [field for field in old if field not in _ALWAYS_THERE and field in new]
     found = []
     for field in (*_COMPARED, *unknown):
         one, other = old[field], new[field]
