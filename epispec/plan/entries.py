@@ -12,6 +12,7 @@ from epispec.data.needs import Tabulation
 from epispec.errors import Place, SpecError
 from epispec.estimators.interface import Description, Entry, Estimator, Needs, own_ratios
 from epispec.plan.exposure_ties import refuse_held_ties
+from epispec.plan.families import without_own_terms
 from epispec.plan.intervals import choose_intervals
 from epispec.plan.midpoints import at_midpoints, with_midpoints_said
 from epispec.plan.sampling import refuse_unhonoured, sampling_of
@@ -138,7 +139,9 @@ def _resolved(spec: Spec, request: Request, estimator: Estimator, from_dag: From
     """The entry with the spec's defaults filled in, and the tabulation of its own strata and groups."""
     node = request.node
     outcome = request.outcome or spec.outcome
-    assert outcome is not None
+    if outcome is None:
+        fix = "Give it an outcome or outcomes, or give the spec an outcome."
+        raise SpecError.at(node.place, "this entry has no outcome.", fix)
     exposure = request.exposure or spec.exposure
 
     def chosen(words: tuple[Word, ...]) -> tuple[Word, ...]:
@@ -211,11 +214,18 @@ def _description(entry: Entry, estimator: Estimator, needs: Needs) -> Descriptio
         return description
     chosen = listing(description.adjusted_for or ["nothing"])
     sentence = f" What it adjusts for, {chosen}, is the smallest sufficient set of the causal diagram."
+    if is_option_chosen:
+        # A time scale, baselines or matched sets may hold more fixed than the diagram asks.
+        sufficient = entry.resolve((Word(FROM_DAG, entry.node.place),))
+        if (needs.timing or needs.matching) and set(sufficient) != set(description.adjusted_for or ()):
+            sentence = f" The smallest sufficient set of the causal diagram is {listing(sufficient) or 'empty'}."
     return replace(description, methods=description.methods + sentence)
 
 
 def make_step(spec: Spec, request: Request, estimator: Estimator, from_dag: FromDag, followed: Step | None) -> Step:
-    own, tabulation = _resolved(spec, request, estimator, from_dag)
+    if followed and spec.outcome is None:
+        request = replace(request, outcome=followed.entry.outcome)
+    own, tabulation = _resolved(spec, without_own_terms(request, estimator), estimator, from_dag)
     entry = own
     if followed:
         shared = {name: getattr(followed.entry, name) for name in ("kind", "tie_of", "sampling", *FOLLOWED)}
@@ -248,6 +258,6 @@ def make_step(spec: Spec, request: Request, estimator: Estimator, from_dag: From
         tabulation = replace(tabulation, timing=needs.timing)
     _refuse_unmet_needs(spec, entry, own.outcome, needs)
     description = with_midpoints_said(_description(entry, estimator, needs), spec, midpoints)
-    step = Step(entry, estimator, needs, tabulation, offers, unapplied, description)
+    step = Step(entry, estimator, needs, tabulation, offers, unapplied, description, member=request.member)
     refuse_held_ties(step, spec)
     return step
