@@ -10,7 +10,7 @@ from epispec.results.joins import join_sentences
 from epispec.results.population import population_sentences
 from epispec.results.reading_steps import reading_in_words, steps_in_words
 from epispec.spec.expressions import Expression
-from epispec.spec.model import YEARS_IN, Cut, Disclosure, Exposure, Outcome, Recode, Spec, TimeScale, Variable
+from epispec.spec.model import YEARS_IN, Cut, Disclosure, Exposure, FollowUp, Outcome, Recode, Spec, TimeScale, Variable
 
 _SIDES = {"two_sided": "", "greater": "one-sided lower ", "less": "one-sided upper "}
 
@@ -27,14 +27,53 @@ def outcome_label(outcome: Outcome) -> str:
     if outcome.label:
         return outcome.label
     if not outcome.column:
-        return (outcome.value or outcome.cases or outcome.rate or "the outcome").replace("_", " ")
+        return (outcome.date or outcome.value or outcome.cases or outcome.rate or "the outcome").replace("_", " ")
     is_flag = all(event.lower() in ("1", "yes", "y", "true") for event in outcome.event)
     return outcome.column.replace("_", " ") if is_flag else _quote(outcome.event)
+
+
+def _dated_outcome(outcome: Outcome) -> str:
+    text = (
+        f"A person is a case where {outcome.date} falls within follow-up, which then stops; a blank means no event. "
+        "Anyone with that date on or before entry is left out."
+    )
+    if outcome.competing_dates:
+        text += (
+            f" A date in {listing(outcome.competing_dates, 'or')} is a competing event: it too stops follow-up, or "
+            f"leaves the person out if it is on or before entry. On the same day, {outcome.date} counts."
+        )
+    return text
+
+
+def _competing_outcome(outcome: Outcome) -> str:
+    others = _quote(outcome.non_event) if outcome.non_event else "any other value"
+    return (
+        f"A person is a case where {outcome.column} is {_quote(outcome.event)}, and has a competing event where it is "
+        f"{_quote(outcome.competing)}; {others} is neither."
+    )
+
+
+def _what_competing_does(outcome: Outcome, is_timed: bool) -> str:
+    if not outcome.has_competing:
+        return ""
+    if not is_timed:
+        return " Those with a competing event count among the people who are not cases."
+    return (
+        " For rates and hazards, a competing event ends the time at risk. A survival curve takes it to rule the "
+        "event out, and not as censoring."
+    )
+
+
+def _outcome_in(spec: Spec, outcome: Outcome) -> str:
+    is_timed = bool(spec.follow_up or outcome.person_time)
+    return _outcome(outcome, spec.population is not None) + _what_competing_does(outcome, is_timed)
 
 
 def _outcome(outcome: Outcome, has_population: bool) -> str:
     if has_population:
         return "Each row is one event." if outcome.count_rows else f"The events are counted in {outcome.cases}."
+    if outcome.date:
+        return _dated_outcome(outcome)
     if outcome.value:
         unit = f", in {outcome.unit}" if outcome.unit else ""
         return f"The outcome is the value of {outcome.value}{unit}."
@@ -43,6 +82,8 @@ def _outcome(outcome: Outcome, has_population: bool) -> str:
         per = f"person-{outcome.time_unit.removesuffix('s')}" if outcome.per == 1 else per
         return f"The data are rates, with no counts: the column {outcome.rate} holds the cases per {per}."
     time = f" Time at risk, in {outcome.time_unit}, is {outcome.person_time}." if outcome.person_time else ""
+    if outcome.competing:
+        return _competing_outcome(outcome) + time
     if outcome.column:
         others = _quote(outcome.non_event) if outcome.non_event else "its other value"
         return f"A person is a case where {outcome.column} is {_quote(outcome.event)}; {others} is not.{time}"
@@ -92,7 +133,8 @@ def _variable(variable: Variable) -> str:
     if isinstance(rule, TimeScale) and rule.change:
         return _changing_variable(name, rule)
     if isinstance(rule, TimeScale):
-        return f"The time scale {name} is {_time_on(rule)}, cut at {_breaks(rule)}."
+        cut = f", cut at {_breaks(rule)}" if rule.has_bands else ""
+        return f"The time scale {name} is {_time_on(rule)}{cut}."
     if isinstance(rule, Cut):
         side = "lower" if rule.closed == "left" else "upper"
         return f"The variable {name} is {rule.column} cut at {_breaks(rule)}, each band holding its {side} limit."
@@ -119,7 +161,7 @@ def _design_sentences(spec: Spec) -> Iterator[str]:
         yield "Variances take the two to be separate people, which errs on the wide side."
     if spec.exposure:
         yield _exposure(spec.exposure)
-    yield _outcome(spec.outcome, spec.population is not None)
+    yield _outcome_in(spec, spec.outcome)
     if spec.data.count:
         each = ", each with that row’s time at risk" if spec.outcome.person_time else ""
         yield f"A row stands for the number of people in its column {spec.data.count}{each}."
@@ -130,6 +172,27 @@ def _design_sentences(spec: Spec) -> Iterator[str]:
         yield f"The strata are those of {listing(spec.strata)}."
     if spec.by:
         yield f"The analysis is repeated for each {listing(spec.by)}."
+
+
+def _follow_up_sentences(spec: Spec, follow_up: FollowUp) -> Iterator[str]:
+    last = str(follow_up.exit)
+    if end := follow_up.end:
+        last = f"the end of the study, {end.text}"
+        if follow_up.exit:
+            last = f"{follow_up.exit} or, if that is later or missing, to {last}"
+    yield f"Follow-up runs from just after {follow_up.entry} to {last}, and a year is 365.25 days."
+    if end:
+        yield "An event at the end counts; later time and events are cut off."
+    has_dates = any(outcome.date for outcome in spec.outcomes())
+    if end or has_dates:
+        yield "Those who leave without an event are censored then, and taken to be at the same risk as those who stay."
+    if not has_dates:
+        yield "An event falls at the exit."
+    scales = [scale for scale in spec.time_scales.values() if scale.has_bands]
+    if scales:
+        yield "An event on a break belongs to the band that ends there."
+    if any(not scale.change for scale in scales):
+        yield "Time and events outside the breaks of a time scale are cut off."
 
 
 def _study_paragraphs(spec: Spec) -> Iterator[str]:
@@ -143,12 +206,7 @@ def _study_paragraphs(spec: Spec) -> Iterator[str]:
         yield reading_in_words("The population", spec.population.reading, _variable)
         yield " ".join(population_sentences(spec, spec.population))
     if spec.follow_up:
-        yield (
-            f"Follow-up runs from just after {spec.follow_up.entry} to {spec.follow_up.exit}, "
-            "and a year is 365.25 days. "
-            "An event falls at the exit, so one on a break belongs to the band that ends there. "
-            "Time and events outside the breaks of a time scale are cut off."
-        )
+        yield " ".join(_follow_up_sentences(spec, spec.follow_up))
     if spec.eligibility:
         conditions = "; ".join(f"{label} ({condition.text})" for label, condition in spec.eligibility.items())
         yield f"To be eligible, a row has to meet these conditions, in order: {conditions}."
@@ -245,7 +303,10 @@ def _entry_sentences(step: Step, spec: Spec) -> Iterator[str]:
     if entry.exposure and entry.exposure != spec.exposure:
         yield _exposure(entry.exposure)
     if entry.outcome != spec.outcome:
-        yield _outcome(entry.outcome, spec.population is not None)
+        yield _outcome_in(spec, entry.outcome)
+        if spec.outcome and spec.outcome.dates and spec.outcome.dates != entry.outcome.dates:
+            dates = listing(spec.outcome.dates, "or")
+            yield f"Those whom the study leaves out, for {dates} before their follow-up began, are left out here too."
     if across := step.description.across:
         if others := [name for name in entry.by if name != across.column]:
             yield f"It is repeated for each {listing(others)}."

@@ -2,15 +2,18 @@
 
 import math
 import re
+from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import replace
+from datetime import date
 from itertools import pairwise
 from typing import NamedTuple
 
 from epispec.common.durations import YEARS, converted, time_unit
-from epispec.common.text import as_number, number_label, quoted
+from epispec.common.text import as_number, fold, number_label, quoted
 from epispec.errors import SpecError
 from epispec.spec import sections
-from epispec.spec.model import FollowUp, TimeScale, Variable
+from epispec.spec.model import FollowUp, Outcome, Spec, StudyEnd, TimeScale, Variable
 from epispec.spec.nodes import Node, Word
 
 _LONGEST = 9000  # Years.
@@ -96,7 +99,8 @@ def _scale(node: Node, name: Word, entry: Word) -> Variable:
         if origin is None or node.get("labels"):
             fix = "Add breaks. Only a scale with an origin can do without, to serve as the scale of cox."
             raise SpecError.at(node.place, f"the scale {quoted(name)} has no breaks.", fix)
-        return Variable(name, TimeScale(origin, (-math.inf, math.inf), "left", ("all",)), node.text_at("label"))
+        whole = TimeScale(origin, (-math.inf, math.inf), "left", ("all",), has_bands=False)
+        return Variable(name, whole, node.text_at("label"))
     if any(isinstance(limit.value, str) for limit in node.at("breaks").value):
         return _scale_of_durations(node, name, origin)
     cut = sections.cut(node, origin or entry, "left")
@@ -121,6 +125,20 @@ def _change(node: Node, name: Word) -> Variable:
     )
 
 
+def _end(node: Node) -> StudyEnd:
+    text = node.text.strip()
+    if (number := as_number(text)) is not None and math.isfinite(number):
+        return StudyEnd(node.word(), number)
+    if re.fullmatch("[0-9]{4}-[0-9]{2}-[0-9]{2}", text):
+        with suppress(ValueError):
+            return StudyEnd(node.word(), date.fromisoformat(text))
+    raise SpecError.at(
+        node.place,
+        f"{quoted(text)} is neither a date such as 2019-12-31, nor a number.",
+        "Write the year, month and day, however the data writes its dates. A column goes under exit.",
+    )
+
+
 def read_follow_up(node: Node) -> FollowUp:
     entry = node.at("entry").word()
     variables = []
@@ -129,5 +147,34 @@ def read_follow_up(node: Node) -> FollowUp:
     if changes := node.get("changes"):
         variables += [_change(own, name) for name, own in changes.pairs()]
     sections.refuse_repeats((variable.name for variable in variables), "Each scale and change needs its own name.")
-    sections.refuse_repeats([entry, node.at("exit").word()], "Entry and exit need different columns.")
-    return FollowUp(node.place, entry, node.at("exit").word(), tuple(variables))
+    exit, end = node.word_at("exit"), _end(node.at("end")) if node.get("end") else None
+    if exit is None and end is None:
+        fix = "Add exit, the column of each person's last date; or end, the last date of the study; or both."
+        raise SpecError.at(node.place, "follow_up does not say when it stops.", fix)
+    sections.refuse_repeats(filter(None, [entry, exit]), "Entry and exit need different columns.")
+    return FollowUp(node.place, entry, exit, tuple(variables), end)
+
+
+def refuse_misfit_of_dates(spec: Spec, outcome: Outcome) -> None:
+    if outcome.date is None or not spec.is_sound("follow_up"):
+        return
+    if spec.follow_up is None:
+        fix = "Add follow_up, with entry, and exit or end, as in follow_up: {entry: joined, end: 2019-12-31}."
+        raise SpecError.at(outcome.date.place, "an outcome that is a date needs follow_up.", fix)
+    for name in outcome.dates:
+        if fold(name) == fold(spec.follow_up.entry):
+            message = f"{quoted(name)} is the entry, so it cannot also date an event after it."
+            raise SpecError.at(name.place, message, "Name the column that has the event's own date.")
+
+
+def refuse_unbanded(spec: Spec, names: Iterable[Word]) -> None:
+    """A scale with no breaks has one value throughout, so adjusting for it would quietly do nothing."""
+    unbanded = [scale for scale, rule in spec.time_scales.items() if not rule.has_bands]
+    for name in names:
+        for scale in unbanded:
+            if fold(scale) in spec.roots(name):
+                raise SpecError.at(
+                    name.place,
+                    f"the time scale {quoted(scale)} has no breaks, so it has no bands to use here.",
+                    f"Add breaks under follow_up.scales.{scale}. Without them it serves only as the scale of cox.",
+                )

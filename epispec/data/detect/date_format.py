@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from datetime import date
 
 from epispec.common.text import quoted
 from epispec.core.notes import Note
@@ -136,7 +137,10 @@ def _survey(variables: Variables, engine: Engine, limit: int | None = None) -> _
 def _is_calendar(query: Query) -> bool:
     """Whether it matters when a date is, and not only how far from another."""
     follow_up = query.spec.follow_up
-    if follow_up is None or query.variables.dated.keys() - set(follow_up.columns):
+    if follow_up is None or (follow_up.end and isinstance(follow_up.end.value, date)):
+        return True
+    events = [name for outcome in query.outcomes for name in outcome.dates]
+    if query.variables.dated.keys() - {*follow_up.columns, *events}:
         return True
     return any(isinstance(one.rule, TimeScale) and one.rule.calendar for one in follow_up.variables)
 

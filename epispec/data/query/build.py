@@ -30,7 +30,7 @@ from epispec.data.query.watches.cautions import compile_cautions
 from epispec.data.query.watches.odd_values import watch_hidden_missing, watch_numbers
 from epispec.data.read.source import Source
 from epispec.spec.expressions import Expression
-from epispec.spec.model import Check, Recode, Spec
+from epispec.spec.model import Check, Outcome, Recode, Spec
 from epispec.spec.nodes import Word
 
 
@@ -43,7 +43,8 @@ def build_query(spec: Spec, source: Source, conventions: Conventions, wanted: Wa
     _mark_ages_and_counts(variables, spec, wanted.ages)
 
     asserted = _assertions(variables, spec.checks, "all", step=0)
-    selection = compile_selection(spec, variables)
+    wanted_outcomes = list(dict.fromkeys(one.outcome for one in tabulations))
+    selection = compile_selection(spec, variables, wanted_outcomes)
     # An eligible row is checked even if it has no follow-up.
     asserted |= _assertions(variables, spec.checks, "eligible", step=len(spec.eligibility) if selection.lexis else None)
     failing = {check: f"{test} IS NOT TRUE AND {selection.among(check)}" for check, test in asserted.items()}
@@ -53,11 +54,12 @@ def build_query(spec: Spec, source: Source, conventions: Conventions, wanted: Wa
 
     sums = Sums(variables.projection, selection.lexis)
     compiler = OutcomeCompiler(variables, sums.add, spec.data.count)
-    followed = _follow_up_sums(selection.lexis, compiler.count, sums) if selection.lexis else {}
+    followed = {}
     if selection.lexis:
+        followed = {one: _follow_up_sums(selection.lexis, one, compiler.count, sums) for one in wanted_outcomes}
         for aggregate in selection.lexis.reach_of(wanted.ages):
             sums.add(aggregate)
-    outcomes = {outcome: compiler.compile(outcome) for outcome in dict.fromkeys(one.outcome for one in tabulations)}
+    outcomes = {outcome: compiler.compile(outcome, selection.lexis) for outcome in wanted_outcomes}
     kinds = _kinds(variables, tabulations)
     keys = _keys(variables, selection, tabulations, kinds)
     bandings = {one: compile_banding(variables, one, keys.wheres, sums) for one in wanted.banded}
@@ -122,7 +124,7 @@ def _mark_ages_and_counts(variables: Variables, spec: Spec, ages: Sequence[Word]
         variables.as_count(spec.data.count, whole=True)
         amounts.append(spec.data.count)
     for outcome in spec.outcomes():
-        amounts += [name for name in outcome.columns if name != outcome.column]
+        amounts += [name for name in outcome.columns if name not in (outcome.column, *outcome.dates)]
         if outcome.counted:
             for column in outcome.columns:
                 is_whole = column not in (outcome.person_time, outcome.rate) and not outcome.fractional
@@ -135,8 +137,8 @@ def _assertions(variables: Variables, checks: Sequence[Check], among: str, step:
         return {one: variables.condition(one.every_row) for one in checks if one.every_row and one.among == among}
 
 
-def _follow_up_sums(lexis: Lexis, count: Amount | None, sums: Sums) -> dict[str, str]:
-    terms, times = lexis.terms(), ""
+def _follow_up_sums(lexis: Lexis, outcome: Outcome, count: Amount | None, sums: Sums) -> dict[str, str]:
+    terms, times = lexis.terms(outcome), ""
     if count:
         terms["people"] = f"CAST({lexis.is_first} AS INTEGER)"
         times = f" * TRY_CAST({count.value} AS HUGEINT)"
@@ -190,7 +192,9 @@ def _refuse_missing(variables: Variables, tabulations: Sequence[Tabulation], whe
             continue
         rows = wheres[one.where] if one.where else "TRUE"
         design = one.sampling.columns if one.sampling else ()
-        for column in filter(None, (one.dose, *one.label_columns, *one.outcome.columns, *one.covariates, *design)):
+        # A blank date means no event.
+        outcome = () if one.outcome.date else one.outcome.columns
+        for column in filter(None, (one.dose, *one.label_columns, *outcome, *one.covariates, *design)):
             variables.fault(
                 f"{rows} AND {variables.is_missing(column)}",
                 [],

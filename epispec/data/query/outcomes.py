@@ -7,6 +7,7 @@ from epispec.common.durations import converted
 from epispec.common.text import quoted
 from epispec.data import sql
 from epispec.data.query import exact_sums
+from epispec.data.query.lexis import Lexis
 from epispec.data.query.values.named_values import Key
 from epispec.data.query.values.value_types import NUMBER, TEXT
 from epispec.data.query.values.variables import Variables
@@ -40,6 +41,10 @@ class OutcomeSql:
     value: str = ""
     scale: str = ""
     moments: list[str] = field(default_factory=list)
+    how_ended: str = ""
+    """The key of `Ended`, for an outcome of dates, or where the study has an end."""
+    standing: str = ""
+    """The key of `Standing`, where the study's outcomes stop at different times."""
 
     @property
     def denominator_role(self) -> str:
@@ -53,7 +58,8 @@ class OutcomeSql:
     @property
     def keys(self) -> set[str]:
         event = self.event.alias if self.event else ""
-        return {event, self.scale, *(amount.missing for amount in self.amounts.values())} - {""}
+        missing = (amount.missing for amount in self.amounts.values())
+        return {event, self.scale, self.how_ended, self.standing, *missing} - {""}
 
 
 class OutcomeCompiler:
@@ -94,8 +100,10 @@ class OutcomeCompiler:
         total = exact_sums.whole_sum(term) if amount.is_whole else exact_sums.amount_sum(term)
         return replace(amount, term=term, sum=self._sum(total))
 
-    def compile(self, outcome: Outcome) -> OutcomeSql:
+    def compile(self, outcome: Outcome, lexis: Lexis | None) -> OutcomeSql:
         variables, result = self.variables, OutcomeSql()
+        if lexis:
+            result.how_ended, result.standing = lexis.endings[outcome].how, lexis.standing(outcome)
         if outcome.column:
             result.event = variables.key(outcome.column)
         if outcome.value:

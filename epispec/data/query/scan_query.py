@@ -73,8 +73,8 @@ class Query:
     count: Amount | None
     """The people that a row stands for, where the data has such a column."""
     outcomes: Mapping[Outcome, OutcomeSql]
-    followed: Mapping[str, str]
-    """The sums of follow-up, by the names of `Lexis.terms`."""
+    followed: Mapping[Outcome, Mapping[str, str]]
+    """Each outcome's sums of follow-up, by the names of `Lexis.terms`."""
     kinds: Mapping[Word, VariableKind]
     """Of each covariate, and each variable to be described."""
     keys: Keys
@@ -110,7 +110,7 @@ class Query:
         if self.count is None:
             return list(self.outcomes[self.top.outcome].amounts.values())
         # With follow-up, the count's own sum would take a row once for each of its pieces.
-        return [replace(self.count, sum=self.followed.get("people", self.count.sum))]
+        return [replace(self.count, sum=self.followed.get(self.top.outcome, {}).get("people", self.count.sum))]
 
     def amounts_of(self, tabulation: Tabulation) -> Mapping[str, Amount]:
         """By role."""

@@ -7,7 +7,7 @@ from epispec.data import sql
 from epispec.data.join.source import joined_sources
 from epispec.data.query.lexis import Lexis
 from epispec.data.query.values.variables import Variables
-from epispec.spec.model import Check, Spec
+from epispec.spec.model import Check, Outcome, Spec
 
 TOTAL_ROW = -1_000_000  # The step of a row that only adds up others.
 
@@ -57,7 +57,8 @@ class Selection:
         return f"{self.step} >= {self.first_step_of(check)}"
 
 
-def compile_selection(spec: Spec, variables: Variables) -> Selection:
+def compile_selection(spec: Spec, variables: Variables, outcomes: Sequence[Outcome]) -> Selection:
+    """The study's own outcome comes first."""
     conditions = []
     for index, expression in enumerate(spec.eligibility.values()):
         with variables.at_step(index):
@@ -65,7 +66,7 @@ def compile_selection(spec: Spec, variables: Variables) -> Selection:
     lexis = None
     if spec.follow_up:
         with variables.at_step(len(spec.eligibility)):
-            lexis = Lexis(spec.follow_up, variables)
+            lexis = Lexis(spec.follow_up, variables, outcomes)
         conditions += [gate.condition for gate in lexis.gates]
     branches: list[tuple[str, object]] = []
     if variables.conventions.total_rows:

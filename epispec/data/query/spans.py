@@ -15,7 +15,7 @@ class SpanSql:
     start: str = ""
     """Empty where everyone starts at zero."""
     is_last: str = ""
-    """1 where the outcome's column tells how the span ends, and 0 where follow-up goes on or was cut off."""
+    """1 where the outcome tells how the span ends, and 0 where follow-up goes on or was cut off."""
     unit: float = 1.0
     """The outcome's unit of time, in the unit of `start` and `stop`."""
 
@@ -43,10 +43,10 @@ def compile_span(query: Query, tabulation: Tabulation) -> SpanSql:
         (start, stop), counts = lexis.unsplit, lexis.is_first
     else:
         start, stop, counts = lexis.start, lexis.end, "TRUE"
-    origin = lexis.origin_of(timing.scale)
+    origin, stop = lexis.origin_of(timing.scale), lexis.clipped(stop, tabulation.outcome)
     return SpanSql(
         stop=define(sql.case([(counts, f"{stop} - {origin}")])),
         start=define(sql.case([(counts, f"{start} - {origin}")])),
-        is_last=define(f"CAST({stop} = {lexis.exit} AS INTEGER)"),
+        is_last=define(f"CAST({stop} = {lexis.endings[tabulation.outcome].stop} AS INTEGER)"),
         unit=lexis.year * YEARS_IN[tabulation.outcome.time_unit],
     )

@@ -10,6 +10,7 @@ from epispec.common.text import listing, plural, quoted
 from epispec.core.notes import Note
 from epispec.data import sql
 from epispec.data.engines.interface import Engine
+from epispec.data.query.endings import Ended
 from epispec.data.query.scan_query import Query
 from epispec.data.query.values.faults import first_row
 from epispec.data.query.values.named_values import Key
@@ -138,10 +139,21 @@ class Coding:
 
     def events(self, frame: Frame, outcome: Outcome) -> Mask:
         """Which of the frame's rows had the event."""
-        return self._having(frame, outcome, outcome.event)
+        return self._ending_in(frame, outcome, Ended.EVENT, outcome.event)
 
     def competing_events(self, frame: Frame, outcome: Outcome) -> Mask:
-        return self._having(frame, outcome, outcome.competing)
+        return self._ending_in(frame, outcome, Ended.COMPETING, outcome.competing)
+
+    def marked_as_events(self, frame: Frame, outcome: Outcome) -> Mask:
+        """By the outcome's column, even if that was after the end of the study."""
+        return self._having(frame, outcome, outcome.event)
+
+    def _ending_in(self, frame: Frame, outcome: Outcome, ended: Ended, values: Sequence[Word]) -> Mask:
+        how = self._query.outcomes[outcome].how_ended
+        if outcome.date:
+            return np.equal(frame.numbers(how), ended)
+        having = self._having(frame, outcome, values)
+        return having & np.not_equal(frame.numbers(how), Ended.CENSORED) if how else having
 
     def _having(self, frame: Frame, outcome: Outcome, values: Sequence[Word]) -> Mask:
         assert outcome.column is not None

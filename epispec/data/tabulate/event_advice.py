@@ -6,10 +6,11 @@ from epispec.common.text import as_number
 from epispec.data import sql
 from epispec.data.query.values.value_types import BOOLEAN, NUMBER
 from epispec.data.query.values.variables import Variables
+from epispec.data.query.watches.cautions import StrayWatch
 from epispec.data.query.watches.cut_times import Formula
 from epispec.errors import SpecError
 from epispec.spec.expressions import parse_expression
-from epispec.spec.model import Outcome
+from epispec.spec.model import Outcome, Spec
 from epispec.spec.nodes import Word
 
 
@@ -52,6 +53,18 @@ def event_by_exit(variables: Variables, outcome: Outcome, dates: Sequence[Word],
     if len(names) == 1:
         return f"{_is_event(variables, outcome)} AND ({names[0]} IS NULL OR {in_time})"
     return f"{_is_event(variables, outcome)} AND ({in_time}) IS TRUE"
+
+
+def as_dated_outcome(watch: StrayWatch, spec: Spec) -> str:
+    """A sentence to add, where the event has one date of its own, which could be the outcome itself."""
+    if watch.entry is None or not watch.strays.are_its_own or len(watch.strays.dates) > 1:
+        return ""
+    [date] = watch.strays.dates
+    needs = "" if spec.follow_up else ", with follow_up in place of person_time"
+    return (
+        f" Or, if any date in {date} is an event, write outcome: {{date: {date}}}{needs}. "
+        "That counts only events within follow-up, and stops it there; follow_up.end takes the study's last date."
+    )
 
 
 def free_at_entry(dates: Sequence[Word], entry: Word) -> str:

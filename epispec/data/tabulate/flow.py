@@ -95,17 +95,21 @@ class Flow:
         query, frame = self._query, self._frame
         if query.selection.lexis is None or query.spec.follow_up is None:
             return
+        if query.selection.lexis.misfit_of_end:
+            raise query.selection.lexis.misfit_of_end
         for i, gate in enumerate(query.selection.lexis.gates, len(query.spec.eligibility)):
             failing = self._stage // 2 == i
             is_cut = False
             if gate is query.selection.lexis.gates[-1]:
                 # The breaks also cut time and events off people who stay.
                 self._amounts = self._tabulator.amounts(frame, query.top)
-                is_cut = bool(frame.total(query.followed["cut"])[self._keep].any())
+                is_cut = bool(frame.total(query.followed[query.top.outcome]["cut"])[self._keep].any())
             if is_cut or failing.any():
                 self._remove(gate.name, failing)
             if not self._keep.any():
                 fix = "Check the columns, date_format and the breaks, which are in years unless they name a unit."
+                if gate.is_meant and gate is not query.selection.lexis.gates[-1]:
+                    fix = "Check that these are the right dates, and how they are written (date_format)."
                 raise SpecError.at(query.spec.follow_up.place, f"nobody is left after the step “{gate.name}”.", fix)
 
     def _complete(self) -> None:

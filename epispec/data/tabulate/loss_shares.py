@@ -117,9 +117,10 @@ def _before_analysis(frame: Frame, query: Query) -> Iterator[tuple[Cause, Mask, 
         yield cause, (stage == 2 * i + 1) & ~fails_later, judged & ~fails_later
     if selection.lexis is None or spec.follow_up is None:
         return
-    # The last gate is that of the spec's own breaks.
-    for i, gate in enumerate(selection.lexis.gates[:-1], len(spec.eligibility)):
-        cause = Cause("no_time", (str(spec.follow_up.entry), str(spec.follow_up.exit)))
+    for i, gate in enumerate(selection.lexis.gates, len(spec.eligibility)):
+        if gate.is_meant:
+            continue
+        cause = Cause("no_time", (str(spec.follow_up.entry), str(spec.follow_up.exit or "the end")))
         if gate.missing:
             cause = Cause("missing", (gate.missing,))
         yield cause, stage // 2 == i, stage // 2 > i

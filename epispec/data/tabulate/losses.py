@@ -139,8 +139,8 @@ class LossNotes:
         columns = [column for loss in losses for column in loss.cause.columns]
         message = f"{self._were_left_out(quantity)} for a missing {listing(columns, 'or')}, which can bias {subject}."
         follow_up = self._query.spec.follow_up
-        if follow_up and follow_up.exit in columns:
-            message += " Those who had no event need an exit too: the end of their follow-up."
+        if follow_up and not follow_up.end and follow_up.exit in columns:
+            message += " Those who had no event need an exit too: give follow_up an end, the study's last date."
         else:
             message += f" {_FILL_IN}"
         return Note("many_missing", message, _how_much(losses, quantity))

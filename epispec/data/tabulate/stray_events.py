@@ -1,4 +1,4 @@
-"""Warns the entries that count events whose dates do not fit their time at risk."""
+"""Tells the entries of events whose dates do not fit their time at risk."""
 
 from collections.abc import Sequence
 
@@ -8,7 +8,8 @@ from epispec.data.needs import Tabulation
 from epispec.data.query.watches.cautions import StrayWatch
 from epispec.data.query.watches.event_dates import Misfit
 from epispec.data.tabulate.coding import Coding
-from epispec.data.tabulate.event_advice import event_by_exit, exit_at_event, free_at_entry
+from epispec.data.tabulate.dated_events import dated_event_notes
+from epispec.data.tabulate.event_advice import as_dated_outcome, event_by_exit, exit_at_event, free_at_entry
 from epispec.data.tabulate.scan import Scan
 from epispec.spec.model import Spec
 from epispec.spec.nodes import Word
@@ -26,6 +27,11 @@ def stray_event_notes(
         for owner, count in concerned:
             if count:
                 notes.setdefault(owner, []).append(_note(watch, scan, count))
+    top = scan.query.top
+    notes.setdefault(None, []).extend(dated_event_notes(top, scan, coding))
+    for one in tabulations:
+        if one.outcome != top.outcome:
+            notes.setdefault(one, []).extend(dated_event_notes(one, scan, coding))
     return notes
 
 
@@ -34,7 +40,7 @@ def _count(watch: StrayWatch, tabulation: Tabulation, scan: Scan, coding: Coding
     if tabulation.outcome != watch.outcome:
         return 0
     frame = scan.frame(query.keys_of(tabulation))
-    counted = coding.events(frame, watch.outcome)
+    counted = coding.marked_as_events(frame, watch.outcome)
     if tabulation.where:
         where = query.keys.wheres[tabulation.where]
         # Time after the event spoils later bands of a scale too, and not only the event's own.
@@ -64,10 +70,11 @@ def _note(watch: StrayWatch, scan: Scan, count: float) -> Note:
     event, dates = watch.outcome.column, watch.strays.dates
     dated = _with_sources(dates, scan.query.spec)
     detail = f"That is {plural(count, 'row')}."
+    instead = as_dated_outcome(watch, scan.query.spec)
     if watch.strays.misfit is Misfit.LATE:
         message = (
             f"Events in {event} are counted though {dated} lies after the exit, {watch.exit}, so rates are too high. "
-            f"Make the outcome a new variable, with event: true and {_events_in_time(watch, scan)}."
+            f"Make the outcome a new variable, with event: true and {_events_in_time(watch, scan)}.{instead}"
         )
         return Note("event_after_exit", message, detail)
     if watch.strays.misfit is Misfit.EARLY:
@@ -75,12 +82,12 @@ def _note(watch: StrayWatch, scan: Scan, count: float) -> Note:
         message = (
             f"Events in {event} are counted though {dated} lies on or before the entry, {watch.entry}, so they did "
             "not arise during follow-up. Leave such people out under eligibility, with "
-            f"“{free_at_entry(dates, watch.entry)}”."
+            f"“{free_at_entry(dates, watch.entry)}”.{instead}"
         )
         return Note("event_before_entry", message, detail)
     message = (
         f"Follow-up runs to {watch.exit}, long after {dated} in some who had the event in {event}. They were no "
         "longer at risk, so rates are too low, and the event is placed too late. Make the exit a new variable: "
-        f"“{exit_at_event(dates, watch.exit)}”."
+        f"“{exit_at_event(dates, watch.exit)}”.{instead}"
     )
     return Note("follow_up_after_event", message, detail)

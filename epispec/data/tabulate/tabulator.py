@@ -13,6 +13,7 @@ from epispec.core.notes import Note
 from epispec.core.patterns import Patterns
 from epispec.data.needs import Tabulation
 from epispec.data.query import exact_sums
+from epispec.data.query.lexis import Standing
 from epispec.data.query.outcomes import Amount
 from epispec.data.query.scan_query import Query
 from epispec.data.tabulate.coding import Coding
@@ -31,7 +32,7 @@ class Tabulated:
     notes: Sequence[Note]
     """These concern every estimate made from the cells."""
     rows: int
-    """How many it holds; with follow-up, how many pieces."""
+    """How many it holds; with follow-up, how many pieces its people have, up to the last of any outcome's stops."""
     numbers: Numbers | None = None
     """For the profile of a numeric variable, whose `cells` then tell only the known from the missing."""
     patterns: Patterns | None = None
@@ -52,6 +53,8 @@ class Placed:
     levels: Sequence[str | None]
     reference: int | None
     notes: list[Note]
+    pieces: int
+    """As `Tabulated.rows`."""
 
     def filled_cells(self) -> Index:
         """The cell of each row that is kept, numbered among those that have any."""
@@ -103,7 +106,7 @@ class Tabulator:
     def _followed(self, frame: Frame, outcome: Outcome, year: int, uncut: bool) -> Amounts:
         count = self._query.count
         unknown = np.where(frame.flag(count.missing), np.nan, 0.0) if count else 0.0
-        totals = {name: frame.total(aggregate) + unknown for name, aggregate in self._query.followed.items()}
+        totals = {name: frame.total(aggregate) + unknown for name, aggregate in self._query.followed[outcome].items()}
         people = totals.get("people", frame.rows)
         events = np.where(self._coding.events(frame, outcome), people if uncut else totals["exits"], 0.0)
         return Amounts(people, events, totals["whole" if uncut else "time"] / (year * YEARS_IN[outcome.time_unit]))
@@ -137,6 +140,31 @@ class Tabulator:
             keep &= ~missing
         return np.asarray(keep)
 
+    def at_risk(self, frame: Frame, outcome: Outcome) -> Mask:
+        """False for the pieces of follow-up that are there only for another outcome's sake."""
+        standing = self._query.outcomes[outcome].standing
+        return np.equal(frame.numbers(standing), Standing.AT_RISK) if standing else np.ones(len(frame.rows), dtype=bool)
+
+    def _ever_at_risk(self, frame: Frame, keep: Mask, outcome: Outcome) -> tuple[Mask, list[Note]]:
+        """Leaves out those whose follow-up for an entry's own outcome stops before it begins."""
+        standing, notes = self._query.outcomes[outcome].standing, []
+        if not standing or not outcome.date:
+            return keep, []
+        reasons = {
+            Standing.PREVALENT: f"{outcome.date} on or before entry",
+            Standing.PRECLUDED: f"{listing(outcome.competing_dates, 'or')} on or before entry",
+            Standing.STOPPED_BEFORE_BREAKS: f"{listing(outcome.dates, 'or')} before the first break of a time scale",
+        }
+        for value, reason in reasons.items():
+            if (lost := keep & (frame.numbers(standing) == value)).any():
+                message = f"People with {reason} are left out of this estimate, as they were not at risk."
+                notes.append(Note("not_at_risk", message, f"That is {plural(frame.rows[lost].sum(), 'more row')}."))
+                keep = keep & ~lost
+            if not keep.any():
+                message = f"nobody is left for this entry, once those with {reason} are left out."
+                raise SpecError.at(outcome.date.place, message, "Check that these are the right dates.")
+        return keep, notes
+
     def crossed(self, frame: Frame, keep: Mask, columns: Sequence[Word]) -> tuple[list[Key], Index]:
         """The combinations of labels that occur, in order, and which one each row has."""
         index, first = np.zeros(int(keep.sum()), dtype=np.intp), np.zeros(1, dtype=np.intp)
@@ -161,6 +189,8 @@ class Tabulator:
             is_split = self._query.variables.projection.needs_pieces(self._query.keys.wheres[tabulation.where])
             detail = "Of each person's follow-up, only the time that meets it counts." if is_split else detail
             notes.append(Note("subset", f"Only rows where {tabulation.where.text}.", detail))
+        keep, not_at_risk = self._ever_at_risk(frame, keep, tabulation.outcome)
+        notes += not_at_risk
         columns, lost = [], 0.0
         for column, missing in self.missing(frame, tabulation):
             if (keep & missing).any():
@@ -196,13 +226,19 @@ class Tabulator:
 
     def place(self, frame: Frame, tabulation: Tabulation) -> Placed:
         keep, notes = self.own_rows(frame, tabulation)
+        # Counted before the outcome clips them, so that disclosure can tell by them which entry has fewer people.
+        pieces = int(frame.pieces[keep].sum())
+        keep = keep & self.at_risk(frame, tabulation.outcome)
+        if not keep.any():
+            place = tabulation.where.text.place if tabulation.where else tabulation.outcome.place
+            raise SpecError.at(place, "none of this entry's time is at risk of its outcome.", "Check its where.")
         groups, group = self.crossed(frame, keep, tabulation.by)
         strata, stratum = self.crossed(frame, keep, tabulation.strata)
         for where in tabulation.split:
             meets = frame.flag(self._query.keys.wheres[where])[keep]
             strata, stratum = _divided(strata, stratum, meets, len(tabulation.strata))
         levels, reference, level = self._levels(frame, keep, tabulation)
-        return Placed(keep, group, stratum, level, groups, strata, levels, reference, notes)
+        return Placed(keep, group, stratum, level, groups, strata, levels, reference, notes, pieces)
 
     def _cells(self, frame: Frame, placed: Placed, tabulation: Tabulation) -> Cells:
         keep, shape = placed.keep, (len(placed.groups), len(placed.strata), len(placed.levels))
@@ -255,7 +291,7 @@ class Tabulator:
         frame = self._scan.frame(self._query.keys_of(tabulation))
         placed = self.place(frame, tabulation)
         cells = self._cells(frame, placed, tabulation)
-        rows = int(frame.pieces[placed.keep].sum())
+        rows = placed.pieces
         if tabulation.profile:
             [name] = tabulation.strata
             profile = profile_of(cells, name, self._query)

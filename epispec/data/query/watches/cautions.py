@@ -14,6 +14,7 @@ from epispec.data.query.values.variables import Variables
 from epispec.data.query.watches.ages import OLDEST
 from epispec.data.query.watches.cut_times import events_after_cut
 from epispec.data.query.watches.event_dates import EventDates, StrayEvents
+from epispec.data.query.watches.outcome_dates import DateWatch, watch_dates
 from epispec.data.query.watches.periods import period_of
 from epispec.spec.model import FollowUp, Outcome
 from epispec.spec.nodes import Word
@@ -42,6 +43,7 @@ class Cautions:
     stray_events: Sequence[StrayWatch]
     long_times: Mapping[Outcome, tuple[str, str]]
     """Where a row is a person: the sum of those with more person-time than a life has, and the longest."""
+    outcome_dates: Mapping[Outcome, DateWatch]
 
 
 def _age_key(variables: Variables, age: str) -> str:
@@ -82,8 +84,10 @@ def compile_cautions(
     follow_up: FollowUp | None,
 ) -> Cautions:
     divisions = variables.banded.divisions if tabulations[0].outcome.counted else []
-    stray_events, long_times = [], {}
+    stray_events, long_times, outcome_dates = [], {}, {}
     for outcome, compiled in outcomes.items():
+        if outcome.date and selection.lexis:
+            outcome_dates[outcome] = watch_dates(selection.lexis.endings[outcome], selection, sums)
         if outcome.column and outcome.person_time:
             long_times[outcome] = _long_times(outcome, compiled.amounts["person_time"].value, selection, sums)
         for entry, exit, strays in _strays(variables, outcome, follow_up, selection):
@@ -94,4 +98,5 @@ def compile_cautions(
         text_orders=list(_text_orders(variables, selection, sums)),
         stray_events=stray_events,
         long_times=long_times,
+        outcome_dates=outcome_dates,
     )

@@ -150,8 +150,8 @@ class EventDates:
 
     @property
     def _is_counted(self) -> str:
-        """An event that the breaks cut off is not counted, and so does no harm."""
-        return f"{self._clock.end} = {self._clock.exit}"
+        """An event that the breaks or the study's end cut off is not counted, and so does no harm."""
+        return f"{self._clock.end} = {self._clock.exit} AND NOT {self._clock.is_cut_by_end}"
 
     def _late(self) -> StrayEvents | None:
         # An event with no date of its own is at the date that the exit was chosen from.

@@ -32,11 +32,13 @@ def refuse_misreadings(variables: Variables, spec: Spec) -> None:
     """Call it once all columns are in use."""
     assert spec.data is not None
     amounts = [spec.data.count] if spec.data.count else []
-    amounts += [name for outcome in spec.outcomes() for name in outcome.columns if name != outcome.column]
+    dates = [name for outcome in spec.outcomes() for name in outcome.dates]
+    for outcome in spec.outcomes():
+        amounts += [name for name in outcome.columns if name not in (outcome.column, *outcome.dates)]
     sources = {column for name in amounts for column in spec.lineage(name).columns}
     refuse_bad_cells(variables, [name for name in variables.source.columns if name.lower() in sources])
     if spec.follow_up and variables.conventions.dates.are_years:
-        for name in spec.follow_up.columns:
+        for name in (*spec.follow_up.columns, *dates):
             variables.counted_dates.refuse_as_years(name)
 
 

@@ -54,7 +54,8 @@ def _overlooked(name: Word, expression: Expression, spec: Spec, variables: Varia
     events = _roots(spec, (outcome.column for outcome in of_people))
     times = _roots(spec, (outcome.person_time for outcome in of_people))
     exits = _roots(spec, [spec.follow_up.exit] if spec.follow_up else [])
-    if fold(name) in exits:
+    dates_of_events = _roots(spec, (date for outcome in spec.outcomes() for date in outcome.dates))
+    if fold(name) in exits | dates_of_events:
         return []
     meant = set(map(fold, _provided_for(expression)))
     if fold(name) in events:

@@ -16,6 +16,7 @@ class TwoDates:
 
     are_numbers = False
     year = TICKS_IN_A_YEAR
+    is_cut_by_end = "FALSE"
 
     def __init__(self, variables: Variables, entry: Word, exit: Word) -> None:
         self._variables = variables
@@ -61,5 +62,5 @@ def _between_dates(variables: Variables, name: Word) -> Period | None:
 
 def period_of(variables: Variables, outcome: Outcome, follow_up: FollowUp | None, lexis: Lexis | None) -> Period | None:
     if follow_up and lexis:
-        return Period(follow_up.entry, follow_up.exit, lexis)
+        return Period(follow_up.entry, follow_up.exit, lexis) if follow_up.exit else None
     return _between_dates(variables, outcome.person_time) if outcome.person_time else None
