@@ -69,6 +69,8 @@ def _strays(
     if not outcome.column:
         return
     if period := period_of(variables, outcome, follow_up, selection.lexis):
+        if period.exit is None:
+            return  # Every such event is warned of already, as one without an exit.
         for strays in EventDates(variables, period, outcome.column).strays():
             yield period.entry, period.exit, strays
     elif outcome.person_time and (late := events_after_cut(variables, outcome.column, outcome.person_time)):

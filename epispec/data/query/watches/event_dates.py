@@ -70,8 +70,10 @@ def nodes_of(variables: Variables, name: Word) -> Iterator[Tree]:
 class EventDates:
     def __init__(self, variables: Variables, period: Period, event: Word) -> None:
         self._variables, self._period, self._clock, self._event = variables, period, period.clock, event
-        self._choices = list(dict.fromkeys(_exit_choices(variables, period.exit)))
-        self._entry, self._exit = map(variables.identity, (period.entry, period.exit))
+        self._choices = list(dict.fromkeys(_exit_choices(variables, period.exit))) if period.exit else []
+        self._limits = list(filter(None, [period.entry, period.exit]))
+        self._entry = variables.identity(period.entry)
+        self._exit = variables.identity(period.exit) if period.exit else None
         self._ends = {self._exit, *map(variables.identity, self._choices)}
         self._signs = set(self._signs_of_event()) - {self._entry, self._exit}
         self._dated_by = dict(self._dated_counts())
@@ -109,7 +111,7 @@ class EventDates:
 
     def _is_numbered_date(self, position: int) -> bool:
         """Whether a column has numbers such as 2004.6 that lie among those of the entries and exits."""
-        sources = made_from(self._variables, [self._period.entry, self._period.exit])
+        sources = made_from(self._variables, self._limits)
         columns = [self._numbers(found) for found in sources if isinstance(found, int)]
         times = [time for column in columns if column and min(column) > _LEAST_NUMBERED_DATE for time in column]
         if not times:
@@ -181,7 +183,7 @@ class EventDates:
         """Where follow-up goes on after the event. One that also hangs on a status may be dated by something else."""
         variables, clock = self._variables, self._clock
         dates = [name for name in self._own if variables.identity(name) in self._signs]
-        times = made_from(variables, [*dates, self._period.entry, self._period.exit])
+        times = made_from(variables, [*dates, *self._limits])
         columns = [found for found in made_from(variables, [self._event]) if isinstance(found, int)]
         if not dates or any(column not in times and column not in self._dated_by for column in columns):
             return None
@@ -197,7 +199,8 @@ class EventDates:
         return StrayEvents(Misfit.OVERRUN, tuple(dates), f"{date} > {clock.start} AND {date} <= {clock.end}")
 
     def _is_exit_moved(self) -> bool:
-        return any(node.key == "add" for node in nodes_of(self._variables, self._period.exit))
+        exit = self._period.exit
+        return exit is not None and any(node.key == "add" for node in nodes_of(self._variables, exit))
 
     def _is_at_entry(self, name: Word, first: str) -> str:
         """But not in someone whom the spec gives a little time, as with stop + 0.5, so that the event counts."""

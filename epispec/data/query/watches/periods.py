@@ -30,7 +30,8 @@ class TwoDates:
 @dataclass(frozen=True)
 class Period:
     entry: Word
-    exit: Word
+    exit: Word | None
+    """None where everyone is followed to the end of the study."""
     clock: Lexis | TwoDates
 
 
@@ -62,5 +63,5 @@ def _between_dates(variables: Variables, name: Word) -> Period | None:
 
 def period_of(variables: Variables, outcome: Outcome, follow_up: FollowUp | None, lexis: Lexis | None) -> Period | None:
     if follow_up and lexis:
-        return Period(follow_up.entry, follow_up.exit, lexis) if follow_up.exit else None
+        return Period(follow_up.entry, follow_up.exit, lexis)
     return _between_dates(variables, outcome.person_time) if outcome.person_time else None
