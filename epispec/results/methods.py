@@ -13,6 +13,10 @@ from epispec.spec.expressions import Expression
 from epispec.spec.model import YEARS_IN, Cut, Disclosure, Exposure, FollowUp, Outcome, Recode, Spec, TimeScale, Variable
 
 _SIDES = {"two_sided": "", "greater": "one-sided lower ", "less": "one-sided upper "}
+_COMPETING = (
+    "Someone with a competing event is not a case, and any time at risk ends there. A survival curve takes it to rule "
+    "the event out, and not as censoring."
+)
 
 
 def percent(confidence: float) -> str:
@@ -39,8 +43,8 @@ def _dated_outcome(outcome: Outcome) -> str:
     )
     if outcome.competing_dates:
         text += (
-            f" A date in {listing(outcome.competing_dates, 'or')} is a competing event: it too stops follow-up, or "
-            f"leaves the person out if it is on or before entry. On the same day, {outcome.date} counts."
+            f" A date in {listing(outcome.competing_dates, 'or')} is a competing event, or leaves the person out if it "
+            f"is on or before entry. On the same day, {outcome.date} counts. {_COMPETING}"
         )
     return text
 
@@ -49,24 +53,8 @@ def _competing_outcome(outcome: Outcome) -> str:
     others = _quote(outcome.non_event) if outcome.non_event else "any other value"
     return (
         f"A person is a case where {outcome.column} is {_quote(outcome.event)}, and has a competing event where it is "
-        f"{_quote(outcome.competing)}; {others} is neither."
+        f"{_quote(outcome.competing)}; {others} is neither. {_COMPETING}"
     )
-
-
-def _what_competing_does(outcome: Outcome, is_timed: bool) -> str:
-    if not outcome.has_competing:
-        return ""
-    if not is_timed:
-        return " Those with a competing event count among the people who are not cases."
-    return (
-        " For rates and hazards, a competing event ends the time at risk. A survival curve takes it to rule the "
-        "event out, and not as censoring."
-    )
-
-
-def _outcome_in(spec: Spec, outcome: Outcome) -> str:
-    is_timed = bool(spec.follow_up or outcome.person_time)
-    return _outcome(outcome, spec.population is not None) + _what_competing_does(outcome, is_timed)
 
 
 def _outcome(outcome: Outcome, has_population: bool) -> str:
@@ -161,7 +149,7 @@ def _design_sentences(spec: Spec) -> Iterator[str]:
         yield "Variances take the two to be separate people, which errs on the wide side."
     if spec.exposure:
         yield _exposure(spec.exposure)
-    yield _outcome_in(spec, spec.outcome)
+    yield _outcome(spec.outcome, spec.population is not None)
     if spec.data.count:
         each = ", each with that row’s time at risk" if spec.outcome.person_time else ""
         yield f"A row stands for the number of people in its column {spec.data.count}{each}."
@@ -303,7 +291,7 @@ def _entry_sentences(step: Step, spec: Spec) -> Iterator[str]:
     if entry.exposure and entry.exposure != spec.exposure:
         yield _exposure(entry.exposure)
     if entry.outcome != spec.outcome:
-        yield _outcome_in(spec, entry.outcome)
+        yield _outcome(entry.outcome, spec.population is not None)
         if spec.outcome and spec.outcome.dates and spec.outcome.dates != entry.outcome.dates:
             dates = listing(spec.outcome.dates, "or")
             yield f"Those whom the study leaves out, for {dates} before their follow-up began, are left out here too."
