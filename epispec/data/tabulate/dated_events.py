@@ -66,4 +66,6 @@ def _too_late(outcome: Outcome, follow_up: FollowUp, counts: dict[str, float]) -
     if found := [f"{plural(count, 'row')} after {limits[after]}" for after, count in counts.items() if count]:
         after_any = listing((f"after {limit}" for limit in limits.values() if limit), "or")
         message = f"A date in {outcome.date} is not an event where it lies {after_any}."
+        if sum(map(bool, limits.values())) == 1:
+            found = [plural(sum(counts.values()), "row")]
         yield Note("events_after_follow_up", message, f"That is {listing(found)}.")

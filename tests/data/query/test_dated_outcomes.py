@@ -1,16 +1,19 @@
 """Outcomes that are dates, and the end of a study. Expected days and events are counted by hand, or day by day."""
 
 from collections import Counter
+from dataclasses import replace
 from datetime import date, timedelta
 
 import numpy as np
 import pandas as pd
 import pytest
-from studies import REGISTRY, near
+from studies import REGISTRY, example, near
 
 from epispec.data.engines.embedded import Embedded
 from epispec.data.needs import Tabulation, Timing, Wanted
 from epispec.data.reduce import open_data, reduce
+from epispec.spec.model import Sampling
+from epispec.spec.nodes import Word
 from epispec.study import plan_study
 
 STROKE = "outcome: {date: stroke, competing_date: died, time_unit: days}\n"
@@ -249,6 +252,15 @@ def test_the_diagram_takes_the_date_for_its_outcome(bench):
     study = bench.run(body + STROKE + TO_2019 + "strata: from_dag\nmeasures: [mantel_haenszel]", table)
     assert study.document["dag"]["outcome"] == "stroke"
     assert study.document["entries"][0]["strata"] == ["z"]
+    for condition, selects in [
+        ("stroke IS NULL OR stroke > entry", False),
+        ("entry < stroke OR stroke IS NULL", False),
+        ("stroke > entry", True),
+        ("stroke IS NOT NULL", True),
+        ("stroke IS NULL OR stroke > '2019-02-15'", True),
+    ]:
+        more = f'eligibility: {{Kept: "{condition}"}}\nstrata: [z]\nmeasures: [mantel_haenszel]'
+        assert ("dag_selection" in warnings(bench.run(body + STROKE + TO_2019 + more, table))) == selects
 
 
 @pytest.mark.parametrize(("rules", "events"), [("threshold: 5", None), ("rounding: 5", 5)])
@@ -348,3 +360,31 @@ def test_each_outcome_has_its_own_spans(bench, entry, at_entry):
         assert copies[(start < day) & (stop >= day)].sum() == at_risk[day]
         assert copies[(stop == day) & (patterns.outcome == 1)].sum() == ends[day, True]
         assert copies[(stop == day) & spans.competing].sum() == ends[day, False]
+
+
+def test_survey_weights_reach_each_outcome_s_own_time(bench):
+    table = "entry,left,stroke,died,w\n2019-12-01,,2019-12-11,2019-12-21,1\n2019-12-01,,,,3\n2019-12-01,,,2019-12-06,4"
+    spec = plan_study(bench.spec(PLAIN, table), REGISTRY).spec
+    stroke = spec.outcome
+    sampled = Tabulation("rate", stroke, None, (), (), sampling=Sampling(stroke.place, weight=Word("w")))
+    deaths = replace(sampled, outcome=replace(stroke, date=stroke.competing_dates[0], competing_dates=()))
+    wanted = Wanted([sampled, deaths], [], [], estimated=[sampled, deaths])
+    with Embedded() as engine:
+        reduced = reduce(spec, open_data(spec, wanted, engine), wanted, engine)
+    for tabulation, rate in ((sampled, 1 / (10 + 3 * 30 + 4 * 5)), (deaths, (1 + 4) / (20 + 3 * 30 + 4 * 5))):
+        patterns = reduced.tabulated[tabulation].patterns
+        assert patterns.copies @ patterns.outcome / (patterns.copies @ patterns.base) == near(rate)
+
+
+def test_table_one_has_each_person_once_whatever_the_other_outcomes(bench):
+    body = SEVERAL.replace("by: [age, drug]", "") + "  - {method: baseline, variables: [drug]}"
+    study = bench.run(body, as_table(people()))
+    assert sum(row.estimate for row in study.find("baseline", "count")) == len(analysed())
+
+
+def test_the_example_against_r():
+    """coxph(Surv(time, status == 1) ~ fibrillation + age + sex), on a cohort made in R from the two files."""
+    study = example("stroke-cohort")
+    assert study.row("cox", "hazard_ratio").estimate == near(2.11217534547, 1e-6)
+    assert (study.flow[-1]["remaining"], *totals(study)) == (2332, 347, 17364.5174538)
+    assert not warnings(study)
