@@ -51,6 +51,8 @@ class Estimate:
     """Its name, if that is not the entry's for this measure."""
     test: Test | None = None
     term: str | None = None
+    covariates: Sequence[str] = ()
+    """For a line in a table of coefficients, other than the exposure's: the variables of its term."""
     standard: str | None = None
     notes: Sequence[Note] = ()
     over: Cells | None = None
@@ -164,7 +166,17 @@ class Figure:
     """A figure, as data. The report draws it from the entry's rows of `measure`, or from its table `table`."""
 
     kind: Literal[
-        "forest", "strata", "shares", "funnel", "levels", "balance", "overlap", "years", "contributions", "curve"
+        "forest",
+        "strata",
+        "shares",
+        "funnel",
+        "levels",
+        "balance",
+        "overlap",
+        "years",
+        "contributions",
+        "curve",
+        "hazards",
     ]
     measure: str = ""
     table: str = ""
@@ -184,6 +196,19 @@ class Layout:
     columns: Sequence[str] = ()
     """Measures that compare levels, each of which gets a column."""
     caption: str = ""
+
+
+@dataclass(frozen=True)
+class CoefficientTable:
+    """What a table of all a model's coefficients holds beside the exposure."""
+
+    measures: Sequence[str]
+    terms: Mapping[str, Sequence[str]]
+    """Each term as it is written, with its variables."""
+
+    @property
+    def variables(self) -> list[str]:
+        return list(dict.fromkeys(name for names in self.terms.values() for name in names))
 
 
 @dataclass(frozen=True)
@@ -215,3 +240,4 @@ class Description:
     defines: Mapping[str, Measure] = field(default_factory=dict)
     """In place of the estimator's own, for a measure whose label or unit depends on the entry."""
     across: Across | None = None
+    coefficients: CoefficientTable | None = None

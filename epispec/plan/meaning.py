@@ -184,7 +184,9 @@ def _variable(variable: Variable) -> Meaning:
         keys = {"breaks": rule.breaks, "closed": rule.closed, "labels": rule.labels, "cut": rule.column}
     elif isinstance(rule, Recode):
         keys = {"into": {label: _unordered(values) for label, values in rule.into.items()}, "recode": rule.column}
-    return _given(keys | {"type": variable.type or None, "reference": variable.reference})
+    # A time scale's type was no part of the first fingerprints.
+    stated = None if isinstance(rule, TimeScale) else variable.type or None
+    return _given(keys | {"type": stated, "reference": variable.reference})
 
 
 def _time_scale(scale: TimeScale) -> Meaning:
@@ -315,6 +317,8 @@ def _options(step: Step) -> Meaning:
         schema = step.estimator.options[name]
         is_terms = schema.get("$ref") == "#/$defs/terms" and isinstance(written, list)
         value = _unordered(written) if is_terms else written
+        if schema.get("x-unordered"):
+            value = _unordered(step.entry.node.words_at(name))
         if value != schema.get("default"):
             chosen[name] = _json_value(value)
     return chosen

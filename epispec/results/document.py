@@ -83,7 +83,17 @@ class StoredFigure(TypedDict):
     """A figure that an estimator declares: see `core.estimates.Figure`."""
 
     kind: Literal[
-        "forest", "strata", "shares", "funnel", "levels", "balance", "overlap", "years", "contributions", "curve"
+        "forest",
+        "strata",
+        "shares",
+        "funnel",
+        "levels",
+        "balance",
+        "overlap",
+        "years",
+        "contributions",
+        "curve",
+        "hazards",
     ]
     measure: str
     table: str
@@ -98,6 +108,14 @@ class StoredLayout(TypedDict):
     lines: list[list[str]]
     columns: list[str]
     caption: str
+
+
+class StoredCoefficients(TypedDict):
+    """See `core.estimates.CoefficientTable`."""
+
+    measures: list[str]
+    terms: list[list[str]]
+    verdicts: dict[str, StoredNote]
 
 
 class StoredEntry(TypedDict):
@@ -120,6 +138,7 @@ class StoredEntry(TypedDict):
     methods: str
     figures: list[StoredFigure]
     layout: StoredLayout | None
+    coefficients: NotRequired[StoredCoefficients]
 
 
 class StoredColumn(TypedDict):
