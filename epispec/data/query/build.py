@@ -45,7 +45,7 @@ def build_query(spec: Spec, source: Source, conventions: Conventions, wanted: Wa
 
     asserted = _assertions(variables, spec.checks, "all", step=0)
     wanted_outcomes = list(dict.fromkeys(one.outcome for one in tabulations))
-    selection = compile_selection(spec, variables, wanted_outcomes)
+    selection = compile_selection(spec, variables, wanted_outcomes, tabulations[0].any_outcome)
     # An eligible row is checked even if it has no follow-up.
     asserted |= _assertions(variables, spec.checks, "eligible", step=len(spec.eligibility) if selection.lexis else None)
     failing = {check: f"{test} IS NOT TRUE AND {selection.among(check)}" for check, test in asserted.items()}

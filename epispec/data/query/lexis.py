@@ -13,7 +13,7 @@ from itertools import pairwise
 from epispec.common.durations import YEARS, converted
 from epispec.common.text import listing, quoted
 from epispec.data import sql
-from epispec.data.query.endings import Endings
+from epispec.data.query.endings import Ending, Endings
 from epispec.data.query.values.value_types import DATE, NUMBER, TEXT
 from epispec.data.query.values.variables import Variables
 from epispec.data.read import numerals
@@ -102,8 +102,10 @@ def span_of_day(variables: Variables, name: Word) -> tuple[str, str]:
 
 
 class Lexis:
-    def __init__(self, follow_up: FollowUp, variables: Variables, outcomes: Sequence[Outcome]) -> None:
-        """The first outcome is the study's own, which decides who is followed at all."""
+    def __init__(
+        self, follow_up: FollowUp, variables: Variables, outcomes: Sequence[Outcome], any_outcome: bool
+    ) -> None:
+        """The first outcome is the study's own. It decides who is followed at all, except with `any_outcome`."""
         self._variables, self._follow_up = variables, follow_up
         columns = list(dict.fromkeys([*follow_up.columns, *(name for one in outcomes for name in one.dates)]))
         self._units = _units(follow_up, columns, variables)
@@ -121,7 +123,8 @@ class Lexis:
         endings = Endings(follow_up, variables, self._times, self._study_end, self.are_numbers)
         self.endings = {outcome: endings.of(outcome) for outcome in outcomes}
         self.is_cut_by_end = endings.is_after_end(follow_up.exit)
-        stops = list(dict.fromkeys(ending.stop for ending in self.endings.values()))
+        deciding = Ending(endings.exit) if any_outcome else self.endings[outcomes[0]]
+        stops = list(dict.fromkeys(ending.stop for ending in (deciding, *self.endings.values())))
         self.entry = self._times[follow_up.entry]
         self.exit = variables.define(f"greatest({', '.join(stops)})") if len(stops) > 1 else stops[0]
         """Where the last of the outcomes stops. Follow-up is split as far as this, and each clips the pieces."""
@@ -131,7 +134,7 @@ class Lexis:
         """Of a row's follow-up; and once that is split, of the piece."""
         self.unsplit = self.start, self.end
         self.is_first = "TRUE"
-        self.gates = list(self._gates(outcomes[0], endings.exit, list(cutting)))
+        self.gates = list(self._gates(None if any_outcome else outcomes[0], endings.exit, list(cutting)))
 
     def _end_in_ticks(self, end: StudyEnd) -> str:
         epoch, entry = self._variables.conventions.dates.epoch, self._follow_up.entry
@@ -165,8 +168,8 @@ class Lexis:
         define = self._variables.define
         return define(f"greatest({', '.join(starts)})"), define(f"least({', '.join(ends)})")
 
-    def _gates(self, outcome: Outcome, exit: str, cutting: Sequence[str]) -> Iterator[Gate]:
-        follow_up, ending = self._follow_up, self.endings[outcome]
+    def _gates(self, outcome: Outcome | None, exit: str, cutting: Sequence[str]) -> Iterator[Gate]:
+        follow_up, ending = self._follow_up, self.endings[outcome] if outcome else Ending(exit)
         origins = [scale.column for scale in self._scales.values() if not scale.change]
         needed = [follow_up.entry, None if follow_up.end else follow_up.exit, *origins]
         for name in dict.fromkeys(filter(None, needed)):
@@ -174,13 +177,13 @@ class Lexis:
         if follow_up.end:
             is_in_time = f"{self.entry} < {self._study_end}"
             yield Gate(f"Entry on or after the end, {follow_up.end.text}", is_in_time, is_meant=True)
-        if outcome.date:
+        if outcome and outcome.date:
             yield Gate(f"Event on or before entry ({outcome.date})", f"NOT {ending.is_prevalent}", is_meant=True)
-        if outcome.competing_dates:
+        if outcome and outcome.competing_dates:
             label = f"Competing event on or before entry ({listing(outcome.competing_dates, 'or')})"
             yield Gate(label, f"NOT {ending.is_precluded}", is_meant=True)
         yield Gate("No time at risk", f"{exit} > {self.entry}")
-        is_within = f"{self.clipped(self.end, outcome)} > {self.start}"
+        is_within = f"{self.clipped(self.end, outcome) if outcome else self.end} > {self.start}"
         yield Gate(f"Outside the breaks of {listing(cutting, 'or')}", is_within, is_meant=True)
 
     def clipped(self, time: str, outcome: Outcome) -> str:

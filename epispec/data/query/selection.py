@@ -57,7 +57,7 @@ class Selection:
         return f"{self.step} >= {self.first_step_of(check)}"
 
 
-def compile_selection(spec: Spec, variables: Variables, outcomes: Sequence[Outcome]) -> Selection:
+def compile_selection(spec: Spec, variables: Variables, outcomes: Sequence[Outcome], any_outcome: bool) -> Selection:
     """The study's own outcome comes first."""
     conditions = []
     for index, expression in enumerate(spec.eligibility.values()):
@@ -66,7 +66,7 @@ def compile_selection(spec: Spec, variables: Variables, outcomes: Sequence[Outco
     lexis = None
     if spec.follow_up:
         with variables.at_step(len(spec.eligibility)):
-            lexis = Lexis(spec.follow_up, variables, outcomes)
+            lexis = Lexis(spec.follow_up, variables, outcomes, any_outcome)
         conditions += [gate.condition for gate in lexis.gates]
     branches: list[tuple[str, object]] = []
     if variables.conventions.total_rows:

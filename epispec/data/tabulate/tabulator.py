@@ -191,8 +191,10 @@ class Tabulator:
             is_split = self._query.variables.projection.needs_pieces(self._query.keys.wheres[tabulation.where])
             detail = "Of each person's follow-up, only the time that meets it counts." if is_split else detail
             notes.append(Note("subset", f"Only rows where {tabulation.where.text}.", detail))
-        keep, not_at_risk = self._ever_at_risk(frame, keep, tabulation.outcome)
-        notes += not_at_risk
+        for one in (tabulation.within, tabulation):
+            if one and not one.any_outcome:
+                keep, not_at_risk = self._ever_at_risk(frame, keep, one.outcome)
+                notes += not_at_risk
         columns, lost = [], 0.0
         for column, missing in self.missing(frame, tabulation):
             if (keep & missing).any():

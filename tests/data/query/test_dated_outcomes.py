@@ -388,3 +388,17 @@ def test_the_example_against_r():
     assert study.row("cox", "hazard_ratio").estimate == near(2.11217534547, 1e-6)
     assert (study.flow[-1]["remaining"], *totals(study)) == (2332, 347, 17364.5174538)
     assert not warnings(study)
+
+
+def test_listed_outcomes_each_leave_out_only_their_own_prevalent_cases(bench):
+    measures = """
+per: 1
+measures:
+  - crude
+  - {id: alone, method: crude, outcome: {date: died, time_unit: days}}
+  - {id: each, method: crude, outcomes: [{date: [stroke, died], time_unit: days}]}
+"""
+    table = HEADER + "2019-01-01,,2018-01-01,2019-01-11\n2019-01-01,,2019-01-21,2019-01-31"
+    study = bench.run(STROKE + TO_2019 + measures, table)
+    rates = {row["id"]: row["estimate"] for row in study.rows if row["measure"] == "rate"}
+    assert rates == near({"crude": 1 / 20, "alone": 1 / 30, "each_stroke": 1 / 20, "each_died": 2 / 40})
