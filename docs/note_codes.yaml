@@ -46,9 +46,11 @@ eligibility_unknown: A condition of eligibility could not be judged for some row
 empty_cell: There is nobody, or no person-time, to estimate from or to compare with.
 empty_strata_dropped: "Under `empty_strata: drop`, strata that lack a level were left out for all levels. The estimate describes a narrower population."
 encoding_assumed: The file is not UTF-8, and was read as Windows-1252. If letters look wrong, set `encoding`.
-event_after_exit: Events were counted whose date lies after the exit. Add the date to the event's condition, as in `status = 1 AND seen <= stop`.
-event_before_entry: Events were counted whose date lies on or before the entry. Leave such people out under `eligibility`.
+event_after_exit: Events were counted whose date lies after the exit. Give the outcome as a `date`, or add the date to the event's condition, as in `status = 1 AND seen <= stop`.
+event_before_entry: Events were counted whose date lies on or before the entry. Give the outcome as a `date`, or leave such people out under `eligibility`.
+event_without_exit: Events with a missing exit were counted at the [end of the study](follow-up.md#the-end-of-the-study). Give them an exit, or give the outcome as a `date`.
 events_absent: A part of the population has [no row of events](population.md#cells-with-no-events), where many were to be expected.
+events_after_follow_up: Some events came after the exit, the end of the study or a competing event, and so were not counted.
 extreme_weights: A few people carry much of the weight, so the interval may be too narrow. Try `truncate`, or `g_formula` with `covariates`.
 few_digits: Under `disclosure`, a figure that draws on withheld counts keeps only a few digits.
 few_matches: Hardly any rows of a [join](joins.md#what-is-checked) match, or none meets its `where`. Check the keys and the condition.
@@ -79,6 +81,7 @@ missing_in_expression: An expression gave a variable a value in rows where its s
 mixed_time_zones: Times with different offsets from UTC were read as written. Set [`time_zone`](engines.md#time-zones).
 near_no_effect: The relative confounding effect divides by the adjusted ratio less 1, which is too uncertain for its interval to hold. Read the confounding ratio.
 no_adjusted_effect: The adjusted ratio is 1, so the confounding cannot be stated relative to it.
+no_date_in_follow_up: A column of [event dates](follow-up.md#an-event-known-by-its-date) is blank in every eligible row, or all its dates lie outside follow-up. Check it, and any join that makes it.
 no_coefficient: A line in a table of coefficients has no estimate. The message says why.
 no_events: Neither level has a case, so a ratio has no value (in a conditional or Cox model, either level); or a year has none, so a trend has none.
 no_excess: Neither factor alone adds to the risk, so there is no synergy index.
@@ -86,6 +89,7 @@ no_expected_cases: No cases are expected, so there is no SMR and no indirect rat
 no_interval: The variance is zero or undefined, so the estimate has no interval.
 no_variance: A mean of one person has no interval; nor, under `cluster` or `survey`, has an estimate that rests on one cluster or on no cases.
 no_variation: The outcome or the exposure is the same for everyone, so the measure has no value.
+not_at_risk: People who had an entry's [own outcome](follow-up.md#several-outcomes), or a competing event, before their follow-up began are left out of that entry.
 not_audited_together: The tables have too many cells for [disclosure to audit them together](disclosure.md#tables-that-cross).
 not_converged: A model's fit did not settle, so there is no estimate. The message names the term. Simplify it.
 not_estimable: These data give no estimate, for a reason that has no code of its own.

@@ -15,7 +15,7 @@ Choices = Mapping[tuple[str, Expression | None], str]
 
 
 def outcome_column(outcome: Outcome | None) -> Word | None:
-    return (outcome.column or outcome.value or outcome.cases or outcome.rate) if outcome else None
+    return (outcome.column or outcome.date or outcome.value or outcome.cases or outcome.rate) if outcome else None
 
 
 class Binding:

@@ -58,3 +58,18 @@ def keeps_known_outcomes(test: Expression, outcome: Outcome) -> bool:
     if keeps:
         return known <= values and len(values) > len(outcome.event)
     return not known & values
+
+
+def keeps_those_at_risk(spec: Spec, test: Expression, outcome: Outcome) -> bool:
+    """Whether it only drops prevalent cases of a dated outcome, as `stroke IS NULL OR stroke > entry` does."""
+    tree = test.tree.unnest()
+    if tree.key != "or" or spec.follow_up is None:
+        return False
+    sides = {side.key: side for side in (tree.this.unnest(), tree.expression.unnest())}
+    is_blank = sides.pop("is", None)
+    if is_blank is None or is_blank.expression.key != "null" or not sides.keys() & {"gt", "gte", "lt", "lte"}:
+        return False
+    [order] = sides.values()
+    later, earlier = (order.this, order.expression) if order.key in ("gt", "gte") else (order.expression, order.this)
+    names = [fold(one.name) for one in (is_blank.this, later, earlier) if one.key == "column"]
+    return any(names == [fold(date), fold(date), fold(spec.follow_up.entry)] for date in outcome.dates)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from epispec.core.measures import Kind
 from epispec.dag.binding import Binding, outcome_column
-from epispec.dag.conditions import conjuncts, keeps_known_outcomes, named_test
+from epispec.dag.conditions import conjuncts, keeps_known_outcomes, keeps_those_at_risk, named_test
 from epispec.dag.diagram import Diagram
 from epispec.dag.presence import selects_on_presence, told_by_presence
 from epispec.errors import Place
@@ -72,6 +72,9 @@ class Tracer:
             node, columns = self._node(variable.name), told_by_presence(spec, variable.name)
             if node and any(selects_on_presence(spec, test, column) for column in columns):
                 found.add(node)
+        date = self._entry.outcome.date
+        if date and (node := self._node(date)) and selects_on_presence(spec, test, date):
+            found.add(node)
         return frozenset(found)
 
     def is_unknown(self, name: Word) -> bool:
@@ -103,6 +106,8 @@ class Tracer:
             inner = named_test(self._spec, test)
             if inner and not self._node(names[0]) and names[0] not in by_way_of:
                 yield from self.selecting(inner, [*by_way_of, names[0]])
+            elif any(keeps_those_at_risk(self._spec, test, outcome) for outcome in self._spec.outcomes()):
+                continue
             elif not keeps_known_outcomes(test, self._entry.outcome):
                 nodes = self._nodes(names)
                 unnamed = self._by_presence(test) - nodes

@@ -34,7 +34,7 @@ def _axes(cells: Cells, headings: Key, labels: Sequence[Key], tabulation: Tabula
 
 def counts_cases(outcome: Outcome) -> bool:
     """False for a numeric outcome, for person-time alone, and for rates that come with no counts."""
-    return bool(outcome.cases or outcome.column or outcome.count_rows)
+    return bool(outcome.cases or outcome.column or outcome.date or outcome.count_rows)
 
 
 def has_own_strata(cells: Cells, tabulation: Tabulation) -> bool:

@@ -19,6 +19,7 @@ _WORDS_ONLY = """
     strata_share_denominator tied_scores too_few_strata too_few_years too_large_for_exact trend_falling trend_rising
     two_sided_test unequal_variances value_labels value_not_found year_lacks_stratum years_lacking
     not_proportional outcome_not_rare
+    event_without_exit events_after_follow_up no_date_in_follow_up not_at_risk
 """
 # These keep their numbers, which are constants, labels, lines of a file, or quoted from the spec.
 _QUOTING = """

@@ -19,6 +19,7 @@ from epispec.plan.sampling import refuse_unhonoured, sampling_of
 from epispec.plan.steps import Step
 from epispec.spec.dose import refuse_categories
 from epispec.spec.expressions import Expression
+from epispec.spec.follow_up import refuse_misfit_of_dates, refuse_unbanded
 from epispec.spec.made_from import tie_to
 from epispec.spec.model import FROM_DAG, Cut, Exposure, Outcome, Request, Spec, TimeScale
 from epispec.spec.nodes import Word
@@ -68,8 +69,9 @@ def _refuse_misfit(spec: Spec, outcome: Outcome) -> None:
     if outcome.counted and spec.data and spec.data.count:
         fix = "count is for rows that stand for several people alike. Remove it."
         raise SpecError.at(spec.data.count.place, "the outcome's columns hold counts already.", fix)
-    if spec.follow_up and (spec.design != "cohort" or not outcome.column or outcome.person_time):
-        fix = "It needs design: cohort, and an outcome {column, event} with no person_time of its own."
+    refuse_misfit_of_dates(spec, outcome)
+    if spec.follow_up and (spec.design != "cohort" or not (outcome.column or outcome.date) or outcome.person_time):
+        fix = "It needs design: cohort, and an outcome {date}, or {column, event} with no person_time of its own."
         raise SpecError.at(
             outcome.place, "follow_up makes person-time from one row a person, and that does not fit here.", fix
         )
@@ -99,6 +101,7 @@ def tabulation_of(
                 fix = "A column can have one role. An entry may set its own strata and by."
                 raise SpecError.at(name.place, f"{quoted(name)} is {roles[name]}, so it cannot also be {role}.", fix)
     _refuse_misfit(spec, outcome)
+    refuse_unbanded(spec, [name for names in columns.values() for name in names])
     tabulation = Tabulation(_kind(spec, outcome), outcome, exposure, strata, by, sampling=spec.sampling)
     if exposure and exposure.dose:
         refuse_categories(spec, exposure)
@@ -251,6 +254,7 @@ def make_step(spec: Spec, request: Request, estimator: Estimator, from_dag: From
     if needs.covariates or (tabulation.dose and not followed):
         covariates = dict.fromkeys(filter(None, [tabulation.dose, *needs.covariates]))
         tabulation = replace(tabulation, covariates=tuple(covariates), recomputed=tuple(needs.recomputed))
+    refuse_unbanded(spec, [*needs.covariates, *needs.profiles, *(request.where.columns if request.where else ())])
     midpoints = () if followed else at_midpoints(spec, entry, estimator, tabulation.covariates)
     if midpoints:
         tabulation = replace(tabulation, midpoints=midpoints)

@@ -9,6 +9,7 @@ import hashlib
 import json
 import math
 from collections.abc import Iterable, Mapping
+from datetime import date
 from typing import Any
 
 from epispec.common.text import number_label
@@ -244,6 +245,8 @@ def _outcome(outcome: Outcome) -> Meaning:
             "rate": outcome.rate,
             "per": _unless(outcome.per, 1),
             "competing": _unordered(outcome.competing) or None,
+            "date": outcome.date,
+            "competing_date": _unordered(outcome.competing_dates) or None,
         }
     )
 
@@ -378,4 +381,7 @@ def _dag(dag: Dag) -> Meaning:
 
 
 def _follow_up(follow_up: FollowUp) -> Meaning:
-    return _given({"entry": follow_up.entry, "exit": follow_up.exit})
+    end = follow_up.end.value if follow_up.end else None
+    return _given(
+        {"entry": follow_up.entry, "exit": follow_up.exit, "end": end.isoformat() if isinstance(end, date) else end}
+    )

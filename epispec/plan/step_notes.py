@@ -95,7 +95,8 @@ def _held_outcome(step: Step, spec: Spec) -> list[Note]:
     entry, adjusted = step.entry, step.description.adjusted_for
     if spec.dag or adjusted is None or entry.exposure is None or entry.kind == "odds":
         return []
-    columns = [name for name in (entry.outcome.column, entry.outcome.value, entry.outcome.cases) if name]
+    outcome = entry.outcome
+    columns = [name for name in (outcome.column, outcome.date, outcome.value, outcome.cases) if name]
 
     def is_outcome(name: Word) -> bool:
         return is_among(spec, name, columns)

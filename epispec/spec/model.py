@@ -1,5 +1,6 @@
 """The spec, as frozen values."""
 
+import datetime
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -136,6 +137,8 @@ class TimeScale(Cut):
     """That of `breaks`."""
     durations: tuple[str, ...] = ()
     """The breaks in words, where the spec writes them as durations."""
+    has_bands: bool = True
+    """False where the spec gives no breaks, as it may for the scale of a model."""
 
     @property
     def years(self) -> tuple[float, ...]:
@@ -190,15 +193,24 @@ class Lineage:
 
 
 @dataclass(frozen=True)
+class StudyEnd:
+    text: Word
+    value: datetime.date | float
+
+
+@dataclass(frozen=True)
 class FollowUp:
     place: Place
     entry: Word
-    exit: Word
+    exit: Word | None
+    """None only with an `end`."""
     variables: tuple[Variable, ...]
+    end: StudyEnd | None = None
 
     @property
     def columns(self) -> list[Word]:
-        return list(dict.fromkeys([self.entry, self.exit, *(name for one in self.variables for name in one.sources)]))
+        names = [self.entry, self.exit, *(name for one in self.variables for name in one.sources)]
+        return list(dict.fromkeys(filter(None, names)))
 
 
 @dataclass(frozen=True)
@@ -280,6 +292,16 @@ class Outcome:
     per: float = 1.0
     """The person-time that `rate` is per."""
     competing: tuple[Word, ...] = ()
+    date: Word | None = None
+    competing_dates: tuple[Word, ...] = ()
+
+    @property
+    def dates(self) -> tuple[Word, ...]:
+        return (self.date, *self.competing_dates) if self.date else ()
+
+    @property
+    def has_competing(self) -> bool:
+        return bool(self.competing or self.competing_dates)
 
     @property
     def denominator(self) -> Word | None:
@@ -288,12 +310,12 @@ class Outcome:
     @property
     def counted(self) -> bool:
         """Whether a row holds counts, not a person."""
-        return self.column is None and self.value is None
+        return self.column is None and self.value is None and self.date is None
 
     @property
     def columns(self) -> tuple[Word, ...]:
         names = (self.column, self.value, self.cases, self.total, self.noncases, self.person_time, self.rate)
-        return tuple(name for name in names if name is not None)
+        return (*(name for name in names if name is not None), *self.dates)
 
 
 @dataclass(frozen=True)

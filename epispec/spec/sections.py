@@ -29,6 +29,7 @@ from epispec.spec.sampling import read_sampling
 # The keys that each form needs, and those that it may have.
 _OUTCOME_FORMS: Sequence[tuple[set[str], set[str]]] = (
     ({"column", "event"}, {"non_event", "competing", "person_time", "time_unit"}),
+    ({"date"}, {"competing_date", "time_unit"}),
     ({"value"}, set()),
     ({"cases", "person_time"}, {"time_unit", "fractional"}),
     ({"cases", "total"}, {"fractional"}),
@@ -168,11 +169,19 @@ def outcome(node: Node) -> Outcome:
         fix = "Add person_time, total or noncases. If the denominators are in another table, name it under population."
         raise SpecError.at(node.place, "the outcome counts events, but has no denominator.", fix)
     given.discard("count_rows")
+    if given & {"date", "competing_date"} and (others := given - {"date", "competing_date", "time_unit"}):
+        key = "date" if "date" in given else "competing_date"
+        raise SpecError.at(
+            node.keys[key].place,
+            f"an outcome with {key} takes no {listing(sorted(others), 'or')}.",
+            "Give {date, competing_date}, which tell who had an event and when; follow_up makes the person-time.\n"
+            "Or give {column, event}, and list the column's competing values under competing.",
+        )
     if not any(needed <= given <= needed | optional for needed, optional in _OUTCOME_FORMS):
         raise SpecError.at(
             node.place,
             f"{{{', '.join(key for key in node.value if key in given)}}} is not a form of outcome.",
-            "For one row a person, give {column, event}, with person_time for rates, or {value}.\n"
+            "For one row a person, give {column, event}, with person_time for rates; {date}; or {value}.\n"
             "For counts, give {cases, person_time}, {cases, total} or {cases, noncases}.",
         )
     event, non_event = node.words_at("event"), node.words_at("non_event")
@@ -180,12 +189,16 @@ def outcome(node: Node) -> Outcome:
     competing = node.words_at("competing")
     refuse_repeats(event + non_event + competing, "A value is an event, a competing event, or neither.")
     columns = {key: node.word_at(key) for key in ("column", "value", "cases", "total", "noncases", "person_time")}
-    refuse_repeats((name for name in columns.values() if name), "Each part of the outcome needs its own column.")
+    date, competing_dates = node.word_at("date"), node.words_at("competing_date")
+    names = [*columns.values(), date, *competing_dates]
+    refuse_repeats(filter(None, names), "Each part of the outcome needs its own column.")
     return Outcome(
         node.place,
         event=event,
         non_event=non_event,
         competing=competing,
+        date=date,
+        competing_dates=competing_dates,
         time_unit=node.value_at("time_unit", "years"),
         label=node.text_at("label"),
         unit=node.text_at("unit"),

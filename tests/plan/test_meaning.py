@@ -41,6 +41,7 @@ follow_up:
   scales: {age: {origin: born, breaks: [0, 50, 100]}}
   changes: {treated: {at: started, before: untreated, after: treated}}
 """
+DATED = FOLLOW_UP + "outcome: {date: stroke}"
 
 LINE = "exposure: {column: age, per: 10}\nmeasures: [regression]"
 SPLINE = "exposure: {column: age, reference: 50, at: [40, 60], knots: [30, 50, 70]}\nmeasures: [regression]"
@@ -201,6 +202,9 @@ IN_THE_PLAN = {
     "dag.effect": (DAG, "dag", "direct"),
     "follow_up.entry": (FOLLOW_UP, "follow_up", "hired"),
     "follow_up.exit": (FOLLOW_UP, "follow_up", "retired"),
+    "follow_up.end": (FOLLOW_UP, "follow_up", "2019-12-31"),
+    "outcome.date": (DATED, "outcome", "infarct"),
+    "outcome.competing_date": (DATED, "outcome", ["died", "transplanted"]),
     "follow_up.scales": (FOLLOW_UP, "follow_up", {}),
     "follow_up.changes": (FOLLOW_UP, "follow_up", {}),
     "scale.origin": (FOLLOW_UP, "follow_up.scales.age", "hired"),

@@ -70,6 +70,7 @@ def _absence_is_a_value(spec: Spec, joined: Joined) -> bool:
     if any(summary.function == "count" for summary in joined.matches.join.summarize.values()):
         return True
     names = list(spec.follow_up.columns) if spec.follow_up else []
+    names += [name for outcome in spec.outcomes() for name in outcome.dates]
     for expression in expressions_of(spec):
         for node in expression.tree.walk():
             names += columns_in(node, expression.text.place) if node.key in ("is", *CHOICES) else []

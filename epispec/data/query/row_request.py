@@ -50,12 +50,12 @@ def _sums(query: Query, tabulation: Tabulation) -> tuple[dict[str, str], dict[st
         return terms | {UNITS: people}, sums | {UNITS: exact_sums.whole_sum(people)}
     for amount in (*filter(None, [query.count]), *query.amounts_of(tabulation).values()):
         terms[amount.sum] = f"coalesce({amount.term}, 0)"
-    terms |= {name: query.row_terms[name] for name in query.followed.values()}
+    terms |= {name: query.row_terms[name] for name in query.followed.get(tabulation.outcome, {}).values()}
     return terms, {name: query.sums[name] for name in terms}
 
 
 def _weighted_sum(query: Query, name: str, term: str) -> str:
-    if name in query.followed.values() and name in (query.followed["time"], query.followed["whole"]):
+    if any(name in (sums["time"], sums["whole"]) for sums in query.followed.values()):
         return f"({exact_sums.amount_sum(f'({term} / {_TICKS})')}) * {_TICKS}"
     return exact_sums.amount_sum(f"({term})")
 

@@ -33,7 +33,7 @@ def find_atoms(scan: Scan, coding: Coding, tabulator: Tabulator, cells: Mapping[
     """`cells` are those of the query's crossed tabulations. None if the atoms are too many."""
     query, top = scan.query, scan.query.top
     frame = scan.frame(query.crossed_keys)
-    keep = tabulator.analysed(frame)
+    keep = tabulator.analysed(frame) & tabulator.at_risk(frame, top.outcome)
     if keep.sum() > MOST_SUMS:
         return None
     columns = dict.fromkeys(column for one in cells for column in one.label_columns)

@@ -27,9 +27,11 @@ def _unit_in_name(spec: Spec, column: Word) -> str:
     return found[1] if found else ""
 
 
-def _followed(query: Query, coding: Coding, frame: Frame, keep: Mask, column: Word) -> dict[str, float]:
+def _followed(
+    query: Query, coding: Coding, frame: Frame, keep: Mask, column: Word, outcome: Outcome
+) -> dict[str, float]:
     lexis = query.selection.lexis
-    if lexis is None or (ends := lexis.reaches.get(query.variables.identity(column))) is None:
+    if lexis is None or (ends := lexis.reaches.get((query.variables.identity(column), outcome))) is None:
         return {}
     first, last = (frame.total(aggregate)[keep] for aggregate in ends)
     codes, names = coding.codes(frame, column)[keep], coding.labels(column).names
@@ -50,6 +52,6 @@ def origin(query: Query, coding: Coding, frame: Frame, keep: Mask, column: Word,
         outcome.counted,
         unit=time_unit(query.spec.lineage(column).unit) or YEARS,
         unit_in_name=_unit_in_name(query.spec, column),
-        followed=_followed(query, coding, frame, keep, column),
+        followed=_followed(query, coding, frame, keep, column, outcome),
         reference=None if reference is None else labels.names[reference],
     )

@@ -176,7 +176,7 @@ def _adjusted_for(entry: Entry) -> Sequence[Word]:
 
 
 def _has_competing(entry: Entry) -> bool:
-    return bool(entry.outcome.competing)
+    return entry.outcome.has_competing
 
 
 def _time(entry: Entry) -> str:

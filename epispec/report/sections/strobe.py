@@ -49,7 +49,10 @@ def _methods_items(view: View) -> Iterator[_StrobeItem]:
         "12b", "Methods for subgroups and interactions", _METHODS, subgroups, if_unmet="Any that were used"
     )
     yield _StrobeItem("12c", "Missing data", _METHODS, left="Why leaving rows out is reasonable")
-    yield _StrobeItem("12d", "Methods special to the design", met=False, left=special)
+    plan = view.document["provenance"]["plan"]
+    tells_censoring = "end" in plan.get("follow_up", {}) or "date" in plan.get("outcome", {})
+    left = "Why people were lost to follow-up" if tells_censoring else special
+    yield _StrobeItem("12d", "Methods special to the design", _METHODS, tells_censoring, left)
     yield _StrobeItem("12e", "Sensitivity analyses", met=False, left="Which entries serve as such, if any")
 
 

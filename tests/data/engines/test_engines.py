@@ -109,6 +109,19 @@ follow_up:
 strata: [attained, period, drug]
 measures: [crude, mantel_haenszel]
 """,
+    "events as dates": PEOPLE
+    + """
+variables:
+  left: {expression: CASE WHEN n > 1 THEN stop END}
+  died: {expression: CASE WHEN dead THEN start + 30 * age - 400 END}
+follow_up: {entry: start, exit: left, end: 2005-03-31, scales: {period: {breaks: [2001, 2003, .inf]}}}
+outcome: {date: treated, competing_date: died}
+strata: [period]
+measures:
+  - crude
+  - {id: deaths, method: regression, covariates: [period, pressure], outcome: {date: died}}
+  - {id: status, method: mantel_haenszel, outcome: {column: dead, event: true}}
+""",
 }
 
 
