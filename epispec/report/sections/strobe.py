@@ -47,7 +47,11 @@ def _special_to_design(view: View) -> _StrobeItem:
     samplings = [entry["sampling"] for entry in view.entries.values() if "sampling" in entry]
     if samplings and design == "cross-sectional":
         left = "How the weights were made" if any(one["weight"] for one in samplings) else "How clusters were chosen"
-    return _StrobeItem("12d", "Methods special to the design", _METHODS, bool(samplings), left)
+    plan = view.document["provenance"]["plan"]
+    tells_censoring = "end" in plan.get("follow_up", {}) or "date" in plan.get("outcome", {})
+    if tells_censoring:
+        left = "Why people were lost to follow-up"
+    return _StrobeItem("12d", "Methods special to the design", _METHODS, tells_censoring or bool(samplings), left)
 
 
 def _methods_items(view: View) -> Iterator[_StrobeItem]:

@@ -16,6 +16,7 @@ class TwoDates:
 
     are_numbers = False
     year = TICKS_IN_A_YEAR
+    is_cut_by_end = "FALSE"
 
     def __init__(self, variables: Variables, entry: Word, exit: Word) -> None:
         self._variables = variables
@@ -29,7 +30,8 @@ class TwoDates:
 @dataclass(frozen=True)
 class Period:
     entry: Word
-    exit: Word
+    exit: Word | None
+    """None where everyone is followed to the end of the study."""
     clock: Lexis | TwoDates
 
 
