@@ -52,6 +52,7 @@ event_without_exit: Events with a missing exit were counted at the [end of the s
 events_absent: A part of the population has [no row of events](population.md#cells-with-no-events), where many were to be expected.
 events_after_follow_up: Some events came after the exit, the end of the study or a competing event, and so were not counted.
 extreme_weights: A few people carry much of the weight, so the interval may be too narrow. Try `truncate`, or `g_formula` with `covariates`.
+few_clusters: Under `cluster` or `survey`, an estimate or one of its levels rests on fewer than 10 clusters, so its interval may be too narrow.
 few_digits: Under `disclosure`, a figure that draws on withheld counts keeps only a few digits.
 few_matches: Hardly any rows of a [join](joins.md#what-is-checked) match, or none meets its `where`. Check the keys and the condition.
 follow_up_after_event: Follow-up goes on long after the date of the event. [End it there](follow-up.md#an-event-known-by-its-date).
@@ -113,6 +114,7 @@ protective_factor: One factor alone lowers the risk, so additive measures of int
 rare_not_used: "`rare` was given for an E-value whose ratio needs no conversion, so it has no effect."
 repeated_denominator: "[One population was added up](counts.md#one-population-in-several-rows) over causes, weeks or the like. Set `outcome.repeated_over`."
 rounding_error: Under `disclosure`, [rounding the counts](disclosure.md#rounding) adds an error that the interval does not allow for.
+rounding_undone: Under `cluster`, estimates are made from the true counts, and so may tell what `disclosure.rounding` hides.
 rows_in_footer: Lines that look like data were skipped, as they follow `---` or begin as a footnote does.
 rows_left_out: This entry leaves out more rows than the flow table shows, for missing values in its own columns or by `trim`.
 see_other_measure: The exposure protects, so read the prevented fraction in place of the attributable one.

@@ -62,6 +62,8 @@ INTERVALS = {
     "t": "Student’s t",
     "korn_graubard": "Korn-Graubard",
     "mover": "MOVER",
+    "log_t": "log-scale t",
+    "logit_t": "logit-scale t",
 }
 
 

@@ -156,7 +156,7 @@ def reduce(spec: Spec, source: Source, wanted: Wanted, engine: Engine) -> Reduce
     review = review_grain(scan, checked.margins, tabulator, wanted, engine)
     lost, implausible = losses.LossNotes(query, scan, tabulator), implausible_values(scan, tabulated)
     strays = stray_event_notes(scan, coding, wanted.estimated)
-    notes = [*checked.notes(), *strays.get(None, ())]
+    notes = [*checked.notes(), *model_rows.notes, *strays.get(None, ())]
     notes += [*review.of_run, *lost.of_run(), *implausible.get(None, ())]
     for one, own in tabulated.items():
         doubts = [*review.of_tabulation.get(one, ()), *lost.of_entry(one, own.cells.groups), *implausible.get(one, ())]

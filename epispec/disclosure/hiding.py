@@ -192,7 +192,8 @@ class Hiding:
         """A made-up column for each covariate, if missing values leave rows out. Only a model's table has these."""
         if not any(note.code == "rows_left_out" for note in self._tabulated[tabulation].notes):
             return frozenset()
-        return frozenset(f"\0{root}" for root in self._roots(tabulation.covariates))
+        design = tabulation.sampling.columns if tabulation.sampling else ()
+        return frozenset(f"\0{root}" for root in self._roots([*tabulation.covariates, *design]))
 
     def _subset(self, tabulation: Tabulation) -> Roots:
         """The columns by which a tabulation takes fewer rows than the study has."""

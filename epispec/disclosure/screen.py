@@ -9,6 +9,7 @@ from epispec.disclosure.estimates import screen_blocks
 from epispec.disclosure.flow import screen_flow
 from epispec.disclosure.grids import screen_grid
 from epispec.disclosure.notes import screen_run_notes
+from epispec.disclosure.samples import rounding_notes, screen_sample
 from epispec.disclosure.tables import screen_counts, screen_table
 from epispec.disclosure.withholding import Withholding
 from epispec.estimation.block import Block
@@ -32,13 +33,14 @@ def screen(plan: Plan, reduced: Reduced, findings: Findings) -> Findings:
         entry = found.step.entry
         followed = steps[entry.followed].blocks if entry.followed else ()
         steps[entry] = _screen_step(found, withholding, [one for one in followed if not one.source.covariates])
+    undone = rounding_notes(findings.steps, withholding)
     # Made afresh, so that a part that is added to the findings cannot pass unscreened.
     return Findings(
         cells=findings.cells,
         flow=screen_flow(findings.flow, withholding),
         counts=tuple(screen_counts(one, withholding) for one in findings.counts),
         steps=tuple(steps[found.step.entry] for found in findings.steps),
-        notes=(*screen_run_notes(findings.notes, withholding), *withholding.notes),
+        notes=(*screen_run_notes(findings.notes, withholding), *withholding.notes, *undone),
     )
 
 
@@ -52,4 +54,4 @@ def _screen_step(found: StepFindings, withholding: Withholding, followed: Sequen
         else screen_grid(one, judge, followed)
         for one in found.tables
     )
-    return StepFindings(found.step, blocks, tables)
+    return StepFindings(found.step, blocks, tables, screen_sample(found, withholding))

@@ -44,7 +44,7 @@ def screen_table(table: Table, judge: Judge, followed: Sequence[Block]) -> Table
     if bases and all(basis.use == "nothing" for basis in bases):
         return table
     is_exact = bool(withholding.rules.rounding) and has_exact_mean(withholding.true[tabulation].cells)
-    is_cut = is_exact or bool(tabulation.covariates or tabulation.timing) or bool(judge.is_blend(bases, over).any())
+    is_cut = is_exact or tabulation.has_patterns or bool(judge.is_blend(bases, over).any())
     table = _rounded(table, withholding.rules.rounding, is_cut)
     hidden = _hidden(table, bases, over, judge) | withheld_in(followed, over)[..., None]
     if not withholding.rules.threshold and not hidden.any():
@@ -102,7 +102,7 @@ def _hidden_own_lines(table: Table, step: Step, withholding: Withholding) -> Mas
         return withholding.hidden(table.over, tabulation)
     hidden = withholding.hidden(table.over, tabulation, step.description.adjusted_for or ())
     # A model's rows are never rounded.
-    cells = withholding.true[tabulation].cells if tabulation.covariates else withholding.seen[tabulation]
+    cells = withholding.true[tabulation].cells if tabulation.has_patterns else withholding.seen[tabulation]
     in_lines = withholding.breakdown(table.over, tabulation).counts.summed(flags(True), axis=1)
     # Those who are in no line, such as the trimmed, could be had from the total.
     in_no_line = Headcounts.of(cells.collapsed(), tabulation) - in_lines
@@ -129,7 +129,7 @@ def _marked(table: Table, hidden: Mask, tabulation: Tabulation, withholding: Wit
 
 def _withheld(column: Column, hidden: Mask, tabulation: Tabulation, withholding: Withholding) -> Mask:
     withheld = flags(hidden.any(axis=2) if column.level is None else hidden[..., column.level])
-    if column.personal and tabulation.covariates:
+    if column.personal and tabulation.has_patterns:
         return np.ones_like(withheld)
     if column.kind == "count":
         return withheld | withholding.is_small(column.values)

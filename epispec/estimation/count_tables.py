@@ -62,7 +62,8 @@ def _table(spec: Spec, tabulation: Tabulation, cells: Cells) -> Table:
         heading = "" if level is None else f"{capital(exposure_label(spec, tabulation))}: {level}"
         for column in _columns(spec, tabulation, cells, i):
             columns.append(replace(column, heading=heading, level=i, adds_up=column.kind != "number"))
-    return Table("counts", "Counts", cells, columns)
+    has_weights = any(sampling.is_survey for sampling in spec.samplings())
+    return Table("counts", "Counts", cells, columns, "These figures are unweighted." if has_weights else "")
 
 
 def _columns(spec: Spec, tabulation: Tabulation, cells: Cells, level: int) -> list[Column]:

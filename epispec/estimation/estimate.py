@@ -14,8 +14,9 @@ from epispec.data.tabulate.tabulator import Tabulated
 from epispec.errors import EpispecError, PluginError
 from epispec.estimation.block import Block
 from epispec.estimation.count_tables import count_tables
+from epispec.estimation.few_clusters import ClusterCounts
 from epispec.estimation.finishing import make_block, number_needed
-from epispec.estimation.record import Findings, FlowFigures, StepFindings
+from epispec.estimation.record import Findings, FlowFigures, SampleSize, StepFindings
 from epispec.estimators.interface import Entry, Inputs
 from epispec.plan.steps import Plan, Step
 from epispec.standards.table import StandardTable
@@ -64,6 +65,8 @@ def _run(step: Step, inputs: Inputs, reduced: Reduced) -> tuple[StepFindings, li
     try:
         parts = list(step.estimator.estimate(step.entry, inputs))
         wanted = [part for part in parts if isinstance(part, Estimate) and part.measure in step.entry.measures]
+        if inputs.patterns and inputs.patterns.sample:
+            wanted = list(map(ClusterCounts(inputs.cells, inputs.patterns).checked, wanted))
         blocks = [make_block(step, one, inputs.cells, shared) for one in wanted]
     except (EpispecError, MemoryError):
         raise
@@ -73,7 +76,15 @@ def _run(step: Step, inputs: Inputs, reduced: Reduced) -> tuple[StepFindings, li
         raise PluginError(f"{where}: the method {step.entry.method} ({module}) failed: {reason}") from error
     tables = tuple(part for part in parts if not isinstance(part, Estimate))
     of_exposure = [one for one in wanted if not one.covariates]
-    return StepFindings(step, (*blocks, *_derived(step, blocks)), tables), of_exposure
+    return StepFindings(step, (*blocks, *_derived(step, blocks)), tables, _sample_size(inputs)), of_exposure
+
+
+def _sample_size(inputs: Inputs) -> SampleSize | None:
+    sample = inputs.patterns.sample if inputs.patterns else None
+    if sample is None:
+        return None
+    clusters = sample.design.clusters.tolist() if sample.design else [sample.clusters]
+    return SampleSize(len(clusters), int(sum(clusters)), int(sample.df))
 
 
 def _derived(step: Step, blocks: Sequence[Block]) -> list[Block]:

@@ -38,11 +38,22 @@ class CountTable:
     """The same over all strata; None if there are no strata."""
 
 
+@dataclass(frozen=True)
+class SampleSize:
+    """Of a survey's whole design, or of the clusters that an entry's rows lie in."""
+
+    strata: int
+    clusters: int
+    df: int
+
+
 @dataclass(frozen=True, eq=False)
 class StepFindings:
     step: Step
     blocks: tuple[Block, ...]
     tables: tuple[Table | Grid, ...]
+    sample: SampleSize | None = None
+    """None with no `cluster` or `survey`, or if it is withheld."""
 
 
 @dataclass(frozen=True, eq=False)

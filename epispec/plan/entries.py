@@ -15,7 +15,7 @@ from epispec.plan.exposure_ties import refuse_held_ties
 from epispec.plan.families import without_own_terms
 from epispec.plan.intervals import choose_intervals
 from epispec.plan.midpoints import at_midpoints, with_midpoints_said
-from epispec.plan.sampling import refuse_unhonoured, sampling_of
+from epispec.plan.sampling import sampling_of
 from epispec.plan.steps import Step
 from epispec.spec.dose import refuse_categories
 from epispec.spec.expressions import Expression
@@ -239,7 +239,6 @@ def make_step(spec: Spec, request: Request, estimator: Estimator, from_dag: From
         raise entry.refusal(f"{entry.method} needs counts, and the outcome gives only rates.", fix)
     if not followed:
         _refuse_dose(entry, estimator)
-        refuse_unhonoured(entry, estimator)
     offers = estimator.offers(entry)
     measures, unapplied = choose_intervals(entry, offers)
     entry = replace(entry, measures=measures)

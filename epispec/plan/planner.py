@@ -20,6 +20,7 @@ from epispec.plan.families import (
     with_followers,
 )
 from epispec.plan.population import population_problems
+from epispec.plan.sampling import refuse_unhonoured
 from epispec.plan.step_notes import with_notes
 from epispec.plan.steps import Plan, Step, families_of
 from epispec.spec.expressions import Expression
@@ -128,6 +129,7 @@ def _steps(spec: Spec, registry: Registry, from_dag: FromDag, problems: list[Pro
                 if followed is None:
                     continue
             if _can_plan(spec, request):
+                refuse_unhonoured(spec, request, estimator, registry.estimators.values())
                 made[i] = make_step(spec, request, estimator, from_dag, followed)
         except SpecError as error:
             if request.member:

@@ -77,7 +77,10 @@ def _flow_shell(view: View) -> Sheet:
     sheet.add(["Rows read", "", _GAP])
     joins = enumerate(view.document["provenance"]["plan"].get("data", {}).get("join", ()), 1)
     unmatched = [f"No match in the table of join {i}" for i, join in joins if join.get("unmatched") == "exclude"]
-    for step in (*unmatched, *view.document["study"]["eligibility"], "Missing exposure, outcome, stratum or group"):
+    study, unsampled = view.document["study"], []
+    if sampling := study.get("sampling"):
+        unsampled = ["Zero weight, or a missing part of the design" if sampling["weight"] else "Missing cluster"]
+    for step in (*unmatched, *study["eligibility"], *unsampled, "Missing exposure, outcome, stratum or group"):
         sheet.add([step, _GAP, _GAP])
     sheet.add(["Analysed", "", _GAP], "total")
     return sheet

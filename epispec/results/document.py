@@ -119,6 +119,16 @@ class StoredCoefficients(TypedDict):
     verdicts: dict[str, StoredNote]
 
 
+class StoredSampling(TypedDict):
+    cluster: str | None
+    weight: str | None
+    stratum: str | None
+    single_cluster: str | None
+    strata: int | None
+    clusters: int | None
+    df: int | None
+
+
 class StoredEntry(TypedDict):
     id: str
     method: str
@@ -140,6 +150,7 @@ class StoredEntry(TypedDict):
     figures: list[StoredFigure]
     layout: StoredLayout | None
     coefficients: NotRequired[StoredCoefficients]
+    sampling: NotRequired[StoredSampling]
 
 
 class StoredMember(TypedDict):
@@ -220,6 +231,7 @@ class StudyFacts(TypedDict):
     labels: dict[str, str]
     units: dict[str, str]
     methods: list[str]
+    sampling: NotRequired[StoredSampling]
 
 
 class DagFacts(TypedDict):

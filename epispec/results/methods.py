@@ -9,6 +9,7 @@ from epispec.plan.steps import Plan, Step
 from epispec.results.joins import join_sentences
 from epispec.results.population import population_sentences
 from epispec.results.reading_steps import reading_in_words, steps_in_words
+from epispec.results.sampling import sampling_methods
 from epispec.spec.expressions import Expression
 from epispec.spec.model import YEARS_IN, Cut, Disclosure, Exposure, FollowUp, Outcome, Recode, Spec, TimeScale, Variable
 
@@ -196,6 +197,8 @@ def _study_paragraphs(spec: Spec) -> Iterator[str]:
     if spec.population:
         yield reading_in_words("The population", spec.population.reading, _variable)
         yield " ".join(population_sentences(spec, spec.population))
+    if spec.sampling:
+        yield sampling_methods(spec.sampling)
     if spec.follow_up:
         yield " ".join(_follow_up_sentences(spec, spec.follow_up))
     if spec.eligibility:
@@ -243,10 +246,15 @@ def disclosure_rules(rules: Disclosure) -> str:
     return f"Under the small-number rules{whose}, {'; '.join(_rule_clauses(rules))}."
 
 
-def _disclosure_sentences(rules: Disclosure, has_models: bool) -> Iterator[str]:
+def _disclosure_sentences(rules: Disclosure, has_models: bool, is_sampled: bool) -> Iterator[str]:
     yield disclosure_rules(rules)
     if has_models:
         yield "Models with covariates are fitted to the true counts, and their figures kept to three digits."
+    if is_sampled:
+        yield (
+            "Estimates that allow for clusters or a survey are made from the true rows, and kept to three digits. "
+            "The rules judge unweighted counts, and not how many clusters these lie in."
+        )
     if rules.threshold:
         yield "Adjusted estimates that rest on withheld counts are kept to three digits."
         yield (
@@ -276,7 +284,7 @@ def study_methods(plan: Plan) -> list[str]:
             paragraphs.append(_banding_sentence(node, names))
     if rules := plan.spec.disclosure:
         has_models = any(one.covariates for one in plan.tabulations)
-        paragraphs.append(" ".join(_disclosure_sentences(rules, has_models)))
+        paragraphs.append(" ".join(_disclosure_sentences(rules, has_models, any(plan.spec.samplings()))))
     return paragraphs
 
 
@@ -305,6 +313,8 @@ def _entry_sentences(step: Step, spec: Spec, in_family: bool) -> Iterator[str]:
     if spec.outcome and spec.outcome.dates not in ((), entry.outcome.dates) and not step.is_listed:
         dates = listing(spec.outcome.dates, "or")
         yield f"Those whom the study leaves out, for {dates} before their follow-up began, are left out here too."
+    if entry.sampling and entry.sampling != spec.sampling and not entry.followed:
+        yield sampling_methods(entry.sampling)
     if across := step.description.across:
         if others := [name for name in entry.by if name != across.column]:
             yield f"It is repeated for each {listing(others)}."

@@ -23,6 +23,7 @@ from epispec.results.document import (
 from epispec.results.families import multiplicity_sentences, stored_families
 from epispec.results.methods import entry_methods, outcome_label, study_methods
 from epispec.results.rows import stored_note, unit_of
+from epispec.results.sampling import outline_sampling
 from epispec.spec.model import Exposure, Report, Spec
 from epispec.version import __version__
 
@@ -48,6 +49,7 @@ def outline(plan: Plan) -> Document:
     }
     if families := stored_families(plan):
         document["families"] = families
+    outline_sampling(document, plan)
     return document
 
 

@@ -7,12 +7,13 @@ import re
 import sys
 
 import pytest
+from sampled import RISK, SURVEY, csv, people
 from studies import ODDS, RISKS, ROOT, Study, epispec, near, strata
 
 from epispec import plugin
 
 PAGE = (ROOT / "docs/plugins.md").read_text("utf-8")
-EXAMPLE, PETO, UNRECORDED = re.findall(r"```python\n(.*?)```", PAGE, re.DOTALL)
+EXAMPLE, POOLED, PETO, UNRECORDED = re.findall(r"```python\n(.*?)```", PAGE, re.DOTALL)
 METHODS = ROOT / "epispec/estimators/methods"
 
 
@@ -29,6 +30,16 @@ def install(bench, monkeypatch):
 
     yield install
     sys.modules.pop("case_share", None)
+
+
+def test_a_plugin_honours_a_survey(bench, install):
+    install(POOLED)
+    spec = bench.spec(f"{RISK}{SURVEY}measures: [{{method: pooled, where: x = 1}}]", csv(people()))
+    assert epispec("run", spec, "--out", bench.folder, "--format", "json").exit_code == 0
+    [row] = json.loads(next(bench.folder.rglob("results.json")).read_text())["results"]
+    # svymean(~y, subset(design, x == 1)) in R's survey, and qt(0.975, 16)
+    assert (row["estimate"], row["se"]) == near((0.45472353216, 0.042300515596))
+    assert row["upper"] - row["estimate"] == near(2.1199052992 * 0.042300515596)
 
 
 def run(bench, measures):
@@ -187,7 +198,7 @@ def is_open_to_plugins(module, name):
 def test_the_pages_examples_and_the_methods_that_it_cites_use_nothing_private():
     cited = set(re.findall(r"(\w+\.py)\b", PAGE)) - {"case_share.py"}
     assert cited
-    for code in (EXAMPLE, PETO, UNRECORDED, *((METHODS / name).read_text("utf-8") for name in cited)):
+    for code in (EXAMPLE, POOLED, PETO, UNRECORDED, *((METHODS / name).read_text("utf-8") for name in cited)):
         assert [found for found in imports(code) if not is_open_to_plugins(*found)] == []
 
 

@@ -76,6 +76,8 @@ SPARK_RULES: dict[str, Rule] = {
     "ceil": _whole("ceil"),
     # Whole numbers add exactly, but would overflow 64 bits.
     "sum": "sum(CAST({this} AS DECIMAL(38, 0)))",
+    # Spark numbers rows only in some order, and then all on one machine.
+    "window": lambda call: None if call.node.args.get("order") else "monotonically_increasing_id()",
     "divide": "(({0}) DIV {1})",
     "datediff": "datediff({this}, {expression})",
     "unixtotime": "timestamp_seconds({this})",

@@ -30,7 +30,6 @@ from epispec.data.query.watches.cautions import compile_cautions
 from epispec.data.query.watches.odd_values import watch_hidden_missing, watch_numbers
 from epispec.data.read.source import Source
 from epispec.errors import SpecError
-from epispec.spec.expressions import Expression
 from epispec.spec.model import Check, Outcome, Recode, Spec
 from epispec.spec.nodes import Word
 
@@ -65,7 +64,7 @@ def build_query(spec: Spec, source: Source, conventions: Conventions, wanted: Wa
     keys = _keys(variables, selection, tabulations, kinds)
     bandings = {one: compile_banding(variables, one, keys.wheres, sums) for one in wanted.banded}
     if spec.data.missing == "error":
-        _refuse_missing(variables, tabulations, keys.wheres)
+        _refuse_missing(variables, tabulations, keys)
     cautions = compile_cautions(variables, selection, sums, tabulations, outcomes, spec.follow_up)
     file_watches.refuse_misreadings(variables, spec)
     faults = _scoped_faults(variables, selection)
@@ -201,11 +200,13 @@ def _recoded(variables: Variables, selection: Selection) -> dict[str, Key]:
     return keys
 
 
-def _refuse_missing(variables: Variables, tabulations: Sequence[Tabulation], wheres: Mapping[Expression, str]) -> None:
+def _refuse_missing(variables: Variables, tabulations: Sequence[Tabulation], keys: Keys) -> None:
     for one in tabulations:
         if one.profile:
             continue
-        rows = wheres[one.where] if one.where else "TRUE"
+        rows = keys.wheres[one.where] if one.where else "TRUE"
+        for sampling in filter(None, dict.fromkeys([tabulations[0].sampling, one.sampling])):
+            rows += f" AND {keys.samplings[sampling].may_count}"
         design = one.sampling.columns if one.sampling else ()
         # A blank date means no event.
         outcome = () if one.outcome.date else one.outcome.columns

@@ -16,6 +16,7 @@ from epispec.stats.arrays import Array, Index
 LARGEST_AMOUNT = 1e15
 _FRACTION = literal(2.0**62)
 _HALF = 31
+_WIDE = literal(2.0**40)
 
 
 def whole_sum(value: str) -> str:
@@ -25,6 +26,13 @@ def whole_sum(value: str) -> str:
 def amount_sum(value: str) -> str:
     """For person-time: exact to 2^-62 in each row."""
     return f"{whole_sum(f'floor({value})')} + {whole_sum(f'({value} - floor({value})) * {_FRACTION}')} / {_FRACTION}"
+
+
+def wide_sum(value: str, projection: Projection) -> str:
+    """For amounts times a survey's weights: up to 2^103 in each row, and exact to 2^-84."""
+    scaled = projection.define(f"{value} / {_WIDE}")
+    rest = amount_sum(projection.define(f"({scaled} - floor({scaled})) * {_FRACTION}"))
+    return f"({whole_sum(f'floor({scaled})')} + ({rest}) / {_FRACTION}) * {_WIDE}"
 
 
 def moment_sums(value: str, count: str, projection: Projection) -> tuple[str, list[str]]:

@@ -15,10 +15,13 @@ from epispec.data.read.date_counts import STATA_WEEKS
 from epispec.spec.model import Outcome
 from epispec.spec.nodes import Word
 
-_WHOLE_PEOPLE = "Counts of people are whole; weighted or estimated counts would get intervals that mean nothing."
+_WHOLE_PEOPLE = (
+    "Counts of people are whole; weighted or estimated counts would get intervals that mean nothing. "
+    "A sampling weight goes under survey: {weight: ...}."
+)
 _WHOLE_COUNTS = (
     "If the counts were estimated, as when deaths of unknown age are shared out, add fractional: true to the outcome.\n"
-    "If they are rates, give the outcome as {rate, per}. Counts weighted by a survey need its design, not this."
+    "If they are rates, give the outcome as {rate, per}. For a survey, give unweighted rows, and add survey."
 )
 
 

@@ -3,7 +3,6 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from epispec.data import sql
 from epispec.data.needs import Tabulation
 from epispec.data.query import exact_sums
 from epispec.data.query.sampling import SamplingSql
@@ -12,8 +11,6 @@ from epispec.data.query.spans import SpanSql, compile_span
 from epispec.data.query.sums import ROWS
 
 UNITS = "units"  # The sum that counts people once for each of their spans.
-# Ticks times a weight could pass the largest whole number. A power of two scales them exactly.
-_TICKS = sql.literal(2.0**20)
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,12 +51,6 @@ def _sums(query: Query, tabulation: Tabulation) -> tuple[dict[str, str], dict[st
     return terms, {name: query.sums[name] for name in terms}
 
 
-def _weighted_sum(query: Query, name: str, term: str) -> str:
-    if any(name in (sums["time"], sums["whole"]) for sums in query.followed.values()):
-        return f"({exact_sums.amount_sum(f'({term} / {_TICKS})')}) * {_TICKS}"
-    return exact_sums.amount_sum(f"({term})")
-
-
 def request_rows(query: Query, tabulation: Tabulation, rows: int, others: Sequence[str] = ()) -> RowRequest:
     """`others` are further values to fetch."""
     covariates = [query.keys.covariates[name] for name in tabulation.covariates]
@@ -75,7 +66,7 @@ def request_rows(query: Query, tabulation: Tabulation, rows: int, others: Sequen
         for name, term in list(terms.items()):
             weighted[name] = own = f"{name} by {sampling.weight}"
             terms[own] = f"coalesce({sampling.weight}, 0) * CAST({term} AS DOUBLE)"
-            sums[own] = _weighted_sum(query, name, terms[own])
+            sums[own] = exact_sums.wide_sum(f"({terms[own]})", query.variables.projection)
     fine = [*categories, *(one.number for one in covariates if one.number), *ids, *([span.stop] if span else [])]
     return RowRequest(
         tabulation=tabulation,

@@ -48,6 +48,7 @@ class Flow:
         self._matched()
         self._eligible()
         self._followed()
+        self._weighted()
         self._complete()
         if query.top.outcome.repeated_over:
             self._without_shared_denominators()
@@ -111,6 +112,14 @@ class Flow:
                 if gate.is_meant and gate is not query.selection.lexis.gates[-1]:
                     fix = "Check that these are the right dates, and how they are written (date_format)."
                 raise SpecError.at(query.spec.follow_up.place, f"nobody is left after the step “{gate.name}”.", fix)
+
+    def _weighted(self) -> None:
+        sampling, weightless = self._query.top.sampling, self._tabulator.weightless(self._frame, self._query.top)
+        if sampling and sampling.weight and (self._keep & weightless).any():
+            self._remove(f"Zero weight in {sampling.weight}", weightless)
+            if not self._keep.any():
+                message = f"{quoted(sampling.weight)} is zero in every row left."
+                raise SpecError.at(sampling.weight.place, message, "Check that it is the weight for these people.")
 
     def _complete(self) -> None:
         for column, missing in self._tabulator.missing(self._frame, self._query.top):

@@ -57,9 +57,10 @@ def share_of(losses: Sequence[Loss], quantity: Quantity, threshold: int = 0) -> 
 
 def losses_of(tabulation: Tabulation, frame: Frame, query: Query, tabulator: Tabulator) -> list[Loss]:
     """In the tabulation's own outcome, and among the rows that meet its `where`."""
-    wanted = np.ones(len(frame.rows), dtype=bool)
+    # In a survey, others stand for those with a weight of zero, so to leave them out is no loss.
+    wanted = ~tabulator.weightless(frame, tabulation)
     if tabulation.where:
-        wanted = frame.flag(query.keys.wheres[tabulation.where])
+        wanted &= frame.flag(query.keys.wheres[tabulation.where])
     stage = frame.numbers(query.selection.step)
     losses = []
     for cause, lost, kept in _before_analysis(frame, query):
@@ -79,6 +80,7 @@ def cases_by_group(
 ) -> tuple[list[Cause], dict[Key, tuple[float, float]]]:
     """The missing columns that cost the groups of `by` some cases; and each group's cases, those lost and all."""
     reached = frame.numbers(query.selection.step) == query.selection.last_step
+    reached &= ~tabulator.weightless(frame, tabulation)
     if tabulation.where:
         reached &= frame.flag(query.keys.wheres[tabulation.where])
     missing = dict(_missing(tabulation, frame, query, tabulator))

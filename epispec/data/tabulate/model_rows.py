@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from epispec.core.notes import Note
 from epispec.core.patterns import Covariate, Patterns
 from epispec.core.sample import Sample
 from epispec.data.engines.interface import Engine
@@ -32,14 +33,18 @@ _MIXER = np.uint64(0x9E3779B97F4A7C15)
 AtLevels = Mapping[Word, Mapping[str, str]]  # For each covariate that is made from the exposure, its SQL by level.
 
 
-def _fixed_order(group: Index, columns: Iterable[NDArray[Any]]) -> Index:
-    """By group, then by a hash of the row: sums of floats then depend on neither the file's order nor the threads."""
-    mixed = np.zeros(len(group), dtype=np.uint64)
+def _hashes(rows: int, columns: Iterable[NDArray[Any]]) -> NDArray[np.uint64]:
+    mixed = np.zeros(rows, dtype=np.uint64)
     for column in columns:
         mixed ^= floats(column).view(np.uint64)
         mixed *= _MIXER
         mixed ^= mixed >> np.uint64(29)
-    order = np.argsort(mixed)
+    return mixed
+
+
+def _fixed_order(group: Index, columns: Iterable[NDArray[Any]]) -> Index:
+    """By group, then by a hash of the row: sums of floats then depend on neither the file's order nor the threads."""
+    order = np.argsort(_hashes(len(group), columns))
     return order[np.argsort(group[order], kind="stable")] if group.any() else order
 
 
@@ -67,6 +72,20 @@ def _merged(patterns: Patterns) -> Patterns:
     if merged.sample and patterns.sample:
         return replace(merged, sample=replace(merged.sample, unweighted=added(patterns.sample.unweighted)))
     return merged
+
+
+def _with_rows_renumbered(patterns: Patterns) -> Patterns:
+    """Where each row is a cluster, its number is its place in the file. This numbers it by what it holds."""
+    sample = patterns.sample
+    assert sample is not None and sample.design is not None
+    stratum = sample.design.stratum
+    parts = [stratum[sample.cluster], patterns.group, patterns.stratum, patterns.level, patterns.copies]
+    own = _hashes(len(sample.cluster), chain(parts, [patterns.outcome], _traits(replace(patterns, sample=None))))
+    of_rows = np.zeros(len(stratum), dtype=np.uint64)
+    np.add.at(of_rows, sample.cluster, own)
+    order = np.argsort(of_rows)
+    design = replace(sample.design, stratum=stratum[order])
+    return replace(patterns, sample=replace(sample, cluster=np.argsort(order)[sample.cluster], design=design))
 
 
 def _in_order(patterns: Patterns, is_in_files_order: bool) -> Patterns:
@@ -101,6 +120,10 @@ class ModelRows:
         self._reader = UnitReader(query, coding, tabulator)
         self._designs = Designs(query, engine)
 
+    @property
+    def notes(self) -> list[Note]:
+        return self._designs.notes
+
     def patterns(self, rows: Mapping[Tabulation, int]) -> Iterator[tuple[Tabulation, Patterns]]:
         """`rows` is how many the cells of each tabulation hold."""
         at_levels = {one: self._at_levels(one) for one in rows}
@@ -114,7 +137,10 @@ class ModelRows:
                 fetched.columns.clear()
             if not request.is_measured and (fetched.is_shared or request.span):
                 patterns = _merged(patterns)
-            patterns = _in_order(patterns, fetched.is_one_by_one and request.is_measured)
+            sampling = request.tabulation.sampling
+            if sampling and not sampling.cluster:
+                patterns = _with_rows_renumbered(patterns)
+            patterns = _in_order(patterns, fetched.is_one_by_one and request.is_measured and not sampling)
             yield request.tabulation, _with_mean_weight_of_one(patterns)
 
     def _recomputed(self, tabulation: Tabulation) -> Recomputed:

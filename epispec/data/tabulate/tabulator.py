@@ -15,6 +15,7 @@ from epispec.data.needs import Tabulation
 from epispec.data.query import exact_sums
 from epispec.data.query.lexis import Standing
 from epispec.data.query.outcomes import Amount
+from epispec.data.query.sampling import ZERO_WEIGHT
 from epispec.data.query.scan_query import Query
 from epispec.data.tabulate.coding import Coding
 from epispec.data.tabulate.origin import origin
@@ -111,13 +112,20 @@ class Tabulator:
         events = np.where(self._coding.events(frame, outcome), people if uncut else totals["exits"], 0.0)
         return Amounts(people, events, totals["whole" if uncut else "time"] / (year * YEARS_IN[outcome.time_unit]))
 
+    def weightless(self, frame: Frame, tabulation: Tabulation) -> Mask:
+        """The rows with a survey weight of zero. They go as those with no weight do, but by design."""
+        if tabulation.sampling is None:
+            return np.zeros(len(frame.rows), dtype=bool)
+        return np.equal(frame.numbers(self._query.keys.samplings[tabulation.sampling].first_missing), ZERO_WEIGHT)
+
     def missing(self, frame: Frame, tabulation: Tabulation) -> Iterator[tuple[Word, Mask]]:
         """The columns whose absence leaves a row out. A missing count does not."""
         outcome, parts = tabulation.outcome, self._query.outcomes[tabulation.outcome]
         keys = self._query.keys
         if sampling := tabulation.sampling:
             for i, column in enumerate(sampling.columns):
-                yield column, frame.numbers(keys.samplings[sampling].first_missing) == i
+                lacking = frame.numbers(keys.samplings[sampling].first_missing) == i
+                yield column, lacking | self.weightless(frame, tabulation) if column == sampling.weight else lacking
         if tabulation.dose:
             yield tabulation.dose, frame.flag(keys.no_dose[tabulation.dose])
         if tabulation.exposure:
@@ -195,6 +203,12 @@ class Tabulator:
             if one and not one.any_outcome:
                 keep, not_at_risk = self._ever_at_risk(frame, keep, one.outcome)
                 notes += not_at_risk
+        if tabulation.sampling and (weightless := keep & self.weightless(frame, tabulation)).any():
+            weight, keep = tabulation.sampling.columns[0], keep & ~weightless
+            if not keep.any():
+                raise SpecError.at(weight.place, f"{quoted(weight)} is zero in every row that this entry could use.")
+            message = f"Rows where {weight} is zero are left out of this estimate, but not of the others."
+            notes.append(Note("rows_left_out", message, f"That is {plural(frame.rows[weightless].sum(), 'more row')}."))
         columns, lost = [], 0.0
         for column, missing in self.missing(frame, tabulation):
             if (keep & missing).any():

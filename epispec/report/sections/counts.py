@@ -129,7 +129,9 @@ def flow_sheet(view: View) -> Sheet:
     flow = view.document["flow"]
     columns = _remaining_columns(view)
     heads = [Head("Step", kind="key"), Head("Rows removed"), *(Head(label, "Remaining") for label in columns.values())]
-    sheet = Sheet("From the rows read to the rows analysed", heads)
+    has_weights = any(entry["sampling"]["weight"] for entry in view.entries.values() if "sampling" in entry)
+    caption = "These counts are unweighted." if has_weights else ""
+    sheet = Sheet("From the rows read to the rows analysed", heads, caption)
     time_places = numbers.amount_decimals(number(line["person_time"]) for line in flow)
 
     def remaining(line: FlowLine) -> list[str]:

@@ -29,6 +29,7 @@ def compare_results(old: Document, new: Document, tolerance: float) -> Compariso
     differences = [
         *_row_changes(old, new, tolerance),
         *_flow_changes(old, new, tolerance),
+        *_design_changes(old, new),
         *_table_changes(old, new, tolerance),
         *lost,
     ]
@@ -75,6 +76,14 @@ def _flow_changes(old: Document, new: Document, tolerance: float) -> Iterator[st
             return
 
 
+def _design_changes(old: Document, new: Document) -> Iterator[str]:
+    before, after = old["study"].get("sampling"), new["study"].get("sampling")
+    if before and after:
+        for name in ("strata", "clusters", "df"):
+            if before[name] != after[name]:
+                yield f"the design: {name} {shown(before[name])} -> {shown(after[name])}"
+
+
 def _table_changes(old: Document, new: Document, tolerance: float) -> Iterator[str]:
     after = {table["id"]: table["rows"] for table in new["tables"]}
     for table in old["tables"]:
@@ -114,4 +123,6 @@ def _fields(document: Document) -> dict[str, set[str]]:
     # The spec decides whether these are there, and the release does not.
     fields["the flow table"].discard("suppressed")
     fields["notes"].discard("accepted")
+    fields["the study"].discard("sampling")
+    fields["entries"].discard("sampling")
     return fields
