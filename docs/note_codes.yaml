@@ -68,7 +68,6 @@ keys_unlike: Unused rows of a joined table have [keys](joins.md#keys) that look 
 label_as_missing: A value label such as `NA` was read as missing, though the file has it as a value. Set `na` for that column.
 labels_alike: Labels that look alike, such as `1` and `01`, were kept apart. If they mean the same, recode them.
 labels_merged: Spellings that differ only in letter case were read as one label. To keep them apart, set `case_sensitive`.
-level_in_one_cluster: Everyone at one level of the exposure is in one cluster, so the sandwich understates the variance.
 limit_out_of_range: A limit is impossible, such as a risk below 0, so the approximation is poor. Ask for another `interval`.
 lines_skipped: Lines of the file that were not read as data, such as a title, an empty line or a footnote.
 made_from_exposure: The levels are compared at the same value of a variable that shares the exposure's source, which can take the effect away. Or `regression` has a product with the exposure, and gives the effect where that is 0.

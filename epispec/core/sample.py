@@ -3,9 +3,10 @@
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-from epispec.stats import linearization
+import numpy as np
+
 from epispec.stats.arrays import Array, Index, Mask, ranked
-from epispec.stats.linearization import SurveyDesign
+from epispec.stats.linearization import Domains, SurveyDesign
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,24 +25,19 @@ class Sample:
         return replace(self, cluster=self.cluster[rows], unweighted=self.unweighted[rows])
 
     @cached_property
-    def _present(self) -> tuple[Index, Index]:
-        """A pattern of each cluster that has any, and each pattern's place among those clusters."""
-        return ranked(self.cluster)
+    def _domain(self) -> Domains:
+        return Domains(np.zeros(len(self.cluster), dtype=np.intp), 1, self.cluster, self.design)
 
     @property
     def clusters(self) -> int:
         """How many these patterns lie in."""
-        return len(self._present[0])
+        return len(ranked(self.cluster)[0])
 
     @property
     def df(self) -> float:
-        """A survey's is that of its whole design, whichever of its rows are analysed."""
-        return self.design.df if self.design else self.clusters - 1.0
+        return float(self._domain.df[0])
 
     def covariance(self, totals: Array) -> Array:
         """`totals` is [pattern, estimate]: the influence of all of a pattern's units together."""
-        first, place = self._present
-        by_cluster = linearization.summed(place, totals, len(first))
-        if self.design is None:
-            return linearization.between_clusters(by_cluster)
-        return linearization.within_strata(by_cluster, self.design.stratum[self.cluster[first]], self.design)
+        covariance = self._domain.covariance(totals)
+        return covariance if self.df > 0 else np.full_like(covariance, np.nan)

@@ -82,7 +82,6 @@ SEVERITIES: dict[str, Severity] = {
     "label_as_missing": WARNING,
     "labels_alike": WARNING,
     "labels_merged": INFO,
-    "level_in_one_cluster": WARNING,
     "limit_out_of_range": WARNING,
     "lines_skipped": INFO,
     "made_from_exposure": WARNING,

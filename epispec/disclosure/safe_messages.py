@@ -35,7 +35,7 @@ _QUOTING = """
     unmatched_rows
     constant_in_group no_coefficient
     denominator_unused keys_missing keys_unlike
-    level_in_one_cluster outside_range
+    outside_range
     constant_within_sets
 """
 

@@ -84,7 +84,7 @@ def _sample_size(inputs: Inputs) -> SampleSize | None:
     if sample is None:
         return None
     clusters = sample.design.clusters.tolist() if sample.design else [sample.clusters]
-    return SampleSize(len(clusters), int(sum(clusters)), int(sample.df))
+    return SampleSize(len(clusters), int(sum(clusters)), int((sample.design or sample).df))
 
 
 def _derived(step: Step, blocks: Sequence[Block]) -> list[Block]:

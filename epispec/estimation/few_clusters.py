@@ -81,7 +81,7 @@ class ClusterCounts:
         is_one, are_few = flags(fewest == 1), flags((fewest > 1) & (fewest < _FEWEST))
         notes = list(estimate.notes)
         if are_few.any() and not self._are_people:
-            notes.append(Note("few_clusters", _FEW, where=_unsaid(estimate, "small_sample", are_few)))
+            notes.append(Note("few_clusters", _FEW, where=are_few.ravel()))
         if is_one.any():
             notes.append(Note("no_variance", _ONE, where=_unsaid(estimate, "no_variance", is_one)))
             estimate = _without_variance(estimate, is_one)

@@ -8,6 +8,9 @@ from epispec.errors import Problem, SpecError
 from epispec.estimators.interface import Entry, Offers
 from epispec.spec.nodes import Word
 
+# Under cluster or survey, Wald's limits are on t.
+_ON_T = {"wald": "t", "log_wald": "log_t", "logit_wald": "logit_t"}
+
 
 def _why_not(entry: Entry, measure: str, offers: Offers) -> tuple[str, str]:
     """The message and the fix for a measure that the entry does not offer."""
@@ -70,6 +73,8 @@ def choose_intervals(entry: Entry, offers: Offers) -> tuple[dict[str, str | None
     for measure in wanted:
         choices = offers[measure]
         interval = for_each.get(Word(measure), for_all)
+        if entry.sampling and interval and interval not in choices and _ON_T.get(interval) in choices:
+            interval = Word(_ON_T[interval], interval.place)
         measures[measure] = str(interval) if interval in choices else next(iter(choices), None)
         if interval is None or interval in choices:
             continue

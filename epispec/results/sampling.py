@@ -47,6 +47,8 @@ def _of_survey(sampling: Sampling) -> str:
         "Rows that an estimate leaves out stay in the design, so that it is one for a subpopulation. Those with a "
         "weight of zero count in no estimate, and those that lack a part of the design are outside the sample.",
     ]
+    if sampling.stratum:
+        sentences.append("A sampling stratum in which an estimate has nobody adds no degree of freedom to it.")
     if sampling.single_cluster in _SINGLE:
         sentences.append(_SINGLE[sampling.single_cluster].format(unit=unit))
     return " ".join(sentences)

@@ -67,3 +67,8 @@ def distinct_rows(*columns: NDArray[Any]) -> tuple[list[NDArray[Any]], Index]:
         values, codes = np.unique(column, return_inverse=True)
         first, index = ranked(index * len(values) + codes)
     return [column[first] for column in columns], index
+
+
+def summed(index: Index, values: Array, count: int) -> Array:
+    """[count, column]: the sums of the rows of `values` that share an index."""
+    return floats(np.column_stack([np.bincount(index, column, count) for column in values.T]))

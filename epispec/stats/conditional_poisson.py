@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from epispec.stats.arrays import Array, Index, floats, quiet
+from epispec.stats.arrays import Array, Index, floats, quiet, summed
 from epispec.stats.conditional_fit import weighted_products
 from epispec.stats.cox import PartialLikelihood
-from epispec.stats.linearization import summed
 from epispec.stats.risk_sets import RiskSets
 
 

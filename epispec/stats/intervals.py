@@ -38,6 +38,18 @@ def student(estimate: Array, se: Array, df: Array, tail: float) -> Limits:
 
 
 @quiet
+def log_student(estimate: Array, log_se: Array, df: Array, tail: float) -> Limits:
+    lower, upper = student(np.where(estimate > 0, np.log(estimate), np.nan), log_se, df, tail)
+    return np.exp(lower), np.exp(upper)
+
+
+@quiet
+def logit_student(proportion: Array, se: Array, df: Array, tail: float) -> Limits:
+    lower, upper = student(np.log(proportion / (1 - proportion)), se / (proportion * (1 - proportion)), df, tail)
+    return dist.expit(lower), dist.expit(upper)
+
+
+@quiet
 def test_based(difference: Array, z: Array, tail: float) -> Limits:
     """Miettinen's limits, on the scale where no effect is zero."""
     return wald(difference, np.abs(difference / np.where(np.abs(z) > 1e-9, z, np.nan)), tail)

@@ -18,38 +18,14 @@ class SurveyDesign:
     """Of each cluster that has anyone analysed."""
     clusters: Array
     """How many each stratum has in all."""
-    df: float
+    stratum_df: Array
+    """For each stratum, its clusters that have any weight, less one."""
     single_cluster: str = "refuse"
     """What a stratum with one cluster adds: certainty, centre or average."""
 
-
-def summed(index: Index, values: Array, count: int) -> Array:
-    """[count, column]: the sums of the rows of `values` that share an index."""
-    return floats(np.column_stack([np.bincount(index, column, count) for column in values.T]))
-
-
-@quiet
-def between_clusters(totals: Array) -> Array:
-    """The sandwich over G clusters, times G/(G - 1). `totals` is [cluster, estimate]."""
-    count = len(totals)
-    centred = totals - totals.mean(axis=0)
-    return floats(centred.T @ centred * (count / (count - 1) if count > 1 else np.nan))
-
-
-@quiet
-def within_strata(totals: Array, stratum: Index, design: SurveyDesign) -> Array:
-    """Taylor linearization with replacement. A cluster that `totals` lacks has a total of zero."""
-    clusters = design.clusters
-    is_single = clusters == 1
-    # Influences add up to zero, so that is the mean of all, at which a single cluster is centred.
-    means = np.where(is_single[:, None], 0.0, summed(stratum, totals, len(clusters)) / clusters[:, None])
-    factors = np.where(is_single, float(design.single_cluster == "centre"), clusters / (clusters - 1))
-    present = np.bincount(stratum, minlength=len(clusters))
-    centred = totals - means[stratum]
-    covariance = (centred.T * factors[stratum]) @ centred + (means.T * factors * (clusters - present)) @ means
-    if design.single_cluster == "average":
-        covariance *= np.divide(np.count_nonzero(present), np.count_nonzero(present[~is_single]))
-    return floats(covariance)
+    @property
+    def df(self) -> float:
+        return float(self.stratum_df.sum())
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,12 +43,14 @@ class Influence:
 class Domains:
     """Parts of a sample that are analysed apart, with the variances of all of them worked out at once.
 
-    They are those of `between_clusters`, over the clusters that a domain has, or of `within_strata` in a survey.
+    With no design, a variance is the sandwich over the domain's G clusters, times G/(G - 1). In a survey it is by
+    Taylor linearization with replacement, in which a cluster with nobody in the domain has a total of zero.
     """
 
     def __init__(self, domain: Index, count: int, cluster: Index, design: SurveyDesign | None) -> None:
         """`domain` and `cluster` have an element for each row."""
-        self._count, self._design, self._domain_of_row = count, design, domain
+        self._count, self._domain_of_row = count, domain
+        self._single_cluster = design.single_cluster if design else ""
         rows, self._cluster_of_row = ranked(domain * (cluster.max(initial=0) + 1) + cluster)
         self._domain_of_cluster = domain[rows]
         stratum = design.stratum[cluster[rows]] if design else np.zeros(len(rows), dtype=np.intp)
@@ -80,6 +58,7 @@ class Domains:
         self._domain_of_stratum = self._domain_of_cluster[clusters]
         self._present = floats(np.bincount(self._stratum_of_cluster))
         self._sampled = design.clusters[stratum[clusters]] if design else self._present
+        self._stratum_df = design.stratum_df[stratum[clusters]] if design else self._present - 1
 
     def _by_stratum(self, of_clusters: Array | Mask) -> Array:
         return floats(np.bincount(self._stratum_of_cluster, of_clusters, len(self._present)))
@@ -103,8 +82,8 @@ class Domains:
 
     @property
     def df(self) -> Array:
-        """A survey's is that of its whole design."""
-        return np.full(self._count, float(self._design.df)) if self._design else self._by_domain(self._present - 1)
+        """In a survey, that of all the clusters in the strata where a domain has anyone. Others add nothing to it."""
+        return self._by_domain(self._stratum_df)
 
     def influence(self, rows: Index, totals: Array) -> Influence:
         """`totals` has, for each of these rows, the influence of all its units together."""
@@ -120,14 +99,35 @@ class Domains:
         return Influence(totals, one.occupied | other.occupied, slope**2 * one.gross + other_slope**2 * other.gross)
 
     @quiet
-    def variance(self, influence: Influence) -> Array:
+    def _deviations(self, totals: Array) -> Array:
+        """Whose squares add up to the variance: one for each cluster, then one for the empty ones of each stratum."""
         sampled, is_single = self._sampled, self._sampled == 1
-        rule = self._design.single_cluster if self._design else ""
-        means = np.where(is_single, 0.0, self._by_stratum(influence.totals) / sampled)
-        squares = self._by_stratum((influence.totals - means[self._stratum_of_cluster]) ** 2)
-        factors = np.where(is_single, float(rule == "centre"), sampled / (sampled - 1))
-        variance = self._by_domain(factors * (squares + (sampled - self._present) * means**2))
-        if rule == "average":
-            is_used = self._by_stratum(influence.occupied) > 0
-            variance *= self._by_domain(is_used) / self._by_domain(is_used & ~is_single)
+        # Influences add up to zero, so that is the mean of all, at which a single cluster is centred.
+        means = np.where(is_single, 0.0, self._by_stratum(totals) / sampled)
+        factors = np.sqrt(np.where(is_single, float(self._single_cluster == "centre"), sampled / (sampled - 1)))
+        own = self._stratum_of_cluster
+        return np.concatenate(
+            [factors[own] * (totals - means[own]), factors * np.sqrt(sampled - self._present) * means]
+        )
+
+    @quiet
+    def _allowance(self, occupied: Mask) -> Array:
+        """For each domain, the factor that gives each stratum of a single cluster the others' average."""
+        if self._single_cluster != "average":
+            return np.ones(self._count)
+        is_used = self._by_stratum(occupied) > 0
+        return self._by_domain(is_used) / self._by_domain(is_used & (self._sampled > 1))
+
+    @quiet
+    def variance(self, influence: Influence) -> Array:
+        domain = np.concatenate([self._domain_of_cluster, self._domain_of_stratum])
+        variance = np.bincount(domain, self._deviations(influence.totals) ** 2, self._count)
+        variance = variance * self._allowance(influence.occupied)
         return np.where(variance < _ROUNDING * influence.gross, 0.0, variance)
+
+    @quiet
+    def covariance(self, totals: Array) -> Array:
+        """Of several estimates, where there is one domain. `totals` is [row, estimate]."""
+        clusters = len(self._domain_of_cluster)
+        deviations = floats([self._deviations(floats(np.bincount(self._cluster_of_row, one))) for one in totals.T])
+        return floats(deviations @ deviations.T * self._allowance(np.ones(clusters, dtype=bool)))

@@ -66,8 +66,15 @@ def test_limits_are_on_the_logit_and_log_scales(bench):
 
 
 def test_an_interval_for_independent_people_is_refused(bench):
-    message = bench.refusal(RISK + SURVEY + "measures: [{method: ipw, measure: risk, interval: wald}]", csv(PEOPLE))
+    message = bench.refusal(RISK + SURVEY + "measures: [{method: ipw, measure: risk, interval: exact}]", csv(PEOPLE))
     assert "logit_t" in message
+
+
+def test_wald_limits_are_put_on_t(bench):
+    study = bench.run(RISK + SURVEY + "measures: [{method: ipw, measure: risk, interval: wald}]", csv(PEOPLE))
+    row = study.row("ipw", "risk", "1")
+    margin = 2.1199052992 * row.se  # qt(0.975, 16)
+    assert (row.interval, row.limits) == ("t", near((row.estimate - margin, row.estimate + margin)))
 
 
 @pytest.mark.parametrize("standard", ["total", "exposed"])

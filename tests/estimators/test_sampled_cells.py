@@ -187,7 +187,8 @@ def test_all_domains_at_once_have_the_variances_of_each_alone(rule):
     random = np.random.default_rng(1)
     domain, cluster, totals = random.integers(0, 6, 90), random.integers(0, 20, 90), random.normal(size=90)
     stratum = np.minimum(np.arange(20) // 3, 6) + (np.arange(20) == 19)
-    design = rule and SurveyDesign(stratum, np.array([3, 4, 3, 5, 3, 3, 1, 1.0]), 15, rule)
+    clusters = np.array([3, 4, 3, 5, 3, 3, 1, 1.0])
+    design = rule and SurveyDesign(stratum, clusters, clusters - 1, rule)
     domains = Domains(domain, 6, cluster, design)
     alone = [Sample(cluster, np.ones(90), design).take(domain == i) for i in range(6)]
     expected = [one.covariance(totals[domain == i, None]).item() for i, one in enumerate(alone)]

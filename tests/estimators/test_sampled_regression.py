@@ -98,12 +98,12 @@ def test_there_are_no_profile_limits(bench):
     assert 'no "profile" interval' in bench.refusal(ILL + LEVELS + SURVEY + measures, PEOPLE)
 
 
-def test_a_level_in_one_cluster_draws_a_warning(bench):
+def test_a_level_in_one_cluster_has_no_interval(bench):
     body = ILL + "cluster: psu\nexposure: {column: q, reference: 0}\nmeasures: [regression]\n"
-    for clusters, is_warned in (("3", True), ("3, 4", False)):
+    for clusters, is_in_one in (("3", True), ("3, 4", False)):
         variables = f"variables: {{q: {{expression: 'CASE WHEN psu IN ({clusters}) THEN 1 ELSE 0 END'}}}}"
         row = bench.run(body + variables, PEOPLE).row("regression", "odds_ratio")
-        assert ("level_in_one_cluster" in row.codes) == is_warned
+        assert ("no_variance" in row.codes) == (row.lower is None) == is_in_one
 
 
 def test_rounding_is_not_taken_for_variance(bench):

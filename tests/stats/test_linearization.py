@@ -21,7 +21,9 @@ def standard_error(sample, rows=slice(None)):
 
 
 def surveyed(single_cluster):
-    return Sample(PSU, np.ones(10), SurveyDesign(STRATUM_OF_PSU, np.array([3.0, 2, 1]), 3, single_cluster))
+    return Sample(
+        PSU, np.ones(10), SurveyDesign(STRATUM_OF_PSU, np.array([3.0, 2, 1]), np.array([2.0, 1, 0]), single_cluster)
+    )
 
 
 @pytest.mark.parametrize(
@@ -35,6 +37,11 @@ def test_a_cluster_with_nobody_in_the_subpopulation_still_counts():
     rows = Y > 4
     assert standard_error(surveyed("certainty"), rows) == near(0.61035725246)
     assert surveyed("certainty").take(rows).df == 3
+
+
+def test_a_stratum_with_nobody_in_the_subpopulation_adds_no_degree_of_freedom():
+    """As in Stata's svy, subpop(): the first stratum has three clusters."""
+    assert surveyed("certainty").take(PSU < 2).df == 2
 
 
 def test_clusters_with_no_survey_are_those_that_the_rows_lie_in():

@@ -33,7 +33,7 @@ class _Survey:
     """The codes of the strata in which any row has a weight above zero."""
     clusters: Array
     """How many each of those has."""
-    df: float
+    stratum_df: Array
 
 
 class Designs:
@@ -73,7 +73,7 @@ class Designs:
             weighted = floats(np.bincount(cluster, weighted) > 0)
         sampled = np.flatnonzero(np.bincount(stratum, weighted))
         sizes = floats(np.bincount(stratum, clusters)[sampled])
-        survey = _Survey(strata, cluster_ids, sampled, sizes, float(weighted.sum()) - len(sampled))
+        survey = _Survey(strata, cluster_ids, sampled, sizes, floats(np.bincount(stratum, weighted)[sampled] - 1))
         _refuse_single_clusters(sampling, survey)
         return survey
 
@@ -92,7 +92,7 @@ class Designs:
         if survey.strata and stratum is not None:
             places = np.searchsorted(survey.sampled, survey.strata.find(stratum))
         first, index = _nested(places, own)
-        return index, SurveyDesign(places[first], survey.clusters, survey.df, sampling.single_cluster)
+        return index, SurveyDesign(places[first], survey.clusters, survey.stratum_df, sampling.single_cluster)
 
 
 def _nested(stratum: Index, cluster: Index) -> tuple[Index, Index]:
@@ -102,7 +102,7 @@ def _nested(stratum: Index, cluster: Index) -> tuple[Index, Index]:
 
 def _refuse_single_clusters(sampling: Sampling, survey: _Survey) -> None:
     unit = "cluster" if sampling.cluster else "row"
-    if survey.df < 1:
+    if survey.stratum_df.sum() < 1:
         where = "in any stratum" if sampling.stratum else "in all"
         fix = "Check that cluster and stratum name the right columns, and are not swapped."
         raise SpecError.at(

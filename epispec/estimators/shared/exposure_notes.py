@@ -2,15 +2,13 @@
 
 from collections.abc import Iterator
 
-import numpy as np
-
 from epispec.common.text import listing
 from epispec.core.notes import Note
 from epispec.core.severities import INFO
 from epispec.estimators.shared.exposure_columns import Spline, dose_of, dose_values, values_named
 from epispec.estimators.shared.fitted_model import FittedModel
 from epispec.estimators.shared.model_terms import exposure_of
-from epispec.stats.arrays import Array, Mask
+from epispec.stats.arrays import Array
 
 # A note, with the key of the comparison that it concerns, or None for all.
 Keyed = tuple[Note, int | str | None]
@@ -18,9 +16,7 @@ Keyed = tuple[Note, int | str | None]
 
 def notes_of(fitted: FittedModel) -> Iterator[Keyed]:
     entry = fitted.model.entry
-    if dose_of(entry) is None:
-        yield from _levels_in_one_cluster(fitted)
-    elif spline := fitted.exposure.spline:
+    if spline := fitted.exposure.spline:
         yield from _outside_range(fitted, dose_values(entry, fitted.units))
         yield from ((note, None) for note in _fewer_bends(fitted, spline))
 
@@ -90,24 +86,3 @@ def _fewer_bends(fitted: FittedModel, spline: Spline) -> Iterator[Note]:
             "Give fewer knots, with values of the data between them."
         )
         yield Note("spline_knots", message)
-
-
-def _levels_in_one_cluster(fitted: FittedModel) -> Iterator[Keyed]:
-    """Its residuals then add up to nothing, and so does its part of the sandwich."""
-    units, model = fitted.units, fitted.model
-    if (sample := units.sample) is None:
-        return
-
-    def is_in_one(rows: Mask) -> bool:
-        clusters = sample.cluster[rows]
-        return bool(len(clusters) and clusters.min() == clusters.max())
-
-    message = (
-        f"Everyone at one of these levels of {exposure_of(model.entry)} is in the same cluster"
-        f"{', in some strata' if model.by_stratum else ''}. The variance between such clusters cannot be estimated, so "
-        "any interval is too narrow and any p-value too small."
-    )
-    for effect in fitted.exposure.contrasts:
-        here = np.asarray(effect.stratum is None or units.stratum == effect.stratum)
-        if any(is_in_one(here & (units.level == level)) for level in (effect.comparison.level, model.cells.reference)):
-            yield Note("level_in_one_cluster", message), effect.comparison.key

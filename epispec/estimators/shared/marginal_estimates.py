@@ -15,7 +15,6 @@ from epispec.estimators.shared.interval_choice import with_limits
 from epispec.estimators.shared.model_fitting import Remarks
 from epispec.stats import intervals
 from epispec.stats.arrays import Array, Limits, Mask, flags, floats
-from epispec.stats.distributions import expit
 
 _LIMITS = {
     "logit_wald": lambda n, tail: intervals.logit_wald(n.value, n.se, tail),
@@ -27,22 +26,13 @@ _FEW_PEOPLE = 30
 _SPARSE = "A level has few people or cases, so this interval may be too narrow."
 
 
-def _student(centre: Array, se: Array, normal: Normal, tail: float) -> Array:
-    """[limit, group], on the scale of `centre`."""
-    assert normal.df is not None
-    return floats(intervals.student(centre, se, normal.df, tail))
-
-
 def _logit_t(normal: Normal, tail: float) -> Limits:
-    risk = normal.value
-    lower, upper = expit(_student(np.log(risk / (1 - risk)), normal.se / (risk * (1 - risk)), normal, tail))
-    return lower, upper
+    return intervals.logit_student(normal.value, normal.se, floats(normal.df), tail)
 
 
 def _ratio_t(normal: Normal, tail: float) -> Limits:
     """Its `se` is that of the logarithm."""
-    lower, upper = np.exp(_student(np.log(np.where(normal.value > 0, normal.value, np.nan)), normal.se, normal, tail))
-    return lower, upper
+    return intervals.log_student(normal.value, normal.se, floats(normal.df), tail)
 
 
 _T_LIMITS = {

@@ -14,7 +14,6 @@ from epispec.estimators.shared import sampled_precision
 from epispec.estimators.shared.fourfold_effects import is_ratio, scale_of
 from epispec.estimators.shared.interval_choice import t_test, with_limits
 from epispec.estimators.shared.sampled_cells import Average
-from epispec.stats import distributions as dist
 from epispec.stats import intervals
 from epispec.stats.arrays import Array, Limits, Mask, flags
 from epispec.stats.linearization import Domains
@@ -45,8 +44,7 @@ def _plain(one: Linearized, tail: float) -> Limits:
 
 
 def _of_ratio(one: Linearized, tail: float) -> Limits:
-    lower, upper = intervals.student(np.log(one.value), one.se, one.df, tail)
-    return np.exp(lower), np.exp(upper)
+    return intervals.log_student(one.value, one.se, one.df, tail)
 
 
 def _on_log_scale(one: Linearized, tail: float) -> Limits:
@@ -54,9 +52,7 @@ def _on_log_scale(one: Linearized, tail: float) -> Limits:
 
 
 def _on_logit_scale(one: Linearized, tail: float) -> Limits:
-    p = one.value
-    lower, upper = intervals.student(np.log(p / (1 - p)), one.se / (p * (1 - p)), one.df, tail)
-    return dist.expit(lower), dist.expit(upper)
+    return intervals.logit_student(one.value, one.se, one.df, tail)
 
 
 def _other(one: Linearized, tail: float) -> Limits:
@@ -66,21 +62,19 @@ def _other(one: Linearized, tail: float) -> Limits:
 
 _Ways = Mapping[str, Callable[[Linearized, float], Limits]]
 _OCCURRENCE_LIMITS: Mapping[str, _Ways] = {
-    "rate": {"log_wald": _on_log_scale, "wald": _plain},
-    "risk": {"logit_wald": _on_logit_scale, "korn_graubard": _other, "wald": _plain, "log_wald": _on_log_scale},
-    "mean": {"t": _plain, "wald": _plain},
+    "rate": {"log_t": _on_log_scale, "t": _plain},
+    "risk": {"logit_t": _on_logit_scale, "korn_graubard": _other, "t": _plain, "log_t": _on_log_scale},
+    "mean": {"t": _plain},
 }
 
 
-def _effect_limits(entry: Entry, measure: str) -> _Ways:
-    if is_ratio(measure):
-        return {"wald": _of_ratio, "log_wald": _of_ratio}
-    return _OCCURRENCE_LIMITS["mean"] if entry.kind == "mean" else {"wald": _plain}
+def _effect_limits(measure: str) -> _Ways:
+    return {"t": _of_ratio, "log_t": _of_ratio} if is_ratio(measure) else {"t": _plain}
 
 
 def offers(entry: Entry) -> dict[str, list[str]]:
     ways = {entry.occurrence: list(_OCCURRENCE_LIMITS[entry.kind])} if entry.occurrence else {}
-    ways |= {measure: list(_effect_limits(entry, measure)) for measure in entry.effects}
+    ways |= {measure: list(_effect_limits(measure)) for measure in entry.effects}
     _refuse_independent_limits(entry, list(dict.fromkeys(name for names in ways.values() for name in names)))
     return ways
 
@@ -164,7 +158,7 @@ def effect(entry: Entry, measure: str, level: int, data: Linearized, notes: Sequ
     t = (np.log(data.value) if is_ratio(measure) else data.value) / data.se
     test = t_test("wald", t, np.where(np.isfinite(t), data.df, np.nan), entry)
     estimate = Estimate(measure, data.value, level, versus_reference=True, se=data.se, test=test, notes=notes)
-    ways = {**_effect_limits(entry, measure), "mover": _other}
+    ways = {**_effect_limits(measure), "mover": _other}
     return with_limits(entry, estimate, data, ways, ["mover"] if data.other_limits else [])
 
 

@@ -1,5 +1,6 @@
 """`cluster` and `survey` in the data stage. With no covariates, `ipw` gives what svymean does in R's survey 4.1."""
 
+import math
 from collections import Counter
 from fractions import Fraction
 from random import Random
@@ -52,6 +53,11 @@ def test_designs(bench, sampling, expected, counts):
     assert (risk(study), size(study), warnings(study)) == (near(expected), counts, set())
 
 
+def ratio_limits(study, t):
+    row = study.row("ipw", "risk_ratio", "1")
+    return row.estimate * math.exp(-t * row.se), row.estimate * math.exp(t * row.se)
+
+
 def first_four(_, row):
     return row["id"] <= 4
 
@@ -64,6 +70,7 @@ def test_rows_left_out_stay_in_the_design(bench, way):
     data = "join: [{file: kept.csv, on: [id], unmatched: exclude}]" if way == "join" else ""
     study = bench.run(RISK + SURVEY + body.get(way, IPW), csv(rows), data)
     assert (risk(study), size(study)) == (near((0.47641676593, 0.047018744785)), (8, 24, 16))  # subset(id > 4)
+    assert study.row("ipw", "risk_ratio", "1").limits == near(ratio_limits(study, t=2.1447866879))  # qt(0.975, 14)
 
 
 def test_those_with_no_follow_up_stay_in_the_design(bench):
