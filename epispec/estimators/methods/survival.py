@@ -1,0 +1,153 @@
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from epispec.common.text import listing
+from epispec.data.needs import Timing
+from epispec.estimators.shared import exposure_made, model_terms, standard_weights, survival_options, survival_words
+from epispec.estimators.shared.survival_curves import curve_maker
+from epispec.estimators.shared.survival_estimates import CurveEstimates
+from epispec.estimators.shared.survival_readings import Readings
+from epispec.estimators.shared.survival_tables import CurveTables
+from epispec.plugin import (
+    Description,
+    Entry,
+    Estimate,
+    Estimator,
+    Inputs,
+    Measure,
+    Needs,
+    Note,
+    Offers,
+    Patterns,
+    Table,
+)
+from epispec.stats.arrays import floats
+
+
+class Survival(Estimator):
+    name = "survival"
+    title = "Survival curves"
+    summary = "The risk over time, by Kaplan-Meier or with competing events, as seen, standardized or weighted."
+    formulas = (
+        "With `d` events among `n` at risk at each time: `S = Π(1 − d/n)`, and the risk is `F = 1 − S`. Greenwood’s "
+        "variance is `S²Σd/(n(n − d))`.",
+        "With competing events, `S` counts events of any kind, and `F = ΣS₋·d/n`, where `S₋` is `S` just before.",
+        "Limits: `1 − (1 − F)^exp(±z·SE/((1 − F)·log(1 − F)))`. A risk of 0 or 1 has Wilson’s limits on the size "
+        "`n/S₋`, and a comparison with it has Newcombe’s.",
+        "A standardized risk is `ΣwF`, with the variance `Σw²V`. A weighted one has sums of weights for `d` and `n`; a "
+        "person’s influence is the slope of `F` in their weight, with the term of `ipw` for its estimation.",
+        "The restricted mean is the area under `S`. With `A` the area after each time, its variance is "
+        "`ΣA²d/(n(n − d))`.",
+        "The log-rank test is `(O − E)ᵀV⁻¹(O − E)`, with the hypergeometric covariance `V`.",
+    )
+    takes_sampling = True
+    options = {
+        "at": {
+            "description": "The times at which to give risks: numbers in the outcome's unit, or text such as 5 years.",
+            "type": ["array", "number", "string"],
+            "items": {"type": ["number", "string"]},
+            "minItems": 1,
+            "maxItems": 100,
+        },
+        "standard": {
+            "description": (
+                "Standardize over the strata: to total, exposed, reference, uniform, a published population, or a name "
+                "under standards. With covariates, one of the first three, and total if left out."
+            ),
+            "type": ["string", "number"],
+        },
+        "covariates": {
+            **model_terms.COVARIATES,
+            "description": "Weight people as ipw does, by a model of the exposure with these terms, or from_dag.",
+        },
+    }
+    defines = {
+        "median_survival": Measure("median survival time", "value", bounds=(0, math.inf)),
+        "restricted_mean": Measure("restricted mean time", "value", bounds=(0, math.inf)),
+        "restricted_mean_difference": Measure("difference in restricted means", "value", null=0),
+        "log_rank": Measure("difference between the curves"),
+    }
+
+    def offers(self, entry: Entry) -> Offers:
+        survival_options.check(entry)
+        has_times, is_plain = bool(survival_options.moments(entry)), survival_options.is_plain(entry)
+        offers: dict[str, tuple[str, ...]] = {}
+        if has_times:
+            offers["risk"] = ("log_log",)
+        if has_times and entry.exposure:
+            offers |= {"risk_ratio": ("wald",), "risk_difference": ("wald",)}
+        if is_plain:
+            offers["median_survival"] = ("log_log",)
+        if is_plain and has_times:
+            offers["restricted_mean"] = ("wald",)
+        if is_plain and has_times and entry.exposure:
+            offers["restricted_mean_difference"] = ("wald",)
+        if is_plain and entry.exposure:
+            offers["log_rank"] = ()
+        return offers
+
+    def needs(self, entry: Entry) -> Needs:
+        adjustment, timing = survival_options.adjustment(entry), Timing(at_entry=True)
+        if adjustment == "strata":
+            return replace(standard_weights.needs(entry), timing=timing)
+        if adjustment == "none":
+            return Needs(strata=(), timing=timing)
+        terms = survival_options.terms(entry)
+        exposure_made.refuse_as_predictors(entry, terms)
+        return Needs(strata=(), covariates=model_terms.variables(entry, terms), timing=timing)
+
+    def estimate(self, entry: Entry, data: Inputs) -> Iterator[Estimate | Table]:
+        moments, maker = survival_options.moments(entry), curve_maker(entry, data)
+        cells, patterns = data.cells, maker.patterns
+        readings, tables = Readings(entry, cells, moments), CurveTables(entry, cells, patterns, moments)
+        has_means = not entry.measures.keys().isdisjoint(["restricted_mean", "restricted_mean_difference"])
+        for group, units in enumerate(patterns.groups(len(cells.groups))):
+            curves = dict(maker.curves(group, units))
+            readings.read_risks(group, units, curves)
+            if has_means:
+                readings.read_means(group, units, curves)
+            if "median_survival" in entry.measures:
+                readings.read_medians(group, curves)
+            if "log_rank" in entry.measures:
+                readings.read_test(group, units)
+            tables.add(group, curves)
+
+        shared = [*maker.notes, *_unused_strata(entry), *_late_entry(patterns)]
+        estimates = CurveEstimates(entry, maker, readings, shared)
+        if moments:
+            tally = tables.tally(floats([moment.time for moment in moments]))
+            for i, moment in enumerate(moments):
+                yield from estimates.risks(moment, readings.risks[i], tally.cases[..., i])
+            yield tables.risks(tally, np.stack([found.values for found in readings.risks], axis=2))
+        yield from estimates.medians()
+        if has_means:
+            yield from estimates.means(moments[-1].time)
+        if entry.exposure:
+            yield estimates.log_rank()
+        yield from (tables.curve(), tables.at_risk(), *maker.tables())
+
+    def describe(self, entry: Entry) -> Description:
+        return survival_words.describe(entry)
+
+
+def _unused_strata(entry: Entry) -> Iterator[Note]:
+    if entry.strata and entry.node.get("strata") and survival_options.adjustment(entry) == "none":
+        message = (
+            f"This is not adjusted for {listing(entry.strata)}, the entry’s strata. For that, add standard: total."
+        )
+        yield Note("strata_not_used", message)
+
+
+def _late_entry(patterns: Patterns) -> Iterator[Note]:
+    if patterns.spans and patterns.spans.start is not None:
+        message = (
+            "The breaks of a time scale cut off the start of some people’s follow-up. They join the curve late, at "
+            "their time since entry, and it takes nobody to have had the event before anyone was at risk."
+        )
+        yield Note("late_entry", message)
+
+
+ESTIMATOR = Survival
