@@ -1,0 +1,61 @@
+import html
+import re
+
+import pytest
+from followed import DEATHS, RELAPSES, cohort
+from studies import REGISTRY
+
+from epispec.report.figures.canvas import styled
+from epispec.report.figures.curves import curves
+from epispec.report.view import View
+from epispec.report.writers.files import PlanRendering, Rendering
+from epispec.study import plan_study
+
+COHORT = cohort()
+
+
+def drawn(study):
+    view = View(study.document)
+    entry = view.entries["survival"]
+    with styled():
+        return curves(view, entry, entry["figures"][0])
+
+
+def text_of(path):
+    return " ".join(html.unescape(re.sub("<[^>]+>", " ", path.read_text("utf-8"))).split())
+
+
+def test_the_numbers_at_risk_stand_under_their_ticks(bench):
+    [axes] = drawn(bench.run(DEATHS + "measures: [survival]", COHORT)).figure.axes
+    days = [int(line.split(",")[0]) for line in COHORT.splitlines() if ",no," in line]
+    written = {(text.xy[0], text.get_text()) for text in axes.texts}
+    assert len(axes.get_xticks()) > 3
+    assert {(tick, str(sum(day >= tick for day in days))) for tick in axes.get_xticks()} <= written
+    assert [line.get_drawstyle() for line in axes.lines] == ["steps-post"] * 2
+    assert len({line.get_linestyle() for line in axes.lines}) == 2
+    assert axes.lines[0].get_ydata()[0] == 100
+
+
+def test_cumulative_incidence_rises_and_each_group_has_a_panel(bench):
+    drawing = drawn(bench.run(RELAPSES + "measures: [{method: survival, at: 9, by: [band]}]", COHORT))
+    assert [axes.get_title("left") for axes in drawing.figure.axes] == ["Band: 40-59", "Band: 60-79"]
+    assert {axes.lines[0].get_ydata()[0] for axes in drawing.figure.axes} == {0}
+
+
+def test_a_coarsened_curve_is_not_drawn_as_steps(bench):
+    drawing = drawn(bench.run(DEATHS + "disclosure: opensafely\nmeasures: [survival]", COHORT))
+    assert {line.get_drawstyle() for line in drawing.figure.axes[0].lines} == {"default"}
+    assert "only the marked times" in drawing.caption
+
+
+@pytest.mark.parametrize("rules", ["", "disclosure: opensafely\n", "disclosure: {threshold: 500}\n"])
+@pytest.mark.parametrize("head", [DEATHS, DEATHS.split("\n", 2)[2]])
+def test_the_report_and_the_plan_name_the_times(bench, head, rules):
+    entries = "measures: [{method: survival, at: [60, 6 months]}, {id: g, method: survival, at: 200, by: [clinic]}]"
+    study = bench.run(head + rules + entries, COHORT)
+    Rendering(study.document).write(bench.folder / "out", ["html", "md"])
+    PlanRendering(plan_study(bench.folder / "study.yaml", REGISTRY)).write(bench.folder / "out", ["html"])
+    report, plan = (text_of(bench.folder / "out" / name) for name in ("report.html", "plan.html"))
+    assert "at 6 months, the risk of ended was" in report.lower()
+    assert "at 200 days, the risk" in report.lower()
+    assert "Each clinic, 200 days" in plan
