@@ -10,6 +10,7 @@ from epispec.core.cells import Cells, Numbers
 from epispec.core.notes import ESTIMATE_DIGITS, FEW_DIGITS, TEST_DIGITS, Note
 from epispec.disclosure.bases import Judge, bases_of, spread
 from epispec.disclosure.counts import counts_cases, has_exact_mean
+from epispec.disclosure.curves import CurveScreen
 from epispec.disclosure.notes import screen_row_notes
 from epispec.disclosure.rounding import significant
 from epispec.disclosure.rounding_error import with_rounding_error
@@ -26,9 +27,11 @@ _DIGITS = dict.fromkeys(("estimate", "lower", "upper"), ESTIMATE_DIGITS)
 _DIGITS |= dict.fromkeys(("se", "statistic", "p_value", "df2"), TEST_DIGITS)
 
 
-def screen_blocks(blocks: Sequence[Block], judge: Judge, followed: Sequence[Block]) -> tuple[Block, ...]:
+def screen_blocks(
+    blocks: Sequence[Block], judge: Judge, curves: CurveScreen, followed: Sequence[Block]
+) -> tuple[Block, ...]:
     """`blocks` are all those of the step. `followed` are those of the entry that it follows, already screened."""
-    rules = _StepRules(blocks, judge, followed)
+    rules = _StepRules(blocks, judge, curves, followed)
     return tuple(map(rules.screened, blocks))
 
 
@@ -48,8 +51,9 @@ def withheld_in(blocks: Sequence[Block], over: Cells, by_stratum: bool = False) 
 class _StepRules:
     """The rules as they bear on one step. Arrays of totals are [group, 1, level]."""
 
-    def __init__(self, blocks: Sequence[Block], judge: Judge, followed: Sequence[Block]) -> None:
+    def __init__(self, blocks: Sequence[Block], judge: Judge, curves: CurveScreen, followed: Sequence[Block]) -> None:
         self._judge = judge
+        self._curves = curves
         self._step = judge.step
         self._withholding = judge.withholding
         self._rules = judge.withholding.rules
@@ -103,8 +107,11 @@ class _StepRules:
         reasons = [(_FOLLOWS, self._follows_withheld(block, bases))]
         refused = self._judge.refused(bases, block.cells, block.levels, block.stratum is not None)
         refused |= self._counts_a_few(block, bases)[:, None]
+        refused |= self._curves.refused(block, self._step.tabulation)[:, None]
         if block.stratum is None and not self._step.needs.profiles:
-            reasons.append((_DISTORTED, self._in_totals(self._distorted(), block, bases)))
+            # Times at risk are never rounded, so nothing that is made from them is distorted.
+            if not self._step.tabulation.timing:
+                reasons.append((_DISTORTED, self._in_totals(self._distorted(), block, bases)))
             refused |= self._in_totals(self._small_totals, block, bases)
         least = self._rules.min_events
         if block.stratum is None and self._step.description.adjusted_for:
@@ -128,6 +135,8 @@ class _StepRules:
         """At whichever of its levels has fewest."""
         if not self._has_cases or self._step.needs.profiles or self._is_count(block):
             return np.zeros((len(block.cells.groups), 1), dtype=bool)
+        if (cases := self._curves.cases_behind(block, self._step.tabulation)) is not None:
+            return self._in_totals(cases[:, None] < least, block, bases)
         if block.stratum is None:
             return self._in_totals(self._total_cases < least, block, bases)
         return flags((block.cells.cases[..., block.levels] < least).any(axis=2))
@@ -190,6 +199,7 @@ class _StepRules:
         else:
             is_exact = bool(self._rules.rounding) and has_exact_mean(self._withholding.true[tabulation].cells)
         rows |= is_exact or tabulation.private or bool(tabulation.covariates)
+        rows |= bool(tabulation.timing and (self._rules.threshold or self._rules.rounding))
         if not rows.any():
             return block
         numbers: dict[str, Array] = {}

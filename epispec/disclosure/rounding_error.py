@@ -16,7 +16,7 @@ _TOLERATED = 1.5
 def with_rounding_error(block: Block, judge: Judge) -> Block:
     step, base = judge.step, judge.withholding.rules.rounding
     tabulation = step.tabulation
-    is_rounded = base and not (tabulation.private or tabulation.covariates or step.needs.profiles)
+    is_rounded = base and not (tabulation.private or tabulation.covariates or tabulation.timing or step.needs.profiles)
     if not is_rounded:
         return block
     widening = np.sqrt(1 + _added_variance(block, judge, base))

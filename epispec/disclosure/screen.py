@@ -2,9 +2,11 @@
 
 from collections.abc import Sequence
 
-from epispec.core.estimates import Table
+from epispec.core.curves import CurveTable
+from epispec.core.estimates import Grid, Table
 from epispec.data.reduce import Reduced
 from epispec.disclosure.bases import Judge
+from epispec.disclosure.curves import CurveScreen
 from epispec.disclosure.estimates import screen_blocks
 from epispec.disclosure.flow import screen_flow
 from epispec.disclosure.grids import screen_grid
@@ -27,10 +29,12 @@ def screen(plan: Plan, reduced: Reduced, findings: Findings) -> Findings:
     if plan.spec.disclosure is None:
         return findings
     withholding = Withholding(plan, plan.spec.disclosure, reduced, findings.cells)
+    curves = CurveScreen(findings.steps, withholding)
     steps: dict[Entry, StepFindings] = {}
     for found in sorted(findings.steps, key=lambda found: found.step.entry.followed is not None):
         entry = found.step.entry
-        steps[entry] = _screen_step(found, withholding, steps[entry.followed].blocks if entry.followed else ())
+        followed = steps[entry.followed].blocks if entry.followed else ()
+        steps[entry] = _screen_step(found, Judge(found.step, withholding), curves, followed)
     # Made afresh, so that a part that is added to the findings cannot pass unscreened.
     return Findings(
         cells=findings.cells,
@@ -41,10 +45,11 @@ def screen(plan: Plan, reduced: Reduced, findings: Findings) -> Findings:
     )
 
 
-def _screen_step(found: StepFindings, withholding: Withholding, followed: Sequence[Block]) -> StepFindings:
-    judge = Judge(found.step, withholding)
-    tables = tuple(
-        screen_table(one, judge, followed) if isinstance(one, Table) else screen_grid(one, judge, followed)
-        for one in found.tables
-    )
-    return StepFindings(found.step, screen_blocks(found.blocks, judge, followed), tables)
+def _screen_step(found: StepFindings, judge: Judge, curves: CurveScreen, followed: Sequence[Block]) -> StepFindings:
+    def screened(table: Table | Grid) -> Table | Grid:
+        if isinstance(table, CurveTable):
+            return curves.screened(table, found)
+        return screen_table(table, judge, followed) if isinstance(table, Table) else screen_grid(table, judge, followed)
+
+    blocks = screen_blocks(found.blocks, judge, curves, followed)
+    return StepFindings(found.step, blocks, tuple(map(screened, found.tables)))
