@@ -41,7 +41,7 @@ class CurveTable(Table):
 
         return replace(
             self,
-            over=Lines(self.over.headings, [self.over.labels[line] for line in lines], listed=kept[:, lines]),
+            over=Lines(self.over.headings, [self.over.labels[line] for line in lines.tolist()], listed=kept[:, lines]),
             columns=[replace(column, values=cut(column.values)) for column in self.columns],
             level=self.level[lines],
             times=cut(self.times),

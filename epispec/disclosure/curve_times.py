@@ -16,7 +16,7 @@ from epispec.stats.kaplan_meier import just_after, just_before
 def distinct_times(times: Iterable[float]) -> Array:
     """Rising, with those that differ only by rounding as one, and then infinity."""
     rising = np.unique(floats([*times, np.inf]))
-    return rising[np.append(True, just_before(rising[1:]) > just_after(rising[:-1]))]
+    return floats(rising[np.append(True, just_before(rising[1:]) > just_after(rising[:-1]))])
 
 
 def place_of(times: Array, wanted: Array | float) -> Index:

@@ -76,7 +76,9 @@ class CurveScreen:
         by_outcome: dict[object, list[StepFindings]] = {}
         for found in filter(_tables, steps):
             outcome = found.step.tabulation.outcome
-            by_outcome.setdefault(replace(outcome, competing=(), non_event=()), []).append(found)
+            # Whatever competes, the cases and their times are the same.
+            key = (outcome.columns[0], frozenset(outcome.event), outcome.person_time, outcome.time_unit)
+            by_outcome.setdefault(key, []).append(found)
         for alike in by_outcome.values():
             self._choose(alike)
 
@@ -100,8 +102,9 @@ class CurveScreen:
         alike: dict[object, dict[Tabulation, StepFindings]] = {}
         for found in steps:
             one = found.step.tabulation
-            exposure = one.exposure and (one.exposure.column, tuple(self._withholding.true[one].cells.levels))
-            alike.setdefault((one.where, one.by, exposure, self._withholding.true[one].rows), {})[one] = found
+            true = self._withholding.true[one]
+            exposure = one.exposure and (one.exposure.column, tuple(true.cells.levels))
+            alike.setdefault((one.where, one.by, exposure, true.rows, true.cells.cases.sum()), {})[one] = found
         sets = []
         for members in alike.values():
             tallies = {one: self._tally(one, times) for one in members}

@@ -65,7 +65,7 @@ def standard(entry: Entry) -> str | None:
 
 def is_plain(entry: Entry) -> bool:
     """Whether it has a median, a restricted mean and a test."""
-    return adjustment(entry) == "none" and not entry.outcome.competing
+    return adjustment(entry) == "none" and not entry.outcome.has_competing
 
 
 def terms(entry: Entry) -> list[Term]:
@@ -129,6 +129,6 @@ def check(entry: Entry) -> None:
     _refuse_changing(entry)
     _check_adjustment(entry)
     if not moments(entry) and not is_plain(entry):
-        kind = "with competing events" if entry.outcome.competing else "that is standardized"
+        kind = "with competing events" if entry.outcome.has_competing else "that is standardized"
         fix = f"Add the times, in {entry.outcome.time_unit}, as in at: [1, 5]."
         raise entry.refusal(f"a curve {kind} gives risks at stated times, and none is stated.", fix)

@@ -139,7 +139,7 @@ class CurveTables:
         levels = len(self._cells.levels)
         line_times = np.tile(times, (groups, levels))
         counts = {AT_RISK: tally.at_risk, CASES: tally.cases}
-        if self._entry.outcome.competing:
+        if self._entry.outcome.has_competing:
             counts[COMPETING] = tally.competing
         columns = [Column(label, values[:groups].reshape(groups, -1), "count") for label, values in counts.items()]
         caption = "Cases are all those up to and at the time."

@@ -15,10 +15,11 @@ _AT_TIMES = ("risk", "risk_ratio", "risk_difference")
 
 
 def _curve_sentences(entry: Entry) -> Iterator[str]:
-    if entry.outcome.competing:
+    if entry.outcome.has_competing:
         values = listing((f"“{value}”" for value in entry.outcome.competing), "or")
+        competing = f"with {values} as a competing event" if values else "allowing for the competing event"
         yield (
-            f"The risk is the cumulative incidence (Aalen and Johansen), with {values} as a competing event, after "
+            f"The risk is the cumulative incidence (Aalen and Johansen), {competing}, after "
             "which the event can no longer happen."
         )
     else:
@@ -52,7 +53,7 @@ def _variance_sentence(entry: Entry) -> str:
     if entry.sampling:
         design = "the survey’s design" if entry.sampling.is_survey else "the clusters"
         return f"The variance sums each person’s influence over {design}{estimated}. Limits use Student’s t."
-    if is_weighted or entry.outcome.competing:
+    if is_weighted or entry.outcome.has_competing:
         return f"The variance is from each person’s influence{estimated}."
     return "The variance is Greenwood’s."
 
@@ -88,7 +89,7 @@ def _adjusted_for(entry: Entry) -> list[Word]:
 
 def _title_and_adjustment(entry: Entry) -> tuple[str, str]:
     adjustment, standard = survival_options.adjustment(entry), survival_options.standard(entry)
-    name = "Cumulative incidence" if entry.outcome.competing else "Kaplan-Meier"
+    name = "Cumulative incidence" if entry.outcome.has_competing else "Kaplan-Meier"
     if adjustment == "strata":
         return f"{name}, standardized ({standard})", f"standardized to {standard_weights.whose(entry)}"
     if adjustment == "weights":
@@ -99,7 +100,7 @@ def _title_and_adjustment(entry: Entry) -> tuple[str, str]:
 
 
 def _figures(entry: Entry) -> list[Figure]:
-    is_falling = not entry.outcome.competing
+    is_falling = not entry.outcome.has_competing
     figures = [Figure("survival" if is_falling else "incidence", table="curve")]
     if survival_options.adjustment(entry) == "weights":
         figures += [Figure("overlap", table="overlap"), Figure("balance", table="balance")]

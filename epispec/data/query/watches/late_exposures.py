@@ -65,7 +65,7 @@ def _looks_past_entry(join: Join, summary: Word, period: Period) -> bool:
     return any(
         _is_moved(earlier, period.entry, ["add", "sub"])
         or _is_moved(later, period.entry, ["add"])
-        or _is_moved(later, period.exit, ["add", "sub"])
+        or any(_is_moved(later, exit, ["add", "sub"]) for exit in filter(None, [period.exit]))
         for earlier, later in orderings
     )
 
