@@ -59,22 +59,22 @@ class Readings:
         self.test = np.full((3, groups), np.nan)
         """The chi-square, its degrees of freedom, and the excess of events beyond the reference level."""
 
-    def _why_unknown(self, curve: Curve, time: float) -> tuple[str, str, str] | None:
-        """A note's code, message and detail."""
+    def _why_unknown(self, curve: Curve, time: float) -> tuple[str, str] | None:
+        """A note's message and detail."""
         unit = self._entry.outcome.time_unit
         if time > just_after(floats(curve.followed_until)):
             message = "Nobody at this level was followed for so long, so there is no estimate. Use an earlier time."
-            return "beyond_follow_up", message, f"Follow-up ends at {_short(curve.followed_until)} {unit}."
+            return message, f"Follow-up ends at {_short(curve.followed_until)} {unit}."
         if time > just_after(floats(curve.end)):
             message = (
                 "In a stratum, nobody at this level was followed for so long, so there is no estimate. "
                 "Use an earlier time, merge strata, or weight by covariates."
             )
             strata = listing(curve.ended_strata(time), most=4)
-            return "beyond_follow_up", message, f"Follow-up ends by {_short(curve.end)} {unit} in {strata}."
+            return message, f"Follow-up ends by {_short(curve.end)} {unit} in {strata}."
         if curve.start > 0 and time <= curve.start:
             message = "Follow-up had not begun by then, at this level or in one of its strata, so there is no estimate."
-            return "beyond_follow_up", message, f"It begins at {_short(curve.start)} {unit}."
+            return message, f"It begins at {_short(curve.start)} {unit}."
         return None
 
     def read_risks(self, group: int, units: Patterns, curves: Mapping[int, Curve]) -> None:
@@ -83,7 +83,7 @@ class Readings:
             times, influences = floats([moment.time]), {}
             for level, curve in curves.items():
                 if why := self._why_unknown(curve, moment.time):
-                    found.remarks.add(group, why[0], why[1], level, why[2])
+                    found.remarks.add(group, "beyond_follow_up", why[0], level, why[1])
                     continue
                 found.values[group, level] = risk = curve.risks(times)[0]
                 if risk in (0, 1):
@@ -102,7 +102,7 @@ class Readings:
             [part] = curve.parts
             why = self._why_unknown(curve, until)
             if why and not (part.curve.is_complete and until > curve.end):
-                self.means.remarks.add(group, why[0], why[1], level, why[2])
+                self.means.remarks.add(group, "beyond_follow_up", why[0], level, why[1])
                 continue
             self.means.values[group, level], variance = part.curve.restricted_mean(until)
             if curve.needs_influence:

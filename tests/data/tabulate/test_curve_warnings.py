@@ -74,7 +74,7 @@ FOLLOWED = STUDY + "follow_up: {entry: entry, exit: exit}\n"
 def test_an_exposure_from_a_date_after_entry(bench, exposure, is_warned):
     study = bench.run(FOLLOWED + f'variables: {{x: {{expression: "{exposure}"}}}}', PEOPLE)
     assert ["immortal_time" in codes(study, id) for id in ("crude", "survival")] == [is_warned] * 2
-    assert ("That is 2 rows" in study.json.decode()) == is_warned
+    assert ("what came before. That is 2 rows" in study.json.decode()) == is_warned
 
 
 def test_with_a_time_from_two_dates_but_not_with_an_exposure_that_changes(bench):
