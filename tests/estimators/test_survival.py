@@ -149,6 +149,18 @@ def test_a_median_on_a_flat_half_or_not_reached(bench):
     assert "Its lower limit is 1 days" in unreached.notes[0]["message"]
 
 
+def test_a_median_with_no_band_has_no_limits(bench):
+    table = people(no="1 2 3 4 5", yes="7")
+    study = run(bench, "survival, {id: one, method: survival, cluster: x}", table)
+    for row in (study.row("survival", "median_survival", "yes"), study.row("one", "median_survival", "yes")):
+        assert figures(row) == (7, None, None, None) and "no_interval" in row.codes
+
+
+def test_a_level_in_one_cluster_has_no_interval(bench):
+    study = run(bench, "{method: survival, at: 2, cluster: x}", people(no="1 2 3 4 5 6 7", yes="1 3 7"))
+    assert risk(study, "no", 2).limits == study.row("survival", "median_survival", "no").limits == (None, None)
+
+
 def test_risks_of_zero_and_one_have_score_limits(bench):
     study = run(bench, "{method: survival, at: [0.5, 4]}", people(no="1 2 3 4", yes="5 6+ 7 8+ 9+"))
     assert risk(study, "yes", 4).limits == near((0, Z**2 / (5 + Z**2)))

@@ -91,7 +91,7 @@ class Curve:
 
     def variances(self, times: Array) -> Array:
         if self.needs_influence:
-            return floats([self.units.variance(self.influence(time)) for time in times.tolist()])
+            return floats([variance_of(self.units, self.influence(time)) for time in times.tolist()])
         return floats(sum(part.share**2 * part.curve.variances[part.curve.places(times)] for part in self.parts))
 
     def effective_size(self, time: float) -> float:
@@ -105,6 +105,13 @@ class Curve:
             mean_weight = (own**2 / people[part.rows]).sum() / own.sum()
             inverse += part.share**2 * mean_weight / part.curve.effective_size(time)
         return 1 / inverse
+
+
+def variance_of(units: Patterns, influence: Array) -> Array:
+    """Within one cluster the influences cancel, and the little that rounding leaves must not pass for a variance."""
+    variance = units.variance(influence)
+    spread = units.copies @ np.abs(influence)
+    return np.where(np.abs(variance) < 1e-24 * np.multiply.outer(spread, spread), 0.0, variance)
 
 
 def _product_limit(units: Patterns, rows: Index, weights: Array | None = None) -> ProductLimit:

@@ -9,7 +9,7 @@ from epispec.core.cells import Cells
 from epispec.core.patterns import Patterns
 from epispec.estimators.entry import Entry
 from epispec.estimators.shared.model_fitting import Remarks
-from epispec.estimators.shared.survival_curves import Curve
+from epispec.estimators.shared.survival_curves import Curve, variance_of
 from epispec.estimators.shared.survival_options import Moment
 from epispec.stats import log_rank
 from epispec.stats.arrays import Array, floats
@@ -43,7 +43,7 @@ class Levels:
     def set_covariance(self, group: int, units: Patterns, influences: Mapping[int, Array]) -> None:
         if influences:
             places = np.ix_(list(influences), list(influences))
-            self.covariance[group][places] = units.variance(np.column_stack(list(influences.values())))
+            self.covariance[group][places] = variance_of(units, np.column_stack(list(influences.values())))
 
 
 class Readings:
@@ -120,7 +120,9 @@ class Readings:
             lower, upper = _band_near_half(curve, times, risks, self._entry.tail)
             earliest = min(half_time(times, upper), median)
             if median < np.inf:
-                self.medians[:, group, level] = median, earliest, half_time(times, lower)
+                # A curve of one step, or of one cluster, has no band.
+                limits = (np.nan, np.nan) if np.isnan(lower).all() else (earliest, half_time(times, lower))
+                self.medians[:, group, level] = median, *limits
                 continue
             message = "Fewer than half had the event by the end of follow-up, so the median is not reached."
             detail = f"Its lower limit is {_short(earliest)} {self._entry.outcome.time_unit}."
@@ -131,7 +133,7 @@ class Readings:
             return
         sets = RiskSets.of(units.spans.start, units.spans.stop)
         test = log_rank.LogRank(sets, units.copies, units.outcome > 0, units.level, len(self._cells.levels))
-        covariance = units.variance(test.influence()) if units.sample else test.covariance()
+        covariance = variance_of(units, test.influence()) if units.sample else test.covariance()
         others = self._cells.index_levels
         statistic, df = log_rank.chi_square(test.excess[others], covariance[np.ix_(others, others)])
         self.test[:, group] = statistic, df, test.excess[others].sum()
