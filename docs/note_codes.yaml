@@ -12,12 +12,22 @@ cases_left_out: Over 5% of the cases, or much of the person-time, was [lost](war
 cases_without_time: A stratum has cases but no person-time. They count in totals, but the stratum has no rate.
 coarse_adjustment: "`from_dag` adjusted for a measurement in fewer than four bands, or an entry names a confounder in bands of which its rows fill one. Confounding by it may remain."
 codes_as_numbers: "A column that may hold codes was used as a number. If they are codes, give it `type: category`."
+coefficient_biased: By the diagram, a covariate's coefficient is biased by something else that the model holds fixed, or that rows are selected on.
+coefficient_conditional: The variable is also in a product or a power, so this coefficient holds only where the rest of that is 0, or at its reference.
+coefficient_confounded: By the diagram, a covariate's coefficient is confounded. The message gives an open path, and what would close it.
+coefficient_direct_effect: By the diagram, a covariate's coefficient leaves out the part of its effect that passes through other variables of the model.
+coefficient_no_effect: By the diagram, a covariate does not affect the outcome, so its coefficient is no effect.
+coefficient_not_in_diagram: The diagram lacks a covariate or the outcome, so its coefficient was not checked.
+coefficient_total_effect: By the diagram, a covariate's coefficient is its total effect.
+coefficient_unchecked: There is no diagram, so nothing says that a covariate's coefficient is its effect.
 collinear: A term of a model adds nothing to the others, and was left out. If it is the exposure, there is no estimate.
 compared_as_number: An expression compared codes as numbers, so `1.1` and `1.10` matched alike. Quote them to tell them apart.
 compared_as_text: Text was put in order letter by letter, which is likely not the order meant. List the values with `IN`.
 compares_means: Table 1 shows the variable in two forms, and this standardized difference is that of its means.
 compares_shares: Table 1 shows the variable in two forms, and this standardized difference is that of its categories.
 conditional_odds_ratio: The odds ratio is for people alike in the covariates. It can differ from the crude one with no confounding.
+constant_in_group: A covariate has one value within a group of `by`, so it is left out of that group's model.
+constant_within_sets: A term does not vary within the risk sets or the matched sets, which hold it fixed already. It was left out, and the estimate is adjusted for it.
 dag_backdoor_open: By the diagram, the estimate is confounded. The message gives the open path. It is only info where the entry adjusts for nothing.
 dag_collider: By the diagram, the estimate holds fixed a common effect, or a consequence of the outcome, which biases it.
 dag_mediator: By the diagram, the estimate blocks part of the total effect, or leaves in more than the direct effect.
@@ -36,9 +46,11 @@ eligibility_unknown: A condition of eligibility could not be judged for some row
 empty_cell: There is nobody, or no person-time, to estimate from or to compare with.
 empty_strata_dropped: "Under `empty_strata: drop`, strata that lack a level were left out for all levels. The estimate describes a narrower population."
 encoding_assumed: The file is not UTF-8, and was read as Windows-1252. If letters look wrong, set `encoding`.
-event_after_exit: Events were counted whose date lies after the exit. Add the date to the event's condition, as in `status = 1 AND seen <= stop`.
-event_before_entry: Events were counted whose date lies on or before the entry. Leave such people out under `eligibility`.
+event_after_exit: Events were counted whose date lies after the exit. Give the outcome as a `date`, or add the date to the event's condition, as in `status = 1 AND seen <= stop`.
+event_before_entry: Events were counted whose date lies on or before the entry. Give the outcome as a `date`, or leave such people out under `eligibility`.
+event_without_exit: Events with a missing exit were counted at the [end of the study](follow-up.md#the-end-of-the-study). Give them an exit, or give the outcome as a `date`.
 events_absent: A part of the population has [no row of events](population.md#cells-with-no-events), where many were to be expected.
+events_after_follow_up: Some events came after the exit, the end of the study or a competing event, and so were not counted.
 extreme_weights: A few people carry much of the weight, so the interval may be too narrow. Try `truncate`, or `g_formula` with `covariates`.
 few_digits: Under `disclosure`, a figure that draws on withheld counts keeps only a few digits.
 few_matches: Hardly any rows of a [join](joins.md#what-is-checked) match, or none meets its `where`. Check the keys and the condition.
@@ -55,6 +67,7 @@ keys_unlike: Unused rows of a joined table have [keys](joins.md#keys) that look 
 label_as_missing: A value label such as `NA` was read as missing, though the file has it as a value. Set `na` for that column.
 labels_alike: Labels that look alike, such as `1` and `01`, were kept apart. If they mean the same, recode them.
 labels_merged: Spellings that differ only in letter case were read as one label. To keep them apart, set `case_sensitive`.
+level_in_one_cluster: Everyone at one level of the exposure is in one cluster, so the sandwich understates the variance.
 limit_out_of_range: A limit is impossible, such as a risk below 0, so the approximation is poor. Ask for another `interval`.
 lines_skipped: Lines of the file that were not read as data, such as a title, an empty line or a footnote.
 made_from_exposure: The levels are compared at the same value of a variable that shares the exposure's source, which can take the effect away. Or `regression` has a product with the exposure, and gives the effect where that is 0.
@@ -68,19 +81,25 @@ missing_in_expression: An expression gave a variable a value in rows where its s
 mixed_time_zones: Times with different offsets from UTC were read as written. Set [`time_zone`](engines.md#time-zones).
 near_no_effect: The relative confounding effect divides by the adjusted ratio less 1, which is too uncertain for its interval to hold. Read the confounding ratio.
 no_adjusted_effect: The adjusted ratio is 1, so the confounding cannot be stated relative to it.
-no_events: Neither level has a case, so a ratio has no value; or a year has none, so a trend has none.
+no_date_in_follow_up: A column of [event dates](follow-up.md#an-event-known-by-its-date) is blank in every eligible row, or all its dates lie outside follow-up. Check it, and any join that makes it.
+no_coefficient: A line in a table of coefficients has no estimate. The message says why.
+no_events: Neither level has a case, so a ratio has no value (in a conditional or Cox model, either level); or a year has none, so a trend has none.
 no_excess: Neither factor alone adds to the risk, so there is no synergy index.
 no_expected_cases: No cases are expected, so there is no SMR and no indirect rate.
 no_interval: The variance is zero or undefined, so the estimate has no interval.
-no_variance: A mean of one person has no interval.
+no_variance: A mean of one person has no interval; nor, under `cluster` or `survey`, has an estimate that rests on one cluster or on no cases.
 no_variation: The outcome or the exposure is the same for everyone, so the measure has no value.
+not_at_risk: People who had an entry's [own outcome](follow-up.md#several-outcomes), or a competing event, before their follow-up began are left out of that entry.
 not_audited_together: The tables have too many cells for [disclosure to audit them together](disclosure.md#tables-that-cross).
 not_converged: A model's fit did not settle, so there is no estimate. The message names the term. Simplify it.
 not_estimable: These data give no estimate, for a reason that has no code of its own.
 not_log_linear: The yearly rates lie [far from the fitted line](trends.md#when-the-line-does-not-fit), and beyond chance, so one annual change describes them poorly.
+not_proportional: The hazard ratio [changes with time](cox.md#proportional-hazards), by a test at 5%, so the estimate is an average over the follow-up. It is only info where the change is slight.
 number_format: How the file's decimal and thousands marks were read. If that is wrong, set `decimal`.
 numbers_as_categories: "A variable that holds many numbers entered a model as categories. If it is a measurement, give it `type: number`."
 open_band: The highest age is a bare number, and was read as an open band, such as 85 and over.
+outcome_not_rare: An E-value took the outcome to be rare, but over 15% had it. Set `rare` to false.
+outside_range: A [spline](models.md#a-curve) is read at a value, or against a reference, beyond the data.
 overdispersed: Rows of one cell [vary far more than Poisson counts do](counts.md#rows-that-vary-too-much), so intervals are too narrow.
 overlapping_bands: "[Bands that overlap](counts.md#overlapping-bands) were added up, or are strata of one estimate, so some people count twice."
 overlapping_files: Files for different years [share some](reshaping.md#several-files), for the same rows, so those may count twice.
@@ -134,7 +153,7 @@ unequal_variances: The outcome's spread is unequal, so a linear model's interval
 unlike_columns: A column named by a word became rows among years or ages. Add it to `keep`, or list the columns that become rows.
 unmatched_rows: Rows with no match in a joined table were kept, with missing values and counts of 0.
 unreadable_columns: Counted rows differ only in columns of a [database](engines.md#postgresql) that the user may not read, so totals among them cannot be found.
-unreliable: The figure rests on fewer cases than `disclosure` sets in `unreliable_below`.
+unreliable: The figure rests on fewer cases than `disclosure` sets in `unreliable_below`; or a survey's estimate is [too imprecise to publish](surveys.md#estimates-too-unreliable-to-publish).
 value_labels: A Stata, SAS, SPSS or R file's value labels stand for its codes.
 value_not_found: An event or an expression names a value that no row has. Check its spelling.
 year_lacks_stratum: A year has no rows for a stratum that holds many cases in other years, so its crude rate is of other people.

@@ -41,6 +41,8 @@ class Estimate:
     """A place in `Cells.levels`."""
     _: KW_ONLY
     versus_reference: bool = False
+    at: str | None = None
+    """In place of `level`, for a spline: the value that is set against the reference, as the spec spells it."""
     se: Array | None = None
     """Of the logarithm for a ratio, else of the estimate."""
     lower: Array | None = None
@@ -49,6 +51,8 @@ class Estimate:
     """Its name, if that is not the entry's for this measure."""
     test: Test | None = None
     term: str | None = None
+    covariates: Sequence[str] = ()
+    """For a line in a table of coefficients, other than the exposure's: the variables of its term."""
     standard: str | None = None
     notes: Sequence[Note] = ()
     over: Cells | None = None
@@ -136,9 +140,11 @@ class Table:
     """Whether each figure draws on all of its group's lines, as fitted values do."""
     summaries: Summaries | None = None
     labels_count: bool = False
-    """Whether a line's labels are themselves counts of people, to be withheld with its figures."""
+    """Whether a line's labels are themselves counts of people, or tell of the data, to be withheld with its figures."""
     made_from: MadeFrom = ()
     """For disclosure. With neither this nor `summaries`, a group's figures are withheld with any of its cells."""
+    with_estimates: bool = False
+    """Whether a group's figures are also withheld with any of the entry's estimates, as a curve through them is."""
 
 
 @dataclass(frozen=True)
@@ -159,7 +165,19 @@ class Grid:
 class Figure:
     """A figure, as data. The report draws it from the entry's rows of `measure`, or from its table `table`."""
 
-    kind: Literal["forest", "strata", "shares", "funnel", "levels", "balance", "overlap", "years", "contributions"]
+    kind: Literal[
+        "forest",
+        "strata",
+        "shares",
+        "funnel",
+        "levels",
+        "balance",
+        "overlap",
+        "years",
+        "contributions",
+        "curve",
+        "hazards",
+    ]
     measure: str = ""
     table: str = ""
     against: str = ""
@@ -178,6 +196,19 @@ class Layout:
     columns: Sequence[str] = ()
     """Measures that compare levels, each of which gets a column."""
     caption: str = ""
+
+
+@dataclass(frozen=True)
+class CoefficientTable:
+    """What a table of all a model's coefficients holds beside the exposure."""
+
+    measures: Sequence[str]
+    terms: Mapping[str, Sequence[str]]
+    """Each term as it is written, with its variables."""
+
+    @property
+    def variables(self) -> list[str]:
+        return list(dict.fromkeys(name for names in self.terms.values() for name in names))
 
 
 @dataclass(frozen=True)
@@ -209,3 +240,4 @@ class Description:
     defines: Mapping[str, Measure] = field(default_factory=dict)
     """In place of the estimator's own, for a measure whose label or unit depends on the entry."""
     across: Across | None = None
+    coefficients: CoefficientTable | None = None

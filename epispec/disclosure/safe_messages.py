@@ -18,6 +18,8 @@ _WORDS_ONLY = """
     standard_single_years standard_summed strata_as_composition strata_left_out strata_not_used
     strata_share_denominator tied_scores too_few_strata too_few_years too_large_for_exact trend_falling trend_rising
     two_sided_test unequal_variances value_labels value_not_found year_lacks_stratum years_lacking
+    not_proportional outcome_not_rare
+    event_without_exit events_after_follow_up no_date_in_follow_up not_at_risk
 """
 # These keep their numbers, which are constants, labels, lines of a file, or quoted from the spec.
 _QUOTING = """
@@ -28,9 +30,12 @@ _QUOTING = """
     made_from_exposure match_unknown near_no_effect no_adjusted_effect number_format open_band overlapping_bands
     overlapping_files possible_total protective_factor repeated_denominator sparse_strata spline_knots
     standard_truncated status_flags subset summary_incomplete total_differs total_rows total_rows_kept unlike_columns
-    unreadable_columns
+    unreadable_columns unreliable
     unmatched_rows
+    constant_in_group no_coefficient
     denominator_unused keys_missing keys_unlike
+    level_in_one_cluster outside_range
+    constant_within_sets
 """
 
 WORDS_ONLY = frozenset(_WORDS_ONLY.split())

@@ -33,7 +33,8 @@ def screen(plan: Plan, reduced: Reduced, findings: Findings) -> Findings:
     steps: dict[Entry, StepFindings] = {}
     for found in sorted(findings.steps, key=lambda found: found.step.entry.followed is not None):
         entry = found.step.entry
-        followed = steps[entry.followed].blocks if entry.followed else ()
+        earlier = steps[entry.followed].blocks if entry.followed else ()
+        followed = [one for one in earlier if not one.source.covariates]
         steps[entry] = _screen_step(found, Judge(found.step, withholding), curves, followed)
     # Made afresh, so that a part that is added to the findings cannot pass unscreened.
     return Findings(
@@ -46,10 +47,14 @@ def screen(plan: Plan, reduced: Reduced, findings: Findings) -> Findings:
 
 
 def _screen_step(found: StepFindings, judge: Judge, curves: CurveScreen, followed: Sequence[Block]) -> StepFindings:
+    blocks = screen_blocks(found.blocks, judge, curves, followed)
+    of_exposure = [block for block in blocks if not block.source.covariates]
+
     def screened(table: Table | Grid) -> Table | Grid:
         if isinstance(table, CurveTable):
             return curves.screened(table, found)
-        return screen_table(table, judge, followed) if isinstance(table, Table) else screen_grid(table, judge, followed)
+        if isinstance(table, Table):
+            return screen_table(table, judge, (*followed, *of_exposure) if table.with_estimates else followed)
+        return screen_grid(table, judge, followed)
 
-    blocks = screen_blocks(found.blocks, judge, curves, followed)
     return StepFindings(found.step, blocks, tuple(map(screened, found.tables)))

@@ -9,6 +9,7 @@ from epispec.core.estimates import Estimate
 from epispec.core.measures import NUMBER_NEEDED
 from epispec.data.reduce import Reduced
 from epispec.data.tabulate.flow import FlowStep
+from epispec.data.tabulate.profile import with_weights
 from epispec.data.tabulate.tabulator import Tabulated
 from epispec.errors import EpispecError, PluginError
 from epispec.estimation.block import Block
@@ -39,7 +40,7 @@ def estimate(plan: Plan, reduced: Reduced, standards: Mapping[str, StandardTable
         notes += standard.reading_notes
     return Findings(
         cells=MappingProxyType({tabulation: own.cells for tabulation, own in reduced.tabulated.items()}),
-        flow=tuple(map(_flow_figures, reduced.flow)),
+        flow=tuple(_flow_figures(step, has_outcome=plan.spec.outcome is not None) for step in reduced.flow),
         counts=counts,
         steps=tuple(found[step] for step in plan.steps),
         notes=tuple(notes),
@@ -54,7 +55,7 @@ def _inputs(step: Step, reduced: Reduced, standard: StandardTable | None, earlie
 
 def _profile(own: Tabulated) -> Profile:
     assert own.profile is not None
-    return replace(own.profile, cells=own.cells)
+    return with_weights(replace(own.profile, cells=own.cells), own.patterns)
 
 
 def _run(step: Step, inputs: Inputs, reduced: Reduced) -> tuple[StepFindings, list[Estimate]]:
@@ -71,7 +72,8 @@ def _run(step: Step, inputs: Inputs, reduced: Reduced) -> tuple[StepFindings, li
         reason = f"{type(error).__name__}: {error}"
         raise PluginError(f"{where}: the method {step.entry.method} ({module}) failed: {reason}") from error
     tables = tuple(part for part in parts if not isinstance(part, Estimate))
-    return StepFindings(step, (*blocks, *_derived(step, blocks)), tables), wanted
+    of_exposure = [one for one in wanted if not one.covariates]
+    return StepFindings(step, (*blocks, *_derived(step, blocks)), tables), of_exposure
 
 
 def _derived(step: Step, blocks: Sequence[Block]) -> list[Block]:
@@ -80,13 +82,14 @@ def _derived(step: Step, blocks: Sequence[Block]) -> list[Block]:
     return [number_needed(one) for one in blocks if one.source.measure == "risk_difference" and one.stratum is None]
 
 
-def _flow_figures(step: FlowStep) -> FlowFigures:
+def _flow_figures(step: FlowStep, has_outcome: bool) -> FlowFigures:
+    """A study with only a list of outcomes has no cases of its own."""
     return FlowFigures(
         step=step.step,
         removed=step.removed,
         remaining=step.remaining,
         people=step.people,
-        events=step.events,
-        person_time=step.person_time,
+        events=step.events if has_outcome else None,
+        person_time=step.person_time if has_outcome else None,
         undetermined=step.undetermined,
     )

@@ -12,10 +12,14 @@ from epispec.data.needs import Tabulation
 from epispec.errors import Place, SpecError
 from epispec.estimators.interface import Description, Entry, Estimator, Needs, own_ratios
 from epispec.plan.exposure_ties import refuse_held_ties
+from epispec.plan.families import without_own_terms
 from epispec.plan.intervals import choose_intervals
+from epispec.plan.midpoints import at_midpoints, with_midpoints_said
 from epispec.plan.sampling import refuse_unhonoured, sampling_of
 from epispec.plan.steps import Step
+from epispec.spec.dose import refuse_categories
 from epispec.spec.expressions import Expression
+from epispec.spec.follow_up import refuse_misfit_of_dates, refuse_unbanded
 from epispec.spec.made_from import tie_to
 from epispec.spec.model import FROM_DAG, Cut, Exposure, Outcome, Request, Spec, TimeScale
 from epispec.spec.nodes import Word
@@ -65,8 +69,9 @@ def _refuse_misfit(spec: Spec, outcome: Outcome) -> None:
     if outcome.counted and spec.data and spec.data.count:
         fix = "count is for rows that stand for several people alike. Remove it."
         raise SpecError.at(spec.data.count.place, "the outcome's columns hold counts already.", fix)
-    if spec.follow_up and (spec.design != "cohort" or not outcome.column or outcome.person_time):
-        fix = "It needs design: cohort, and an outcome {column, event} with no person_time of its own."
+    refuse_misfit_of_dates(spec, outcome)
+    if spec.follow_up and (spec.design != "cohort" or not (outcome.column or outcome.date) or outcome.person_time):
+        fix = "It needs design: cohort, and an outcome {date}, or {column, event} with no person_time of its own."
         raise SpecError.at(
             outcome.place, "follow_up makes person-time from one row a person, and that does not fit here.", fix
         )
@@ -96,8 +101,10 @@ def tabulation_of(
                 fix = "A column can have one role. An entry may set its own strata and by."
                 raise SpecError.at(name.place, f"{quoted(name)} is {roles[name]}, so it cannot also be {role}.", fix)
     _refuse_misfit(spec, outcome)
+    refuse_unbanded(spec, [name for names in columns.values() for name in names])
     tabulation = Tabulation(_kind(spec, outcome), outcome, exposure, strata, by, sampling=spec.sampling)
     if exposure and exposure.dose:
+        refuse_categories(spec, exposure)
         return replace(tabulation, exposure=None, dose=exposure.column)
     return tabulation
 
@@ -135,7 +142,9 @@ def _resolved(spec: Spec, request: Request, estimator: Estimator, from_dag: From
     """The entry with the spec's defaults filled in, and the tabulation of its own strata and groups."""
     node = request.node
     outcome = request.outcome or spec.outcome
-    assert outcome is not None
+    if outcome is None:
+        fix = "Give it an outcome or outcomes, or give the spec an outcome."
+        raise SpecError.at(node.place, "this entry has no outcome.", fix)
     exposure = request.exposure or spec.exposure
 
     def chosen(words: tuple[Word, ...]) -> tuple[Word, ...]:
@@ -208,11 +217,18 @@ def _description(entry: Entry, estimator: Estimator, needs: Needs) -> Descriptio
         return description
     chosen = listing(description.adjusted_for or ["nothing"])
     sentence = f" What it adjusts for, {chosen}, is the smallest sufficient set of the causal diagram."
+    if is_option_chosen:
+        # A time scale, baselines or matched sets may hold more fixed than the diagram asks.
+        sufficient = entry.resolve((Word(FROM_DAG, entry.node.place),))
+        if (needs.timing or needs.matching) and set(sufficient) != set(description.adjusted_for or ()):
+            sentence = f" The smallest sufficient set of the causal diagram is {listing(sufficient) or 'empty'}."
     return replace(description, methods=description.methods + sentence)
 
 
 def make_step(spec: Spec, request: Request, estimator: Estimator, from_dag: FromDag, followed: Step | None) -> Step:
-    own, tabulation = _resolved(spec, request, estimator, from_dag)
+    if followed and spec.outcome is None:
+        request = replace(request, outcome=followed.entry.outcome)
+    own, tabulation = _resolved(spec, without_own_terms(request, estimator), estimator, from_dag)
     entry = own
     if followed:
         shared = {name: getattr(followed.entry, name) for name in ("kind", "tie_of", "sampling", *FOLLOWED)}
@@ -238,9 +254,14 @@ def make_step(spec: Spec, request: Request, estimator: Estimator, from_dag: From
     if needs.covariates or (tabulation.dose and not followed):
         covariates = dict.fromkeys(filter(None, [tabulation.dose, *needs.covariates]))
         tabulation = replace(tabulation, covariates=tuple(covariates), recomputed=tuple(needs.recomputed))
+    refuse_unbanded(spec, [*needs.covariates, *needs.profiles, *(request.where.columns if request.where else ())])
+    midpoints = () if followed else at_midpoints(spec, entry, estimator, tabulation.covariates)
+    if midpoints:
+        tabulation = replace(tabulation, midpoints=midpoints)
     if needs.timing:
         tabulation = replace(tabulation, timing=needs.timing)
     _refuse_unmet_needs(spec, entry, own.outcome, needs)
-    step = Step(entry, estimator, needs, tabulation, offers, unapplied, _description(entry, estimator, needs))
+    description = with_midpoints_said(_description(entry, estimator, needs), spec, midpoints)
+    step = Step(entry, estimator, needs, tabulation, offers, unapplied, description, member=request.member)
     refuse_held_ties(step, spec)
     return step

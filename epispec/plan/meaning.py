@@ -9,6 +9,7 @@ import hashlib
 import json
 import math
 from collections.abc import Iterable, Mapping
+from datetime import date
 from typing import Any
 
 from epispec.common.text import number_label
@@ -60,7 +61,7 @@ def meaning(plan: Plan) -> Meaning:
         "standards": {str(name): _standard(spec.standards[name]) for name in sorted(spec.standards)},
         "confidence": spec.confidence,
         "per": _json_value(spec.per),
-        "measures": {step.entry.id: _entry(step, spec) for step in steps},
+        "measures": {step.entry.id: _entry(step, spec) | _membership(step, plan) for step in steps},
         "checks": sorted(json.dumps(_check(check), sort_keys=True, ensure_ascii=False) for check in spec.checks),
         "disclosure": spec.disclosure and _disclosure(spec.disclosure),
         "dag": spec.dag and _dag(spec.dag),
@@ -184,7 +185,9 @@ def _variable(variable: Variable) -> Meaning:
         keys = {"breaks": rule.breaks, "closed": rule.closed, "labels": rule.labels, "cut": rule.column}
     elif isinstance(rule, Recode):
         keys = {"into": {label: _unordered(values) for label, values in rule.into.items()}, "recode": rule.column}
-    return _given(keys | {"type": variable.type or None, "reference": variable.reference})
+    # A time scale's type was no part of the first fingerprints.
+    stated = None if isinstance(rule, TimeScale) else variable.type or None
+    return _given(keys | {"type": stated, "reference": variable.reference})
 
 
 def _time_scale(scale: TimeScale) -> Meaning:
@@ -242,6 +245,8 @@ def _outcome(outcome: Outcome) -> Meaning:
             "rate": outcome.rate,
             "per": _unless(outcome.per, 1),
             "competing": _unordered(outcome.competing) or None,
+            "date": outcome.date,
+            "competing_date": _unordered(outcome.competing_dates) or None,
         }
     )
 
@@ -299,6 +304,20 @@ def _entry(step: Step, spec: Spec) -> Meaning:
     return keys | _options(step)
 
 
+def _membership(step: Step, plan: Plan) -> Meaning:
+    """Only what makes a family's member differ from the same entry written out."""
+    keys: Meaning = {}
+    if step.member and step.member.family.multiplicity:
+        keys["multiplicity"] = str(step.member.family.multiplicity)
+        if step.is_listed:
+            fellows = [one for one in plan.steps if one.member and one.member.family == step.member.family]
+            # The first id stands for the family, as the others all name it too.
+            keys["adjusted_with"] = min(one.entry.id for one in fellows)
+    if step.is_listed and plan.own and not set(plan.own.needed_columns) <= set(step.tabulation.needed_columns):
+        keys["rows"] = "known for its own variables"
+    return keys
+
+
 def _intervals(step: Step) -> Meaning:
     """A measure's default interval is the first that its method offers."""
     chosen = {}
@@ -315,6 +334,8 @@ def _options(step: Step) -> Meaning:
         schema = step.estimator.options[name]
         is_terms = schema.get("$ref") == "#/$defs/terms" and isinstance(written, list)
         value = _unordered(written) if is_terms else written
+        if schema.get("x-unordered"):
+            value = _unordered(step.entry.node.words_at(name))
         if value != schema.get("default"):
             chosen[name] = _json_value(value)
     return chosen
@@ -360,4 +381,7 @@ def _dag(dag: Dag) -> Meaning:
 
 
 def _follow_up(follow_up: FollowUp) -> Meaning:
-    return _given({"entry": follow_up.entry, "exit": follow_up.exit})
+    end = follow_up.end.value if follow_up.end else None
+    return _given(
+        {"entry": follow_up.entry, "exit": follow_up.exit, "end": end.isoformat() if isinstance(end, date) else end}
+    )

@@ -8,6 +8,8 @@ from epispec.report.figures.catalogue import Figures
 from epispec.report.fitting import table_item
 from epispec.report.page import methods, numbered, own_sections, provenance, section
 from epispec.report.sections.causal import causal
+from epispec.report.sections.coefficients import coefficient_shell
+from epispec.report.sections.family_shell import family_shell
 from epispec.report.sheet import Cell, Head, Sheet, with_confidence
 from epispec.report.view import View, distinct
 from epispec.results.document import StoredEntry, StoredLayout
@@ -15,16 +17,21 @@ from epispec.results.document import StoredEntry, StoredLayout
 _GAP = "…"
 
 
-def _levels(entry: StoredEntry, compared: bool) -> list[str]:
+def _levels(view: View, entry: StoredEntry, compared: bool) -> list[str]:
     exposure = entry["exposure"]
     if not exposure:
         return [""]
+    if "per" in exposure:
+        return [f"per {view.step(entry)}" if compared else ""]
+    if "at" in exposure:
+        return [f"{value} vs {exposure['reference']}" for value in exposure["at"]] if compared else [""]
     others = [level for level in exposure["levels"] if level != exposure["reference"]] or ["each other level"]
     return [f"{level} vs {exposure['reference']}" for level in others] if compared else [exposure["reference"], *others]
 
 
 def _level_heads(view: View, entry: StoredEntry) -> list[Head]:
-    return [Head(level or "All", capital(view.exposure_label(entry))) for level in _levels(entry, compared=False)]
+    heading = capital(view.exposure_label(entry))
+    return [Head(level, heading) if level else Head("All") for level in _levels(view, entry, compared=False)]
 
 
 def _layout_shell(view: View, entry: StoredEntry, layout: StoredLayout) -> Sheet:
@@ -52,7 +59,7 @@ def _estimates_shell(view: View, entry: StoredEntry) -> Sheet:
     for measure in entry["measures"].values():
         if measure["beside"]:
             continue
-        levels = ["All"] if measure["rows"] == "once" else _levels(entry, measure["rows"] == "comparison")
+        levels = ["All"] if measure["rows"] == "once" else _levels(view, entry, measure["rows"] == "comparison")
         own_keys = [*keys, measure["for_each"]] if "for_each" in measure else keys
         for i, level in enumerate(levels):
             labels = [view.heading(measure) if i == 0 else ""]
@@ -104,10 +111,13 @@ def _shells(view: View) -> Iterator[Item]:
         return
     yield paragraph("The report will fill in these tables. No data was read to make them.")
     yield table_item(_flow_shell(view))
-    yield table_item(_counts_shell(view, entries[0]))
-    for entry in entries:
+    if view.lone_entries:
+        yield table_item(_counts_shell(view, view.lone_entries[0]))
+    yield from (table_item(family_shell(view, family)) for family in view.families)
+    for entry in view.lone_entries:
         layout = entry["layout"]
         yield table_item(_layout_shell(view, entry, layout) if layout else _estimates_shell(view, entry))
+        yield from map(table_item, coefficient_shell(view, entry, _GAP))
 
 
 def plan_page(view: View) -> Page:

@@ -6,11 +6,21 @@ from typing import TypeVar
 
 import numpy as np
 
-from epispec.common.text import capital, listing
+from epispec.common.durations import time_unit
+from epispec.common.text import capital, listing, number_label
 from epispec.core.notes import ESTIMATE_DIGITS, FEW_DIGITS
 from epispec.report import numbers
 from epispec.report.numbers import number
-from epispec.results.document import Bound, Document, Row, StoredEntry, StoredKey, StoredMeasure, StoredTable
+from epispec.results.document import (
+    Bound,
+    Document,
+    Row,
+    StoredEntry,
+    StoredFamily,
+    StoredKey,
+    StoredMeasure,
+    StoredTable,
+)
 from epispec.results.warnings import Warnings
 
 WITHHELD = "withheld"
@@ -88,9 +98,9 @@ def _place(row: Row) -> object:
     return row["level"], row["stratum"], row["by"], row["term"]
 
 
-def _titles(entries: Sequence[StoredEntry]) -> dict[str, str]:
+def _titles(entries: Sequence[StoredEntry], families: Sequence[StoredFamily]) -> dict[str, str]:
     """By id. Entries that share a title are told apart by the ids that the author gave them."""
-    given = [entry["title"] for entry in entries]
+    given = [entry["title"] for entry in entries] + [family["title"] for family in families]
     titles = {}
     for entry in entries:
         needs_id = given.count(entry["title"]) > 1 and entry["id"] != entry["method"]
@@ -104,11 +114,19 @@ class View:
         self.document = document
         self.warnings = warnings or Warnings(document)
         self.entries = {entry["id"]: entry for entry in document["entries"]}
-        self._titles = _titles(list(self.entries.values()))
+        self.families = document.get("families", [])
+        members = {member["id"]: (family, member) for family in self.families for member in family["members"]}
+        self.lone_entries = [entry for entry in self.entries.values() if entry["id"] not in members]
+        """Those that are in no family. The members of a family are shown together."""
+        self._titles = _titles(self.lone_entries, self.families)
+        for name, (family, member) in members.items():
+            self._titles[name] = f"{self.family_title(family)}: {member['label']}"
         self._rows: dict[str, list[Row]] = {name: [] for name in self.entries}
-        for row in document["results"]:
+        apart = grouped(document["results"], self.is_covariate)
+        for row in apart.get(False, ()):
             self._rows[row["id"]].append(row)
-        self._by_measure = grouped(document["results"], lambda row: (row["id"], row["measure"]))
+        self._by_measure = grouped(apart.get(False, ()), lambda row: (row["id"], row["measure"]))
+        self._of_covariates = grouped(apart.get(True, ()), lambda row: (row["id"], row["measure"]))
         self._with_one_level = self._measures_with_one_level()
         self._decimals: dict[object, int] = {}
 
@@ -121,7 +139,16 @@ class View:
             if len(levels[name]) == 1 and any(row["level"] for row in rows)
         }
 
+    def is_covariate(self, row: Row) -> bool:
+        """Whether it is a line in a table of coefficients, other than the exposure's."""
+        table = self.entry(row).get("coefficients")
+        return table is not None and row["measure"] in table["measures"] and row["term"] is not None
+
+    def covariate_rows(self, entry: StoredEntry, measure: str) -> list[Row]:
+        return self._of_covariates.get((entry["id"], measure), [])
+
     def rows(self, entry: StoredEntry, measure: str | None = None) -> list[Row]:
+        """Without the covariates', which are no findings about the exposure."""
         return self._rows[entry["id"]] if measure is None else self._by_measure.get((entry["id"], measure), [])
 
     def entry(self, row: Row) -> StoredEntry:
@@ -141,9 +168,10 @@ class View:
                 return table
         return None
 
-    def main_entries(self) -> list[StoredEntry]:
-        """Unadjusted ones first, so that crude stands beside adjusted."""
-        main = [entry for entry in self.entries.values() if any(one["main"] for one in entry["measures"].values())]
+    def main_entries(self, with_members: bool = False) -> list[StoredEntry]:
+        """Unadjusted ones first, so that crude stands beside adjusted. Members of families only on request."""
+        entries = self.entries.values() if with_members else self.lone_entries
+        main = [entry for entry in entries if any(one["main"] for one in entry["measures"].values())]
         return sorted(main, key=lambda entry: bool(entry["adjusted_for"]))
 
     def is_screened(self) -> bool:
@@ -178,6 +206,21 @@ class View:
 
     def title(self, entry: StoredEntry) -> str:
         return self._titles[entry["id"]]
+
+    def family_title(self, family: StoredFamily) -> str:
+        given = [entry["title"] for entry in self.lone_entries] + [one["title"] for one in self.families]
+        needs_id = (
+            given.count(family["title"]) > 1 and family["id"] != self.entries[family["members"][0]["id"]]["method"]
+        )
+        return f"{family['title']}: {family['id']}" if needs_id else family["title"]
+
+    def titles(self, ids: Iterable[str]) -> list[str]:
+        """With a family's title in place of its members', where they are all there."""
+        titles = {name: self._titles[name] for name in ids}
+        for family in self.families:
+            if all(member["id"] in titles for member in family["members"]):
+                titles |= {member["id"]: self.family_title(family) for member in family["members"]}
+        return distinct(titles.values())
 
     def label(self, column: str) -> str:
         return str(self.document["study"]["labels"].get(column, column.replace("_", " ")))
@@ -234,8 +277,11 @@ class View:
 
     def _own_decimals(self, row: Row) -> int:
         """One number of decimals for an estimate and its limits: its family's, or more if those hide too much."""
-        measure, usual = self.measure(row), self._family_decimals(row)
+        measure = self.measure(row)
         value, lower, upper = bounds(row, self.factor(measure))
+        # A covariate's coefficient is for a unit of its own, so it may be of any size.
+        is_apart = self.is_covariate(row)
+        usual = numbers.decimals_for([], [upper - lower]) if is_apart else self._family_decimals(row)
         # A limit must show on which side of zero it lies. A difference between such limits may round to zero.
         figures = [(upper - lower) / 4, lower, upper]
         if not is_difference(measure) or row["lower"] is None:
@@ -247,6 +293,9 @@ class View:
         if is_withheld(row):
             return WITHHELD
         digits = ESTIMATE_DIGITS if is_cut(row) else None
+        if is_ratio(measure) and self.is_covariate(row) and all(abs(one - 1) < 0.02 for one in bounds(row)):
+            # A ratio for one day, or one gram, would read 1.00 (1.00 to 1.00).
+            return numbers.fixed(value, self._own_decimals(row), digits)
         if is_ratio(measure):
             return numbers.ratio(value, digits)
         if measure["scale"] == "count":
@@ -296,11 +345,33 @@ class View:
         return self.with_unit(row) + (f" ({self.interval(row)})" if row["lower"] is not None else "")
 
     def comparison(self, row: Row) -> str:
-        """The row's level, against its reference if it has one."""
+        """The row's level, against its reference if it has one. For a line, the step that it is for."""
+        if self.is_slope(row):
+            return f"per {self.step(self.entry(row))}"
         level = row["level"] or ""
         if not level or row["reference"] is None:
             return level
         return f"{level} vs {row['reference'] if len(row['reference']) <= _LONG_LABEL else 'the reference'}"
+
+    def is_slope(self, row: Row) -> bool:
+        """Whether it is for so much more of a numeric exposure."""
+        exposure = self.entry(row)["exposure"]
+        is_line = exposure is not None and "per" in exposure
+        return is_line and row["term"] is None and self.measure(row).get("rows") == "comparison"
+
+    def step(self, entry: StoredEntry) -> str:
+        """What a line's effect is for, to follow "per" or "each": "2 weeks", "week" or "5 units"."""
+        per = entry["exposure"].get("per", 1) if entry["exposure"] else 1
+        unit = self.exposure_unit(entry)
+        if per != 1:
+            return f"{number_label(per)} {unit or 'units'}"
+        if not unit or time_unit(unit):
+            return time_unit(unit).removesuffix("s") or "unit"
+        return f"1 {unit}"
+
+    def exposure_unit(self, entry: StoredEntry) -> str:
+        """Empty unless the exposure is a number, and the spec gives its unit."""
+        return entry["exposure"].get("unit", "") if entry["exposure"] else ""
 
     def exposure_label(self, entry: StoredEntry) -> str:
         return str(entry["exposure"]["label"]) if entry["exposure"] else ""

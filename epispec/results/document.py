@@ -53,6 +53,7 @@ class Row(TypedDict):
     df: float | None
     df2: float | None
     p_value: float | None
+    unadjusted_p_value: NotRequired[float | None]
     notes: list[StoredNote]
 
 
@@ -74,12 +75,27 @@ class StoredExposure(TypedDict):
     label: str
     reference: str
     levels: list[str]
+    per: NotRequired[float]
+    at: NotRequired[list[str]]
+    unit: NotRequired[str]
 
 
 class StoredFigure(TypedDict):
     """A figure that an estimator declares: see `core.estimates.Figure`."""
 
-    kind: Literal["forest", "strata", "shares", "funnel", "levels", "balance", "overlap", "years", "contributions"]
+    kind: Literal[
+        "forest",
+        "strata",
+        "shares",
+        "funnel",
+        "levels",
+        "balance",
+        "overlap",
+        "years",
+        "contributions",
+        "curve",
+        "hazards",
+    ]
     measure: str
     table: str
     against: str
@@ -93,6 +109,14 @@ class StoredLayout(TypedDict):
     lines: list[list[str]]
     columns: list[str]
     caption: str
+
+
+class StoredCoefficients(TypedDict):
+    """See `core.estimates.CoefficientTable`."""
+
+    measures: list[str]
+    terms: list[list[str]]
+    verdicts: dict[str, StoredNote]
 
 
 class StoredEntry(TypedDict):
@@ -115,6 +139,22 @@ class StoredEntry(TypedDict):
     methods: str
     figures: list[StoredFigure]
     layout: StoredLayout | None
+    coefficients: NotRequired[StoredCoefficients]
+
+
+class StoredMember(TypedDict):
+    id: str
+    exposure: str | None
+    outcome: str | None
+    label: str
+
+
+class StoredFamily(TypedDict):
+    id: str
+    title: str
+    members: list[StoredMember]
+    multiplicity: str | None
+    methods: str
 
 
 class StoredColumn(TypedDict):
@@ -223,6 +263,7 @@ class Document(TypedDict):
     study: StudyFacts
     provenance: Provenance
     entries: list[StoredEntry]
+    families: NotRequired[list[StoredFamily]]
     report: ReportOptions
     checks: list[StoredCheck]
     accept: NotRequired[dict[str, str]]

@@ -20,6 +20,7 @@ from epispec.results.document import (
     StoredMeasure,
     StudyFacts,
 )
+from epispec.results.families import multiplicity_sentences, stored_families
 from epispec.results.methods import entry_methods, outcome_label, study_methods
 from epispec.results.rows import stored_note, unit_of
 from epispec.spec.model import Exposure, Report, Spec
@@ -28,7 +29,7 @@ from epispec.version import __version__
 
 def outline(plan: Plan) -> Document:
     spec = plan.spec
-    return {
+    document: Document = {
         "epispec_results": FORMAT,
         "title": spec.title,
         "authors": list(spec.authors),
@@ -45,17 +46,21 @@ def outline(plan: Plan) -> Document:
         "dag": cast(DagFacts | None, plan.dag),
         "results": [],
     }
+    if families := stored_families(plan):
+        document["families"] = families
+    return document
 
 
 def _study(plan: Plan) -> StudyFacts:
     spec = plan.spec
+    outcome = plan.top.outcome if plan.top else None
     columns = set(spec.variables)
     for tabulation in plan.tabulations:
         columns.update(tabulation.label_columns)
     return {
         "design": spec.design if spec.root.get("design") else None,
-        "counted": bool(spec.outcome and spec.outcome.counted) or bool(spec.data and spec.data.count),
-        "time_unit": spec.outcome.time_unit if spec.outcome else None,
+        "counted": bool(outcome and outcome.counted) or bool(spec.data and spec.data.count),
+        "time_unit": outcome.time_unit if outcome else None,
         "eligibility": list(spec.eligibility),
         "labels": {name: spec.label_of(name) for name in sorted(columns)},
         "units": {name: variable.unit for name, variable in sorted(spec.variables.items()) if variable.unit},
@@ -87,11 +92,14 @@ def _report_options(report: Report) -> ReportOptions:
 def _entry(step: Step, spec: Spec) -> StoredEntry:
     entry, description = step.entry, step.description
     across = description.across.column if description.across else None
-    return {
+    # A table with a column for each level has only one where the exposure is a number.
+    describes_all = description.layout is not None and step.tabulation.dose is not None
+    adjusted = multiplicity_sentences(step, "all the entry’s analyses" if step.is_listed else "the exposure")
+    stored: StoredEntry = {
         "id": entry.id,
         "method": entry.method,
         "title": step.title,
-        "exposure": _exposure(entry.exposure, spec) if entry.exposure else None,
+        "exposure": _exposure(entry.exposure, spec) if entry.exposure and not describes_all else None,
         "outcome": outcome_label(entry.outcome),
         "strata": list(entry.strata),
         "by": [name for name in entry.by if name != across],
@@ -104,19 +112,33 @@ def _entry(step: Step, spec: Spec) -> StoredEntry:
         "per_stratum": description.per_stratum,
         "audit": None if step.audit is None else [stored_note(note) for note in step.audit],
         "measures": {name: _measure(step, name, interval) for name, interval in step.measures.items()},
-        "methods": entry_methods(step, spec),
+        "methods": " ".join([entry_methods(step, spec), *adjusted]),
         "figures": [_figure(figure) for figure in description.figures],
         "layout": _layout(description.layout) if description.layout else None,
     }
+    if table := description.coefficients:
+        stored["coefficients"] = {
+            "measures": list(table.measures),
+            "terms": [[term, *names] for term, names in table.terms.items()],
+            "verdicts": {name: stored_note(note) for name, note in step.verdicts.items()},
+        }
+    return stored
 
 
 def _exposure(exposure: Exposure, spec: Spec) -> StoredExposure:
-    return {
+    stored: StoredExposure = {
         "column": exposure.column,
         "label": exposure.label or spec.label_of(exposure.column),
         "reference": exposure.reference,
         "levels": list(exposure.levels),
     }
+    if dose := exposure.dose:
+        stored["unit"] = spec.lineage(exposure.column).unit
+        if dose.per is None:
+            stored["at"] = list(dose.at)
+        else:
+            stored["per"] = dose.per
+    return stored
 
 
 def _measure(step: Step, name: str, interval: str | None) -> StoredMeasure:

@@ -73,8 +73,8 @@ class Query:
     count: Amount | None
     """The people that a row stands for, where the data has such a column."""
     outcomes: Mapping[Outcome, OutcomeSql]
-    followed: Mapping[str, str]
-    """The sums of follow-up, by the names of `Lexis.terms`."""
+    followed: Mapping[Outcome, Mapping[str, str]]
+    """Each outcome's sums of follow-up, by the names of `Lexis.terms`."""
     kinds: Mapping[Word, VariableKind]
     """Of each covariate, and each variable to be described."""
     keys: Keys
@@ -110,7 +110,7 @@ class Query:
         if self.count is None:
             return list(self.outcomes[self.top.outcome].amounts.values())
         # With follow-up, the count's own sum would take a row once for each of its pieces.
-        return [replace(self.count, sum=self.followed.get("people", self.count.sum))]
+        return [replace(self.count, sum=self.followed.get(self.top.outcome, {}).get("people", self.count.sum))]
 
     def amounts_of(self, tabulation: Tabulation) -> Mapping[str, Amount]:
         """By role."""
@@ -128,7 +128,7 @@ class Query:
             keys.add(self.selection.fails_later)
         if self.count:
             keys.add(self.count.missing)
-        for one in (self.top, tabulation):
+        for one in (self.top, tabulation.within or tabulation, tabulation):
             keys |= self.outcomes[one.outcome].keys
             keys |= {self.keys.labels[column].alias for column in one.label_columns}
             if one.dose:
@@ -166,7 +166,8 @@ class Query:
         """Gives the index of the grouping set, the keys, and the sums."""
         keys, branches = self.aliases, []
         for index, one in enumerate(self.grouping_sets[1:], 1):
-            branches.append((sql.all_of(f"grouping({key}) = {int(key not in one)}" for key in keys), index))
+            # No set lies inside another, so its own keys tell it. Testing every key is slow with many sets.
+            branches.append((sql.all_of(f"grouping({key}) = 0" for key in sorted(one)), index))
         selected = sql.select_list([sql.case(branches, 0), *keys, *self.sums.values()])
         sets = ", ".join(f"({', '.join(sorted(one))})" for one in self.grouping_sets)
         rows = self.variables.rows(selected)

@@ -7,9 +7,11 @@ import numpy as np
 
 from epispec import limits
 from epispec.common.text import listing, plural, quoted
+from epispec.core.cells import NOBODYS_LEVEL
 from epispec.core.notes import Note
 from epispec.data import sql
 from epispec.data.engines.interface import Engine
+from epispec.data.query.endings import Ended
 from epispec.data.query.scan_query import Query
 from epispec.data.query.values.faults import first_row
 from epispec.data.query.values.named_values import Key
@@ -27,6 +29,21 @@ class Levels:
     reference: int
     of_label: Index
     ordered: bool
+
+
+def _with_an_empty_level(exposure: Exposure, labels: Labels) -> Levels | None:
+    """For a listed exposure that nobody had, or everybody: it gets no estimate, and does not stop the others.
+
+    None if its one value is not among the levels that the spec lists.
+    """
+    names = [str(word) for word in exposure.levels]
+    if not names:
+        is_reference = labels.find(exposure.reference) is not None
+        names = [str(exposure.reference), NOBODYS_LEVEL if is_reference else labels.names[0]]
+    found = [i for i, name in enumerate(names) if labels.find(name) is not None]
+    if not found:
+        return None
+    return Levels(names, names.index(exposure.reference), np.array(found[:1], dtype=np.intp), bool(exposure.levels))
 
 
 class Coding:
@@ -100,6 +117,15 @@ class Coding:
                 message = f"An expression compares {column} with a value that no row has. Check its spelling."
                 self.notes.append(Note("value_not_found", message, f"Not found: {listing(absent)}."))
 
+    def reference(self, column: Word) -> int | None:
+        """The label that `variables` names as a category's reference, under this or another of its names."""
+        variables = self._query.variables
+        stated = [one for one in self._query.spec.variables.values() if one.reference]
+        for variable in sorted(stated, key=lambda one: one.name != column):
+            if variable.reference and variables.identity(variable.name) == variables.identity(column):
+                return self.must_find(column, variable.reference)
+        return None
+
     def must_find(self, column: Word, word: Word) -> int:
         labels = self.labels(column)
         if (found := labels.find(word)) is None:
@@ -113,6 +139,9 @@ class Coding:
         if len(labels.names) > limits.LEVELS:
             message = f"{quoted(column)} has {len(labels.names):,} values, past the limit of {limits.LEVELS} levels."
             raise SpecError.at(column.place, message, "Is it an id or a measurement? Band a number with cut.")
+        is_uniform = len(labels.names) == 1 and self._query.spec.is_only_listed(exposure)
+        if is_uniform and (levels := _with_an_empty_level(exposure, labels)):
+            return levels
         reference = self.must_find(column, exposure.reference)
         if len(labels.names) == 1:
             message = f"{quoted(column)} has no value but the reference, so there is nothing to compare."
@@ -138,10 +167,21 @@ class Coding:
 
     def events(self, frame: Frame, outcome: Outcome) -> Mask:
         """Which of the frame's rows had the event."""
-        return self._having(frame, outcome, outcome.event)
+        return self._ending_in(frame, outcome, Ended.EVENT, outcome.event)
 
     def competing_events(self, frame: Frame, outcome: Outcome) -> Mask:
-        return self._having(frame, outcome, outcome.competing)
+        return self._ending_in(frame, outcome, Ended.COMPETING, outcome.competing)
+
+    def marked_as_events(self, frame: Frame, outcome: Outcome) -> Mask:
+        """By the outcome's column, even if that was after the end of the study."""
+        return self._having(frame, outcome, outcome.event)
+
+    def _ending_in(self, frame: Frame, outcome: Outcome, ended: Ended, values: Sequence[Word]) -> Mask:
+        how = self._query.outcomes[outcome].how_ended
+        if outcome.date:
+            return np.equal(frame.numbers(how), ended)
+        having = self._having(frame, outcome, values)
+        return having & np.not_equal(frame.numbers(how), Ended.CENSORED) if how else having
 
     def _having(self, frame: Frame, outcome: Outcome, values: Sequence[Word]) -> Mask:
         assert outcome.column is not None
