@@ -6,7 +6,7 @@ from followed import DEATHS, RELAPSES, cohort
 from studies import REGISTRY
 
 from epispec.report.figures.canvas import styled
-from epispec.report.figures.curves import curves
+from epispec.report.figures.survival import curves
 from epispec.report.view import View
 from epispec.report.writers.files import PlanRendering, Rendering
 from epispec.study import plan_study
