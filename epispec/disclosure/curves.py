@@ -146,7 +146,7 @@ class CurveScreen:
         if not medians:
             return
         # [median or limit, group, level]
-        times = np.stack([floats([one.value, one.lower, one.upper]) for one in medians], axis=2)
+        times = np.stack([np.array([one.value, one.lower, one.upper], dtype=float) for one in medians], axis=2)
         cases = floats([_cases_until(self._patterns(tabulation), one) for one in times])
         shown = self._shown[tabulation]
         safe = shown.by_level(chooser.offer_median(shown.curves, times.reshape(3, -1), cases))
@@ -172,7 +172,9 @@ class CurveScreen:
         elif source.time is not None:
             place = place_of(shown.times, source.time)
             # Beyond follow-up there is no risk to withhold, and the reader should be told why.
-            is_over = safe & (shown.tally.at_risk[..., place] == 0) & np.isnan(floats(source.value))[:, None]
+            is_over = (
+                safe & (shown.tally.at_risk[..., place] == 0) & np.isnan(np.array(source.value, dtype=float))[:, None]
+            )
             safe = is_over | shown.by_level(shown.curves.risks[:, place])
         return flags(~safe[:, block.levels].all(axis=1))
 

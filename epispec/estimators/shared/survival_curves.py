@@ -139,6 +139,17 @@ class Unadjusted:
             else:
                 self.remarks.add(group, "empty_cell", "There is nobody at this level, so there is no curve.", level)
 
+    def check_clusters(self, group: int, units: Patterns) -> None:
+        if units.sample is None:
+            return
+        for level in range(len(self.cells.levels)):
+            if units.sample.take(units.level == level).clusters == 1:
+                message = (
+                    "Everyone at one of these levels is in the same cluster. The variance between such clusters "
+                    "cannot be estimated, so any interval is too narrow and any p-value too small."
+                )
+                self.remarks.add(group, "level_in_one_cluster", message, level)
+
     def remarks_on(self, *levels: int) -> list[Note]:
         return self.remarks.notes(*levels)
 

@@ -139,4 +139,5 @@ class CurveEstimates:
         message = "Nobody had the event while another level was at risk, or there is too little to test."
         note = Note("not_estimable", message, where=np.isnan(test.p_value))
         test = replace(test, directed=is_directed)
-        return CurveEstimate("log_rank", None, test=test, notes=[*self.shared, note], made_from=TOTALS)
+        notes = [*self.shared, *self.maker.remarks_on(*range(len(self.maker.cells.levels))), note]
+        return CurveEstimate("log_rank", None, test=test, notes=notes, made_from=TOTALS)

@@ -45,7 +45,8 @@ def _thinned(times: Array, risks: Array, most: int) -> Array:
     if len(times) <= most:
         return times
     along = times / times[-1] + risks / risks[-1]
-    return times[np.unique(np.minimum(np.searchsorted(along, np.linspace(0, 2, most)), len(times) - 1))]
+    places = np.minimum(np.searchsorted(along, np.linspace(0, 2, most)), len(times) - 1)
+    return floats(times[np.unique(places)])
 
 
 def _lines(entry: Entry, cells: Cells, each: int, listed: Mask | None = None) -> Lines:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -113,11 +114,11 @@ class _Painter:
     def numbers_at_risk(self, axes: Axes, curves: Sequence[_Curve], left: float) -> None:
         """`left` is the margin, in inches."""
 
-        def write(text: str, time: float, line: int, aside: float = 0.0, **style: str) -> None:
+        def write(text: str, time: float, line: int, aside: float = 0.0, **style: Any) -> None:
             offset = (72 * aside, -72 * (_AXIS + _LINE * (line + 0.5)))
             axes.annotate(
                 text, (time, 0), offset, textcoords="offset points", annotation_clip=False, va="center", **style
-            )  # type: ignore[arg-type]
+            )
 
         write("Number at risk", 0, 0, 0.05 - left, fontweight="bold")
         for line, curve in enumerate(curves, 1):
