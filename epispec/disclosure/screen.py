@@ -11,6 +11,7 @@ from epispec.disclosure.estimates import screen_blocks
 from epispec.disclosure.flow import screen_flow
 from epispec.disclosure.grids import screen_grid
 from epispec.disclosure.notes import screen_run_notes
+from epispec.disclosure.samples import rounding_notes, screen_sample
 from epispec.disclosure.tables import screen_counts, screen_table
 from epispec.disclosure.withholding import Withholding
 from epispec.estimation.block import Block
@@ -36,13 +37,14 @@ def screen(plan: Plan, reduced: Reduced, findings: Findings) -> Findings:
         earlier = steps[entry.followed].blocks if entry.followed else ()
         followed = [one for one in earlier if not one.source.covariates]
         steps[entry] = _screen_step(found, Judge(found.step, withholding), curves, followed)
+    undone = rounding_notes(findings.steps, withholding)
     # Made afresh, so that a part that is added to the findings cannot pass unscreened.
     return Findings(
         cells=findings.cells,
         flow=screen_flow(findings.flow, withholding),
         counts=tuple(screen_counts(one, withholding) for one in findings.counts),
         steps=tuple(steps[found.step.entry] for found in findings.steps),
-        notes=(*screen_run_notes(findings.notes, withholding), *withholding.notes),
+        notes=(*screen_run_notes(findings.notes, withholding), *withholding.notes, *undone),
     )
 
 
@@ -57,4 +59,4 @@ def _screen_step(found: StepFindings, judge: Judge, curves: CurveScreen, followe
             return screen_table(table, judge, (*followed, *of_exposure) if table.with_estimates else followed)
         return screen_grid(table, judge, followed)
 
-    return StepFindings(found.step, blocks, tuple(map(screened, found.tables)))
+    return StepFindings(found.step, blocks, tuple(map(screened, found.tables)), screen_sample(found, judge.withholding))
