@@ -153,7 +153,7 @@ def test_a_median_with_no_band_has_no_limits(bench):
     table = people(no="1 2 3 4 5", yes="7")
     study = run(bench, "survival, {id: one, method: survival, cluster: x}", table)
     for row in (study.row("survival", "median_survival", "yes"), study.row("one", "median_survival", "yes")):
-        assert figures(row) == (7, None, None, None) and "no_interval" in row.codes
+        assert figures(row) == (7, None, None, None) and row.codes & {"no_interval", "no_variance"}
 
 
 def test_a_level_in_one_cluster_has_no_interval(bench):
@@ -171,6 +171,13 @@ def test_risks_of_zero_and_one_have_score_limits(bench):
     assert difference.limits == near((-1, -1 + math.hypot(Z**2 / (5 + Z**2), Z**2 / (4 + Z**2))))
     ratio = study.row("survival", "risk_ratio", term="0.5")
     assert ratio.estimate is None and "no_events" in ratio.codes
+
+
+def test_a_risk_of_zero_has_no_limits_under_clusters(bench):
+    rows = [f"{x},{i + 1 + 20 * (x == 'yes')},1,{i}" for x in ("no", "yes") for i in range(12)]
+    study = run(bench, "{method: survival, at: 6, cluster: c}", "\n".join(["x,days,ended,c", *rows]))
+    for row in (risk(study, "yes", 6), study.row("survival", "risk_difference", term="6")):
+        assert row.limits == (None, None) and "no_variance" in row.codes
 
 
 def test_an_event_at_time_zero_counts(bench):

@@ -106,7 +106,6 @@ class Survival(Estimator):
         has_means = not entry.measures.keys().isdisjoint(["restricted_mean", "restricted_mean_difference"])
         for group, units in enumerate(patterns.groups(len(cells.groups))):
             curves = dict(maker.curves(group, units))
-            maker.check_clusters(group, units)
             readings.read_risks(group, units, curves)
             if has_means:
                 readings.read_means(group, units, curves)

@@ -97,12 +97,11 @@ class Curve:
     def effective_size(self, time: float) -> float:
         """For a risk of 0 or 1, which has no variance. Unequal weights make it smaller, as in Kish's."""
         units = self.units
-        people = units.sample.unweighted if units.sample else units.copies
         weighted = units.copies if self.weights is None else units.copies * self.weights
         inverse = 0.0
         for part in self.parts:
             own = weighted[part.rows]
-            mean_weight = (own**2 / people[part.rows]).sum() / own.sum()
+            mean_weight = (own**2 / units.copies[part.rows]).sum() / own.sum()
             inverse += part.share**2 * mean_weight / part.curve.effective_size(time)
         return 1 / inverse
 
@@ -138,17 +137,6 @@ class Unadjusted:
                 yield level, Curve(units, [Part(1.0, rows, _product_limit(units, rows))])
             else:
                 self.remarks.add(group, "empty_cell", "There is nobody at this level, so there is no curve.", level)
-
-    def check_clusters(self, group: int, units: Patterns) -> None:
-        if units.sample is None:
-            return
-        for level in range(len(self.cells.levels)):
-            if units.sample.take(units.level == level).clusters == 1:
-                message = (
-                    "Everyone at one of these levels is in the same cluster. The variance between such clusters "
-                    "cannot be estimated, so any interval is too narrow and any p-value too small."
-                )
-                self.remarks.add(group, "level_in_one_cluster", message, level)
 
     def remarks_on(self, *levels: int) -> list[Note]:
         return self.remarks.notes(*levels)

@@ -139,5 +139,5 @@ class CurveEstimates:
         message = "Nobody had the event while another level was at risk, or there is too little to test."
         note = Note("not_estimable", message, where=np.isnan(test.p_value))
         test = replace(test, directed=is_directed)
-        notes = [*self.shared, *self.maker.remarks_on(*range(len(self.maker.cells.levels))), note]
+        notes = [*self.shared, *self.readings.test_remarks.notes(), note]
         return CurveEstimate("log_rank", None, test=test, notes=notes, made_from=TOTALS)

@@ -11,6 +11,7 @@ from epispec.estimators.entry import Entry
 from epispec.estimators.shared.model_fitting import Remarks
 from epispec.estimators.shared.survival_curves import Curve, variance_of
 from epispec.estimators.shared.survival_options import Moment
+from epispec.estimators.shared.uniform_levels import NO_VARIANCE
 from epispec.stats import log_rank
 from epispec.stats.arrays import Array, floats
 from epispec.stats.kaplan_meier import ProductLimit, RiskSets, half_time, just_after, log_log_limits
@@ -58,6 +59,7 @@ class Readings:
         self.median_remarks = Remarks(groups)
         self.test = np.full((3, groups), np.nan)
         """The chi-square, its degrees of freedom, and the excess of events beyond the reference level."""
+        self.test_remarks = Remarks(groups)
 
     def _why_unknown(self, curve: Curve, time: float) -> tuple[str, str] | None:
         """A note's message and detail."""
@@ -86,7 +88,10 @@ class Readings:
                     found.remarks.add(group, "beyond_follow_up", why[0], level, why[1])
                     continue
                 found.values[group, level] = risk = curve.risks(times)[0]
-                if risk in (0, 1):
+                if risk in (0, 1) and units.sample:
+                    found.covariance[group, level, level] = np.nan
+                    found.remarks.add(group, "no_variance", NO_VARIANCE, level)
+                elif risk in (0, 1):
                     found.effective_sizes[group, level] = curve.effective_size(moment.time)
                 elif curve.needs_influence:
                     influences[level] = curve.influence(moment.time)
@@ -137,6 +142,10 @@ class Readings:
         others = self._cells.index_levels
         statistic, df = log_rank.chi_square(test.excess[others], covariance[np.ix_(others, others)])
         self.test[:, group] = statistic, df, test.excess[others].sum()
+        sample = units.sample
+        if sample and any(sample.take(units.level == i).clusters == 1 for i in np.unique(units.level)):
+            message = "Everyone at one of the levels is in the same cluster, so the p-value is too small."
+            self.test_remarks.add(group, "level_in_one_cluster", message)
 
 
 def _band_near_half(curve: Curve, times: Array, risks: Array, tail: float) -> tuple[Array, Array]:
