@@ -2,9 +2,11 @@
 
 from collections.abc import Sequence
 
-from epispec.core.estimates import Table
+from epispec.core.curves import CurveTable
+from epispec.core.estimates import Grid, Table
 from epispec.data.reduce import Reduced
 from epispec.disclosure.bases import Judge
+from epispec.disclosure.curves import CurveScreen
 from epispec.disclosure.estimates import screen_blocks
 from epispec.disclosure.flow import screen_flow
 from epispec.disclosure.grids import screen_grid
@@ -28,11 +30,13 @@ def screen(plan: Plan, reduced: Reduced, findings: Findings) -> Findings:
     if plan.spec.disclosure is None:
         return findings
     withholding = Withholding(plan, plan.spec.disclosure, reduced, findings.cells)
+    curves = CurveScreen(findings.steps, withholding)
     steps: dict[Entry, StepFindings] = {}
     for found in sorted(findings.steps, key=lambda found: found.step.entry.followed is not None):
         entry = found.step.entry
-        followed = steps[entry.followed].blocks if entry.followed else ()
-        steps[entry] = _screen_step(found, withholding, [one for one in followed if not one.source.covariates])
+        earlier = steps[entry.followed].blocks if entry.followed else ()
+        followed = [one for one in earlier if not one.source.covariates]
+        steps[entry] = _screen_step(found, Judge(found.step, withholding), curves, followed)
     undone = rounding_notes(findings.steps, withholding)
     # Made afresh, so that a part that is added to the findings cannot pass unscreened.
     return Findings(
@@ -44,14 +48,15 @@ def screen(plan: Plan, reduced: Reduced, findings: Findings) -> Findings:
     )
 
 
-def _screen_step(found: StepFindings, withholding: Withholding, followed: Sequence[Block]) -> StepFindings:
-    judge = Judge(found.step, withholding)
-    blocks = screen_blocks(found.blocks, judge, followed)
+def _screen_step(found: StepFindings, judge: Judge, curves: CurveScreen, followed: Sequence[Block]) -> StepFindings:
+    blocks = screen_blocks(found.blocks, judge, curves, followed)
     of_exposure = [block for block in blocks if not block.source.covariates]
-    tables = tuple(
-        screen_table(one, judge, (*followed, *of_exposure) if one.with_estimates else followed)
-        if isinstance(one, Table)
-        else screen_grid(one, judge, followed)
-        for one in found.tables
-    )
-    return StepFindings(found.step, blocks, tables, screen_sample(found, withholding))
+
+    def screened(table: Table | Grid) -> Table | Grid:
+        if isinstance(table, CurveTable):
+            return curves.screened(table, found)
+        if isinstance(table, Table):
+            return screen_table(table, judge, (*followed, *of_exposure) if table.with_estimates else followed)
+        return screen_grid(table, judge, followed)
+
+    return StepFindings(found.step, blocks, tuple(map(screened, found.tables)), screen_sample(found, judge.withholding))
