@@ -45,12 +45,14 @@ SAMPLES: Mapping[str, Mapping[str, Any]] = {
     "matched": {"set": "pair"},
     "standardized": {"standard": "exposed"},
     "steady_state": {"duration": 2},
+    "survival": {"at": [1, 5]},
 }
 # Options under which a method uses other formulas.
 VARIANTS: Mapping[str, Sequence[Mapping[str, Any]]] = {
     "inverse_variance": [{"weights": "under_null"}],
     "matched": [{"set": "pair", "covariates": ["z"]}],
     "smr": [{"standard": "national"}],
+    "survival": [{"at": [5], "standard": "total"}, {"at": [5], "covariates": ["age"]}],
 }
 NOTATION = (
     "In the formulas, a stratum has `a` cases and `c` non-cases among `n₁` at a level, and `b` and `d` among `n₀` at "

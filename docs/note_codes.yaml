@@ -8,6 +8,7 @@ band_assumed: A bare number that the standard lacks was read as part of a neighb
 band_beyond_follow_up: A cumulative risk carries a rate over a band of which nobody was followed through a tenth. Check the unit of the breaks, and end them where follow-up ends.
 band_reading: "The file makes the reading of an age doubtful: bare ages skip a step or look like midpoints, a break falls inside a band, or the unit may not be years. Give the bands with `cut` or `recode`, or state the `unit`."
 bands_merged: The published standard is coarser than the data, so some of the data's age bands were added up.
+beyond_follow_up: A [curve](survival.md#warnings) was to be read at a time that the follow-up of a level, or of one of its strata, does not reach. There is no estimate.
 cases_left_out: Over 5% of the cases, or much of the person-time, was [lost](warnings.md#what-is-left-out) other than by `eligibility` or `where`.
 cases_without_time: A stratum has cases but no person-time. They count in totals, but the stratum has no rate.
 coarse_adjustment: "`from_dag` adjusted for a measurement in fewer than four bands, or an entry names a confounder in bands of which its rows fill one. Confounding by it may remain."
@@ -25,6 +26,7 @@ compared_as_number: An expression compared codes as numbers, so `1.1` and `1.10`
 compared_as_text: Text was put in order letter by letter, which is likely not the order meant. List the values with `IN`.
 compares_means: Table 1 shows the variable in two forms, and this standardized difference is that of its means.
 compares_shares: Table 1 shows the variable in two forms, and this standardized difference is that of its categories.
+competing_event: A curve censors a value of the outcome that looks like a [competing event](survival.md#competing-events), which overstates the risk. List it under `competing`.
 conditional_odds_ratio: The odds ratio is for people alike in the covariates. It can differ from the crude one with no confounding.
 constant_in_group: A covariate has one value within a group of `by`, so it is left out of that group's model.
 constant_within_sets: A term does not vary within the risk sets or the matched sets, which hold it fixed already. It was left out, and the estimate is adjusted for it.
@@ -52,10 +54,12 @@ event_without_exit: Events with a missing exit were counted at the [end of the s
 events_absent: A part of the population has [no row of events](population.md#cells-with-no-events), where many were to be expected.
 events_after_follow_up: Some events came after the exit, the end of the study or a competing event, and so were not counted.
 extreme_weights: A few people carry much of the weight, so the interval may be too narrow. Try `truncate`, or `g_formula` with `covariates`.
+few_at_risk: Very few people were at risk at, or before, the time at which a curve is read, and they stand for many more.
 few_clusters: Under `cluster` or `survey`, an estimate or one of its levels rests on fewer than 10 clusters, so its interval may be too narrow.
 few_digits: Under `disclosure`, a figure that draws on withheld counts keeps only a few digits.
 few_matches: Hardly any rows of a [join](joins.md#what-is-checked) match, or none meets its `where`. Check the keys and the condition.
 follow_up_after_event: Follow-up goes on long after the date of the event. [End it there](follow-up.md#an-event-known-by-its-date).
+immortal_time: The exposure is fixed from entry, but is made from what happened after it, so the exposed had to survive to become so. Use `changes` under `follow_up`.
 implausible_value: An age or a person's time at risk is over 120 years, or a table of populations has [more cases than person-years](warnings.md#implausible-values).
 hidden_rows: A sheet has rows that are hidden or filtered out. They were read like the rest.
 incomplete_sets: Some matched sets have no case or no control, and add nothing.
@@ -68,6 +72,7 @@ keys_unlike: Unused rows of a joined table have [keys](joins.md#keys) that look 
 label_as_missing: A value label such as `NA` was read as missing, though the file has it as a value. Set `na` for that column.
 labels_alike: Labels that look alike, such as `1` and `01`, were kept apart. If they mean the same, recode them.
 labels_merged: Spellings that differ only in letter case were read as one label. To keep them apart, set `case_sensitive`.
+late_entry: The breaks of a time scale cut off the start of some follow-up, so those people join the curve late.
 limit_out_of_range: A limit is impossible, such as a risk below 0, so the approximation is poor. Ask for another `interval`.
 lines_skipped: Lines of the file that were not read as data, such as a title, an empty line or a footnote.
 made_from_exposure: The levels are compared at the same value of a variable that shares the exposure's source, which can take the effect away. Or `regression` has a product with the exposure, and gives the effect where that is 0.
@@ -75,6 +80,7 @@ made_from_outcome: A covariate, a stratifier or a column of `by` is made from th
 many_missing: A tenth or more of the people or the person-time was [left out](warnings.md#what-is-left-out) for a missing value.
 match_unknown: A join's `where` could not judge some rows, for a missing value, so they did not match. Say what is meant with `IS NULL` or `IS NOT NULL`.
 matching_ignored: Another entry declares matched sets, and this one ignores them, which can bias it.
+median_not_reached: Fewer than half had the event by the end of follow-up, so the curve has no median.
 merged_cells: A merged cell's value was given to every cell that it covers.
 missing_count: A count that the estimate needs is missing or suppressed. It is not taken as zero, so there is no estimate.
 missing_in_expression: An expression gave a variable a value in rows where its source is missing, as `ELSE` does.

@@ -177,6 +177,8 @@ class Figure:
         "contributions",
         "curve",
         "hazards",
+        "survival",
+        "incidence",
     ]
     measure: str = ""
     table: str = ""
@@ -241,3 +243,5 @@ class Description:
     """In place of the estimator's own, for a measure whose label or unit depends on the entry."""
     across: Across | None = None
     coefficients: CoefficientTable | None = None
+    times: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
+    """For a measure that is given at stated times: the term of each, from the earliest, with the time in words."""

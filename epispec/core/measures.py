@@ -48,6 +48,7 @@ INTERVALS = {
     "wald": "Wald",
     "log_wald": "log-scale Wald",
     "logit_wald": "logit-scale Wald",
+    "log_log": "log(−log)",
     "exact": "exact",
     "mid_p": "mid-P",
     "byar": "Byar",

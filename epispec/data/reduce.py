@@ -29,10 +29,12 @@ from epispec.data.tabulate import losses
 from epispec.data.tabulate.atoms import Atoms, find_atoms
 from epispec.data.tabulate.band_counts import BandCount, count_bands
 from epispec.data.tabulate.cautions import caution_notes
+from epispec.data.tabulate.censoring import censoring_notes
 from epispec.data.tabulate.checks import run_checks
 from epispec.data.tabulate.coding import Coding
 from epispec.data.tabulate.file_notes import file_notes
 from epispec.data.tabulate.flow import Flow, FlowStep
+from epispec.data.tabulate.immortal_time import immortal_time_notes
 from epispec.data.tabulate.model_rows import ModelRows
 from epispec.data.tabulate.plausibility import implausible_values
 from epispec.data.tabulate.scan import Scan
@@ -160,6 +162,8 @@ def reduce(spec: Spec, source: Source, wanted: Wanted, engine: Engine) -> Reduce
     notes += [*review.of_run, *lost.of_run(), *implausible.get(None, ())]
     for one, own in tabulated.items():
         doubts = [*review.of_tabulation.get(one, ()), *lost.of_entry(one, own.cells.groups), *implausible.get(one, ())]
+        if one in wanted.estimated:
+            doubts += [*censoring_notes(one, coding), *immortal_time_notes(one, scan, tabulator)]
         tabulated[one] = replace(own, notes=[*own.notes, *doubts, *strays.get(one, ())])
     crossed = {one: tabulated[one].cells for one in wanted.crossed}
     atoms = find_atoms(scan, coding, tabulator, crossed) if crossed else None

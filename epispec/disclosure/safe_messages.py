@@ -21,6 +21,7 @@ _WORDS_ONLY = """
     not_proportional outcome_not_rare
     event_without_exit events_after_follow_up no_date_in_follow_up not_at_risk
     few_clusters rounding_undone
+    beyond_follow_up few_at_risk late_entry median_not_reached
 """
 # These keep their numbers, which are constants, labels, lines of a file, or quoted from the spec.
 _QUOTING = """
@@ -37,6 +38,7 @@ _QUOTING = """
     denominator_unused keys_missing keys_unlike
     outside_range
     constant_within_sets
+    competing_event immortal_time
 """
 
 WORDS_ONLY = frozenset(_WORDS_ONLY.split())

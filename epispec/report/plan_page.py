@@ -1,6 +1,7 @@
 """The statistical analysis plan: the methods, and the report's tables with their cells empty."""
 
 from collections.abc import Iterator, Sequence
+from itertools import product
 
 from epispec.common.text import capital
 from epispec.report.content import Item, Page, paragraph
@@ -11,7 +12,7 @@ from epispec.report.sections.causal import causal
 from epispec.report.sections.coefficients import coefficient_shell
 from epispec.report.sections.family_shell import family_shell
 from epispec.report.sheet import Cell, Head, Sheet, with_confidence
-from epispec.report.view import View, distinct
+from epispec.report.view import View, distinct, joined
 from epispec.results.document import StoredEntry, StoredLayout
 
 _GAP = "…"
@@ -51,7 +52,7 @@ def _estimates_shell(view: View, entry: StoredEntry) -> Sheet:
     heads = [Head("Measure", kind="key")]
     if entry["exposure"]:
         heads.append(Head(capital(view.exposure_label(entry)), kind="key"))
-    has_keys = bool(keys) or any("for_each" in measure for measure in entry["measures"].values())
+    has_keys = bool(keys) or any("for_each" in one or "times" in one for one in entry["measures"].values())
     if has_keys:
         heads.append(Head("For", kind="text"))
     heads.append(Head(with_confidence("Result", view.confidence_of(entry) if has_limits else "")))
@@ -61,12 +62,12 @@ def _estimates_shell(view: View, entry: StoredEntry) -> Sheet:
             continue
         levels = ["All"] if measure["rows"] == "once" else _levels(view, entry, measure["rows"] == "comparison")
         own_keys = [*keys, measure["for_each"]] if "for_each" in measure else keys
-        for i, level in enumerate(levels):
+        for i, (time, level) in enumerate(product(measure.get("times", {}).values() or [""], levels)):
             labels = [view.heading(measure) if i == 0 else ""]
             if entry["exposure"]:
                 labels.append(level)
             if has_keys:
-                labels.append(f"Each {view.labels(own_keys)}" if own_keys else "All")
+                labels.append(joined(f"Each {view.labels(own_keys)}" if own_keys else "", time) or "All")
             sheet.add([*labels, Cell(_GAP, f"{_GAP} to {_GAP}" if measure["interval"] else "")])
     return sheet
 

@@ -204,6 +204,17 @@ class View:
     def is_main(self, row: Row) -> bool:
         return self.measure(row)["main"] and row["stratum"] is None
 
+    def time_of(self, row: Row) -> str:
+        """Such as "5 years", for a measure that is given at stated times. Otherwise empty."""
+        return self.measure(row).get("times", {}).get(row["term"] or "", "")
+
+    def at_time(self, row: Row) -> str:
+        return f"at {time}" if (time := self.time_of(row)) else ""
+
+    def is_whole(self, row: Row) -> bool:
+        """Whether it stands for its measure where there is room for one row: it has no term, or is at the last time."""
+        return row["term"] in (None, *list(self.measure(row).get("times", ()))[-1:])
+
     def title(self, entry: StoredEntry) -> str:
         return self._titles[entry["id"]]
 

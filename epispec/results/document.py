@@ -68,6 +68,7 @@ class StoredMeasure(TypedDict):
     rows: NotRequired[Literal["level", "comparison", "once"]]
     beside: str | None
     for_each: NotRequired[str]
+    times: NotRequired[dict[str, str]]
 
 
 class StoredExposure(TypedDict):
@@ -95,6 +96,8 @@ class StoredFigure(TypedDict):
         "contributions",
         "curve",
         "hazards",
+        "survival",
+        "incidence",
     ]
     measure: str
     table: str

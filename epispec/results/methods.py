@@ -285,6 +285,8 @@ def study_methods(plan: Plan) -> list[str]:
     if rules := plan.spec.disclosure:
         has_models = any(one.covariates for one in plan.tabulations)
         paragraphs.append(" ".join(_disclosure_sentences(rules, has_models, any(plan.spec.samplings()))))
+        if (rules.threshold or rules.rounding) and any(one.timing for one in plan.tabulations):
+            paragraphs[-1] += " Times to an event are analysed as they are, and the estimates kept to three digits."
     return paragraphs
 
 

@@ -158,6 +158,8 @@ def _measure(step: Step, name: str, interval: str | None) -> StoredMeasure:
     }
     if description.across and name not in description.across.once:
         stored["for_each"] = description.across.column
+    if name in description.times:
+        stored["times"] = dict(description.times[name])
     return stored
 
 

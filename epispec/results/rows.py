@@ -47,7 +47,7 @@ def unit_of(step: Step, measure: str) -> str | None:
     if unit == "rate":
         return step.entry.rate_unit
     if unit == "value":
-        return step.entry.outcome.unit or None
+        return step.entry.outcome.time_unit if step.needs.timing else step.entry.outcome.unit or None
     return None
 
 

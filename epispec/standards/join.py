@@ -30,6 +30,8 @@ class Joined:
     read_as: list[str] = field(default_factory=list)
     """For each stratum, the band that its label was read as; empty where labels were joined as text."""
     crude_rate: Array | None = None
+    stratum_of: Index | None = None
+    """Where the study's strata were added up: the place of each among those of `cells`."""
 
 
 @contextmanager

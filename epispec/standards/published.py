@@ -22,7 +22,7 @@ from epispec.standards.bands import Band, NotBands, is_bare, read_among
 from epispec.standards.doubts import doubtful_limits, doubtful_unit
 from epispec.standards.join import Joined, Limits, join_weights
 from epispec.standards.table import StandardTable
-from epispec.stats.arrays import floats
+from epispec.stats.arrays import Index, floats
 
 _Name = TypeVar("_Name", bound=str)
 _SEX = re.compile(r"(?<![a-z])(sex[oe]?|gender|geschlecht|(fe)?male)(?![a-z])", re.IGNORECASE)
@@ -106,7 +106,7 @@ def _age_bands(name: Word, age: str, labels: Sequence[str], origin: Origin) -> t
 
 def _merged(
     cells: Cells, age: str, bands: dict[str, Band], population: Population
-) -> tuple[Cells, dict[str, Band], list[Note]]:
+) -> tuple[Cells, dict[str, Band], list[Note], Index]:
     """The data's bands, added up where together they make one of the standard's."""
     renamed: dict[str, str] = {}
     merged = {}
@@ -127,7 +127,7 @@ def _merged(
         wider = listing(map(str, merged.values()), most=5)
         message = f"The standard is coarser than the data, so bands of {age} were added up to {wider}."
         notes.append(Note("bands_merged", message))
-    return cells.regrouped(list(places), index), after, notes
+    return cells.regrouped(list(places), index), after, notes, index
 
 
 def join_published(name: Word, cells: Cells, limits: Limits) -> Joined:
@@ -143,7 +143,9 @@ def join_published(name: Word, cells: Cells, limits: Limits) -> Joined:
     versions = [populations()[one] for one in (name, f"{name}-single") if one in populations()]
     errors = []
     for merging, population in product((False, True), versions):
-        own, own_bands, own_notes = _merged(cells, age, bands, population) if merging else (cells, bands, [])
+        own, own_bands, own_notes, index = (
+            _merged(cells, age, bands, population) if merging else (cells, bands, [], None)
+        )
         try:
             joined = join_weights(_table(name, population, own, age, sex), own, {age: own_bands}, as_bands=True)
         except SpecError as error:
@@ -153,5 +155,5 @@ def join_published(name: Word, cells: Cells, limits: Limits) -> Joined:
             own_notes.append(Note("standard_single_years", f"The bands of {age} needed {name} in single years of age."))
         if age not in limits:
             own_notes += doubtful_limits(age, read, origin, population.bands)
-        return replace(joined, notes=[*notes, *own_notes, *joined.notes])
+        return replace(joined, notes=[*notes, *own_notes, *joined.notes], stratum_of=index)
     raise errors[-1]

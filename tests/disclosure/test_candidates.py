@@ -24,7 +24,7 @@ FIXED_WEIGHTS = {"cumulative_risk"}
 # Matched sets are never rounded. The manual says that too.
 NOT_ROUNDED = {"matched"}
 # These refuse tables of counts, so their own tests see to their disclosure.
-OF_PEOPLE = {"cox"}
+OF_PEOPLE = {"cox", "survival"}
 SMALL = (0, 0, 1)
 
 

@@ -18,6 +18,7 @@ OPTIONS = {
     "cox": TIMED,
     "cumulative_risk": TIMED,
     "steady_state": f"{TIMED}, duration: 2",
+    "survival": f"{TIMED}, at: [2]",
     "e_value": "of: mantel_haenszel",
     "baseline": "variables: [sex, z]",
     "annual_change": "over: year, by: [year]",

@@ -55,7 +55,7 @@ def test_a_cluster_for_each_row_is_harmless(bench):
 @pytest.mark.parametrize("method", [name for name, one in REGISTRY.estimators.items() if not one.follows])
 def test_no_method_ignores_the_design(bench, method, sampling):
     estimator = REGISTRY.estimators[method]
-    options = {"covariates": "[u]", "variables": "[u]"}
+    options = {"covariates": "[u]", "variables": "[u]", "at": "[2]"}
     given = "".join(f", {name}: {value}" for name, value in options.items() if name in estimator.options)
     if method == "standardized":
         given += ", standard: total"

@@ -69,6 +69,7 @@ class EValue(Estimator):
 
     def describe(self, entry: Entry) -> Description:
         source = _source(entry)
+        when = " at the time {term}" if entry.followed and entry.followed.method == "survival" else ""
         return Description(
             f"The E-value (VanderWeele and Ding) of the {source.label} of the entry {entry.word('of')} is "
             f"R + √(R(R − 1)), with a ratio below 1 inverted first.{_conversion(entry)} "
@@ -76,10 +77,10 @@ class EValue(Estimator):
             title=f"E-value for {entry.word('of')}",
             rows=dict.fromkeys(self.defines, "comparison"),
             sentences={
-                "e_value": "To explain away the ratio{at_level}, an unmeasured confounder would need a risk ratio "
-                "of at least {estimate} with both the exposure and {outcome}, or more with one "
+                "e_value": f"To explain away the ratio{{at_level}}{when}, an unmeasured confounder would need a risk "
+                "ratio of at least {estimate} with both the exposure and {outcome}, or more with one "
                 "if less with the other.",
-                "e_value_limit": "To bring the interval to include 1, a confounder would need {estimate}.",
+                "e_value_limit": f"To bring the interval{when} to include 1, a confounder would need {{estimate}}.",
             },
         )
 

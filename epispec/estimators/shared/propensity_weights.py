@@ -70,6 +70,29 @@ def _has_heavy_person(units: Patterns, weights: Array) -> bool:
     return bool(weights.max() > 3 * np.average(weights, weights=units.size * (weights > 0)))
 
 
+def check_weights(group: GroupModels, level: int, target: int | None, advice: str) -> None:
+    """Each level's weights should add up to the target. A fit can converge where they fall far short."""
+    assert group.propensity is not None
+    units = group.units
+    own = causal.Weights.of(units, group.propensity, target).values * (units.level == level)
+    whole = units.size.sum() if target is None else units.size[units.level == target].sum()
+    reached = units.size @ own / whole
+    if abs(reached - 1) > _SUM_TOLERANCE:
+        message = (
+            f"The weights at the level “{group.cells.levels[level]}” add up to {'less' if reached < 1 else 'more'} "
+            "than the population that they stand for, by over a tenth. "
+            "Some kinds of people are rare or absent there, or the model of the exposure is wrong."
+        )
+        group.remark("positivity", message, level, target)
+    counted, own = group.counted, group.with_survey_weights(own)
+    # With no cases at all, it is not the weights that leave the variance resting on few.
+    is_skewed = level not in group.uniform and small_samples.is_top_heavy(counted, own, group.entry.kind == "mean")
+    if is_skewed or _has_heavy_person(counted, own):
+        who = "A little of the person-time carries" if units.timed else "A few people carry"
+        message = f"{who} much of the weight, so the interval may be too narrow. {advice}"
+        group.remark("extreme_weights", message, level, target)
+
+
 class WeightedMarginal(Marginal):
     weighted = True
 
@@ -84,27 +107,8 @@ class WeightedMarginal(Marginal):
         return weights
 
     def check_weights(self, group: GroupModels, level: int, target: int | None) -> None:
-        """Each level's weights should add up to the target. A fit can converge where they fall far short."""
-        assert group.propensity is not None
-        units = group.units
-        own = causal.Weights.of(units, group.propensity, target).values * (units.level == level)
-        whole = units.size.sum() if target is None else units.size[units.level == target].sum()
-        reached = units.size @ own / whole
-        if abs(reached - 1) > _SUM_TOLERANCE:
-            message = (
-                f"The weights at the level “{group.cells.levels[level]}” add up to {'less' if reached < 1 else 'more'} "
-                "than the population that they stand for, by over a tenth. "
-                "Some kinds of people are rare or absent there, or the model of the exposure is wrong."
-            )
-            group.remark("positivity", message, level, target)
-        counted, own = group.counted, group.with_survey_weights(own)
-        # With no cases at all, it is not the weights that leave the variance resting on few.
-        is_skewed = level not in group.uniform and small_samples.is_top_heavy(counted, own, group.entry.kind == "mean")
-        if is_skewed or _has_heavy_person(counted, own):
-            who = "A little of the person-time carries" if units.timed else "A few people carry"
-            advice = "truncate, or the g-formula" if "truncate" in self.options else "the g-formula"
-            message = f"{who} much of the weight, so the interval may be too narrow. Try {advice} with covariates."
-            group.remark("extreme_weights", message, level, target)
+        advice = "truncate, or the g-formula" if "truncate" in self.options else "the g-formula"
+        check_weights(group, level, target, f"Try {advice} with covariates.")
 
     def tables(self, entry: Entry, data: Inputs, groups: Sequence[GroupModels]) -> Iterator[Table]:
         def weights_of(group: GroupModels, target: int | None) -> Array | None:

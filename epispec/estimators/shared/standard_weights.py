@@ -14,7 +14,7 @@ from epispec.estimators.interface import Entry, Inputs, Needs
 from epispec.spec.model import Standard
 from epispec.standards.join import join_weights
 from epispec.standards.published import Population, age_and_sex, join_published, populations
-from epispec.stats.arrays import Array, Mask, flags
+from epispec.stats.arrays import Array, Index, Mask, flags
 
 INTERNAL = {
     "total": "The whole study population.",
@@ -138,6 +138,8 @@ class Weighting:
     """Whether the weights come from outside the data."""
     advice: str = "Merge strata, choose another standard, or set empty_strata: drop."
     """For a stratum that has weight but nobody at a level."""
+    stratum_of: Index | None = None
+    """Where the entry's strata were added up: the place of each among those of `cells`."""
 
     @property
     def all_levels(self) -> list[int]:
@@ -253,7 +255,8 @@ def weightings(entry: Entry, data: Inputs) -> Iterator[Weighting]:
     index_levels = cells.index_levels
     if published(entry):
         joined = join_published(entry.word("standard"), cells, entry.bands)
-        yield Weighting(joined.cells, joined.values, index_levels, joined.notes, joined.read_as, fixed=True)
+        weighting = Weighting(joined.cells, joined.values, index_levels, joined.notes, joined.read_as, fixed=True)
+        yield replace(weighting, stratum_of=joined.stratum_of)
     elif data.standard is not None:
         table = (
             data.standard if data.standard.weight is not None else replace(data.standard, weight=data.standard.years)

@@ -16,6 +16,7 @@ from epispec.report.figures import (
     groups,
     hazards,
     strata,
+    survival,
     weights,
     years,
 )
@@ -36,6 +37,8 @@ _KINDS: dict[str, Callable[[View, StoredEntry, StoredFigure], Drawing | None]] =
     "contributions": contributions.contributions,
     "curve": curve.curve,
     "hazards": hazards.over_time,
+    "survival": survival.curves,
+    "incidence": survival.curves,
 }
 
 

@@ -28,6 +28,8 @@ _TESTS = {
     "breslow_day": "Breslow-Day",
     "grambsch_therneau": "Grambsch-Therneau",
     "mantel_haenszel": "Mantel-Haenszel",
+    "log_rank": "Log-rank",
+    "design_log_rank": "Design-based log-rank",
     "mid_p": "Mid-P",
     "mantel_extension": "Mantel extension",
 }
@@ -58,7 +60,8 @@ class _KeyColumns:
         if self._has_level:
             labels.append(view.exposure_label(entry))
         self.place_heads = [Head(capital(label), kind="key") for label in labels]
-        self.term_heads = [Head("For", kind="key")] if any(row["term"] is not None for row in rows) else []
+        term = "Time" if any(map(view.time_of, rows[:1])) else "For"
+        self.term_heads = [Head(term, kind="key")] if any(row["term"] is not None for row in rows) else []
         self.heads = self.place_heads + self.term_heads
 
     def place(self, row: Row) -> list[str]:
@@ -70,7 +73,7 @@ class _KeyColumns:
     def term(self, row: Row) -> list[str]:
         if not self.term_heads:
             return []
-        return [self._view.label(row["term"]) if row["term"] else ""]
+        return [self._view.time_of(row) or self._view.label(row["term"]) if row["term"] else ""]
 
     def of(self, row: Row) -> tuple[str, ...]:
         return (*self.place(row), *self.term(row))
@@ -258,5 +261,5 @@ def entry_sheets(view: View, entry: StoredEntry) -> Iterator[Sheet]:
         yield from _grid(view, entry, table)
     by_kind = grouped(_not_yet_shown(view, entry, grids), _kind_of)
     for kind, make_sheet in _SHEETS.items():
-        if kind in by_kind:
-            yield make_sheet(view, entry, by_kind[kind])
+        for rows in grouped(by_kind.get(kind, ()), lambda row: bool(view.time_of(row))).values():
+            yield make_sheet(view, entry, rows)

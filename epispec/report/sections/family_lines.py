@@ -43,7 +43,7 @@ def usual_comparison(rows: Sequence[Row]) -> tuple[str | None, str | None]:
 def _label(view: View, member: StoredMember, row: Row, is_usual: bool) -> str:
     entry = view.entry(row)
     name = view.exposure_label(entry) if member["exposure"] else entry["outcome"]
-    term = view.label(row["term"]) if row["term"] else ""
+    term = view.at_time(row) or view.label(row["term"] or "")
     detail = joined("" if is_usual else view.comparison(row), name_of(row["stratum"]), term)
     return joined(capital(name), detail, by=": ")
 

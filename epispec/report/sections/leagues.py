@@ -8,7 +8,7 @@ from epispec.common.text import capital
 from epispec.report.numbers import number
 from epispec.report.sections.sentences import lacking_groups, lead_measure
 from epispec.report.sheet import SHOWN_ROWS, Head, Sheet, with_confidence
-from epispec.report.view import View, labels_of
+from epispec.report.view import View, joined, labels_of
 from epispec.results.document import Row, Stored
 
 # The rows of one measure and level. Each entry that has them gives a column, with a row for each group.
@@ -25,8 +25,9 @@ def leagues(view: View) -> list[League]:
             continue
         subject = (tuple(entry["by"]), entry["outcome"], view.exposure_label(entry))
         for row in view.rows(entry, lead_measure(entry)):
-            if row["stratum"] is None and row["term"] is None:
-                columns = found.setdefault((subject, view.quantity(row), row["level"], view.comparison(row)), {})
+            if row["stratum"] is None and view.is_whole(row):
+                compared = (row["level"], view.comparison(row), view.time_of(row))
+                columns = found.setdefault((subject, view.quantity(row), compared), {})
                 columns.setdefault(entry["id"], []).append(row)
     return [list(columns.values()) for columns in found.values()]
 
@@ -48,7 +49,7 @@ def ranked(rows: Sequence[Row]) -> list[Row]:
 def subject_of(view: View, row: Row) -> str:
     entry = view.entry(row)
     level = f", {view.exposure_label(entry)} {view.comparison(row)}" if view.comparison(row) else ""
-    return f"{view.heading(view.measure(row))}: {entry['outcome']}{level}"
+    return joined(f"{view.heading(view.measure(row))}: {entry['outcome']}{level}", view.at_time(row))
 
 
 class Place(NamedTuple):

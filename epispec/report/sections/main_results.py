@@ -5,6 +5,7 @@ from functools import partial
 
 from epispec.common.text import capital, listing
 from epispec.report.scale import Scale
+from epispec.report.sections.times import times_sheet
 from epispec.report.sheet import P_VALUE_HEAD, SHOWN_ROWS, Cell, Head, Sheet, p_cell, with_confidence
 from epispec.report.view import View, distinct, grouped, is_ratio, joined, levels_of
 from epispec.results.document import Row, StoredEntry, StoredMeasure
@@ -50,7 +51,7 @@ def _forest_cells(view: View, sheet: Sheet, row: Row, scale: Scale | None, confi
     estimate = sheet.estimate(view, row, confidence)
     estimate.below = joined(estimate.below, view.per_case(row), by="; ")
     mark = scale.mark(row, hollow=not entry["adjusted_for"]) if scale else None
-    return [_analysis(view, entry, row["term"]), estimate, Cell(forest=mark)]
+    return [_analysis(view, entry, view.at_time(row) or row["term"]), estimate, Cell(forest=mark)]
 
 
 def _forest_caption(view: View, rows: Sequence[Row]) -> str:
@@ -141,6 +142,8 @@ def _occurrence_sheet(view: View, rows: Sequence[Row]) -> Sheet:
     first, confidence = rows[0], view.common_confidence(rows)
     measure = with_confidence(view.heading(view.measure(first)), confidence)
     title = f"{measure}: {_outcome(view, first)}, by {_exposure(view, first)}"
+    if view.time_of(first):
+        return times_sheet(view, rows, title, confidence)
     most_across = _LEVEL_COLUMNS - 1 if any(row["term"] for row in rows) else _LEVEL_COLUMNS
     if len(levels_of(rows)) > most_across:
         return _levels_down(view, rows, title, confidence)
@@ -158,4 +161,5 @@ def overall_sheets(view: View) -> Iterator[Sheet]:
     occurrences = [row for row in rows if view.measure(row)["null"] is None and row["level"] is not None]
     blocks = grouped(occurrences, lambda row: (view.quantity(row), _outcome(view, row), _exposure(view, row)))
     for alike in blocks.values():
-        yield _occurrence_sheet(view, alike)
+        for own in grouped(alike, lambda row: bool(view.time_of(row))).values():
+            yield _occurrence_sheet(view, own)

@@ -229,7 +229,7 @@ def lead_measure(entry: StoredEntry) -> str | None:
 def _main_clauses(view: View, entry: StoredEntry, rows: Sequence[Row]) -> Iterator[str]:
     if entry["by"]:
         lead = lead_measure(entry)
-        rows = [row for row in rows if row["measure"] == lead and row["term"] is None]
+        rows = [row for row in rows if row["measure"] == lead and view.is_whole(row)]
     else:
         rows = [row for row in rows if not view.measure(row)["sentence"]]
         rows = [row for row in rows if _compares(view, row)] or rows
@@ -246,9 +246,21 @@ def _main_clauses(view: View, entry: StoredEntry, rows: Sequence[Row]) -> Iterat
         yield _more(len(levels) - _MOST_LEVELS, "level")
 
 
+def _timed_clauses(view: View, entry: StoredEntry, rows: Sequence[Row]) -> Iterator[str]:
+    """At the last of the stated times that has all its estimates: the risks, and then their comparisons."""
+    times = list(grouped(rows, view.at_time).items())
+    known = [(when, own) for when, own in times if all(row["estimate"] is not None for row in own)]
+    when, own = (times if entry["by"] or not known else known)[-1]
+    parts = [own] if entry["by"] else grouped(own, lambda row: row["reference"] is None).values()
+    clauses = [clause for part in parts for clause in _main_clauses(view, entry, part)]
+    yield from (joined(when, clause) for clause in clauses[:1])
+    yield from clauses[1:]
+
+
 def _main_sentences(view: View, entry: StoredEntry, rows: Sequence[Row]) -> list[str]:
     """In the report's words. The first opens with whom the entry takes and how it adjusts."""
-    clauses = list(_main_clauses(view, entry, rows))
+    is_timed = any(map(view.time_of, rows[:1]))
+    clauses = list((_timed_clauses if is_timed else _main_clauses)(view, entry, rows))
     if clauses:
         where = f"where {entry['where']}" if entry["where"] else ""
         clauses[0] = joined(where, entry["adjustment"], clauses[0])

@@ -78,7 +78,9 @@ def _table(view: View, rows: Sequence[Row], codes: list[str]) -> Table:
     confidence = view.common_confidence(rows)
     columns = {
         "Analysis": [view.title(view.entry(row)) for row in rows],
-        "For": [joined(name_of(row["by"]), name_of(row["stratum"]), view.comparison(row)) for row in rows],
+        "For": [
+            joined(name_of(row["by"]), name_of(row["stratum"]), view.comparison(row), view.at_time(row)) for row in rows
+        ],
         "Measure": [view.heading(view.measure(row)) for row in rows],
         "Estimate": [view.value(row) for row in rows],
         confidence: [_limits(view, row, confidence) for row in rows],

@@ -14,6 +14,7 @@ from epispec.data.query.values.variables import Variables
 from epispec.data.query.watches.ages import OLDEST
 from epispec.data.query.watches.cut_times import events_after_cut
 from epispec.data.query.watches.event_dates import EventDates, StrayEvents
+from epispec.data.query.watches.late_exposures import LateExposure, late_exposure
 from epispec.data.query.watches.outcome_dates import DateWatch, watch_dates
 from epispec.data.query.watches.periods import period_of
 from epispec.spec.model import FollowUp, Outcome
@@ -44,6 +45,7 @@ class Cautions:
     long_times: Mapping[Outcome, tuple[str, str]]
     """Where a row is a person: the sum of those with more person-time than a life has, and the longest."""
     outcome_dates: Mapping[Outcome, DateWatch]
+    late_exposures: Mapping[Tabulation, LateExposure]
 
 
 def _age_key(variables: Variables, age: str) -> str:
@@ -77,6 +79,20 @@ def _strays(
         yield None, *late
 
 
+def _late_exposures(
+    variables: Variables,
+    selection: Selection,
+    sums: Sums,
+    tabulations: Sequence[Tabulation],
+    follow_up: FollowUp | None,
+) -> Iterator[tuple[Tabulation, LateExposure]]:
+    for one in tabulations:
+        if one.kind == "rate" and not one.outcome.counted and (one.exposure or one.dose):
+            period = period_of(variables, one.outcome, follow_up, selection.lexis)
+            if period and (late := late_exposure(variables, selection, sums, one, period)):
+                yield one, late
+
+
 def compile_cautions(
     variables: Variables,
     selection: Selection,
@@ -101,4 +117,5 @@ def compile_cautions(
         stray_events=stray_events,
         long_times=long_times,
         outcome_dates=outcome_dates,
+        late_exposures=dict(_late_exposures(variables, selection, sums, tabulations, follow_up)),
     )

@@ -147,6 +147,10 @@ class EventDates:
                 waiting += found.sources
         return sorted(times)
 
+    def own_dates(self) -> list[Word]:
+        """Those that the variable is made from, other than the entry and the exit."""
+        return [name for name in self._own if self._variables.identity(name) not in (self._entry, self._exit)]
+
     def strays(self) -> list[StrayEvents]:
         return [found for found in (self._late(), self._early(), self._overrun()) if found]
 
