@@ -75,16 +75,17 @@ class Survival(Estimator):
         survival_options.check(entry)
         has_times, is_plain = bool(survival_options.moments(entry)), survival_options.is_plain(entry)
         offers: dict[str, tuple[str, ...]] = {}
+        symmetric = "t" if entry.sampling else "wald"
         if has_times:
             offers["risk"] = ("log_log",)
         if has_times and entry.exposure:
-            offers |= {"risk_ratio": ("wald",), "risk_difference": ("wald",)}
+            offers |= {"risk_ratio": (symmetric,), "risk_difference": (symmetric,)}
         if is_plain:
             offers["median_survival"] = ("log_log",)
         if is_plain and has_times:
-            offers["restricted_mean"] = ("wald",)
+            offers["restricted_mean"] = (symmetric,)
         if is_plain and has_times and entry.exposure:
-            offers["restricted_mean_difference"] = ("wald",)
+            offers["restricted_mean_difference"] = (symmetric,)
         if is_plain and entry.exposure:
             offers["log_rank"] = ()
         return offers

@@ -14,7 +14,7 @@ from epispec.estimators.shared.cell_occurrence import NORMAL_LIMITS, RATIO_LIMIT
 from epispec.estimators.shared.interval_choice import with_limits
 from epispec.estimators.shared.model_fitting import Remarks
 from epispec.stats import intervals
-from epispec.stats.arrays import Array, Limits, Mask, flags, floats
+from epispec.stats.arrays import Array, Limits, Mask, flags
 
 _LIMITS = {
     "logit_wald": lambda n, tail: intervals.logit_wald(n.value, n.se, tail),
@@ -27,12 +27,14 @@ _SPARSE = "A level has few people or cases, so this interval may be too narrow."
 
 
 def _logit_t(normal: Normal, tail: float) -> Limits:
-    return intervals.logit_student(normal.value, normal.se, floats(normal.df), tail)
+    assert normal.df is not None
+    return intervals.logit_student(normal.value, normal.se, normal.df, tail)
 
 
 def _ratio_t(normal: Normal, tail: float) -> Limits:
     """Its `se` is that of the logarithm."""
-    return intervals.log_student(normal.value, normal.se, floats(normal.df), tail)
+    assert normal.df is not None
+    return intervals.log_student(normal.value, normal.se, normal.df, tail)
 
 
 _T_LIMITS = {
