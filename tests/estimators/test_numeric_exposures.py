@@ -276,3 +276,41 @@ def test_the_plan_names_each_comparison(bench):
     [page] = (bench.folder / "out").rglob("plan.html")
     for words in ("per 5 weeks", "25 vs 30", "Test of nonlinearity"):
         assert words in page.read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize(
+    ("knots", "is_warned"),
+    [
+        ("10, 50, 90", True),
+        ("5, 35, 65, 95", True),
+        ("0.1, 0.5, 0.9", True),
+        ("25, 50, 75", False),
+        ("10, 30, 90", False),
+    ],
+)
+def test_knots_that_look_like_percentiles_draw_a_warning(bench, knots, is_warned):
+    row = bench.run(ILL + SPLINE.replace("}", f", knots: [{knots}]}}") + ODDS, PEOPLE).row(
+        "regression", "odds_ratio", "25"
+    )
+    assert any("look like percentiles" in note["message"] for note in row["notes"]) == is_warned
+
+
+@pytest.mark.parametrize(("made", "is_warned"), [("round(dose * 2)", True), ("psu", False)])
+def test_a_measurement_with_a_reference_alone_is_told_of_at_and_per(bench, made, is_warned):
+    reference = 60 if is_warned else 0
+    spec = f"variables: {{e: {{expression: {made}}}}}\nexposure: {{column: e, reference: {reference}}}\n"
+    row = bench.run(ILL + spec + ODDS, PEOPLE).find("regression")[0]
+    assert ("numbers_as_categories" in row.codes) == is_warned
+
+
+def test_a_slope_near_1_gets_the_decimals_to_tell_its_limits_apart(bench):
+    view = View(bench.run(ILL + LINE.replace("5", "0.01") + ODDS, PEOPLE).document)
+    # exp(0.278057921 / 500), with the standard error 0.0737942759 / 500.
+    assert "1.00056 (95% CI 1.00027 to 1.00085)" in sentences(view, view.entries["regression"], True)
+
+
+def test_a_bend_that_is_nearly_a_line_is_not_called_separation(bench):
+    spline = "exposure: {column: dose, reference: 30, at: [40], knots: [-100, 10, 20]}\n"
+    row = bench.run(ILL + spline + ODDS.replace("[z]", "[]"), PEOPLE).row("regression", "odds_ratio")
+    assert coefficient(row) == near((0.6014317, 0.1302839), 1e-5)
+    assert "separation" not in row.codes

@@ -2,23 +2,27 @@
 
 from collections.abc import Iterator
 
-from epispec.common.text import listing
+import numpy as np
+
+from epispec.common.text import as_number, listing
 from epispec.core.notes import Note
 from epispec.core.severities import INFO
 from epispec.estimators.shared.exposure_columns import Spline, dose_of, dose_values, values_named
-from epispec.estimators.shared.fitted_model import FittedModel
+from epispec.estimators.shared.fitted_model import FittedModel, Model
 from epispec.estimators.shared.model_terms import exposure_of
 from epispec.stats.arrays import Array
 
 # A note, with the key of the comparison that it concerns, or None for all.
 Keyed = tuple[Note, int | str | None]
+_MOST_LEVELS, _FEW_AT_A_LEVEL = 10, 10
 
 
 def notes_of(fitted: FittedModel) -> Iterator[Keyed]:
     entry = fitted.model.entry
     if spline := fitted.exposure.spline:
         yield from _outside_range(fitted, dose_values(entry, fitted.units))
-        yield from ((note, None) for note in _fewer_bends(fitted, spline))
+        notes = [*_percentiles_as_knots(fitted)] or _fewer_bends(fitted, spline)
+        yield from ((note, None) for note in notes)
 
 
 def inseparable(fitted: FittedModel) -> Note:
@@ -47,6 +51,44 @@ def few_whole_values(fitted: FittedModel) -> list[Note]:
         "categories, give it a reference alone; if not, type: number settles this."
     )
     return [Note("codes_as_numbers", message, severity=INFO)]
+
+
+def many_thin_levels(model: Model) -> list[Note]:
+    """For a measurement that was given a reference and no `at`, so that each of its values is a level."""
+    exposure, cells = model.entry.exposure, model.cells
+    if exposure is None or exposure.dose or exposure.levels or len(cells.levels) <= _MOST_LEVELS:
+        return []
+    if any(level is None or as_number(level) is None for level in cells.levels):
+        return []
+    counts = np.nansum(cells.cases if cells.kind == "rate" else cells.size, axis=(0, 1))
+    if np.median(counts) >= _FEW_AT_A_LEVEL:
+        return []
+    message = (
+        f"The exposure {exposure.column} holds many numbers, and each is taken as a level of its own. If it is a "
+        "measurement, add at for a curve, or give per in place of reference for a line. If not, list its levels."
+    )
+    return [Note("numbers_as_categories", message)]
+
+
+def _percentiles_as_knots(fitted: FittedModel) -> Iterator[Note]:
+    """Papers give knots as percentiles, such as 10, 50 and 90. Here they are values."""
+    entry = fitted.model.entry
+    dose, values = dose_of(entry), dose_values(entry, fitted.units)
+    if dose is None or not dose.knots:
+        return
+    knots, low, high = np.array(dose.knots), values.min(), values.max()
+    whole = 100 if knots[-1] > 1 else 1
+    if not (0 < knots[0] <= whole / 4 and np.allclose(knots + knots[::-1], whole)):
+        return
+    is_outside = (knots < low) | (knots > high)
+    # An outer knot such as 25 may well be an age, a little beyond the youngest.
+    if (is_outside if knots[0] <= whole / 10 else is_outside[1:-1]).any():
+        name = exposure_of(entry)
+        message = (
+            f"The knots look like percentiles, and some lie outside the data. They are taken as values of {name}. "
+            "Give the values at those percentiles, or leave knots out."
+        )
+        yield Note("spline_knots", message, f"The data run from {low:.10g} to {high:.10g}.")
 
 
 def _outside_range(fitted: FittedModel, values: Array) -> Iterator[Keyed]:

@@ -42,6 +42,7 @@ def estimates(
     found = [_read_effects(fitted, remarks, group) if fitted else {} for group, fitted in enumerate(fits)]
     if exposure_columns.dose_of(model.entry):
         notes = [*notes, *next((exposure_notes.few_whole_values(fitted) for fitted in fits if fitted), ())]
+    notes = [*notes, *exposure_notes.many_thin_levels(model)]
     yield from _exposure_estimates(model, fits, found, remarks, notes)
     if exposure_columns.is_spline(model.entry) and is_first:
         yield from _spline_tests(model, fits, [*remarks.notes(), *notes])

@@ -75,7 +75,8 @@ def fit_terms(
         message = f"The fit of {what} did not converge: {moving} was still changing. There is no estimate."
         remarks.add(group, "not_converged", message)
         return None
-    if runaway:
+    # Nearly collinear columns may also still be moving, but they cancel, and leave every prediction as it is.
+    if runaway and model.separated().any():
         message = f"In {what}, {runaway} predicts some people’s values perfectly, so its coefficient is infinite."
         remarks.add(group, "separation", message)
     return model
