@@ -70,3 +70,11 @@ def test_the_plan_shows_the_verdicts_with_no_data(bench):
     [page] = (bench.folder / "plan").rglob("*.html")
     assert "all coefficients" in page.read_text("utf-8")
     assert "Direct effect only" in page.read_text("utf-8")
+
+
+def test_a_numbers_line_says_what_step_it_is_for(bench):
+    made = "old: {expression: CASE WHEN age > 50 THEN 1 ELSE 0 END}, mass: {expression: sqrt(age), unit: kg}"
+    spec = SPEC.replace("{job:", f"{{{made}, age: {{unit: years}}, job:").replace("[age, job]", "[age, old, mass]")
+    view = view_of(bench, spec)
+    [sheet] = coefficient_sheets(view, view.entries["m"])
+    assert [line.cells[0].text for line in sheet.lines[3:-1]] == ["Age, per year", "Old, 1 vs 0", "Mass, per 1 kg"]

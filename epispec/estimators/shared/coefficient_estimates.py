@@ -101,7 +101,15 @@ class _TermRows:
                 label for one, code in zip(self._any.categories, codes, strict=True) for label in one.labels[code]
             ]
             is_reference = self.is_plain and codes == self._references
-            yield term, self._any.text(codes), ", ".join(labels), "reference" if is_reference else "estimate"
+            category = "1 vs 0" if self._is_indicator() else ", ".join(labels)
+            yield term, self._any.text(codes), category, "reference" if is_reference else "estimate"
+
+    def _is_indicator(self) -> bool:
+        """Whether it is one number, alone, that is always 0 or 1."""
+        if self._any.categories or self.term.factors != (Factor(self.term.names[0]),):
+            return False
+        values = [fitted.units.covariates[self.term.names[0]].values for fitted in self._fits if fitted]
+        return all(((own == 0) | (own == 1)).all() for own in values)
 
     def estimates(self) -> Iterator[Estimate]:
         bases = [*model_estimates.bases(self._model), *(self._counts_of(one).basis() for one in self._higher)]

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
+from epispec.common.durations import time_unit
 from epispec.common.text import capital
 from epispec.report import numbers
 from epispec.report.content import LineStyle
@@ -168,7 +169,7 @@ class _GroupTable:
         hollow = any(verdicts[name]["code"] != _TOTAL for name in term[1:] if name in verdicts)
         own = self._by_term.get(term[0])
         if own and not is_test(own) and term[0] == term[1]:
-            label.text += ", per 1"
+            label.text = f"{capital(self._view.label(term[0]))}, {self._step(term[0], lines)}"
         self._add(label, (), own, "term", hollow)
         counts = dict(self._own_lines(self._view.table(self._entry, f"counts_by_{term[0]}")))
         for _, text, category, role in lines:
@@ -176,6 +177,13 @@ class _GroupTable:
                 self._add_reference(category, counts.get(category, ()))
             elif text != term[0]:
                 self._add(Cell(category), counts.get(category, ()), self._by_term.get(text), "indented", hollow)
+
+    def _step(self, name: str, lines: Sequence[TableLine]) -> str:
+        """What a number's coefficient is for. The layout gives a category only to one that is 0 or 1."""
+        if category := next((line[2] for line in lines if line[2]), ""):
+            return str(category)
+        unit = self._view.document["study"]["units"].get(name, "")
+        return joined("per", time_unit(unit).removesuffix("s") or joined("1", unit, by=" "), by=" ")
 
     def _add_reference(self, label: str, counts: Sequence[str]) -> None:
         figures = counts or [""] * len(self._counted)
