@@ -8,7 +8,9 @@ from epispec.report.page import report_page
 from epispec.report.sections.family_sentences import family_sentences
 from epispec.report.sections.family_tables import main_sheets, other_sheets
 from epispec.report.sections.quotes import resolved_sections
+from epispec.report.sections.sentences import caveat
 from epispec.report.view import View
+from epispec.report.writers.summary import summary
 
 CRUDE = f"{{method: crude, {DISHES}}}"
 
@@ -69,7 +71,7 @@ def test_other_measures_share_one_table(bench):
 def test_the_sentence_names_the_strongest(bench):
     view = View(dinner(bench, CRUDE).document)
     said = family_sentences(view, view.families[0])
-    assert "strongest for “Egg”: risk ratio 4.81" in said
+    assert "strongest for “Egg” (yes vs no): risk ratio 4.81" in said
     assert "82% of the cases" in said
 
 
@@ -149,3 +151,39 @@ def test_coefficients_have_tables_of_their_own_and_are_no_part_of_the_family(ben
     assert {"unadjusted_p_value" in row for row in study.rows if row["term"]} == {False}
     [details] = report_page(View(study.document))["sections"]["details"]
     assert len(details["subsections"][0]["content"]) == 2
+
+
+@pytest.mark.parametrize(
+    ("exposure", "label", "named"),
+    [
+        ("{column: pulse, per: 10}", "Ill: pulse per 10 units", ": pulse per 10 units”"),
+        ("{column: egg, reference: no}", "Ill", "” (egg yes vs no)"),
+    ],
+)
+def test_beside_an_outcome_the_comparison_names_its_exposure(bench, exposure, label, named):
+    entry = "{method: regression, measure: odds_ratio, outcomes: [{column: [ill, fever], event: yes}]}"
+    study = dinner(bench, entry, top=f"design: cohort\nexposure: {exposure}\n")
+    view = View(study.document)
+    assert label in table(study)[1]
+    assert named in family_sentences(view, view.families[0])
+
+
+def test_a_measure_with_one_line_is_not_called_the_strongest(bench):
+    top = "design: cohort\nexposure: {column: egg, reference: no}\n"
+    view = View(
+        dinner(bench, "{method: crude, outcomes: [{column: ill, event: yes}, {value: pulse}]}", top=top).document
+    )
+    said = family_sentences(view, view.families[0])
+    assert said.startswith("For “Ill” (egg yes vs no), the risk ratio was 4.81")
+    assert "strongest" not in said
+
+
+def test_the_summary_says_what_the_lines_compare(bench):
+    assert "“yes” is compared with “no”" in summary(View(dinner(bench, CRUDE).document), "")
+
+
+def test_the_caveat_names_no_one_exposure_where_entries_have_their_own(bench):
+    entries = ", ".join(
+        f"{{id: {one}, method: crude, exposure: {{column: {one}, reference: no}}}}" for one in ("egg", "fever")
+    )
+    assert "an effect of its exposure" in caveat(View(dinner(bench, entries).document))

@@ -16,6 +16,8 @@ class FamilyLine:
     """Its group, and its outcome where exposures are listed too. Lines with one heading stand together."""
     label: str
     row: Row
+    unsaid: str = ""
+    """What it compares, where the label leaves that to the table's caption."""
 
 
 def lists_exposures(family: StoredFamily) -> bool:
@@ -40,11 +42,19 @@ def usual_comparison(rows: Sequence[Row]) -> tuple[str | None, str | None]:
     return usual if 2 * pairs.count(usual) > len(levels) else (None, None)
 
 
+def comparison_of(view: View, member: StoredMember, row: Row) -> str:
+    """Beside an outcome's name it names the exposure, or "per 10 units" would seem to be of the outcome."""
+    compared = view.comparison(row)
+    if member["exposure"] or not compared:
+        return compared
+    return joined(view.exposure_label(view.entry(row)), compared, by=" ")
+
+
 def _label(view: View, member: StoredMember, row: Row, is_usual: bool) -> str:
     entry = view.entry(row)
     name = view.exposure_label(entry) if member["exposure"] else entry["outcome"]
     term = view.at_time(row) or view.label(row["term"] or "")
-    detail = joined("" if is_usual else view.comparison(row), name_of(row["stratum"]), term)
+    detail = joined("" if is_usual else comparison_of(view, member, row), name_of(row["stratum"]), term)
     return joined(capital(name), detail, by=": ")
 
 
@@ -60,7 +70,8 @@ def lines_of(view: View, family: StoredFamily, rows: Sequence[Row]) -> list[Fami
         is_usual = (
             row["level"] is not None and row["level"] in (usual[0], NOBODYS_LEVEL) and row["reference"] == usual[1]
         )
-        lines.append(FamilyLine(capital(joined(outcome, group)), _label(view, member, row, is_usual), row))
+        unsaid = comparison_of(view, member, row) if is_usual else ""
+        lines.append(FamilyLine(capital(joined(outcome, group)), _label(view, member, row, is_usual), row, unsaid))
     return [line for alike in grouped(lines, lambda line: line.heading).values() for line in alike]
 
 

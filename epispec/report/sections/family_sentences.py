@@ -25,7 +25,9 @@ def _evidence(view: View, row: Row) -> tuple[float, float]:
 
 
 def _name(line: FamilyLine) -> str:
-    return f"“{line.label}” ({line.heading})" if line.heading else f"“{line.label}”"
+    """A sentence is read apart from the table, so it says what is compared."""
+    details = joined(line.unsaid, line.heading, by="; ")
+    return f"“{line.label}” ({details})" if details else f"“{line.label}”"
 
 
 def _p_value(row: Row) -> str:
@@ -70,6 +72,10 @@ def _sentence(view: View, family: StoredFamily, lines: Sequence[FamilyLine]) -> 
     is_paired = lists_exposures(family) and family["members"][0]["outcome"] is not None
     size = plural(len({line.row["id"] for line in lines}), "pair" if is_paired else listed_noun(family))
     said = _highest(view, known) if measure["null"] is None else _strongest(view, family, known)
+    if len(lines) == 1:
+        row = lines[0].row
+        figures = joined(view.in_full(row), view.with_sidedness(row, _p_value(row)))
+        return f"For {_name(lines[0])}, the {measure['label']} was {figures}."
     return joined(capital(f"among {size}, {said}."), _lacking(lines), by=" ")
 
 

@@ -27,7 +27,11 @@ from epispec.results.multiplicity import in_words
 from epispec.results.warnings import OF_OWN_COLUMNS
 
 MOST_LINES = 150
-_OWN_ROWS = "Rows with a missing value are left out of this line, but not of the others. results.csv says how many."
+# By code, for notes whose counts would give each line a footnote of its own.
+_WITHOUT_COUNTS = {
+    "rows_left_out": "Rows with a missing value are left out of this line, but not of the others.",
+    "incomplete_sets": "Sets with no case, or with no control, offer no comparison and add nothing.",
+}
 
 
 @dataclass(frozen=True)
@@ -37,8 +41,8 @@ class _Column:
 
 
 def _shared(view: View, note: StoredNote, entry: str) -> StoredNote:
-    if note["code"] == "rows_left_out":
-        return {**note, "message": _OWN_ROWS}
+    if note["code"] in _WITHOUT_COUNTS:
+        return {**note, "message": f"{_WITHOUT_COUNTS[note['code']]} results.csv says how many."}
     if note["code"] in OF_OWN_COLUMNS and (warning := view.warnings.of_note(note, entry)):
         return {**note, "message": warning.message}
     return note
