@@ -6,7 +6,7 @@ TOP = """
 design: cohort
 outcome: {column: ill, event: 1}
 disclosure: {threshold: 5}
-variables: {band: {cut: dose, breaks: [0, 3, 9]}}
+variables: {band: {cut: dose, breaks: [0, 3, 9]}, twice: {expression: dose * 2}}
 """
 LEVELS = "exposure: {column: x, reference: no}\n"
 CURVE = "exposure: {column: dose, reference: 2, at: [4], knots: [1, 3, 5]}\n"
@@ -66,3 +66,10 @@ def test_a_histogram_goes_if_bands_of_the_same_number_would_uncover_a_small_bin(
     bands = "method: crude, exposure: {column: band, reference: 0 to <3}"
     study = run(bench, CURVE, [f"id: q, where: town = 'q', {PLAIN}", f"where: town = 'q', {bands}"], rare)
     assert set(shown(study, "q.distribution")) == {rare > 1}
+
+
+def test_a_study_with_only_numeric_exposures_has_nothing_to_cross(bench):
+    entries = [f"id: line, {PLAIN}", f"id: all, {PLAIN}, exposures: [{{column: twice, per: 4}}]"]
+    study = run(bench, "exposure: {column: dose, per: 1}\n", entries, 8)
+    slope = study.row("line", "odds_ratio").estimate
+    assert study.row("all_twice", "odds_ratio").estimate == pytest.approx(slope**2, rel=0.01)
