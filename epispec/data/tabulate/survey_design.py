@@ -1,5 +1,6 @@
 """The clusters of the rows fetched, and the design of the whole survey that they are part of."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -43,7 +44,7 @@ class Designs:
         self._query, self._engine = query, engine
         self._counted: dict[Sampling, _Survey] = {}
         self.notes: list[Note] = []
-        """On how the ids were read."""
+        """On how the ids and the weights were read."""
 
     def _ids(self, column: Word, texts: NDArray[Any]) -> Ids:
         ids = read_ids(column, texts, self._query.variables.naming(column))
@@ -51,18 +52,27 @@ class Designs:
         return ids
 
     def _tallies(self, sampling: Sampling) -> list[NDArray[Any]]:
-        """For each stratum and cluster as they are spelt: its rows, those with a weight above zero, and its ids."""
+        """For each stratum and cluster as they are spelt: its rows, those with a weight above zero, its largest
+        weight, their sum, and its ids.
+        """
         query, own = self._query, self._query.keys.samplings[sampling]
         ids = list(filter(None, [own.stratum, own.cluster if sampling.cluster else ""]))
         known = [f"{one} IS NOT NULL" for one in (own.weight, *ids)]
         kept = sql.all_of([f"{query.selection.step} > {TOTAL_ROW}", *known])
-        selected = sql.select_list(["count(*)", sql.count_of(f"{own.weight} > 0"), *ids])
+        weights = [sql.count_of(f"{own.weight} > 0"), *(f"coalesce({how}({own.weight}), 0)" for how in ("max", "sum"))]
+        selected = sql.select_list(["count(*)", *weights, *ids])
         grouping = f" GROUP BY {', '.join(dict.fromkeys(ids))}" if ids else ""
         found = self._engine.columns(query.variables.query(f"SELECT {selected} FROM data WHERE {kept}{grouping}"))
         return [np.ma.getdata(column) for column in found]
 
     def _count(self, sampling: Sampling) -> _Survey:
-        rows, with_weight, *texts = self._tallies(sampling)
+        rows, with_weight, largest, total, *texts = self._tallies(sampling)
+        if _look_like_chances(floats(with_weight).sum(), floats(largest).max(initial=0), floats(total).sum()):
+            message = (
+                f"No weight in {sampling.weight} is above one, so they may be chances of selection. A weight is the "
+                "inverse of that chance: make it under variables. If these are weights, accept this warning."
+            )
+            self.notes.append(Note("weights_like_chances", message))
         strata = self._ids(sampling.stratum, texts[0]) if sampling.stratum else None
         cluster_ids = self._ids(sampling.cluster, texts[-1]) if sampling.cluster else None
         stratum = strata.codes if strata else np.zeros(len(rows), dtype=np.intp)
@@ -93,6 +103,12 @@ class Designs:
             places = np.searchsorted(survey.sampled, survey.strata.find(stratum))
         first, index = _nested(places, own)
         return index, SurveyDesign(places[first], survey.clusters, survey.stratum_df, sampling.single_cluster)
+
+
+def _look_like_chances(rows: float, largest: float, total: float) -> bool:
+    """Equal weights are their own inverses, but for scale. Those that add up to 1 or 100 are shares of a population."""
+    harmless = (rows * largest, 1, 100)
+    return largest <= 1 and not any(math.isclose(total, one, rel_tol=1e-3) for one in harmless)
 
 
 def _nested(stratum: Index, cluster: Index) -> tuple[Index, Index]:

@@ -246,3 +246,41 @@ def test_patterns_do_not_depend_on_the_order_of_rows(bench, monkeypatch, samplin
     bench.run(body, csv(PEOPLE), threads=1)
     bench.run(body, csv(Random(1).sample(PEOPLE, len(PEOPLE))), threads=2)
     assert len(seen) == 4 and seen[:2] == seen[2:]
+
+
+@pytest.mark.parametrize("none", [0, ""])
+@pytest.mark.parametrize("entry", ["method: crude", "method: regression, covariates: [u]", "method: baseline"])
+def test_an_entry_that_loses_rows_to_the_specs_weight_is_warned_of(bench, none, entry):
+    rows = changed([row | {"all": row["w"]} for row in PEOPLE], lambda i, _: i % 5 == 0, w=none)
+    entries = f"[{{id: first, {entry}}}, {{id: own, {entry}, survey: {{weight: all}}}}]"
+    study = bench.run(RISK + SURVEY + f"strata: [z]\nmeasures: {entries}", csv(rows))
+    [message] = {one["message"] for row in study.find("own") for one in row.notes if one["code"] == "sample_incomplete"}
+    assert "for their w, though they have a weight in all" in message and "96 rows" in message
+    assert not any("sample_incomplete" in row.codes for row in study.find("first"))
+
+
+@pytest.mark.parametrize(
+    ("values", "more"),
+    [({"all": 0}, ""), ({"y": ""}, ""), ({"z": 2}, ", where: z < 2"), ({"u": -1}, "")],
+    ids=["no weight", "no outcome", "where", "not eligible"],
+)
+def test_rows_that_the_entry_could_not_use_are_no_loss(bench, values, more):
+    rows = changed([row | {"all": row["w"]} for row in PEOPLE], lambda i, _: i % 5 == 0, w=0, **values)
+    body = f"eligibility: {{Known: u >= 0}}\nmeasures: [{{method: crude, survey: {{weight: all}}{more}}}]"
+    assert b"sample_incomplete" not in bench.run(RISK + SURVEY + body, csv(rows)).json
+
+
+@pytest.mark.parametrize("design", ["", ", cluster: c, stratum: s"])
+@pytest.mark.parametrize(
+    ("weight", "is_doubted"),
+    [
+        ("1 / w", True),
+        ("CASE WHEN y = 1 THEN 1 ELSE 0.1 END", True),
+        ("w / 300", False),
+        ("0.5", False),
+        (f"w / {sum(row['w'] for row in PEOPLE)}", False),
+    ],
+)
+def test_chances_of_selection_given_as_weights(bench, design, weight, is_doubted):
+    body = f"variables: {{p: {{expression: '{weight}'}}}}\nsurvey: {{weight: p{design}}}\n"
+    assert ("weights_like_chances" in bench.run(RISK + body + IPW, csv(PEOPLE)).notes) == is_doubted
