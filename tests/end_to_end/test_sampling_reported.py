@@ -158,3 +158,66 @@ def test_clusters_that_may_be_people_are_not_counted_under_disclosure(bench, sam
 def test_a_few_zero_weights_are_withheld_from_the_flow(bench):
     study = bench.run(RISK + SURVEY + IPW + "disclosure: {threshold: 5}", csv(changed(PEOPLE, lambda i, _: i < 2, w=0)))
     assert (study.flow[0]["remaining"], study.flow[1]["removed"]) == (None, None)
+
+
+@pytest.mark.parametrize("weight", ["1", "33.85", "10 * s"])
+@pytest.mark.parametrize("method", ["crude", "baseline"])
+def test_shared_weights_undo_rounding_with_a_warning(bench, weight, method):
+    body = RISK + SURVEY.replace(": w", ": own") + f"variables: {{own: {{expression: '{weight}'}}}}\nstrata: [z]\n"
+    study = bench.run(body + f"measures: [{method}]\ndisclosure: {{rounding: 10}}", csv(PEOPLE))
+    assert "many rows share a weight" in study.notes["rounding_undone"]
+    assert "estimates are made from the rounded" not in study.json.decode()
+
+
+def written(bench, body, name):
+    spec = bench.spec(body, csv(PEOPLE))
+    assert epispec("run", spec, "--out", bench.folder / "out", "--format", name.split(".")[1]).exit_code == 0
+    return next(bench.folder.rglob(name)).read_text()
+
+
+@pytest.mark.parametrize("name", ["summary.md", "report.html"])
+@pytest.mark.parametrize(
+    ("body", "said"),
+    [
+        (SURVEY + "measures: [crude]", "Estimates are weighted by w, and intervals allow"),
+        (CLUSTER + "measures: [crude]", "Intervals allow for 24 clusters of id. Someone with several rows"),
+        (
+            "measures: [{method: crude, survey: {weight: w}}, {method: e_value, of: crude}]",
+            "Estimates are weighted by w, and intervals allow",
+        ),
+        (
+            "measures: [{method: crude, survey: {weight: w}}, {id: b, method: crude}, {method: ipw, cluster: id}]",
+            "Weighted by w: “Crude”. Unweighted, with no clusters: “Crude: b”. Unweighted, with clusters of id: “Inv",
+        ),
+    ],
+)
+def test_the_main_results_say_what_is_weighted(bench, name, body, said):
+    assert said in written(bench, RISK + body, name)
+
+
+def test_what_is_unweighted_beside_a_weighted_model_says_so(bench):
+    curve = "{id: c, method: regression, exposure: {column: u, reference: 1, at: [3]}, covariates: [z]}"
+    body = RISK + f"measures: [{{method: regression, covariates: [z], coefficients: true}}, {curve}]\n"
+    said = ("The bars are unweighted.", "The counts are unweighted.", "The weighted mean of the fitted")
+    weighted, plain = (written(bench, text, "report.html") for text in (body + SURVEY, body))
+    assert all(text in weighted and text not in plain for text in said)
+
+
+def test_rows_of_one_person_are_not_said_to_count_once(bench):
+    followed = "follow_up: {entry: u, exit: end, scales: {period: {origin: u, breaks: [0, 1, 10]}}}\n"
+    body = RISK + followed + "variables: {end: {expression: u + t}}\nmeasures: [{method: baseline, variables: [z]}]\n"
+    clustered, plain = (bench.run(text, csv(PEOPLE)).json.decode() for text in (body + CLUSTER, body))
+    assert "each person once" in plain and "several rows" not in plain
+    assert "each person once" not in clustered and "several rows counts as several people" in clustered
+
+
+@pytest.mark.parametrize(
+    ("written_as", "fix"),
+    [
+        ("cluster: [s, c]", "of nested clusters, the largest"),
+        ("survey: {weight: w, cluster: [c, id]}", "of several stages, the first"),
+        ("survey: {weight: w, single_cluster: adjust}", "centre (R's adjust)"),
+    ],
+)
+def test_a_design_written_as_in_r_is_told_what_to_write(bench, written_as, fix):
+    assert fix in bench.refusal(RISK + IPW + written_as, csv(PEOPLE))

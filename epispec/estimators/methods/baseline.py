@@ -120,7 +120,10 @@ def _layout(entry: Entry) -> Layout:
         ("", "{count} ({proportion}%)"),
         ("Missing", "{missing}"),
     ]
-    return Layout(_variables(entry), lines, ["standardized_difference"], "Percentages are of those with a known value.")
+    caption = "Percentages are of those with a known value."
+    if entry.sampling:
+        caption += " Someone with several rows counts as several people."
+    return Layout(_variables(entry), lines, ["standardized_difference"], caption)
 
 
 def _weighted_layout(entry: Entry) -> Layout:
