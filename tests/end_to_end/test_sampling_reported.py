@@ -221,3 +221,8 @@ def test_rows_of_one_person_are_not_said_to_count_once(bench):
 )
 def test_a_design_written_as_in_r_is_told_what_to_write(bench, written_as, fix):
     assert fix in bench.refusal(RISK + IPW + written_as, csv(PEOPLE))
+
+
+def test_a_weighted_share_of_cases_is_not_called_the_samples(bench):
+    body = RISK.replace("cohort", "case-control") + SURVEY + "measures: [{method: regression, covariates: [z]}]"
+    assert bench.run(body, csv(PEOPLE)).table("regression.fitted")["title"].endswith("in the weighted sample")
