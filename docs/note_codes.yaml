@@ -119,9 +119,10 @@ protective_factor: One factor alone lowers the risk, so additive measures of int
 rare_not_used: "`rare` was given for an E-value whose ratio needs no conversion, so it has no effect."
 repeated_denominator: "[One population was added up](counts.md#one-population-in-several-rows) over causes, weeks or the like. Set `outcome.repeated_over`."
 rounding_error: Under `disclosure`, [rounding the counts](disclosure.md#rounding) adds an error that the interval does not allow for.
-rounding_undone: Under `cluster`, estimates are made from the true counts, and so may tell what `disclosure.rounding` hides.
+rounding_undone: Under `cluster`, or a `survey` with few different weights, estimates are made from the true counts, and so may tell what `disclosure.rounding` hides.
 rows_in_footer: Lines that look like data were skipped, as they follow `---` or begin as a footnote does.
 rows_left_out: This entry leaves out more rows than the flow table shows, for missing values in its own columns or by `trim`.
+sample_incomplete: The spec's `survey` leaves out rows that have a weight in the entry's own. Give each entry its own `survey`, and the spec none.
 see_other_measure: The exposure protects, so read the prevented fraction in place of the attributable one.
 separation: A term predicts some people's values perfectly, so its coefficient is infinite. Merge its rare categories.
 single_years: Bare ages were read as single years, and not as the lower limits of bands.
@@ -163,5 +164,6 @@ unreadable_columns: Counted rows differ only in columns of a [database](engines.
 unreliable: The figure rests on fewer cases than `disclosure` sets in `unreliable_below`; or a survey's estimate is [too imprecise to publish](surveys.md#estimates-too-unreliable-to-publish).
 value_labels: A Stata, SAS, SPSS or R file's value labels stand for its codes.
 value_not_found: An event or an expression names a value that no row has. Check its spelling.
+weights_like_chances: No weight of the `survey` is above 1. If the column holds chances of selection, the weight is its inverse.
 year_lacks_stratum: A year has no rows for a stratum that holds many cases in other years, so its crude rate is of other people.
 years_lacking: A group or level has nobody in some years that the data has elsewhere. Its trend is that of the rest.

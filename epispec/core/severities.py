@@ -134,6 +134,7 @@ SEVERITIES: dict[str, Severity] = {
     "rounding_undone": WARNING,
     "rows_in_footer": WARNING,
     "rows_left_out": INFO,
+    "sample_incomplete": WARNING,
     "see_other_measure": INFO,
     "separation": WARNING,
     "single_years": INFO,
@@ -175,6 +176,7 @@ SEVERITIES: dict[str, Severity] = {
     "unreliable": INFO,
     "value_labels": INFO,
     "value_not_found": WARNING,
+    "weights_like_chances": WARNING,
     "year_lacks_stratum": WARNING,
     "years_lacking": WARNING,
 }

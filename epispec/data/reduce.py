@@ -39,6 +39,7 @@ from epispec.data.tabulate.model_rows import ModelRows
 from epispec.data.tabulate.plausibility import implausible_values
 from epispec.data.tabulate.scan import Scan
 from epispec.data.tabulate.stray_events import stray_event_notes
+from epispec.data.tabulate.survey_losses import other_survey_notes
 from epispec.data.tabulate.tabulator import Tabulated, Tabulator
 from epispec.errors import DataError
 from epispec.spec.model import FollowUp, Spec, TimeScale
@@ -88,11 +89,12 @@ def _refuse_bad_rows(scan: Scan, engine: Engine) -> None:
         raise DataError(f"{source.name}: it has a header but no rows.")
 
 
-def _at_entry(follow_up: FollowUp) -> Note:
+def _at_entry(follow_up: FollowUp, has_clusters: bool) -> Note:
     scales = {one.name: one.rule for one in follow_up.variables if isinstance(one.rule, TimeScale)}
     starting = [name for name, scale in scales.items() if not scale.change and math.isfinite(scale.breaks[0])]
     later = f", or on reaching the first break of {listing(starting)} if that came later" if starting else ""
-    return Note("at_entry", f"The table of characteristics has each person once, as they were at entry{later}.")
+    each = "each row once, as it was" if has_clusters else "each person once, as they were"
+    return Note("at_entry", f"The table of characteristics has {each} at entry{later}.")
 
 
 @dataclass(frozen=True)
@@ -118,7 +120,7 @@ class CheckedScan:
         notes += losses.hidden_missing_notes(scan)
         notes += caution_notes(scan)
         if spec.follow_up and spec.follow_up.variables and any(one.profile for one in scan.query.tabulations):
-            notes.append(_at_entry(spec.follow_up))
+            notes.append(_at_entry(spec.follow_up, any(one.cluster for one in spec.samplings())))
         if variables.dated and conventions.dates.has_short_years:
             notes.append(Note("date_format", f"A year of two digits is taken to lie from 19{PIVOT} to 20{PIVOT - 1}."))
         return [*notes, *file_notes(scan, self.engine)]
@@ -164,6 +166,7 @@ def reduce(spec: Spec, source: Source, wanted: Wanted, engine: Engine) -> Reduce
         doubts = [*review.of_tabulation.get(one, ()), *lost.of_entry(one, own.cells.groups), *implausible.get(one, ())]
         if one in wanted.estimated:
             doubts += [*censoring_notes(one, coding), *immortal_time_notes(one, scan, tabulator)]
+        doubts += other_survey_notes(one, scan, tabulator)
         tabulated[one] = replace(own, notes=[*own.notes, *doubts, *strays.get(one, ())])
     crossed = {one: tabulated[one].cells for one in wanted.crossed}
     atoms = find_atoms(scan, coding, tabulator, crossed) if crossed else None

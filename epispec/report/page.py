@@ -19,6 +19,7 @@ from epispec.report.sections.main_results import overall_sheets
 from epispec.report.sections.margins import margins
 from epispec.report.sections.prose import markdown
 from epispec.report.sections.quotes import resolved_sections
+from epispec.report.sections.sampling import sampling_sentences
 from epispec.report.sections.sentences import caveat, sentences
 from epispec.report.sections.strobe import strobe
 from epispec.report.sections.warnings import listed_warnings
@@ -36,6 +37,8 @@ def section(title: str, items: Iterable[Item], subsections: Iterable[PageSection
 
 
 def _main(view: View, figures: Figures) -> Iterator[Item]:
+    if sampling := sampling_sentences(view):
+        yield paragraph(sampling)
     yield from map(table_item, overall_sheets(view))
     findings = []
     for family in view.families:

@@ -85,5 +85,5 @@ def _notes(spec: Spec, findings: Findings) -> list[StoredNote]:
     """Each text once."""
     notes = list(findings.notes)
     if spec.disclosure:
-        notes.insert(0, Note("disclosure", disclosure_rules(spec.disclosure)))
+        notes.insert(0, Note("disclosure", disclosure_rules(spec.disclosure, any(spec.samplings()))))
     return list({note.text(): stored_note(note) for note in notes}.values())

@@ -222,17 +222,15 @@ def _study_paragraphs(spec: Spec) -> Iterator[str]:
         )
 
 
-def _rule_clauses(rules: Disclosure) -> Iterator[str]:
+def _rule_clauses(rules: Disclosure, is_sampled: bool) -> Iterator[str]:
     if rules.threshold:
         yield (
             f"counts of {rules.threshold} or fewer are withheld, "
             "with the figures that would give them away by subtraction or division"
         )
     if rules.rounding:
-        yield (
-            f"counts are rounded to the nearest {rules.rounding}, "
-            "and totals and estimates are made from the rounded counts"
-        )
+        made = "totals" if is_sampled else "totals and estimates"
+        yield f"counts are rounded to the nearest {rules.rounding}, and {made} are made from the rounded counts"
     if rules.min_events:
         yield f"no crude figure is given on fewer than {rules.min_events} cases"
     if rules.min_events_adjusted:
@@ -241,13 +239,13 @@ def _rule_clauses(rules: Disclosure) -> Iterator[str]:
         yield f"figures on fewer than {rules.unreliable_below} cases are flagged as unreliable"
 
 
-def disclosure_rules(rules: Disclosure) -> str:
+def disclosure_rules(rules: Disclosure, is_sampled: bool) -> str:
     whose = f" of {rules.label}" if rules.label else ""
-    return f"Under the small-number rules{whose}, {'; '.join(_rule_clauses(rules))}."
+    return f"Under the small-number rules{whose}, {'; '.join(_rule_clauses(rules, is_sampled))}."
 
 
 def _disclosure_sentences(rules: Disclosure, has_models: bool, is_sampled: bool) -> Iterator[str]:
-    yield disclosure_rules(rules)
+    yield disclosure_rules(rules, is_sampled)
     if has_models:
         yield "Models with covariates are fitted to the true counts, and their figures kept to three digits."
     if is_sampled:

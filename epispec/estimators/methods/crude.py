@@ -38,7 +38,7 @@ class Crude(Estimator):
     def describe(self, entry: Entry) -> Description:
         methods = sampled_estimates.methods(entry) if entry.sampling else fourfold_effects.single_table_methods(entry)
         return Description(
-            f"Crude figures ignore the strata. {methods}",
+            f"Crude figures {'adjust for nothing' if entry.sampling else 'ignore the strata'}. {methods}",
             main=list(entry.measures),
             adjustment="with no adjustment",
             adjusted_for=(),

@@ -110,7 +110,8 @@ class Regression(Estimator):
             columns += _fitted_columns(model, fits)
         if dose_of(entry):
             return
-        caption = "The mean of the fitted values of those in each cell."
+        mean = "weighted mean" if entry.sampling and entry.sampling.is_survey else "mean"
+        caption = f"The {mean} of the fitted values of those in each cell."
         yield Table("fitted", _fitted_title(entry), cells, columns, caption, pooled=True, made_from=OWN_STRATUM)
 
     def describe(self, entry: Entry) -> Description:
@@ -201,7 +202,8 @@ def _fitted_columns(model: Model, fits: Sequence[GroupFit | None]) -> list[Colum
 
 def _fitted_title(entry: Entry) -> str:
     if entry.kind == "odds":
-        return "Fitted share of cases in the sample"
+        is_weighted = entry.sampling is not None and entry.sampling.is_survey
+        return f"Fitted share of cases in the {'weighted ' if is_weighted else ''}sample"
     if entry.kind == "rate":
         return f"Fitted rate {entry.rate_unit}"
     return f"Fitted {entry.occurrence}"

@@ -108,6 +108,8 @@ def _caption(view: View, entry: StoredEntry, table: StoredTable | None) -> str:
         f"The band is the {view.confidence_of(entry)} at each value, as far as the axis goes, and the diamond is the "
         "reference. Beneath is the exposure’s distribution: its first and last bars take in all values beyond them."
     )
+    if "sampling" in entry and entry["sampling"]["weight"]:
+        caption += " The bars are unweighted."
     if table and any(HIDDEN in line for line in table["rows"]):
         caption += " Some bars are withheld under the small-number rules."
     return caption

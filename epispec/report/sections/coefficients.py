@@ -99,6 +99,8 @@ class _GroupTable:
         said = [f"One model of {self._entry['outcome']}: each line is adjusted for all the others."]
         if any(map(is_test, self._by_term.values())):
             said.append("A p-value beside a variable’s name tests all its lines at once.")
+        if self._counted and "sampling" in self._entry and self._entry["sampling"]["weight"]:
+            said.append("The counts are unweighted.")
         said.append(caution(self._entry))
         if verdicts_of(self._entry):
             said.append("Hollow marks are those that it does not support as total effects.")

@@ -10,6 +10,7 @@ from epispec.report.sections.family_sentences import family_sentences
 from epispec.report.sections.family_tables import main_sheets, other_sheets
 from epispec.report.sections.leagues import leagues
 from epispec.report.sections.main_results import overall_sheets
+from epispec.report.sections.sampling import sampling_sentences
 from epispec.report.sections.sentences import caveat, sentences
 from epispec.report.sections.warnings import listed_warnings
 from epispec.report.sections.year_tables import Room, league_sheets
@@ -103,6 +104,8 @@ def summary(view: View, digest: str) -> str:
         sheets += [sheet for family in other_families for sheet in other_sheets(view, family)]
 
     lines = [f"## {escaped(view.document['title'])}\n", f"{escaped(headline(view))}\n", *_warnings(view)]
+    if sampling := sampling_sentences(view):
+        lines.append(f"{escaped(sampling)}\n")
     for sheet in sheets[:_MOST_TABLES]:
         lines += _table(sheet)
     lines += [f"- **{escaped(title)}.** {escaped(said)}" for title, said in findings if said]
