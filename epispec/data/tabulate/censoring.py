@@ -1,50 +1,66 @@
 """Warns where a curve censors people whose follow-up seems to have ended in a competing event."""
 
-import re
-import unicodedata
 from collections.abc import Iterator
 
 from epispec.common.text import as_number, listing, plural, quoted
 from epispec.core.notes import Note
 from epispec.data.needs import Tabulation
+from epispec.data.query.watches.hidden_endings import HiddenEndings, looks_like_event
 from epispec.data.tabulate.coding import Coding
+from epispec.data.tabulate.scan import Scan
+from epispec.data.tabulate.tabulator import Tabulator
+from epispec.spec.model import Outcome
 
-# In English, French, German, Dutch, Spanish, Portuguese, Italian and the Nordic languages, with no accents.
-_ENDING = re.compile(
-    r"deaths?|dead|died|deceased|\w*mortality|fatal|killed|suicide|\w*transplant\w*|trapiant\w*|trasplant\w*|greffe\w*"
-    r"|competing|deces|decedee?s?|morte?s?|morto|tot|tod|todesfall|(ge|ver)storben|overleden|dood|sterfte"
-    r"|muert[eoa]s?|fallecid[oa]s?|defuncion|obitos?|falecid[oa]s?|decesso|decedut[oa]|d[oø]de?|avliden|kuollut"
-)
-_DENIAL = re.compile(
-    r"no|not|without|free|alive|awaiting|waiting|pas|sans|nicht|kein\w*|niet|geen|sin|nao|sem|ikke|inte"
-)
-# As in "non-fatal", but not in "non-cancer death".
-_DENIED_AT_ONCE = "non"
+_HARM = "as if the event could still follow. If it cannot, the risk is overstated."
+# A register's status and its date of death may disagree now and then. That is another fault.
+_STRAY_SHARE = 0.02
 
 
-def looks_like_event(label: str) -> bool:
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", label).casefold()
-    words = re.findall(r"[^\W\d_]+", re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", spaced)))
-    for i, word in enumerate(words):
-        # What follows it may deny something else, as in "death without relapse".
-        is_denied = any(map(_DENIAL.fullmatch, words[:i])) or words[i - 1 : i] == [_DENIED_AT_ONCE]
-        if _ENDING.fullmatch(word) and not is_denied and words[i + 1 : i + 2] != ["free"]:
-            return True
-    return False
-
-
-def censoring_notes(tabulation: Tabulation, coding: Coding) -> Iterator[Note]:
+def censoring_notes(tabulation: Tabulation, scan: Scan, coding: Coding) -> Iterator[Note]:
     """A hazard is right with competing events censored. Only a curve, which follows people from entry, is not."""
-    outcome = tabulation.outcome
-    if not (tabulation.timing and tabulation.timing.at_entry and outcome.column):
+    hidden = scan.query.cautions.hidden_endings.get(tabulation)
+    if hidden is None:
+        return
+    # The remedy for a label mends its date too.
+    yield from list(_censored_labels(tabulation.outcome, coding)) or _censored_unseen(hidden, tabulation, scan, coding)
+
+
+def _censored_unseen(hidden: HiddenEndings, tabulation: Tabulation, scan: Scan, coding: Coding) -> Iterator[Note]:
+    if not (hidden.values or hidden.dates):
+        return
+    outcome, frame = tabulation.outcome, scan.frame(scan.query.keys_of(tabulation))
+    kept = Tabulator(scan.query, scan, coding).own_rows(frame, tabulation)[0]
+    censored = kept & ~coding.events(frame, outcome) & ~coding.competing_events(frame, outcome)
+
+    def rows_censored(rows: str) -> float:
+        count = float(frame.total(rows)[censored].sum())
+        return count if count > _STRAY_SHARE * frame.total(rows)[kept].sum() else 0
+
+    # A value that is an event is censored all the same where it comes after the end of the study.
+    for one in hidden.values:
+        if (rows := rows_censored(one.rows)) == frame.total(one.rows)[kept].sum() > 0:
+            message = (
+                f"The curve censors {quoted(one.value)} of {one.column}, {_HARM} Make {one.column} the outcome’s "
+                "column, and list such values under competing."
+            )
+            yield Note("competing_event", message, f"That is {plural(rows, 'row')}.")
+    for date in hidden.dates:
+        if (rows := rows_censored(date.rows)) and scan.total(date.blank):
+            fix = f"Give the outcome as {{date: {outcome.date or '...'}, competing_date: {date.column}}}."
+            message = f"The curve censors people at {date.column}, {_HARM} {fix}"
+            yield Note("competing_event", message, f"That is {plural(rows, 'row')}.")
+
+
+def _censored_labels(outcome: Outcome, coding: Coding) -> Iterator[Note]:
+    if not outcome.column:
         return
     labels = coding.labels(outcome.column)
     events = {labels.find(word) for word in (*outcome.event, *outcome.competing)}
     censored = {name: labels.rows[i] for i, name in enumerate(labels.names) if i not in events and labels.rows[i]}
     if suspects := [name for name in censored if looks_like_event(name)]:
         message = (
-            f"The curve censors {listing(map(quoted, suspects))} of {outcome.column}, as if the event could still "
-            "follow. If it cannot, the risk is overstated. List such values under the outcome’s competing."
+            f"The curve censors {listing(map(quoted, suspects))} of {outcome.column}, {_HARM} "
+            "List such values under the outcome’s competing."
         )
         yield Note("competing_event", message, f"That is {plural(sum(map(censored.__getitem__, suspects)), 'row')}.")
     # An author who lists competing events has sorted the codes already.

@@ -4,7 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from epispec.common.text import listing
+from epispec.common.durations import YEARS, converted
+from epispec.common.text import as_number, listing
 from epispec.data.needs import Timing
 from epispec.estimators.shared import exposure_made, model_terms, standard_weights, survival_options, survival_words
 from epispec.estimators.shared.survival_curves import curve_maker
@@ -116,7 +117,7 @@ class Survival(Estimator):
                 readings.read_test(group, units)
             tables.add(group, curves)
 
-        shared = [*maker.notes, *_unused_strata(entry), *_late_entry(patterns)]
+        shared = [*maker.notes, *_unused_strata(entry), *_late_entry(patterns), *_doubtful_unit(entry, patterns)]
         estimates = CurveEstimates(entry, maker, readings, shared)
         if moments:
             tally = tables.tally(floats([moment.time for moment in moments]))
@@ -149,6 +150,20 @@ def _late_entry(patterns: Patterns) -> Iterator[Note]:
             "their time since entry, and it takes nobody to have had the event before anyone was at risk."
         )
         yield Note("late_entry", message)
+
+
+def _doubtful_unit(entry: Entry, patterns: Patterns) -> Iterator[Note]:
+    """Times of a few days, in a study of many years. In weeks or months, such times are common enough."""
+    moments = survival_options.moments(entry)
+    are_bare = bool(moments) and all(as_number(moment.term) is not None for moment in moments)
+    if not (are_bare and entry.outcome.time_unit == "days" and patterns.spans):
+        return
+    if 0 < converted(moments[-1].time, YEARS, "days") <= patterns.spans.stop.max(initial=0):
+        message = (
+            "The times of at are read as days, which is the outcome’s unit, though follow-up is long enough for them "
+            "to be years. Write each with its unit: days, months or years."
+        )
+        yield Note("at_in_days", message)
 
 
 ESTIMATOR = Survival

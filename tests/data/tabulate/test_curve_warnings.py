@@ -3,7 +3,7 @@
 import pytest
 from followed import csv
 
-from epispec.data.tabulate.censoring import looks_like_event
+from epispec.data.query.watches.hidden_endings import looks_like_event
 
 
 @pytest.mark.parametrize(
@@ -103,3 +103,124 @@ def test_an_exposure_from_a_join(bench, where, summary, exposure, is_warned):
     join = f"join: [{{file: drugs.csv, on: [id], where: {where}, summarize: {{n: {summary}}}}}]"
     study = bench.run(FOLLOWED + f"variables: {{x: {{expression: {exposure}}}}}", PEOPLE, join)
     assert ("immortal_time" in codes(study, "crude")) == is_warned
+
+
+@pytest.mark.parametrize(
+    ("keys", "said"),
+    [
+        ("by: [x]", "The group x holds from entry"),
+        ("strata: [x]", "The stratifier x holds from entry"),
+        ("where: x", "where keeps only people with a date in treated_on"),
+        ("where: treated_on IS NOT NULL", "where keeps only people with a date in treated_on"),
+        ("by: [before]", None),
+        ("where: NOT before", None),
+        ("where: treated_on <= entry", None),
+        ("by: [length]", "The group length holds from entry, but is made from the time until the exit"),
+        ("by: [since]", None),
+    ],
+)
+def test_groups_and_subsets_by_what_came_later(bench, keys, said):
+    body = f"""
+    outcome: {{column: dead, event: 1}}
+    follow_up: {{entry: start, exit: exit}}
+    variables:
+      days: {{expression: exit - entry}}
+      start: {{expression: exit - days}}
+      x: {{expression: treated_on IS NOT NULL}}
+      before: {{expression: "coalesce(treated_on <= start, false)"}}
+      length: {{expression: exit - start > 1000}}
+      since: {{expression: "start - DATE '2000-01-01' > 1000"}}
+      odd: {{expression: id % 2}}
+    strata: [odd]
+    measures: [{{id: rates, method: stratum_specific, {keys}}}]
+    """
+    study = bench.run(body, PEOPLE)
+    assert ("immortal_time" in codes(study, "rates")) == bool(said)
+    assert not said or said in study.json.decode()
+
+
+@pytest.mark.parametrize(
+    ("condition", "is_warned"),
+    [
+        ("treated_on IS NOT NULL", True),
+        ("treated_on > entry", True),
+        ("treated_on IS NULL OR treated_on > entry", False),
+        ("treated_on <= entry", False),
+        ("exit IS NOT NULL", False),
+    ],
+)
+def test_eligibility_by_what_came_later(bench, condition, is_warned):
+    body = "outcome: {column: dead, event: 1}\nfollow_up: {entry: entry, exit: exit}\nmeasures: [survival]\n"
+    study = bench.run(body + f"eligibility: {{Treated: {condition}}}", PEOPLE + "7,2010-01-01,,0,\n")
+    assert ("immortal_time" in codes(study, "survival")) == is_warned
+
+
+@pytest.mark.parametrize(("other", "is_warned"), [("entry", True), ("matched_on", False)])
+def test_an_entry_that_is_put_off_for_the_exposed(bench, other, is_warned):
+    """It is sound to start the unexposed on the day that their match was treated."""
+    table = "entry,exit,dead,treated_on,matched_on\n"
+    table += "2010-01-01,2015-01-01,1,2012-01-01,2012-01-01\n2010-01-01,2014-01-01,1,,2012-01-01"
+    body = STUDY + "follow_up: {entry: start, exit: exit}\nvariables:\n  x: {expression: treated_on IS NOT NULL}\n"
+    study = bench.run(body + f"  start: {{expression: 'coalesce(treated_on, {other})'}}", table)
+    assert ("immortal_time" in codes(study, "crude")) == is_warned
+    assert ("start is put off until then" in study.json.decode()) == is_warned
+
+
+@pytest.mark.parametrize(
+    ("event", "is_warned"),
+    [
+        ("{expression: s = 'ill'}", True),
+        ("{recode: s, into: {true: [ill], false: [well, died]}}", True),
+        ("{expression: s <> 'well'}", False),
+        ("{expression: s = 'died' AND t < 4}", False),
+    ],
+)
+def test_a_death_in_the_column_that_the_event_is_made_from(bench, event, is_warned):
+    body = (
+        f"variables: {{y: {event}}}\noutcome: {{column: y, event: true, person_time: t}}\nmeasures: [crude, survival]"
+    )
+    study = bench.run(body, "s,t\nill,1\ndied,2\nwell,3\ndied,4")
+    assert ("competing_event" in codes(study, "survival")) == is_warned
+    assert "competing_event" not in codes(study, "crude")
+
+
+@pytest.mark.parametrize(
+    ("exit", "outcome", "is_warned"),
+    [
+        ("died", "date: stroke", True),
+        ("stop", "date: stroke", True),
+        ("first", "column: had_stroke, event: true", True),
+        ("stop", "date: stroke, competing_date: died", False),
+        ("stop", "date: died", False),
+        ("stop", "date: either", False),
+        ("died_or_left", "date: died", False),
+    ],
+)
+def test_an_exit_at_a_date_of_death(bench, exit, outcome, is_warned):
+    table = """
+    entry,stroke,died,left_on,died_or_left
+    2010-01-01,2011-01-01,2013-01-01,,2013-01-01
+    2010-01-01,,2012-01-01,,2012-01-01
+    2010-01-01,,,2014-01-01,2014-01-01
+    """
+    body = f"""
+    variables:
+      stop: {{expression: "least(died, left_on)"}}
+      first: {{expression: "least(stroke, stop)"}}
+      either: {{expression: "least(stroke, died)"}}
+      had_stroke: {{expression: stroke IS NOT NULL}}
+    follow_up: {{entry: entry, exit: {exit}, end: 2019-12-31}}
+    outcome: {{{outcome}}}
+    measures: [{{method: survival, at: 1}}]
+    """
+    assert ("competing_event" in codes(bench.run(body, table), "survival")) == is_warned
+
+
+@pytest.mark.parametrize(
+    ("at", "unit", "is_warned"),
+    [("[1, 5]", "days", True), ("[1, 5 days]", "days", False), ("[5, 30]", "days", False), ("[5]", "weeks", False)],
+)
+def test_times_in_days_that_may_be_meant_as_years(bench, at, unit, is_warned):
+    body = f"outcome: {{column: s, event: 1, person_time: t, time_unit: {unit}}}\n"
+    study = bench.run(body + f"measures: [{{method: survival, at: {at}}}]", "s,t\n1,3\n1,900\n0,3000")
+    assert ("at_in_days" in codes(study, "survival")) == is_warned

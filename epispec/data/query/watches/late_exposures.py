@@ -1,39 +1,60 @@
-"""Finds what a fixed exposure is made from that may have happened after entry, and so would give immortal time."""
+"""Finds what sorts or selects people from entry but may have happened after it, and so would give immortal time."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from epispec.common.text import fold
+from epispec.data import sql
 from epispec.data.join.source import joined_sources
 from epispec.data.needs import Tabulation
 from epispec.data.query.selection import Selection
 from epispec.data.query.sums import Sums
 from epispec.data.query.values.expressions import Tree
 from epispec.data.query.values.variables import Variables
-from epispec.data.query.watches.event_dates import EventDates, made_from
+from epispec.data.query.watches.event_dates import EventDates, made_from, nodes_of
 from epispec.data.query.watches.periods import Period
-from epispec.spec.expressions import column_name, columns_in
-from epispec.spec.model import Join, TimeScale, Variable
+from epispec.spec.expressions import Expression, chosen_from, column_name, columns_in
+from epispec.spec.model import Join, Spec, TimeScale, Variable
 from epispec.spec.nodes import Word
 
 
 @dataclass(frozen=True)
 class LateDate:
-    """A date that an exposure is made from. Each of the sums is of eligible rows."""
+    """A date that people are sorted by. Each of the sums is of eligible rows."""
 
     date: Word
     during: str
     """Those in which it falls during follow-up."""
     never: Sequence[str]
     """Those in which it is missing, and those in which it falls after the exit. At entry, all three were alike."""
+    waited: str = ""
+    """Those whose entry was put off until that date."""
+
+
+@dataclass(frozen=True)
+class LateCondition:
+    """One of `eligibility` that is made from a date. The sums are of rows."""
+
+    name: Word
+    date: Word
+    during: str
+    """The eligible, in which the date falls during follow-up."""
+    blank_before: str
+    blank_after: str
+    """Those with no such date that reach the condition, and those that pass it."""
 
 
 @dataclass(frozen=True)
 class LateExposure:
     entry: Word
-    dates: Sequence[LateDate]
+    dates: Sequence[tuple[Word, LateDate]]
+    """With the exposure, the stratifier or the variable of `by` that is made from each."""
     summaries: Sequence[Word]
     """Of a join whose condition takes in matches after entry."""
+    lengths: Sequence[Word]
+    """The variables that are made from the time until the exit."""
+    where: Sequence[LateDate]
+    eligibility: Sequence[LateCondition]
 
 
 def _orderings(condition: Tree) -> Iterator[tuple[Tree, Tree]]:
@@ -79,28 +100,104 @@ def _summaries(variables: Variables, exposure: Word, period: Period) -> Iterator
                 yield name
 
 
-def _changes(found: Variable | int) -> bool:
-    return isinstance(found, Variable) and isinstance(found.rule, TimeScale)
+def _changes(variables: Variables, names: Sequence[Word]) -> bool:
+    return any(isinstance(one, Variable) and isinstance(one.rule, TimeScale) for one in made_from(variables, names))
+
+
+def choices(variables: Variables, name: Word) -> list[Word]:
+    """The names among which a time is chosen, by least, coalesce and their like, at any remove; or else itself."""
+    found = variables.resolve(name)
+    chosen = chosen_from(found.rule) if isinstance(found, Variable) and isinstance(found.rule, Expression) else ()
+    return list(dict.fromkeys(leaf for one in chosen for leaf in choices(variables, one))) or [name]
+
+
+class _Watcher:
+    def __init__(self, variables: Variables, selection: Selection, sums: Sums, period: Period) -> None:
+        self._variables, self._selection, self._sums, self._period = variables, selection, sums, period
+
+    def _eligible(self, condition: str) -> str:
+        return self._sums.count(f"{condition} AND {self._selection.eligible}")
+
+    def _during(self, date: str) -> str:
+        clock = self._period.clock
+        return self._eligible(f"{date} > {clock.entry} AND {date} <= {clock.exit}")
+
+    def _waited(self, name: Word, date: str) -> str:
+        """As with an entry of coalesce(treated, diagnosed)."""
+        variables, clock = self._variables, self._period.clock
+        starts = choices(variables, self._period.entry)
+        others = [one for one in starts if variables.identity(one) != variables.identity(name)]
+        if not 0 < len(others) < len(starts):
+            return ""
+        was_ready = sql.any_of(f"{clock.span_of(one)[1]} < {date}" for one in others)
+        return self._eligible(f"{clock.entry} BETWEEN {date} AND {clock.span_of(name)[1]} AND {was_ready}")
+
+    def date(self, name: Word) -> LateDate:
+        clock = self._period.clock
+        date = clock.span_of(name)[0]
+        never = [self._eligible(f"{date} IS NULL"), self._eligible(f"{date} > {clock.exit}")]
+        return LateDate(name, self._during(date), never, self._waited(name, date))
+
+    def condition(self, index: int, name: Word, date: Word) -> LateCondition:
+        time = self._period.clock.span_of(date)[0]
+        before, after = (
+            self._sums.count(f"{time} IS NULL AND {self._selection.reaching(i)}") for i in (index, index + 1)
+        )
+        return LateCondition(name, date, self._during(time), before, after)
+
+    def dates_in(self, names: Sequence[Word], but: Sequence[Variable | int] = ()) -> list[Word]:
+        variables = self._variables
+        dates = (date for name in names for date in EventDates(variables, self._period, name).own_dates())
+        return [date for date in dict.fromkeys(dates) if variables.resolve(date) not in but]
+
+    def is_length(self, name: Word) -> bool:
+        """Whether it takes some other time from the exit, as the length of follow-up and the age at exit do."""
+        variables, exit = self._variables, self._period.exit
+        # The entry may itself be counted back from the exit.
+        of_entry = set(map(id, nodes_of(variables, self._period.entry)))
+        return exit is not None and any(
+            node.key == "sub"
+            and id(node) not in of_entry
+            and variables.identity(exit) in map(variables.identity, columns_in(node.this, name.place))
+            and columns_in(node.expression, name.place)
+            for node in nodes_of(variables, name)
+        )
 
 
 def late_exposure(
-    variables: Variables, selection: Selection, sums: Sums, tabulation: Tabulation, period: Period
-) -> LateExposure | None:
+    spec: Spec, variables: Variables, selection: Selection, sums: Sums, tabulation: Tabulation, period: Period
+) -> LateExposure:
+    watcher = _Watcher(variables, selection, sums, period)
     exposure = tabulation.exposure.column if tabulation.exposure else tabulation.dose
-    if exposure is None or any(_changes(found) for found in made_from(variables, [exposure])):
-        return None
-    clock, dates = period.clock, []
     # Only levels can be compared, and a date is one only by way of a variable.
-    is_made = tabulation.exposure and len(made_from(variables, [exposure])) > 1
-    for name in EventDates(variables, period, exposure).own_dates() if is_made else ():
-        first = clock.span_of(name)[0]
-        conditions = [
-            f"{first} > {clock.entry} AND {first} <= {clock.exit}",
-            f"{first} IS NULL",
-            f"{first} > {clock.exit}",
-        ]
-        during, *never = (sums.count(f"{one} AND {selection.eligible}") for one in conditions)
-        dates.append(LateDate(name, during, never))
-    timed = {variables.identity(one.date) for one in dates}
-    summaries = [name for name in _summaries(variables, exposure, period) if variables.identity(name) not in timed]
-    return LateExposure(period.entry, dates, summaries) if dates or summaries else None
+    fixed = [name for name in tabulation.label_columns if not _changes(variables, [name])]
+    made = [name for name in fixed if len(made_from(variables, [name])) > 1]
+    dates = [(name, watcher.date(date)) for name in made for date in watcher.dates_in([name])]
+
+    summaries = []
+    if exposure and not _changes(variables, [exposure]):
+        timed = {variables.identity(one.date) for name, one in dates if name == exposure}
+        summaries = [name for name in _summaries(variables, exposure, period) if variables.identity(name) not in timed]
+        made += [exposure] if tabulation.dose else []
+
+    # To ask for a date that ends follow-up, or that a scale runs from, is no sign of immortal time.
+    timing = [
+        period.entry,
+        period.exit,
+        *tabulation.outcome.columns,
+        *(spec.follow_up.columns if spec.follow_up else ()),
+    ]
+    used = made_from(variables, list(filter(None, timing)))
+    where = tabulation.where.columns if tabulation.where else ()
+    return LateExposure(
+        period.entry,
+        dates,
+        summaries,
+        lengths=[name for name in made if watcher.is_length(name)],
+        where=[] if _changes(variables, where) else list(map(watcher.date, watcher.dates_in(where, used))),
+        eligibility=[
+            watcher.condition(index, name, date)
+            for index, (name, condition) in enumerate(spec.eligibility.items())
+            for date in watcher.dates_in(condition.columns, used)
+        ],
+    )
