@@ -15,6 +15,7 @@ from epispec.disclosure.bases import Judge
 from epispec.disclosure.curve_times import CurveSet, CurveTimes, distinct_times, is_small, place_of
 from epispec.disclosure.rounding import rounded, significant
 from epispec.disclosure.withholding import Withholding
+from epispec.errors import SpecError
 from epispec.estimation.block import Block
 from epispec.estimation.record import StepFindings
 from epispec.stats.arrays import Array, Index, Mask, flags, floats
@@ -64,6 +65,21 @@ def _cases_until(patterns: Patterns, times: Array) -> Array:
     return floats(np.bincount(curve, people * is_counted, times.size))
 
 
+def _refuse_two_units(steps: Sequence[StepFindings]) -> None:
+    """Times are chosen in one unit. Curves at 30 days and at 5 weeks would give the few cases in between."""
+    units: dict[object, str] = {}
+    for found in filter(_tables, steps):
+        outcome = found.step.tabulation.outcome
+        unit = units.setdefault((outcome.columns[0], frozenset(outcome.event)), outcome.time_unit)
+        if unit != outcome.time_unit:
+            raise SpecError.at(
+                outcome.place,
+                f"curves of {outcome.columns[0]} are in {unit} and in {outcome.time_unit}, and disclosure cannot "
+                "keep a small count from lying between their times.",
+                "Give them one time_unit. A time in at may still name its own, as in 5 weeks.",
+            )
+
+
 class CurveScreen:
     """For all of a plan's curves at once."""
 
@@ -71,6 +87,8 @@ class CurveScreen:
         self._withholding, self._rules = withholding, withholding.rules
         # Three digits of a risk can give its count back, so rounding alone must keep out those that it would hide.
         self._most = max(self._rules.threshold, self._rules.rounding)
+        if self._most:
+            _refuse_two_units(steps)
         self._shown: dict[Tabulation, _Shown] = {}
         self._medians: dict[Tabulation, Mask] = {}
         by_outcome: dict[object, list[StepFindings]] = {}

@@ -131,3 +131,11 @@ def test_rules_on_events_count_those_by_each_time(bench):
     study = bench.run(DEATHS + "disclosure: ons\nmeasures: [{method: survival, at: [1, 2, 3]}]", table)
     assert [row.codes for row in study.find("survival", "risk", level="no")] == [{"suppressed"}, {"unreliable"}, set()]
     assert study.table("survival.risks")["rows"][0][-1] == "suppressed"
+
+
+def test_curves_of_one_event_in_two_units_are_refused(bench):
+    body = DEATHS + "variables: {days: {unit: days}}\nmeasures:\n  - {method: survival, at: [100]}\n"
+    weekly = "{column: ended, event: 1, person_time: days, time_unit: weeks}"
+    body += f"  - {{id: b, method: survival, at: [15], outcome: {weekly}}}\n"
+    assert "are in days and in weeks" in bench.refusal(body + RULES, cohort())
+    assert bench.run(body, cohort()).find("b")
