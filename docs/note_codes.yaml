@@ -4,6 +4,7 @@ absent_rows: A cause [lacks rows that others have](counts.md#rows-with-no-cases)
 accept_unused: The spec accepts a warning that did not arise.
 age_span: The ages that a cumulative risk covers. It assumes that nothing else removes anyone first.
 at_entry: With follow-up, each person is described once, as they were when their counted time began. That is at entry, or on reaching a time scale's first break if later.
+at_in_days: A [curve](survival.md#warnings) is read at a few days, in a study so long that years may have been meant. Write the unit, as in `5 years` or `5 days`.
 band_assumed: A bare number that the standard lacks was read as part of a neighbouring band.
 band_beyond_follow_up: A cumulative risk carries a rate over a band of which nobody was followed through a tenth. Check the unit of the breaks, and end them where follow-up ends.
 band_reading: "The file makes the reading of an age doubtful: bare ages skip a step or look like midpoints, a break falls inside a band, or the unit may not be years. Give the bands with `cut` or `recode`, or state the `unit`."
@@ -26,7 +27,7 @@ compared_as_number: An expression compared codes as numbers, so `1.1` and `1.10`
 compared_as_text: Text was put in order letter by letter, which is likely not the order meant. List the values with `IN`.
 compares_means: Table 1 shows the variable in two forms, and this standardized difference is that of its means.
 compares_shares: Table 1 shows the variable in two forms, and this standardized difference is that of its categories.
-competing_event: A curve censors a value of the outcome that looks like a [competing event](survival.md#competing-events), which overstates the risk. List it under `competing`.
+competing_event: A curve censors a value or a date that looks like a [competing event](survival.md#competing-events), which overstates the risk. List it under `competing` or `competing_date`.
 conditional_odds_ratio: The odds ratio is for people alike in the covariates. It can differ from the crude one with no confounding.
 constant_in_group: A covariate has one value within a group of `by`, so it is left out of that group's model.
 constant_within_sets: A term does not vary within the risk sets or the matched sets, which hold it fixed already. It was left out, and the estimate is adjusted for it.
@@ -59,7 +60,7 @@ few_clusters: Under `cluster` or `survey`, an estimate or one of its levels rest
 few_digits: Under `disclosure`, a figure that draws on withheld counts keeps only a few digits.
 few_matches: Hardly any rows of a [join](joins.md#what-is-checked) match, or none meets its `where`. Check the keys and the condition.
 follow_up_after_event: Follow-up goes on long after the date of the event. [End it there](follow-up.md#an-event-known-by-its-date).
-immortal_time: The exposure is fixed from entry, but is made from what happened after it, so the exposed had to survive to become so. Use `changes` under `follow_up`.
+immortal_time: People are [sorted or selected](survival.md#immortal-time) from entry by what happened after it, so they had to survive until then. Use `changes` under `follow_up`.
 implausible_value: An age or a person's time at risk is over 120 years, or a table of populations has [more cases than person-years](warnings.md#implausible-values).
 hidden_rows: A sheet has rows that are hidden or filtered out. They were read like the rest.
 incomplete_sets: Some matched sets have no case or no control, and add nothing.

@@ -16,6 +16,7 @@ SEVERITIES: dict[str, Severity] = {
     "absent_rows": WARNING,
     "age_span": INFO,
     "at_entry": INFO,
+    "at_in_days": WARNING,
     "band_assumed": WARNING,
     "band_beyond_follow_up": WARNING,
     "band_reading": WARNING,

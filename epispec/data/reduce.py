@@ -165,7 +165,7 @@ def reduce(spec: Spec, source: Source, wanted: Wanted, engine: Engine) -> Reduce
     for one, own in tabulated.items():
         doubts = [*review.of_tabulation.get(one, ()), *lost.of_entry(one, own.cells.groups), *implausible.get(one, ())]
         if one in wanted.estimated:
-            doubts += [*censoring_notes(one, coding), *immortal_time_notes(one, scan, tabulator)]
+            doubts += [*censoring_notes(one, scan, coding), *immortal_time_notes(one, scan, tabulator)]
         doubts += other_survey_notes(one, scan, tabulator)
         tabulated[one] = replace(own, notes=[*own.notes, *doubts, *strays.get(one, ())])
     crossed = {one: tabulated[one].cells for one in wanted.crossed}

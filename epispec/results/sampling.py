@@ -87,8 +87,9 @@ def outline_sampling(document: Document, plan: Plan) -> None:
 
 def fill_sampling(document: Document, spec: Spec, steps: Sequence[StepFindings]) -> None:
     """Adds the numbers of strata and clusters to the plan's outline."""
-    for stored, found in zip(document["entries"], steps, strict=True):
+    for place, found in enumerate(steps):
         if sampling := found.step.entry.sampling:
+            stored = document["entries"][place]
             stored["sampling"] = _stored(sampling, found.sample)
             stored["methods"] = _with_size(stored["methods"], sampling, [found.sample] if found.sample else [])
     sharing = [found for found in steps if found.step.entry.sampling == spec.sampling]

@@ -159,7 +159,9 @@ def test_a_median_with_no_band_has_no_limits(bench):
 def test_a_level_in_one_cluster_has_no_interval(bench):
     study = run(bench, "{method: survival, at: 2, cluster: x}", people(no="1 2 3 4 5 6 7", yes="1 3 7"))
     assert risk(study, "no", 2).limits == study.row("survival", "median_survival", "no").limits == (None, None)
-    assert "level_in_one_cluster" in study.row("survival", "log_rank").codes
+    test = study.row("survival", "log_rank")
+    assert test.p_value is None
+    assert "no_variance" in test.codes
 
 
 def test_risks_of_zero_and_one_have_score_limits(bench):

@@ -8,9 +8,9 @@ from studies import near
 from synthetic_times import cohort, matched_sets
 
 from epispec.stats import conditional_fit, conditional_poisson, proportional_hazards
+from epispec.stats.arrays import summed
 from epispec.stats.conditional_logistic import ConditionalLogistic
 from epispec.stats.cox import PartialLikelihood
-from epispec.stats.linearization import summed
 from epispec.stats.risk_sets import RiskSets
 
 PEOPLE, SETS = cohort(), matched_sets()

@@ -27,7 +27,8 @@ _PACKED = "[0-9]{6}|0[1-9][.](19|20)[0-9]{2}"
 def _tests(text: str) -> dict[str, str]:
     text = f"lower({text})"
     plain = sql.any_of(form.fits(text) for form in PLAIN)
-    number = sql.case([(f"NOT {plain}", f"abs(TRY_CAST(replace({text}, ',', '.') AS DOUBLE))")])
+    signed = sql.case([(f"NOT {plain}", f"TRY_CAST(replace({text}, ',', '.') AS DOUBLE)")])
+    number = f"abs({signed})"
     reads = {name: f"TRY_CAST({form.iso(text)} AS DATE) IS NOT NULL" for name, form in ORDERED.items()}
     ordered = ORDERED["dmy"].fits(text)
     return {
@@ -40,7 +41,7 @@ def _tests(text: str) -> dict[str, str]:
         "packed": f"regexp_full_match({text}, {sql.literal(_PACKED)})",
         "year": f"{number} < {LAST_YEAR}",
         "serial": f"{number} >= {LAST_YEAR}",
-        "excel": f"{number} BETWEEN {_LAST_STATA} AND 80000",
+        "excel": f"{signed} BETWEEN {_LAST_STATA} AND 80000",
     }
 
 

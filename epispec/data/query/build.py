@@ -65,7 +65,7 @@ def build_query(spec: Spec, source: Source, conventions: Conventions, wanted: Wa
     bandings = {one: compile_banding(variables, one, keys.wheres, sums) for one in wanted.banded}
     if spec.data.missing == "error":
         _refuse_missing(variables, tabulations, keys)
-    cautions = compile_cautions(variables, selection, sums, tabulations, outcomes, spec.follow_up)
+    cautions = compile_cautions(variables, selection, sums, tabulations, outcomes, spec)
     file_watches.refuse_misreadings(variables, spec)
     faults = _scoped_faults(variables, selection)
 

@@ -114,15 +114,15 @@ class _TermRows:
 
     def _estimate(self, codes: Codes, bases: Sequence[Basis]) -> Estimate:
         found = np.full((len(self._groups), 1, len(Coefficient._fields)), np.nan)
-        reasons = Remarks(len(self._groups))
+        remarks = Remarks(len(self._groups))
         for place, group in enumerate(self._groups):
             read = self._coefficient(group, codes) if group else Coefficient()
             if isinstance(read, str):
-                reasons.add(place, "no_coefficient", read)
+                remarks.add(place, "no_coefficient", read)
             else:
                 found[place, 0] = read
         estimate = model_estimates.estimate_of(self._model, self._fits, found)
-        return self._as_row(estimate, self._any.text(codes), reasons, bases)
+        return self._as_row(estimate, self._any.text(codes), remarks, bases)
 
     def _coefficient(self, group: _Group, codes: Codes) -> Coefficient | str:
         """Or the reason why there is none."""
@@ -158,22 +158,22 @@ class _TermRows:
 
     def _joint_test(self, bases: Sequence[Basis]) -> Estimate:
         columns: list[list[int]] = [[] for _ in self._groups]
-        reasons = Remarks(len(self._groups))
+        remarks = Remarks(len(self._groups))
         for place, group in enumerate(self._groups):
             if group is None:
                 continue
             offered = group.written.columns[self.term]
             if reason := self._why_not_read(group):
-                reasons.add(place, "no_coefficient", reason)
+                remarks.add(place, "no_coefficient", reason)
             elif not offered or any(group.weights(column) is None for column in offered):
-                reasons.add(place, "no_coefficient", _COLLINEAR)
+                remarks.add(place, "no_coefficient", _COLLINEAR)
             else:
                 columns[place] = (np.cumsum(group.fitted.design.kept) - 1)[offered].tolist()
         test = model_estimates.joint_test(self._model, self._fits, columns)
-        return self._as_row(Estimate(self._model.measure, None, test=test), str(self.term), reasons, bases)
+        return self._as_row(Estimate(self._model.measure, None, test=test), str(self.term), remarks, bases)
 
-    def _as_row(self, estimate: Estimate, text: str, reasons: Remarks, bases: Sequence[Basis]) -> Estimate:
-        notes = [*self._notes, *reasons.notes(), *self._conditional()]
+    def _as_row(self, estimate: Estimate, text: str, remarks: Remarks, bases: Sequence[Basis]) -> Estimate:
+        notes = [*self._notes, *remarks.notes(), *self._conditional()]
         return replace(estimate, term=text, covariates=self.term.names, notes=notes, made_from=bases)
 
     def _conditional(self) -> Iterator[Note]:

@@ -144,8 +144,9 @@ class Readings:
         self.test[:, group] = statistic, df, test.excess[others].sum()
         sample = units.sample
         if sample and any(sample.take(units.level == i).clusters == 1 for i in np.unique(units.level)):
-            message = "Everyone at one of the levels is in the same cluster, so the p-value is too small."
-            self.test_remarks.add(group, "level_in_one_cluster", message)
+            message = "Everyone at one of the levels is in the same cluster, so there is no test."
+            self.test_remarks.add(group, "no_variance", message)
+            self.test[:, group] = np.nan
 
 
 def _band_near_half(curve: Curve, times: Array, risks: Array, tail: float) -> tuple[Array, Array]:

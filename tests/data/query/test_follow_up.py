@@ -200,6 +200,7 @@ def test_one_date_far_down_settles_the_order(bench):
         (PLAIN, "2019,2020-01-01,0", "looks like a number of years"),
         (PLAIN, "0,365,0", "date_format: days"),
         (PERIODS, "21908,21978,1", "date_format: excel, stata or sas"),
+        (PERIODS, "-31000,-4000,1", "date_format: excel, stata or sas"),
         (PERIODS, "1801,1802,1", "nobody is left"),
         (PERIODS + "eligibility: {Late: period = '2020 to <2030'}", "2019,2021,1", "changes during follow-up"),
     ],

@@ -14,10 +14,11 @@ from epispec.data.query.values.variables import Variables
 from epispec.data.query.watches.ages import OLDEST
 from epispec.data.query.watches.cut_times import events_after_cut
 from epispec.data.query.watches.event_dates import EventDates, StrayEvents
+from epispec.data.query.watches.hidden_endings import HiddenEndings, hidden_endings
 from epispec.data.query.watches.late_exposures import LateExposure, late_exposure
 from epispec.data.query.watches.outcome_dates import DateWatch, watch_dates
 from epispec.data.query.watches.periods import period_of
-from epispec.spec.model import FollowUp, Outcome
+from epispec.spec.model import FollowUp, Outcome, Spec
 from epispec.spec.nodes import Word
 
 EXACT_AGE = -1  # Stands for any age that is finer than a half, as no band begins at one.
@@ -46,6 +47,8 @@ class Cautions:
     """Where a row is a person: the sum of those with more person-time than a life has, and the longest."""
     outcome_dates: Mapping[Outcome, DateWatch]
     late_exposures: Mapping[Tabulation, LateExposure]
+    hidden_endings: Mapping[Tabulation, HiddenEndings]
+    """For each that is drawn as a curve."""
 
 
 def _age_key(variables: Variables, age: str) -> str:
@@ -79,28 +82,15 @@ def _strays(
         yield None, *late
 
 
-def _late_exposures(
-    variables: Variables,
-    selection: Selection,
-    sums: Sums,
-    tabulations: Sequence[Tabulation],
-    follow_up: FollowUp | None,
-) -> Iterator[tuple[Tabulation, LateExposure]]:
-    for one in tabulations:
-        if one.kind == "rate" and not one.outcome.counted and (one.exposure or one.dose):
-            period = period_of(variables, one.outcome, follow_up, selection.lexis)
-            if period and (late := late_exposure(variables, selection, sums, one, period)):
-                yield one, late
-
-
 def compile_cautions(
     variables: Variables,
     selection: Selection,
     sums: Sums,
     tabulations: Sequence[Tabulation],
     outcomes: Mapping[Outcome, OutcomeSql],
-    follow_up: FollowUp | None,
+    spec: Spec,
 ) -> Cautions:
+    follow_up = spec.follow_up
     divisions = variables.banded.divisions if tabulations[0].outcome.counted else []
     stray_events, long_times, outcome_dates = [], {}, {}
     for outcome, compiled in outcomes.items():
@@ -111,11 +101,19 @@ def compile_cautions(
         for entry, exit, strays in _strays(variables, outcome, follow_up, selection):
             rows = sums.count(f"{strays.condition} AND {selection.eligible}")
             stray_events.append(StrayWatch(outcome, entry, exit, strays, rows))
+    late, hidden = {}, {}
+    for one in tabulations:
+        if one.kind == "rate" and not one.outcome.counted and not one.profile:
+            if period := period_of(variables, one.outcome, follow_up, selection.lexis):
+                late[one] = late_exposure(spec, variables, selection, sums, one, period)
+            if one.timing and one.timing.at_entry:
+                hidden[one] = hidden_endings(variables, one.outcome, period, selection, sums)
     return Cautions(
         ages={division: _age_key(variables, division.value) for division in divisions},
         text_orders=list(_text_orders(variables, selection, sums)),
         stray_events=stray_events,
         long_times=long_times,
         outcome_dates=outcome_dates,
-        late_exposures=dict(_late_exposures(variables, selection, sums, tabulations, follow_up)),
+        late_exposures=late,
+        hidden_endings=hidden,
     )
