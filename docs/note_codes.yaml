@@ -4,6 +4,7 @@ absent_rows: A cause [lacks rows that others have](counts.md#rows-with-no-cases)
 accept_unused: The spec accepts a warning that did not arise.
 age_span: The ages that a cumulative risk covers. It assumes that nothing else removes anyone first.
 at_entry: With follow-up, each person is described once, as they were when their counted time began. That is at entry, or on reaching a time scale's first break if later.
+at_in_days: A [curve](survival.md#warnings) is read at a few days, in a study so long that years may have been meant. Write the unit, as in `5 years` or `5 days`.
 band_assumed: A bare number that the standard lacks was read as part of a neighbouring band.
 band_beyond_follow_up: A cumulative risk carries a rate over a band of which nobody was followed through a tenth. Check the unit of the breaks, and end them where follow-up ends.
 band_reading: "The file makes the reading of an age doubtful: bare ages skip a step or look like midpoints, a break falls inside a band, or the unit may not be years. Give the bands with `cut` or `recode`, or state the `unit`."
@@ -26,7 +27,7 @@ compared_as_number: An expression compared codes as numbers, so `1.1` and `1.10`
 compared_as_text: Text was put in order letter by letter, which is likely not the order meant. List the values with `IN`.
 compares_means: Table 1 shows the variable in two forms, and this standardized difference is that of its means.
 compares_shares: Table 1 shows the variable in two forms, and this standardized difference is that of its categories.
-competing_event: A curve censors a value of the outcome that looks like a [competing event](survival.md#competing-events), which overstates the risk. List it under `competing`.
+competing_event: A curve censors a value or a date that looks like a [competing event](survival.md#competing-events), which overstates the risk. List it under `competing` or `competing_date`.
 conditional_odds_ratio: The odds ratio is for people alike in the covariates. It can differ from the crude one with no confounding.
 constant_in_group: A covariate has one value within a group of `by`, so it is left out of that group's model.
 constant_within_sets: A term does not vary within the risk sets or the matched sets, which hold it fixed already. It was left out, and the estimate is adjusted for it.
@@ -59,7 +60,7 @@ few_clusters: Under `cluster` or `survey`, an estimate or one of its levels rest
 few_digits: Under `disclosure`, a figure that draws on withheld counts keeps only a few digits.
 few_matches: Hardly any rows of a [join](joins.md#what-is-checked) match, or none meets its `where`. Check the keys and the condition.
 follow_up_after_event: Follow-up goes on long after the date of the event. [End it there](follow-up.md#an-event-known-by-its-date).
-immortal_time: The exposure is fixed from entry, but is made from what happened after it, so the exposed had to survive to become so. Use `changes` under `follow_up`.
+immortal_time: People are [sorted or selected](survival.md#immortal-time) from entry by what happened after it, so they had to survive until then. Use `changes` under `follow_up`.
 implausible_value: An age or a person's time at risk is over 120 years, or a table of populations has [more cases than person-years](warnings.md#implausible-values).
 hidden_rows: A sheet has rows that are hidden or filtered out. They were read like the rest.
 incomplete_sets: Some matched sets have no case or no control, and add nothing.
@@ -119,9 +120,10 @@ protective_factor: One factor alone lowers the risk, so additive measures of int
 rare_not_used: "`rare` was given for an E-value whose ratio needs no conversion, so it has no effect."
 repeated_denominator: "[One population was added up](counts.md#one-population-in-several-rows) over causes, weeks or the like. Set `outcome.repeated_over`."
 rounding_error: Under `disclosure`, [rounding the counts](disclosure.md#rounding) adds an error that the interval does not allow for.
-rounding_undone: Under `cluster`, estimates are made from the true counts, and so may tell what `disclosure.rounding` hides.
+rounding_undone: Under `cluster`, or a `survey` with few different weights, estimates are made from the true counts, and so may tell what `disclosure.rounding` hides.
 rows_in_footer: Lines that look like data were skipped, as they follow `---` or begin as a footnote does.
 rows_left_out: This entry leaves out more rows than the flow table shows, for missing values in its own columns or by `trim`.
+sample_incomplete: The spec's `survey` leaves out rows that have a weight in the entry's own. Give each entry its own `survey`, and the spec none.
 see_other_measure: The exposure protects, so read the prevented fraction in place of the attributable one.
 separation: A term predicts some people's values perfectly, so its coefficient is infinite. Merge its rare categories.
 single_years: Bare ages were read as single years, and not as the lower limits of bands.
@@ -163,5 +165,6 @@ unreadable_columns: Counted rows differ only in columns of a [database](engines.
 unreliable: The figure rests on fewer cases than `disclosure` sets in `unreliable_below`; or a survey's estimate is [too imprecise to publish](surveys.md#estimates-too-unreliable-to-publish).
 value_labels: A Stata, SAS, SPSS or R file's value labels stand for its codes.
 value_not_found: An event or an expression names a value that no row has. Check its spelling.
+weights_like_chances: No weight of the `survey` is above 1. If the column holds chances of selection, the weight is its inverse.
 year_lacks_stratum: A year has no rows for a stratum that holds many cases in other years, so its crude rate is of other people.
 years_lacking: A group or level has nobody in some years that the data has elsewhere. Its trend is that of the rest.

@@ -16,6 +16,7 @@ SEVERITIES: dict[str, Severity] = {
     "absent_rows": WARNING,
     "age_span": INFO,
     "at_entry": INFO,
+    "at_in_days": WARNING,
     "band_assumed": WARNING,
     "band_beyond_follow_up": WARNING,
     "band_reading": WARNING,
@@ -134,6 +135,7 @@ SEVERITIES: dict[str, Severity] = {
     "rounding_undone": WARNING,
     "rows_in_footer": WARNING,
     "rows_left_out": INFO,
+    "sample_incomplete": WARNING,
     "see_other_measure": INFO,
     "separation": WARNING,
     "single_years": INFO,
@@ -175,6 +177,7 @@ SEVERITIES: dict[str, Severity] = {
     "unreliable": INFO,
     "value_labels": INFO,
     "value_not_found": WARNING,
+    "weights_like_chances": WARNING,
     "year_lacks_stratum": WARNING,
     "years_lacking": WARNING,
 }
