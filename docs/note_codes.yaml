@@ -103,7 +103,7 @@ not_estimable: These data give no estimate, for a reason that has no code of its
 not_log_linear: The yearly rates lie [far from the fitted line](trends.md#when-the-line-does-not-fit), and beyond chance, so one annual change describes them poorly.
 not_proportional: The hazard ratio [changes with time](cox.md#proportional-hazards), by a test at 5%, so the estimate is an average over the follow-up. It is only info where the change is slight.
 number_format: How the file's decimal and thousands marks were read. If that is wrong, set `decimal`.
-numbers_as_categories: "A variable that holds many numbers entered a model as categories. If it is a measurement, give it `type: number`."
+numbers_as_categories: "A variable that holds many numbers entered a model as categories. If it is a measurement, give it `type: number`, or for an exposure `per` or `at`."
 open_band: The highest age is a bare number, and was read as an open band, such as 85 and over.
 outcome_not_rare: An E-value took the outcome to be rare, but over 15% had it. Set `rare` to false.
 outside_range: A [spline](models.md#a-curve) is read at a value, or against a reference, beyond the data.
@@ -130,7 +130,7 @@ single_years: Bare ages were read as single years, and not as the lower limits o
 small_sample: The interval rests on few cases or people, and may be [too narrow](validation.md#where-a-default-falls-short). The message says what does better.
 smr_not_comparable: Each SMR is weighted by its own group's strata, so two of them may differ though their rates are equal. To compare groups, use `standardized`.
 sparse_strata: Counts are too small for the method's approximation, so the interval may be too narrow, the p-value too small or the estimate biased.
-spline_knots: Tied values moved a spline's knots, or left it fewer. The note says where they are.
+spline_knots: Tied values moved a spline's knots, or left it fewer; or the knots given look like percentiles. The note says which.
 spreadsheet_error: "Text such as `#N/A` was read as a label. Correct it, or list it under `na`."
 standard_is_crude: Each group was standardized to itself, which gives its crude figure.
 standard_not_shared: Each group has its own standard, so the groups cannot be compared.

@@ -10,6 +10,7 @@ from epispec.disclosure.curves import CurveScreen
 from epispec.disclosure.estimates import screen_blocks
 from epispec.disclosure.flow import screen_flow
 from epispec.disclosure.grids import screen_grid
+from epispec.disclosure.model_counts import screen_model_counts
 from epispec.disclosure.notes import screen_run_notes
 from epispec.disclosure.samples import rounding_notes, screen_sample
 from epispec.disclosure.tables import screen_counts, screen_table
@@ -43,7 +44,7 @@ def screen(plan: Plan, reduced: Reduced, findings: Findings) -> Findings:
         cells=findings.cells,
         flow=screen_flow(findings.flow, withholding),
         counts=tuple(screen_counts(one, withholding) for one in findings.counts),
-        steps=tuple(steps[found.step.entry] for found in findings.steps),
+        steps=screen_model_counts([steps[found.step.entry] for found in findings.steps], withholding),
         notes=(*screen_run_notes(findings.notes, withholding), *withholding.notes, *undone),
     )
 

@@ -291,7 +291,7 @@ class View:
         measure = self.measure(row)
         value, lower, upper = bounds(row, self.factor(measure))
         # A covariate's coefficient is for a unit of its own, so it may be of any size.
-        is_apart = self.is_covariate(row)
+        is_apart = self.is_covariate(row) or (is_ratio(measure) and self.is_slope(row))
         usual = numbers.decimals_for([], [upper - lower]) if is_apart else self._family_decimals(row)
         # A limit must show on which side of zero it lies. A difference between such limits may round to zero.
         figures = [(upper - lower) / 4, lower, upper]
@@ -304,7 +304,8 @@ class View:
         if is_withheld(row):
             return WITHHELD
         digits = ESTIMATE_DIGITS if is_cut(row) else None
-        if is_ratio(measure) and self.is_covariate(row) and all(abs(one - 1) < 0.02 for one in bounds(row)):
+        is_step = self.is_covariate(row) or self.is_slope(row)
+        if is_ratio(measure) and is_step and all(abs(one - 1) < 0.02 for one in bounds(row)):
             # A ratio for one day, or one gram, would read 1.00 (1.00 to 1.00).
             return numbers.fixed(value, self._own_decimals(row), digits)
         if is_ratio(measure):

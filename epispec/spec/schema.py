@@ -107,6 +107,8 @@ def _type_fix(node: Node, wanted: Sequence[str], schema: Schema) -> str:
         return "Write it with no quotes or separators, and a point for decimals."
     if "array" in wanted and re.fullmatch(r"(seq|c)\(.*|[-\d.]+:[-\d.]+", node.text):
         return "Write the values out, as in [0, 10, 20]."
+    if "array" in wanted and schema.get("minItems", 0) > 1:
+        return f"Give a list of at least {schema['minItems']}. {schema.get('description', '')}".strip()
     if "array" in wanted and node.text:
         return f"For a list of one, write [{node.text}]."
     if "object" in wanted and "properties" in schema:

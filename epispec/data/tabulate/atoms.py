@@ -40,6 +40,8 @@ def find_atoms(scan: Scan, coding: Coding, tabulator: Tabulator, cells: Mapping[
     wheres = dict.fromkeys(one.where for one in cells if one.where)
     traits = [coding.codes(frame, column) + 1 for column in columns]
     traits += [frame.flag(query.keys.wheres[where]).astype(np.intp) for where in wheres]
+    # With only numeric exposures nothing divides the people, and they are one atom.
+    traits = traits or [np.zeros(len(keep), dtype=np.intp)]
     codes, first, atom = np.unique(np.array(traits)[:, keep], axis=1, return_index=True, return_inverse=True)
 
     def added(values: Array | None) -> Array:

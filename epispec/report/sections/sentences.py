@@ -316,7 +316,8 @@ def caveat(view: View) -> str:
     has_intervals = any(row["interval"] for entry in compared for row in view.rows(entry))
     chance = "The intervals allow for chance alone." if has_intervals else "Nothing here allows for chance."
     is_listed = any(family["members"][0]["exposure"] for family in view.families)
-    exposure = "its exposure" if is_listed else view.exposure_label(compared[0])
+    has_several = len({entry["exposure"]["column"] for entry in compared if entry["exposure"]}) > 1
+    exposure = "its exposure" if is_listed or has_several else view.exposure_label(compared[0])
     return (
         f"These comparisons are associations. One is an effect of {exposure} only if no "
         "confounding is left beyond what it adjusts for, it adjusts for no consequence of the exposure, and neither "

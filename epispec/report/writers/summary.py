@@ -43,7 +43,7 @@ def _cell(cell: Cell) -> str:
     return joined(joined(escaped(cell.text), limits, marks, by=" "), escaped(cell.below), by=" · ")
 
 
-def _table(sheet: Sheet) -> Iterator[str]:
+def _table(sheet: Sheet, has_caption: bool) -> Iterator[str]:
     columns = [i for i, head in enumerate(sheet.heads) if head.kind != "forest"]
     heads = [sheet.heads[i] for i in columns]
     yield f"**{escaped(sheet.title)}**\n"
@@ -56,6 +56,8 @@ def _table(sheet: Sheet) -> Iterator[str]:
         else:
             yield table_line(_cell(line.cells[i]) for i in columns)
     yield ""
+    if has_caption and sheet.caption:
+        yield f"{escaped(sheet.caption)}\n"
     if len(lines) > _MOST_LINES or sheet.is_cut:
         yield "results.csv has the rows that are not shown.\n"
     yield from (f"\\[{note['mark']}\\] {escaped(note['text'])}\n" for note in sheet.footnotes())
@@ -93,7 +95,9 @@ def summary(view: View, digest: str) -> str:
     left_to_report = [view.title(entry) for entry in view.lone_entries if entry["layout"]]
     findings = [(view.family_title(family), family_sentences(view, family)) for family in view.families]
     findings += [(view.title(entry), sentences(view, entry, main=entry in main)) for entry in main + others]
-    sheets = [*overall_sheets(view), *(sheet for family in view.families for sheet in main_sheets(view, family))]
+    # Only a family's caption says what its lines compare, and how their p-values are adjusted.
+    of_families = [sheet for family in view.families for sheet in main_sheets(view, family)]
+    sheets = [*overall_sheets(view), *of_families]
     other_families = [family for family in view.families if not lead_lines(view, family)]
     for league in leagues(view)[:_MOST_LEAGUES]:
         sheets += league_sheets(view, league, _ROOM)
@@ -107,7 +111,7 @@ def summary(view: View, digest: str) -> str:
     if sampling := sampling_sentences(view):
         lines.append(f"{escaped(sampling)}\n")
     for sheet in sheets[:_MOST_TABLES]:
-        lines += _table(sheet)
+        lines += _table(sheet, has_caption=any(sheet is one for one in of_families))
     lines += [f"- **{escaped(title)}.** {escaped(said)}" for title, said in findings if said]
     lines += ["", *_cautions(view)]
     if left_to_report:
