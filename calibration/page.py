@@ -1,14 +1,15 @@
 """Writes the measured part of docs/validation.md from the tallies."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 
 from calibration.inventory import EXCUSED
+from calibration.parts import PARTS, Part
 from calibration.rule import falls_short, is_too_many, needless_notes
 from calibration.settings import SETTINGS, Setting
 from calibration.shortfalls import KNOWN, Shortfall
-from calibration.simulate import REPLICATES, SEED, SLOW_REPLICATES
-from calibration.tally import Tally
+from calibration.simulate import PEOPLE_REPLICATES, REPLICATES, SEED, SLOW_REPLICATES
+from calibration.tally import TABLES, Tally
 from calibration.trials import SLOW
 from epispec.core.measures import Kind
 
@@ -29,10 +30,12 @@ def rewritten(text: str, tallies: Sequence[Tally]) -> str:
 
 
 def _blocks(tallies: Sequence[Tally]) -> Iterator[str]:
-    failing = ", or in ".join(f"{_least_to_fail(count)} of {count:,}" for count in (REPLICATES, SLOW_REPLICATES, 10))
+    counts = (REPLICATES, SLOW_REPLICATES, PEOPLE_REPLICATES, 10)
+    failing = ", or in ".join(f"{_least_to_fail(count)} of {count:,}" for count in counts)
     yield (
-        f"The seed is {SEED}. Each figure comes from {REPLICATES:,} studies, or {SLOW_REPLICATES} where marked †; "
-        f"`stratum_specific` counts every stratum of each. It falls short if wrong in at least "
+        f"The seed is {SEED}. Each figure comes from {REPLICATES:,} studies, or {SLOW_REPLICATES} where marked †, "
+        f"or {PEOPLE_REPLICATES} for times, models, clusters and surveys; "
+        "`stratum_specific` counts every stratum of each. It falls short if wrong in at least "
         f"{failing} unnoted studies."
     )
     yield "### Shortfalls with no note"
@@ -49,7 +52,12 @@ def _blocks(tallies: Sequence[Tally]) -> Iterator[str]:
     yield _notes(tallies)
     for kind in SETTINGS:
         yield f"### {_TITLES[kind]}"
-        yield _grid(kind, [one for one in tallies if one.kind == kind])
+        own = [one for one in tallies if (one.part, one.kind) == (TABLES, kind)]
+        settings = {setting.name: _described(kind, setting) for setting in SETTINGS[kind]}
+        yield _grid(settings, own, lambda one: _method(one.method))
+    for name, part in PARTS.items():
+        yield f"### {part.title}"
+        yield _grid_of_people(part, [one for one in tallies if one.part == name])
     yield "### Left out"
     yield "\n".join(f"- `{name}`. {reason}" for name, reason in EXCUSED.items())
 
@@ -63,10 +71,10 @@ def _table(heads: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
     return "\n".join([lines[0], "|---" * len(heads) + "|", *lines[1:]])
 
 
-def _method(name: str) -> str:
+def _method(name: str, part: str = TABLES) -> str:
     method, comma, variant = name.partition(", ")
     label = f"`{method}`{comma}{variant}"
-    return f"{label} †" if method in SLOW else label
+    return f"{label} †" if method in SLOW and part == TABLES else label
 
 
 def _percent(count: int, whole: int, decimals: int = 1) -> str:
@@ -76,9 +84,13 @@ def _percent(count: int, whole: int, decimals: int = 1) -> str:
 def _results(shortfall: Shortfall) -> str:
     named = []
     for method, measures in shortfall.measures.items():
-        named.append(f"{_method(method)}: {', '.join(measures).replace('_', ' ')}")
+        named.append(f"{_method(method, shortfall.part)}: {', '.join(measures).replace('_', ' ')}")
     listed = "; ".join(named)
     return f"The tests of {listed}" if shortfall.is_test else listed
+
+
+def _title(shortfall: Shortfall) -> str:
+    return _TITLES[shortfall.kind] if shortfall.part == TABLES else PARTS[shortfall.part].title
 
 
 def _shortfalls(tallies: Sequence[Tally]) -> str:
@@ -90,7 +102,7 @@ def _shortfalls(tallies: Sequence[Tally]) -> str:
         worst = max(short, key=lambda one: one.share(one.wrong_unnoted))
         rows.append(
             [
-                f"{_TITLES[shortfall.kind]}, *{shortfall.setting}*",
+                f"{_title(shortfall)}, *{shortfall.setting}*",
                 _results(shortfall),
                 f"{worst.wrong_unnoted:,} of {worst.unnoted:,}",
                 _percent(worst.wrong_unnoted, worst.given),
@@ -109,9 +121,13 @@ def _notes(tallies: Sequence[Tally]) -> str:
         "Wrong, % of the unnoted",
         "Wrong and unnoted, % of all, at worst",
     ]
-    rows = [["**All**", *_note_figures(tallies)]]
-    for name in sorted({one.method for one in tallies}):
-        rows.append([_method(name), *_note_figures([one for one in tallies if one.method == name])])
+    of_tables = [one for one in tallies if one.part == TABLES]
+    rows = [["**Counts and means**", *_note_figures(of_tables)]]
+    for name in sorted({one.method for one in of_tables}):
+        rows.append([_method(name), *_note_figures([one for one in of_tables if one.method == name])])
+    for name, part in PARTS.items():
+        if own := [one for one in tallies if one.part == name]:
+            rows.append([f"**{part.title}**", *_note_figures(own)])
     return _table(heads, rows)
 
 
@@ -130,17 +146,26 @@ def _note_figures(tallies: Sequence[Tally]) -> list[str]:
     ]
 
 
-def _grid(kind: Kind, tallies: Sequence[Tally]) -> str:
-    settings = SETTINGS[kind]
-    rows = [["", *(_described(kind, setting) for setting in settings)]]
+def _grid(settings: Mapping[str, str], tallies: Sequence[Tally], label: Callable[[Tally], str]) -> str:
+    """`settings` has each one's description. Figures with one label share a row."""
+    rows = [["", *settings.values()]]
     for is_test, title in ((False, "Coverage, %"), (True, "Size of the test, %")):
-        own = [one for one in tallies if one.is_test == is_test and one.given]
+        own = sorted((one for one in tallies if one.is_test == is_test and one.given), key=lambda one: one.method)
         rows.append([f"**{title}**", *("" for _ in settings)])
-        for name in sorted({one.method for one in own}):
-            of_method = [one for one in own if one.method == name]
-            cells = [_cell([one for one in of_method if one.setting == setting.name]) for setting in settings]
-            rows.append([_method(name), *cells])
-    return _table(["Method", *(setting.name for setting in settings)], rows)
+        for name in dict.fromkeys(map(label, own)):
+            in_row = [one for one in own if label(one) == name]
+            rows.append([name, *(_cell([one for one in in_row if one.setting == setting]) for setting in settings)])
+    return _table(["Method", *settings], rows)
+
+
+def _grid_of_people(part: Part, tallies: Sequence[Tally]) -> str:
+    def label(one: Tally) -> str:
+        method = _method(one.method, one.part)
+        if one.measure in part.apart:
+            return f"{method}: {one.measure.replace('_', ' ')}"
+        return f"{method}: coefficients" if one.term and not one.level else method
+
+    return _grid({setting.name: setting.description for setting in part.settings}, tallies, label)
 
 
 def _described(kind: Kind, setting: Setting) -> str:

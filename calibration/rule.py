@@ -49,5 +49,5 @@ def outdated(tallies: Sequence[Tally], known: Sequence[Shortfall]) -> Iterator[s
         for method, measures in shortfall.measures.items():
             for measure in measures:
                 if (method, measure) not in short:
-                    name = f"{shortfall.kind}, {shortfall.setting}: {method} {measure}"
+                    name = f"{shortfall.part}, {shortfall.kind}, {shortfall.setting}: {method} {measure}"
                     yield f"{name} no longer falls short. Take it out of calibration/shortfalls.py."

@@ -51,3 +51,56 @@ SETTINGS: dict[Kind, list[Setting]] = {
         Setting("Extreme weights", 600, 6, 0.5, confounding=3.0),
     ],
 }
+
+
+@dataclass(frozen=True)
+class TimeSetting:
+    name: str
+    people: int
+    risk: float
+    """Of the unexposed at z = 0, in five years."""
+    exposed: float = 0.4
+    confounding: float = 0.5
+    loss: float = 0.1
+    """The yearly rate of censoring."""
+    is_yearly: bool = False
+    in_full: bool = False
+    """Whether it has all the trials of its part, and not just the main ones."""
+
+    @property
+    def description(self) -> str:
+        return f"{self.people:,} people, {self.exposed:.0%} exposed, risk {self.risk:g}, censored {self.loss:g} a year"
+
+
+TIME_SETTINGS = [
+    TimeSetting(ORDINARY, 800, 0.6, loss=0.05, in_full=True),
+    TimeSetting("Small", 50, 0.7, in_full=True),
+    TimeSetting("Few exposed", 300, 0.4, exposed=0.06),
+    TimeSetting("Rare", 600, 0.04),
+    TimeSetting("Heavy censoring", 300, 0.5, loss=0.5),
+    TimeSetting("Tied times", 400, 0.7, is_yearly=True),
+    TimeSetting("Extreme weights", 400, 0.5, exposed=0.5, confounding=3.0),
+]
+
+
+@dataclass(frozen=True)
+class ModelSetting:
+    name: str
+    people: int
+    risk: float
+    set_size: int
+    exposed: float = 0.4
+    skew: float = 1.5
+    in_full: bool = False
+    """Whether it has all the trials of its part, and not just the main ones."""
+
+    @property
+    def description(self) -> str:
+        return f"{self.people:,} people, {self.exposed:.0%} exposed, risk {self.risk:g}, sets of {self.set_size}"
+
+
+MODEL_SETTINGS = [
+    ModelSetting(ORDINARY, 600, 0.15, 4, in_full=True),
+    ModelSetting("Small", 160, 0.15, 2, in_full=True),
+    ModelSetting("Few exposed", 400, 0.1, 4, exposed=0.05, skew=5.0),
+]

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from calibration.tally import Tally
+from calibration.tally import TABLES, Tally
 from epispec.core.measures import Kind
 
 
@@ -15,10 +15,11 @@ class Shortfall:
     """By method."""
     reason: str
     is_test: bool = False
+    part: str = TABLES
 
     def covers(self, tally: Tally) -> bool:
         is_here = (self.kind, self.setting, self.is_test) == (tally.kind, tally.setting, tally.is_test)
-        return is_here and tally.measure in self.measures.get(tally.method, ())
+        return is_here and self.part == tally.part and tally.measure in self.measures.get(tally.method, ())
 
 
 _MARGINAL = ("aipw, covariates", "g_formula", "g_formula, covariates", "ipw", "ipw, covariates")
@@ -57,5 +58,37 @@ KNOWN: Sequence[Shortfall] = [
         "Strong effect",
         {"confounding": ["relative_confounding_effect"]},
         "It divides by the adjusted ratio less 1, and the studies that escape the note overestimate that.",
+    ),
+    Shortfall(
+        "rate",
+        "Few exposed",
+        {"survival": ["risk_difference"], "survival, weighted": ["risk"]},
+        "Nearly all studies have the note. The rest are extreme ones.",
+        part="times",
+    ),
+    Shortfall(
+        "risk",
+        "Unequal, between",
+        {"regression, spline": ["odds_ratio"]},
+        "A few large clusters at one end of the exposure can carry that part of a curve, though there are many in all.",
+        is_test=True,
+        part="clusters",
+    ),
+    Shortfall(
+        "rate",
+        "Small",
+        {"stratum_specific": ["rate"]},
+        "Only a rate with a small relative standard error escapes `unreliable`, and that is often too small by chance.",
+        part="surveys",
+    ),
+    *(
+        Shortfall(
+            "rate",
+            setting,
+            {"survival": ["restricted_mean"]},
+            "Early events are few and carry the largest weights, so the mean is skewed, and Wald’s limits are not.",
+            part="surveys",
+        )
+        for setting in ("Small", "Extreme weights", "Subpopulation")
     ),
 ]

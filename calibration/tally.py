@@ -9,6 +9,8 @@ from typing import Any
 from epispec.core.measures import Kind
 
 RESULTS = Path(__file__).parent / "results.csv"
+TABLES = "tables"
+"""The part whose studies are tables of counts, or means. calibration/parts.py has the others."""
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,7 @@ class Tally:
     noted: int
     """A note said not to trust it."""
     wrong_unnoted: int
+    part: str = TABLES
 
     @property
     def unnoted(self) -> int:
@@ -40,7 +43,7 @@ class Tally:
     def name(self) -> str:
         what = "test" if self.is_test else "interval"
         parts = [self.method, self.measure, self.level, self.term, what]
-        return f"{self.kind}, {self.setting}: " + " ".join(part for part in parts if part)
+        return f"{self.part}, {self.kind}, {self.setting}: " + " ".join(part for part in parts if part)
 
     def share(self, count: int) -> float:
         return count / max(self.given, 1)

@@ -4,8 +4,10 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+import numpy as np
+
 from calibration import truths
-from calibration.populations import ARMS, Population, Scale, population
+from calibration.populations import ARMS, CALENDAR, Population, Sample, Scale, draw, population
 from calibration.settings import Setting
 from epispec.core.measures import Kind
 
@@ -28,6 +30,8 @@ class Probe:
     """None where the hypothesis that the method tests is true, and the size of the test is wanted."""
     options: Mapping[str, Any] = field(default_factory=dict)
     variant: str = ""
+    true_tests: Sequence[str] | None = None
+    """The terms, or in rows with none the measures, whose tests are judged. If left out, all or none, by `truth`."""
 
     @property
     def name(self) -> str:
@@ -37,6 +41,21 @@ class Probe:
     def is_slow(self) -> bool:
         return self.method in SLOW
 
+    def judges_test(self, measure: str, term: str | None) -> bool:
+        return self.truth is None if self.true_tests is None else (term or measure) in self.true_tests
+
+
+def spec_of(probes: Sequence[Probe]) -> dict[str, Any]:
+    """What the specs of all trials share."""
+    return {
+        "epispec": 1,
+        "title": "Synthetic",
+        "data": {"file": "unused.csv"},
+        "by": ["replicate"],
+        "per": 1,
+        "measures": [{"id": f"probe{i}", "method": probe.method, **probe.options} for i, probe in enumerate(probes)],
+    }
+
 
 @dataclass(frozen=True)
 class Trial:
@@ -44,20 +63,23 @@ class Trial:
     probes: Sequence[Probe]
     design: str = ""
 
+    @property
+    def setting(self) -> str:
+        return self.population.setting.name
+
+    @property
+    def labels(self) -> list[str]:
+        return list(map(str, CALENDAR)) if self.population.layout == "years" else self.population.labels
+
+    def draw(self, count: int, rng: np.random.Generator) -> Sample:
+        return draw(self.population, count, rng)
+
     def spec(self) -> dict[str, Any]:
         of = self.population
-        spec: dict[str, Any] = {
-            "epispec": 1,
-            "title": "Synthetic",
+        spec: dict[str, Any] = spec_of(self.probes) | {
             "design": self.design or ("case-control" if of.kind == "odds" else "cohort"),
-            "data": {"file": "unused.csv"},
             "exposure": {"column": "x", "reference": "no", "levels": list(dict(ARMS[of.layout]))},
             "outcome": dict(OUTCOMES[of.kind]),
-            "by": ["replicate"],
-            "per": 1,
-            "measures": [
-                {"id": f"probe{i}", "method": probe.method, **probe.options} for i, probe in enumerate(self.probes)
-            ],
         }
         if of.layout == "years":
             del spec["exposure"]
@@ -86,7 +108,7 @@ def _scales(kind: Kind) -> dict[Scale, str]:
     return scales
 
 
-def _model_scale(kind: Kind) -> Scale:
+def model_scale(kind: Kind) -> Scale:
     return next(iter(_scales(kind)))
 
 
@@ -101,7 +123,7 @@ def _pooling(kind: Kind, scale: Scale | None, truth: truths.Truth | None) -> Ite
     if kind != "mean":
         yield Probe("mantel_haenszel", truth, only)
         yield Probe("confounder_score", truth, only | _MODEL)
-        if scale in (None, _model_scale(kind)):
+        if scale in (None, model_scale(kind)):
             yield Probe("conditional_ml", truth, only)
 
 
@@ -138,7 +160,7 @@ def _with_effect(kind: Kind, setting: Setting) -> Iterator[Trial]:
         probes = [*_pooling(kind, scale, truths.common), Probe("homogeneity", None, {"measure": measure})]
         if scale == "difference" and kind != "mean":
             probes += _advised(measure)
-        if scale == _model_scale(kind):
+        if scale == model_scale(kind):
             probes += _others(kind)
         yield Trial(population(kind, setting, scale), probes)
 
@@ -147,17 +169,17 @@ def _with_no_effect(kind: Kind, setting: Setting) -> Iterator[Trial]:
     adjusted = [*_pooling(kind, None, None), Probe("stratum_specific")]
     if kind in ("risk", "rate"):
         adjusted.append(Probe("smr", None, {"standard": "known", "measure": "smr"}, "standard"))
-    yield Trial(population(kind, setting, _model_scale(kind), null=True), adjusted)
+    yield Trial(population(kind, setting, model_scale(kind), null=True), adjusted)
     unadjusted = [Probe("crude")]
     if kind in ("risk", "odds"):
         unadjusted.append(Probe("association"))
     # A crude test's hypothesis is true only if nothing confounds.
-    yield Trial(population(kind, replace(setting, confounding=0), _model_scale(kind), null=True), unadjusted)
+    yield Trial(population(kind, replace(setting, confounding=0), model_scale(kind), null=True), unadjusted)
 
 
 def _other_designs(kind: Kind, setting: Setting) -> Iterator[Trial]:
     """Three doses, two factors, and a steady state."""
-    scale = _model_scale(kind)
+    scale = model_scale(kind)
     yield Trial(population(kind, setting, scale, "doses"), [Probe("trend", truths.trend)])
     yield Trial(population(kind, setting, scale, "doses", null=True), [Probe("trend", None, {"measure": "trend"})])
     other = {"with": {"column": "w", "reference": "no"}}
@@ -172,7 +194,7 @@ def _matched(kind: Kind, setting: Setting) -> Iterator[Trial]:
         if scale != "difference":
             matched = Probe("matched", truths.common, {"set": "age", "measure": measure})
             yield Trial(population(kind, setting, scale, "sets"), [matched])
-    no_effect = population(kind, setting, _model_scale(kind), "sets", null=True)
+    no_effect = population(kind, setting, model_scale(kind), "sets", null=True)
     yield Trial(no_effect, [Probe("matched", None, {"set": "age"})])
 
 
@@ -194,5 +216,5 @@ def trials(kind: Kind, setting: Setting) -> Iterator[Trial]:
     if setting.sets:
         yield from _matched(kind, setting)
     if kind in ("risk", "rate"):
-        yield Trial(population(kind, setting, _model_scale(kind)), [Probe("decomposition", truths.decomposition)])
+        yield Trial(population(kind, setting, model_scale(kind)), [Probe("decomposition", truths.decomposition)])
         yield from _over_years(kind, setting)

@@ -5,6 +5,7 @@ sizes drawn; the others, to that of the whole population.
 """
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -13,7 +14,8 @@ from epispec.stats.arrays import Array
 
 Truths = dict[tuple[str, str | None, str | None], Array | float]
 """By measure, level and term: one value, one for each replicate, or one for each replicate and stratum or year."""
-Truth = Callable[[Population, Array], Truths]
+Truth = Callable[[Any, Array], Truths]
+"""Takes the population of its trial, and `n`."""
 DURATION = 2.0
 
 

@@ -3,19 +3,26 @@
 from dataclasses import replace
 
 import numpy as np
+import pyarrow
 import pytest
 from studies import MEANS, ODDS, RATES, REGISTRY, RISKS, near, strata
 
 from calibration import __main__ as command
-from calibration import page, rule, tally, truths
+from calibration import followed, page, rule, tally, truths
+from calibration.followed import Followed
 from calibration.inventory import intervals_wanted, omissions
+from calibration.parts import PARTS
+from calibration.people_trials import PeopleTrial
 from calibration.populations import population
+from calibration.sampling import Clusters, Independent, Survey
 from calibration.settings import ORDINARY, SETTINGS
 from calibration.shortfalls import KNOWN, Shortfall
-from calibration.simulate import CAUTIONS, Simulated, run_trial
-from calibration.tally import Tally
+from calibration.simulate import CAUTIONS, Simulated, run_sample, run_trial
+from calibration.tabled import Tabled
+from calibration.tally import TABLES, Tally
 from calibration.trials import Probe, Trial
 from epispec.estimators.shared import small_samples
+from epispec.study import run_study
 
 FULL = strata((120, 400, 90, 600), (200, 500, 100, 500))
 FEW_EXPOSED = strata((2, 15, 40, 400), (3, 15, 60, 500))
@@ -222,14 +229,14 @@ def test_a_note_is_needless_where_the_interval_covers():
 def test_the_list_excuses_only_what_it_names_and_only_while_it_falls_short():
     short, known = counted(100, 1900, 50), [Shortfall("risk", "Small", {"crude": ["risk"]}, "A reason.")]
     assert not [*rule.faults([short], known), *rule.outdated([short], known)]
-    for other in (replace(short, setting="Rare"), replace(short, measure="risk_ratio"), replace(short, is_test=True)):
-        assert list(rule.faults([other], known))
+    for other in ({"setting": "Rare"}, {"measure": "risk_ratio"}, {"is_test": True}, {"part": "surveys"}):
+        assert list(rule.faults([replace(short, **other)], known))
     assert list(rule.outdated([counted(100, 1900, 5)], known))
 
 
 @pytest.mark.parametrize(("wrong_unnoted", "status"), [(5, 0), (50, 1)])
 def test_the_command_exits_with_1_on_a_shortfall_that_is_not_listed(monkeypatch, wrong_unnoted, status):
-    monkeypatch.setattr(command, "_simulate", lambda jobs, only: Simulated([counted(100, 1900, wrong_unnoted)]))
+    monkeypatch.setattr(command, "_simulate", lambda arguments: Simulated([counted(100, 1900, wrong_unnoted)]))
     assert command.main(["--only", "Small"]) == status
 
 
@@ -242,7 +249,108 @@ def test_the_stored_results_pass_and_the_page_shows_them():
 def test_whatever_is_not_simulated_is_named():
     assert intervals_wanted(REGISTRY)["rate", "crude"] == {"rate", "rate_ratio", "rate_difference"}
     assert {
-        "trend is never run on rate data.",
-        "The interval of crude's rate is not measured on rate data.",
-        "The test of crude's rate_ratio is not measured on rate data.",
-    } <= set(omissions([], {("rate", "crude"): {"rate_ratio"}}, REGISTRY))
+        "tables: trend is never run on rate data.",
+        "tables: The interval of crude's rate is not measured on rate data.",
+        "tables: The test of crude's rate_ratio is not measured on rate data.",
+    } <= set(omissions([], {(TABLES, "rate", "crude"): {"rate_ratio"}}, REGISTRY, [TABLES]))
+
+
+def test_whatever_is_taken_out_of_the_stored_results_is_named():
+    def is_taken_out(one):
+        return (
+            (one.part, one.measure) in {("times", "median_survival"), ("surveys", "proportional_hazards")}
+            or (one.part, one.kind, one.method) == ("clusters", "mean", "aipw, covariates")
+            or one.method == "matched, line"
+        )
+
+    stored, tested = tally.read(), {}
+    for one in stored:
+        tested.setdefault((one.part, one.kind, one.method), set()).update([one.measure] * one.is_test)
+    assert set(omissions([one for one in stored if not is_taken_out(one)], tested, REGISTRY)) == {
+        "times: The interval of survival's median_survival is not measured on rate data.",
+        "models: matched is never run in the form line.",
+        "models: The test of matched, line's odds_ratio is not measured on odds data.",
+        "clusters: The interval of aipw's mean is not measured on mean data.",
+        "clusters: The interval of aipw's mean_difference is not measured on mean data.",
+        "surveys: The test of cox, covariates's proportional_hazards is not measured on rate data.",
+    }
+
+
+def test_a_method_that_comes_to_honour_clusters_is_named(monkeypatch):
+    monkeypatch.setattr(type(REGISTRY.estimators["mantel_haenszel"]), "takes_sampling", True)
+    assert "clusters: mantel_haenszel is never run on risk data." in omissions([], {}, REGISTRY, ["clusters"])
+
+
+def test_a_part_that_is_run_alone_keeps_the_figures_of_the_others(monkeypatch):
+    stored, written = tally.read(), []
+    again = [replace(one, rows=-1) if one.part == "models" else one for one in stored]
+    monkeypatch.setattr(command, "_simulate", lambda arguments: Simulated([one for one in again if one.rows == -1]))
+    monkeypatch.setattr(command, "omissions", lambda *arguments: [])
+    monkeypatch.setattr(tally, "write", written.append)
+    monkeypatch.setattr(page, "write", written.append)
+    assert command.main(["--part", "models", "--studies", "10"]) == 0
+    assert not written
+    assert command.main(["--part", "models"]) == 0
+    assert written == [again, again]
+
+
+def test_the_stored_results_have_every_setting():
+    found = {(one.part, one.setting) for one in tally.read() if one.part != TABLES}
+    assert found == {(name, setting.name) for name, part in PARTS.items() for setting in part.settings}
+
+
+RISKY = Tabled.of(population("risk", SETTINGS["risk"][0], "ratio"))
+
+
+@pytest.mark.parametrize(
+    ("sampling", "ignoring"),
+    [
+        (Clusters("Clusters", 50, 15, 1), Independent(0)),
+        (Survey("Weights", 15, 10), Clusters("Its clusters, with no weights", 0, 0, 0)),
+    ],
+    ids=["clusters", "weights"],
+)
+def test_the_rule_fails_when_the_same_studies_are_analysed_without_their_design(sampling, ignoring):
+    trial = PeopleTrial("Small", RISKY, sampling, [Probe("crude", truths.crude, {"measure": "risk_ratio"})])
+    sample = trial.draw(200, np.random.default_rng(1))
+    if "region" in sample.columns:
+        ids = 2 * sample.columns["region"] + sample.columns["cluster"]
+        sample = replace(sample, columns=sample.columns | {"cluster": ids})
+    [allowed] = run_sample("clusters", trial, sample, REGISTRY).tallies
+    [ignored] = run_sample("clusters", replace(trial, sampling=ignoring), sample, REGISTRY).tallies
+    assert allowed.unnoted > 190
+    assert not rule.falls_short(allowed)
+    assert rule.falls_short(ignored)
+
+
+@pytest.mark.parametrize("sampling", [Clusters("", 12, 20, 0, 1.0), Survey("", 6, 30, members=0.5)])
+def test_a_replicate_under_by_gets_the_limits_of_a_study_of_its_own(sampling):
+    trial = PeopleTrial("", RISKY, sampling, [Probe("crude"), Probe("regression")])
+    columns = trial.draw(3, np.random.default_rng(1)).columns
+
+    def limits(rows):
+        frame = pyarrow.table({name: values[rows] for name, values in columns.items()})
+        results = run_study(trial.spec(), REGISTRY, frame=frame).document["results"]
+        return [float(row["lower"]) for row in results if row["by"]["replicate"] == "1" and row["lower"]]
+
+    alone = limits(columns["replicate"] == 1)
+    assert len(alone) >= 5
+    assert limits(slice(None)) == near(alone, 1e-6)
+
+
+@pytest.mark.parametrize(
+    "sampling", [Independent(200), Clusters("", 20, 10, 1, 0.5), Survey("", 10, 10, 1.0, members=0.7)]
+)
+@pytest.mark.parametrize("competes", [False, True])
+def test_however_a_cohort_is_sampled_its_people_have_the_true_risks(sampling, competes):
+    cohort = Followed(0.5, loss=1e-12, competes=competes)
+    columns = sampling.draw(cohort, 1000, np.random.default_rng(1)).columns
+    weights = columns.get("weight", 1) * columns.get("member", 1) * (columns["x"] == "yes")
+    # With nobody censored, a risk is a share, and a restricted mean is a mean.
+    truth = followed.unadjusted(cohort, None)
+    is_case = (columns["ending"] == "event") & (columns["years"] <= 4)
+    assert np.average(is_case, weights=weights) == near(truth["risk", "yes", "4"], 0.02)
+    if not competes:
+        years = np.average(np.minimum(columns["years"], 4), weights=weights)
+        assert years == near(truth["restricted_mean", "yes", None], 0.01)
+        assert np.average(columns["years"] <= truth["median_survival", "yes", None], weights=weights) == near(0.5, 0.02)
