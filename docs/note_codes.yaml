@@ -123,7 +123,6 @@ rounding_error: Under `disclosure`, [rounding the counts](disclosure.md#rounding
 rounding_undone: Under `cluster`, or a `survey` with few different weights, estimates are made from the true counts, and so may tell what `disclosure.rounding` hides.
 rows_in_footer: Lines that look like data were skipped, as they follow `---` or begin as a footnote does.
 rows_left_out: This entry leaves out more rows than the flow table shows, for missing values in its own columns or by `trim`.
-sample_incomplete: The spec's `survey` leaves out rows that have a weight in the entry's own. Give each entry its own `survey`, and the spec none.
 see_other_measure: The exposure protects, so read the prevented fraction in place of the attributable one.
 separation: A term predicts some people's values perfectly, so its coefficient is infinite. Merge its rare categories.
 single_years: Bare ages were read as single years, and not as the lower limits of bands.

@@ -135,7 +135,6 @@ SEVERITIES: dict[str, Severity] = {
     "rounding_undone": WARNING,
     "rows_in_footer": WARNING,
     "rows_left_out": INFO,
-    "sample_incomplete": WARNING,
     "see_other_measure": INFO,
     "separation": WARNING,
     "single_years": INFO,

@@ -39,7 +39,6 @@ from epispec.data.tabulate.model_rows import ModelRows
 from epispec.data.tabulate.plausibility import implausible_values
 from epispec.data.tabulate.scan import Scan
 from epispec.data.tabulate.stray_events import stray_event_notes
-from epispec.data.tabulate.survey_losses import other_survey_notes
 from epispec.data.tabulate.tabulator import Tabulated, Tabulator
 from epispec.errors import DataError
 from epispec.spec.model import FollowUp, Spec, TimeScale
@@ -166,7 +165,6 @@ def reduce(spec: Spec, source: Source, wanted: Wanted, engine: Engine) -> Reduce
         doubts = [*review.of_tabulation.get(one, ()), *lost.of_entry(one, own.cells.groups), *implausible.get(one, ())]
         if one in wanted.estimated:
             doubts += [*censoring_notes(one, scan, coding), *immortal_time_notes(one, scan, tabulator)]
-        doubts += other_survey_notes(one, scan, tabulator)
         tabulated[one] = replace(own, notes=[*own.notes, *doubts, *strays.get(one, ())])
     crossed = {one: tabulated[one].cells for one in wanted.crossed}
     atoms = find_atoms(scan, coding, tabulator, crossed) if crossed else None

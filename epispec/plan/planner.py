@@ -157,6 +157,9 @@ def _assembled(spec: Spec, own: Tabulation | None, steps: Sequence[Step], proble
             own = _without_an_outcome(spec, steps)
         except SpecError as error:
             problems += error.problems
+    if own and any(step.entry.sampling != own.sampling for step in steps):
+        # A row that lacks the spec's weight or cluster may have another entry's, so each leaves out its own.
+        own = replace(own, sampling=None)
     # The cells of a population have every label.
     if own is None or spec.population or (top := shared_rows(own, steps)) == own:
         return Plan(spec, own, steps)

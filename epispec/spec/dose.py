@@ -39,8 +39,9 @@ def refuse_categories(spec: Spec, exposure: Exposure) -> None:
         return
     rule, as_levels = variable.rule, "To compare its levels, give the exposure a reference alone."
     if isinstance(rule, TimeScale):
-        what = "changes during follow-up" if rule.change else "is a time scale, which is known only by its bands"
-        fix = f"{as_levels} For a number, use a value at entry."
+        if not rule.change:
+            return  # A model takes its bands' midpoints.
+        what, fix = "changes during follow-up", f"{as_levels} For a number, use a value at entry."
     elif isinstance(rule, Cut):
         what, fix = "is in bands", f"For the number, give column: {rule.column}. {as_levels}"
     elif isinstance(rule, Recode) and variable.type != "number":

@@ -184,9 +184,9 @@ BANDS = "variables: {q: {cut: dose, breaks: [0, 30, 100]}}\n"
         (SPLINE + "strata: [sex]\nmeasures: [{method: regression, by_stratum: true}]", "move the strata to by"),
         (SPLINE + ODDS.replace("[z]", "[z], interval: profile"), 'no "profile" interval'),
         (
-            "follow_up: {entry: a, exit: b, scales: {age: {origin: c, breaks: [0, 50, 100]}}}\n"
-            "exposure: {column: age, per: 1}\nmeasures: [regression]",
-            "is a time scale",
+            "follow_up: {entry: a, exit: b, changes: {dosed: {at: c, before: 0, after: 1}}}\n"
+            "exposure: {column: dosed, per: 1}\nmeasures: [regression]",
+            "changes during follow-up",
         ),
     ],
 )

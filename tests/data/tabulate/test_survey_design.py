@@ -250,24 +250,16 @@ def test_patterns_do_not_depend_on_the_order_of_rows(bench, monkeypatch, samplin
 
 @pytest.mark.parametrize("none", [0, ""])
 @pytest.mark.parametrize("entry", ["method: crude", "method: regression, covariates: [u]", "method: baseline"])
-def test_an_entry_that_loses_rows_to_the_specs_weight_is_warned_of(bench, none, entry):
-    rows = changed([row | {"all": row["w"]} for row in PEOPLE], lambda i, _: i % 5 == 0, w=none)
-    entries = f"[{{id: first, {entry}}}, {{id: own, {entry}, survey: {{weight: all}}}}]"
-    study = bench.run(RISK + SURVEY + f"strata: [z]\nmeasures: {entries}", csv(rows))
-    [message] = {one["message"] for row in study.find("own") for one in row.notes if one["code"] == "sample_incomplete"}
-    assert "for their w, though they have a weight in all" in message and "96 rows" in message
-    assert not any("sample_incomplete" in row.codes for row in study.find("first"))
-
-
-@pytest.mark.parametrize(
-    ("values", "more"),
-    [({"all": 0}, ""), ({"y": ""}, ""), ({"z": 2}, ", where: z < 2"), ({"u": -1}, "")],
-    ids=["no weight", "no outcome", "where", "not eligible"],
-)
-def test_rows_that_the_entry_could_not_use_are_no_loss(bench, values, more):
-    rows = changed([row | {"all": row["w"]} for row in PEOPLE], lambda i, _: i % 5 == 0, w=0, **values)
-    body = f"eligibility: {{Known: u >= 0}}\nmeasures: [{{method: crude, survey: {{weight: all}}{more}}}]"
-    assert b"sample_incomplete" not in bench.run(RISK + SURVEY + body, csv(rows)).json
+def test_an_entry_with_its_own_weight_loses_no_row_to_the_specs(bench, none, entry):
+    table = csv(changed([row | {"all": row["w"]} for row in PEOPLE], lambda i, _: i % 5 == 0, w=none))
+    first, own = f"{{id: first, {entry}}}", f"{{id: own, {entry}, survey: {{weight: all}}}}"
+    both = bench.run(RISK + SURVEY + f"strata: [z]\nmeasures: [{first}, {own}]", table)
+    for name, rest in (("first", f"{SURVEY}measures: [{first}]"), ("own", f"measures: [{own}]")):
+        alone = bench.run(f"{RISK}strata: [z]\n{rest}", table)
+        found, expected = ([(row.estimate, row.se) for row in study.find(name)] for study in (both, alone))
+        assert found == expected != []
+    assert "rows_left_out" in both.find("first")[0].codes
+    assert none == "" or not warnings(both)
 
 
 @pytest.mark.parametrize("design", ["", ", cluster: c, stratum: s"])
