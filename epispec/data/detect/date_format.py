@@ -87,7 +87,7 @@ class _Survey:
             if own["year"] and not own["serial"]:
                 raise DataError(
                     f"{self.example('year', name)} looks like a number of years, but there are dates too.",
-                    "Give all as dates, or all in years. If it counts days, set date_format: excel, stata or sas.",
+                    "Give all as dates, or all in years. If it counts days, set date_format: excel, stata, sas or days.",
                 )
         if not self.has("serial"):
             return ""
@@ -98,7 +98,7 @@ class _Survey:
         if is_calendar or self.has("plain", "ordered"):
             raise DataError(
                 f"{self.example('serial')} may be a date as Excel counts them, or as Stata and SAS do.",
-                "Say which under data: date_format: excel, stata or sas.",
+                "Say which under data: date_format: excel, stata or sas; or days, for R's count from 1970.",
             )
         return "days"
 
