@@ -33,7 +33,7 @@ def _over(top: Array, bottom: Array) -> Array:
 
 
 @dataclass(frozen=True, eq=False)
-class RiskSets:
+class ExitTimes:
     """Who is at risk at each distinct time at which anyone's follow-up ends."""
 
     times: Array
@@ -43,7 +43,7 @@ class RiskSets:
     """For each unit, the first place at which it is at risk. None if that is the first of all."""
 
     @classmethod
-    def of(cls, start: Array | None, stop: Array) -> "RiskSets":
+    def of(cls, start: Array | None, stop: Array) -> "ExitTimes":
         times, last = np.unique(stop, return_inverse=True)
         if start is None:
             return cls(times, last, None)
@@ -72,7 +72,7 @@ class RiskSets:
 class ProductLimit:
     """One curve. `risks` and `survivals` have a place for the start, and then one for each of the times."""
 
-    def __init__(self, sets: RiskSets, weights: Array, event: Mask, competing: Mask) -> None:
+    def __init__(self, sets: ExitTimes, weights: Array, event: Mask, competing: Mask) -> None:
         self.sets, self.times = sets, sets.times
         self._weights, self._event, self._ended = weights, event, event | competing
         self.at_risk = sets.at_risk(weights)

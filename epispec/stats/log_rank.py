@@ -3,11 +3,11 @@
 import numpy as np
 
 from epispec.stats.arrays import Array, Index, Mask, floats
-from epispec.stats.kaplan_meier import RiskSets
+from epispec.stats.kaplan_meier import ExitTimes
 
 
 class LogRank:
-    def __init__(self, sets: RiskSets, weights: Array, event: Mask, level: Index, levels: int) -> None:
+    def __init__(self, sets: ExitTimes, weights: Array, event: Mask, level: Index, levels: int) -> None:
         self._sets, self._event, self._level = sets, event, level
         at_risk = np.array([sets.at_risk(weights * (level == i)) for i in range(levels)])
         self._size = at_risk.sum(axis=0)

@@ -87,7 +87,7 @@ class _Survey:
             if own["year"] and not own["serial"]:
                 raise DataError(
                     f"{self.example('year', name)} looks like a number of years, but there are dates too.",
-                    "Give all as dates, or all in years. If it counts days, set date_format: excel, stata, sas or days.",
+                    "Give all as dates, or all in years. If it counts days, set date_format: excel, stata or sas.",
                 )
         if not self.has("serial"):
             return ""

@@ -11,6 +11,7 @@ from epispec.common.text import listing, natural_key, plural, quoted
 from epispec.core.notes import Note
 from epispec.data import sql
 from epispec.data.engines.interface import Engine
+from epispec.data.query import exact_sums
 from epispec.data.query.scan_query import Query
 from epispec.data.query.selection import TOTAL_ROW
 from epispec.data.tabulate.design_ids import Ids, read_ids
@@ -59,8 +60,8 @@ class Designs:
         ids = list(filter(None, [own.stratum, own.cluster if sampling.cluster else ""]))
         known = [f"{one} IS NOT NULL" for one in (own.weight, *ids)]
         kept = sql.all_of([f"{query.selection.step} > {TOTAL_ROW}", *known])
-        weights = [sql.count_of(f"{own.weight} > 0"), *(f"coalesce({how}({own.weight}), 0)" for how in ("max", "sum"))]
-        selected = sql.select_list(["count(*)", *weights, *ids])
+        weights = [sql.count_of(f"{own.weight} > 0"), f"coalesce(max({own.weight}), 0)"]
+        selected = sql.select_list(["count(*)", *weights, exact_sums.amount_sum(own.weight), *ids])
         grouping = f" GROUP BY {', '.join(dict.fromkeys(ids))}" if ids else ""
         found = self._engine.columns(query.variables.query(f"SELECT {selected} FROM data WHERE {kept}{grouping}"))
         return [np.ma.getdata(column) for column in found]

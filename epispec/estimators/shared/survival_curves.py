@@ -18,7 +18,7 @@ from epispec.estimators.shared.propensity_weights import check_weights
 from epispec.estimators.shared.weight_diagnostics import diagnostics
 from epispec.stats import causal
 from epispec.stats.arrays import Array, Index, floats
-from epispec.stats.kaplan_meier import ProductLimit, RiskSets, just_after
+from epispec.stats.kaplan_meier import ExitTimes, ProductLimit, just_after
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,7 +117,7 @@ def _product_limit(units: Patterns, rows: Index, weights: Array | None = None) -
     assert units.spans is not None
     spans = units.spans.take(rows)
     copies = units.copies[rows] if weights is None else units.copies[rows] * weights[rows]
-    return ProductLimit(RiskSets.of(spans.start, spans.stop), copies, units.outcome[rows] > 0, spans.competing)
+    return ProductLimit(ExitTimes.of(spans.start, spans.stop), copies, units.outcome[rows] > 0, spans.competing)
 
 
 class Unadjusted:

@@ -14,7 +14,7 @@ from epispec.estimators.shared.survival_options import Moment
 from epispec.estimators.shared.uniform_levels import NO_VARIANCE
 from epispec.stats import log_rank
 from epispec.stats.arrays import Array, floats
-from epispec.stats.kaplan_meier import ProductLimit, RiskSets, half_time, just_after, log_log_limits
+from epispec.stats.kaplan_meier import ExitTimes, ProductLimit, half_time, just_after, log_log_limits
 
 FEW_AT_RISK = 10
 _MUCH_OF_STANDARD = 0.25
@@ -136,7 +136,7 @@ class Readings:
     def read_test(self, group: int, units: Patterns) -> None:
         if units.spans is None or not len(units.copies):
             return
-        sets = RiskSets.of(units.spans.start, units.spans.stop)
+        sets = ExitTimes.of(units.spans.start, units.spans.stop)
         test = log_rank.LogRank(sets, units.copies, units.outcome > 0, units.level, len(self._cells.levels))
         covariance = variance_of(units, test.influence()) if units.sample else test.covariance()
         others = self._cells.index_levels

@@ -19,6 +19,8 @@ strata: [period]
 measures:
   - {id: clusters, method: ipw, cluster: id}
   - {id: rows, method: g_formula, survey: {weight: big, stratum: s}}
+  - {id: curves, method: survival, at: [1], cluster: id}
+  - {id: hazards, method: cox, covariates: [z], survey: {weight: w, cluster: c, stratum: s}}
 """,
 }
 

@@ -234,7 +234,8 @@ class Variables(NamedValues):
             return self.parsed(alias, wanted, f"variable {quoted(name)}", f"{alias} IS NULL", advice=advice)
         if (converted := convert(alias, kind, wanted)) is None:
             raise SpecError.at(name.place, f"{quoted(name)} is a {kind}, but a {wanted} is needed here.")
-        return converted
+        # A number's text is long in Spark's SQL, which takes many minutes to parse if it is written at each use.
+        return self.define(converted) if wanted == TEXT else converted
 
     def _date_text(self, name: Word, raw: str) -> str:
         """Marks a name as a point in time. Gives its text, with any count that the file declares as a date."""
