@@ -56,7 +56,7 @@ events_absent: A part of the population has [no row of events](population.md#cel
 events_after_follow_up: Some events came after the exit, the end of the study or a competing event, and so were not counted.
 extreme_weights: A few people carry much of the weight, so the interval may be too narrow. Try `truncate`, or `g_formula` with `covariates`.
 few_at_risk: Very few people were at risk at, or before, the time at which a curve is read, and they stand for many more.
-few_clusters: Under `cluster` or `survey`, an estimate or one of its levels rests on fewer than 10 clusters, so its interval may be too narrow.
+few_clusters: Under `cluster` or `survey`, an estimate or one of its levels rests on [few clusters](surveys.md#few-clusters), so its interval may be too narrow or its p-value too small.
 few_digits: Under `disclosure`, a figure that draws on withheld counts keeps only a few digits.
 few_matches: Hardly any rows of a [join](joins.md#what-is-checked) match, or none meets its `where`. Check the keys and the condition.
 follow_up_after_event: Follow-up goes on long after the date of the event. [End it there](follow-up.md#an-event-known-by-its-date).

@@ -2,7 +2,7 @@
 
 import pytest
 from sampled import RISK, SURVEY, changed, csv, people
-from studies import REGISTRY, epispec, near
+from studies import REGISTRY, RISKS, epispec, near
 
 from epispec.errors import SpecError
 from epispec.study import plan_study
@@ -26,6 +26,44 @@ def test_few_clusters_at_a_level(bench, exposed, is_few):
     study = bench.run(RISK + CLUSTER + IPW, trial(exposed))
     assert ("few_clusters" in study.row("ipw", "risk_ratio", "1").codes) == is_few
     assert "few_clusters" not in study.row("ipw", "risk", "0").codes
+
+
+def counted(exposed, unexposed):
+    """From the sizes of the clusters at each level, in tens."""
+    sizes = [("yes", size) for size in exposed] + [("no", size) for size in unexposed]
+    return "\n".join(["id,x,cases,n", *(f"{i},{x},{(2 + i % 3) * n},{10 * n}" for i, (x, n) in enumerate(sizes))])
+
+
+def few_clusters(row):
+    return [note["severity"] for note in row["notes"] if note["code"] == "few_clusters"]
+
+
+# Kish's number is (Σm)²/Σm². For two clusters of 10 and eighteen of 1, it is 38²/218 = 6.6.
+@pytest.mark.parametrize(
+    ("exposed", "of_ratio", "of_risk"),
+    [([10] * 2 + [1] * 18, ["warning"], ["warning"]), ([2] * 12, [], ["info"]), ([2] * 13, [], [])],
+)
+def test_clusters_count_by_their_sizes(bench, exposed, of_ratio, of_risk):
+    study = bench.run(RISKS + CLUSTER + "measures: [crude]", counted(exposed, [2] * 20))
+    assert few_clusters(study.row("crude", "risk_ratio", "yes")) == of_ratio
+    assert few_clusters(study.row("crude", "risk", "yes")) == of_risk
+    assert not few_clusters(study.row("crude", "risk", "no"))
+
+
+def test_a_level_in_all_of_a_dozen_clusters_has_the_right_degrees_of_freedom(bench):
+    study = bench.run(RISK + CLUSTER + "measures: [crude]", csv([row | {"id": row["id"] % 12} for row in PEOPLE]))
+    assert not any(few_clusters(row) for row in study.find("crude"))
+
+
+@pytest.mark.parametrize(
+    ("clusters", "of_test", "of_ratio"), [(12, ["info"], ["info"]), (24, ["info"], []), (60, [], [])]
+)
+def test_a_spline_needs_more_clusters(bench, clusters, of_test, of_ratio):
+    spec = RISK.replace("{column: x, reference: 0}", "{column: u, reference: 1, at: [3]}") + CLUSTER
+    rows = [row | {"id": i % clusters} for i, row in enumerate(PEOPLE)]
+    study = bench.run(spec + "measures: [regression]", csv(rows))
+    assert few_clusters(study.row("regression", "overall_association")) == of_test
+    assert few_clusters(study.row("regression", "odds_ratio", "3")) == of_ratio
 
 
 @pytest.mark.parametrize("sampling", [CLUSTER, SURVEY])

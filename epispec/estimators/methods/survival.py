@@ -9,7 +9,7 @@ from epispec.common.text import as_number, listing
 from epispec.data.needs import Timing
 from epispec.estimators.shared import exposure_made, model_terms, standard_weights, survival_options, survival_words
 from epispec.estimators.shared.survival_curves import curve_maker
-from epispec.estimators.shared.survival_estimates import CurveEstimates
+from epispec.estimators.shared.survival_estimates import CurveEstimates, Seen
 from epispec.estimators.shared.survival_readings import Readings
 from epispec.estimators.shared.survival_tables import CurveTables
 from epispec.plugin import (
@@ -121,12 +121,14 @@ class Survival(Estimator):
         estimates = CurveEstimates(entry, maker, readings, shared)
         if moments:
             tally = tables.tally(floats([moment.time for moment in moments]))
+            known = tally.entered - tally.censored
+            seen = [Seen(tally.cases[..., i], known[..., i]) for i in range(len(moments))]
             for i, moment in enumerate(moments):
-                yield from estimates.risks(moment, readings.risks[i], tally.cases[..., i])
+                yield from estimates.risks(moment, readings.risks[i], seen[i])
             yield tables.risks(tally, np.stack([found.values for found in readings.risks], axis=2))
         yield from estimates.medians()
         if has_means:
-            yield from estimates.means(moments[-1].time)
+            yield from estimates.means(moments[-1].time, seen[-1])
         if entry.exposure:
             yield estimates.log_rank()
         yield from (tables.curve(), tables.at_risk(), *maker.tables())

@@ -10,16 +10,27 @@ from epispec.core.curves import CurveEstimate
 from epispec.core.estimates import Estimate, Test
 from epispec.core.notes import Note
 from epispec.estimators.entry import Entry
-from epispec.estimators.shared import survival_options, uniform_levels
+from epispec.estimators.shared import small_samples, survival_options, uniform_levels
 from epispec.estimators.shared.survival_curves import Unadjusted
 from epispec.estimators.shared.survival_options import Moment
 from epispec.estimators.shared.survival_readings import Levels, Readings
 from epispec.stats import distributions as dist
 from epispec.stats import intervals
-from epispec.stats.arrays import Array, Limits, flags, floats
+from epispec.stats.arrays import Array, Limits, Mask, flags, floats
 from epispec.stats.kaplan_meier import critical_value, log_log_limits
 
-_FEW_CASES = 5
+
+@dataclass(frozen=True, eq=False)
+class Seen:
+    """The people behind the curves at one time: [group, level]."""
+
+    cases: Array
+    known: Array
+    """Those who are still at risk, or have had an event."""
+
+    def too_few_cases(self, levels: Sequence[int], fewest: float) -> Mask:
+        expected = small_samples.expected_cases(self.cases[:, None], self.known[:, None], timed=False)[:, 0]
+        return flags(small_samples.too_few(self.cases, expected, fewest)[:, levels].any(axis=1))
 
 
 def basis_of(entry: Entry) -> Basis:
@@ -62,10 +73,14 @@ class CurveEstimates:
         lower, upper = np.where(np.isnan(size), usual, intervals.wilson(risk * size, size, self.entry.tail))
         return intervals.Bounded(risk, lower, upper)
 
-    def _risk(self, found: Levels, level: int, time: float) -> Estimate:
+    def _risk(self, found: Levels, level: int, time: float, seen: Seen) -> Estimate:
         risk, lower, upper = self._bounded(found, level)
         estimate = self._estimate("risk", found, [level], risk, found.se(level), (lower, upper), time)
         is_uniform = ~np.isnan(found.effective_sizes[:, level])
+        if survival_options.adjustment(self.entry) == "weights":
+            message = "Few people at this level were followed to this time, so this interval may be too narrow."
+            is_small = ~np.isnan(risk) & ~is_uniform & (seen.known[:, level] < small_samples.PEOPLE_FOR_MEAN)
+            estimate = replace(estimate, notes=[*estimate.notes, Note("small_sample", message, where=is_small)])
         return uniform_levels.with_other_limits(estimate, (lower, upper), "wilson", is_uniform)
 
     def _contrast(self, measure: str, found: Levels, both: Sequence[int], time: float) -> CurveEstimate:
@@ -81,14 +96,15 @@ class CurveEstimates:
             lower, upper = self._wald(value, se)
         return self._estimate(measure, found, both, value, se, (lower, upper), time)
 
-    def _risk_contrast(self, measure: str, found: Levels, both: Sequence[int], time: float, cases: Array) -> Estimate:
-        """`cases` are those by that time: [group, level]."""
+    def _risk_contrast(self, measure: str, found: Levels, both: Sequence[int], time: float, seen: Seen) -> Estimate:
         estimate, is_ratio = self._contrast(measure, found, both, time), measure == "risk_ratio"
         pair = found.values[:, both]
         is_known = ~np.isnan(pair).any(axis=1)
         is_uniform = flags(is_known & ~np.isnan(found.effective_sizes[:, both]).all(axis=1))
         message = "A level has had few cases by this time, so this interval may be too narrow."
-        is_sparse = is_known & ~is_uniform & (cases[:, both] < _FEW_CASES).any(axis=1)
+        is_unadjusted = survival_options.adjustment(self.entry) == "none"
+        fewest = small_samples.CASES_FOR_RATIO if is_ratio and is_unadjusted else small_samples.CASES_FOR_DIFFERENCE
+        is_sparse = is_known & ~is_uniform & seen.too_few_cases(both, fewest)
         notes = [*estimate.notes, Note("small_sample", message, where=flags(is_sparse))]
         if is_ratio:
             message = "Neither level has had a case by this time, so a ratio has no value."
@@ -100,20 +116,28 @@ class CurveEstimates:
         cells = self.maker.cells
         return [[level, cells.reference or 0] for level in cells.index_levels]
 
-    def risks(self, moment: Moment, found: Levels, cases: Array) -> Iterator[Estimate]:
-        estimates = [self._risk(found, level, moment.time) for level in range(len(self.maker.cells.levels))]
+    def risks(self, moment: Moment, found: Levels, seen: Seen) -> Iterator[Estimate]:
+        estimates = [self._risk(found, level, moment.time, seen) for level in range(len(self.maker.cells.levels))]
         for both in self._pairs():
             for measure in ("risk_ratio", "risk_difference"):
-                estimates.append(self._risk_contrast(measure, found, both, moment.time, cases))
+                estimates.append(self._risk_contrast(measure, found, both, moment.time, seen))
         return (replace(estimate, term=str(moment.term)) for estimate in estimates)
 
-    def means(self, until: float) -> Iterator[Estimate]:
+    def means(self, until: float, seen: Seen) -> Iterator[Estimate]:
+        def noted(estimate: Estimate, levels: Sequence[int]) -> Estimate:
+            message = "A level has few people, or few cases by this time, so this interval may be too narrow."
+            is_small = (seen.known[:, levels] < small_samples.PEOPLE_FOR_MEAN).any(axis=1)
+            is_small |= seen.too_few_cases(levels, small_samples.CASES_FOR_DIFFERENCE)
+            note = Note("small_sample", message, where=flags(is_small & ~np.isnan(np.asarray(estimate.lower))))
+            return replace(estimate, notes=[*estimate.notes, note])
+
         found = self.readings.means
         for level in range(len(self.maker.cells.levels)):
             value, se = found.values[:, level], found.se(level)
-            yield self._estimate("restricted_mean", found, [level], value, se, self._wald(value, se), until)
+            mean = self._estimate("restricted_mean", found, [level], value, se, self._wald(value, se), until)
+            yield noted(mean, [level])
         for both in self._pairs():
-            yield self._contrast("restricted_mean_difference", found, both, until)
+            yield noted(self._contrast("restricted_mean_difference", found, both, until), both)
 
     def medians(self) -> Iterator[Estimate]:
         for level in range(len(self.maker.cells.levels)):

@@ -18,6 +18,12 @@ from epispec.stats.kaplan_meier import ExitTimes, ProductLimit, half_time, just_
 
 FEW_AT_RISK = 10
 _MUCH_OF_STANDARD = 0.25
+# A stratum of n people shows only (n − 1)/n of its variance, and none if all fare alike.
+_MOST_VARIANCE_LOST = 0.05
+_THIN_STRATA = (
+    "The standard gives much weight to strata with few people at this level, so the interval may be too narrow. "
+    "Merge strata, or weight by covariates."
+)
 # How many influences may be worked out, in all, to find the limits of one median.
 _MOST_INFLUENCES = 20_000_000
 
@@ -99,6 +105,8 @@ class Readings:
                     found.covariance[group, level, level] = curve.variances(times)[0]
                 if message := _thinness(curve, moment.time):
                     found.remarks.add(group, "few_at_risk", message, level)
+                if _has_thin_strata(curve, moment.time):
+                    found.remarks.add(group, "sparse_strata", _THIN_STRATA, level)
             found.set_covariance(group, units, influences)
 
     def read_means(self, group: int, units: Patterns, curves: Mapping[int, Curve]) -> None:
@@ -187,6 +195,22 @@ def _thinness(curve: Curve, time: float) -> str:
             "The risk may be far off, and its interval too narrow. Use an earlier time."
         )
     return ""
+
+
+def _has_thin_strata(curve: Curve, time: float) -> bool:
+    if len(curve.parts) == 1:
+        return False
+    units = curve.units
+    people = units.sample.unweighted if units.sample else units.copies
+    # Peto's sizes are in the units of the weights.
+    sizes = floats(
+        [
+            part.curve.effective_size(time) * people[part.rows].sum() / units.copies[part.rows].sum()
+            for part in curve.parts
+        ]
+    )
+    variances = floats([part.share for part in curve.parts]) ** 2 / sizes
+    return bool((variances / sizes).sum() > _MOST_VARIANCE_LOST * variances.sum())
 
 
 def _has_thin_start(curve: ProductLimit, at_risk: Array, time: float) -> bool:
