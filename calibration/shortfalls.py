@@ -81,14 +81,4 @@ KNOWN: Sequence[Shortfall] = [
         "Only a rate with a small relative standard error escapes `unreliable`, and that is often too small by chance.",
         part="surveys",
     ),
-    *(
-        Shortfall(
-            "rate",
-            setting,
-            {"survival": ["restricted_mean"]},
-            "Early events are few and carry the largest weights, so the mean is skewed, and Wald’s limits are not.",
-            part="surveys",
-        )
-        for setting in ("Small", "Extreme weights", "Subpopulation")
-    ),
 ]

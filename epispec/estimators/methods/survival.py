@@ -84,7 +84,7 @@ class Survival(Estimator):
         if is_plain:
             offers["median_survival"] = ("log_log",)
         if is_plain and has_times:
-            offers["restricted_mean"] = (symmetric,)
+            offers["restricted_mean"] = ("log_t", "t") if entry.sampling else ("wald",)
         if is_plain and has_times and entry.exposure:
             offers["restricted_mean_difference"] = (symmetric,)
         if is_plain and entry.exposure:

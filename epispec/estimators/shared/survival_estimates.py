@@ -134,7 +134,13 @@ class CurveEstimates:
         found = self.readings.means
         for level in range(len(self.maker.cells.levels)):
             value, se = found.values[:, level], found.se(level)
-            mean = self._estimate("restricted_mean", found, [level], value, se, self._wald(value, se), until)
+            limits = self._wald(value, se)
+            if self.entry.measures.get("restricted_mean") == "log_t":
+                # The time lost is a sum over the cases, and a few with large weights make it skewed.
+                lost = until - value
+                least, most = intervals.log_student(lost, se / lost, floats(self.readings.df), self.entry.tail)
+                limits = until - most, until - least
+            mean = self._estimate("restricted_mean", found, [level], value, se, limits, until)
             yield noted(mean, [level])
         for both in self._pairs():
             yield noted(self._contrast("restricted_mean_difference", found, both, until), both)

@@ -63,6 +63,8 @@ def _summary_sentences(entry: Entry) -> Iterator[str]:
         yield "The median is the time at which the curve reaches one half, and its limits those at which its band does."
     if {"restricted_mean", "restricted_mean_difference"} & set(entry.measures):
         yield f"The restricted mean is the area under the curve to {survival_options.moments(entry)[-1].words}."
+    if entry.measures.get("restricted_mean") == "log_t":
+        yield "Its limits are found for the logarithm of the time lost by then."
     if "log_rank" in entry.measures and entry.sampling:
         yield "The log-rank test is an F test, with a variance of the same kind."
     elif "log_rank" in entry.measures:
