@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from epispec.common.text import listing
 from epispec.estimators.interface import Description, Entry, Estimator
-from epispec.estimators.shared import model_terms
+from epispec.estimators.shared.models import model_terms
 from epispec.spec.midpoints import banding_of
 from epispec.spec.model import Spec, TimeScale
 from epispec.spec.nodes import Word

@@ -9,7 +9,7 @@ from epispec.core.basis import NO_CELLS
 from epispec.core.notes import Note
 from epispec.core.severities import INFO
 from epispec.estimators.entry import Entry
-from epispec.estimators.shared import model_terms
+from epispec.estimators.shared.models import model_terms
 from epispec.plan.exposure_ties import tie_notes
 from epispec.plan.steps import Step
 from epispec.spec.made_from import is_among, traced

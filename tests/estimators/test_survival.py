@@ -115,6 +115,11 @@ def test_a_survey(bench):
     difference = study.row("survival", "risk_difference", term="200")
     assert figures(difference)[:3] == near((0.2842789945, 0.07746601872, 0.2842789945 - 2.085963 * 0.077466019), 1e-5)
     assert figures(study.row("survival", "restricted_mean", "no"))[:2] == near((258.9124781757, 22.299131657), 1e-5)
+    lost = 500 - 258.9124781757
+    factor = math.exp(2.085963 * 22.299131657 / lost)
+    assert study.row("survival", "restricted_mean", "no").limits == near(
+        (500 - lost * factor, 500 - lost / factor), 1e-5
+    )
     # svytotal of the score residuals of coxph(ties = "breslow", iter.max = 0), over its standard error, squared.
     test = study.row("survival", "log_rank")
     assert (test.statistic, test.df, test.df2) == (near(14.897661735), 1, 20)

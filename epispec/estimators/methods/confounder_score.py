@@ -5,9 +5,10 @@ import numpy as np
 
 from epispec.core.basis import OWN_STRATUM, POOLED
 from epispec.core.estimates import Lines
-from epispec.estimators.shared import fourfold_effects, model_fitting, model_terms
-from epispec.estimators.shared.covariate_lines import covariate_lines, labelled, summaries
+from epispec.estimators.shared import fourfold_effects
 from epispec.estimators.shared.interval_choice import z_test
+from epispec.estimators.shared.marginal.covariate_lines import covariate_lines, labelled, summaries
+from epispec.estimators.shared.models import model_fitting, model_terms
 from epispec.plugin import (
     Cells,
     Column,

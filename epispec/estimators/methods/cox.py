@@ -4,7 +4,7 @@ from dataclasses import replace
 from epispec.common.text import capital, listing, quoted, suggestion
 from epispec.core.basis import NO_CELLS
 from epispec.data.needs import Timing
-from epispec.estimators.shared import (
+from epispec.estimators.shared.models import (
     coefficient_entries,
     cox_fit,
     hazard_drift,
@@ -14,7 +14,7 @@ from epispec.estimators.shared import (
     model_terms,
     set_models,
 )
-from epispec.estimators.shared.fitted_model import Model
+from epispec.estimators.shared.models.fitted_model import Model
 from epispec.plugin import Description, Entry, Estimate, Estimator, Figure, Inputs, Measure, Needs, Note, Offers, Table
 from epispec.spec.model import FROM_DAG
 from epispec.spec.nodes import Word

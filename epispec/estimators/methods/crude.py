@@ -2,7 +2,8 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from epispec.core.basis import TOTALS
-from epispec.estimators.shared import cell_occurrence, fourfold_effects, sampled_estimates, sampled_tables
+from epispec.estimators.shared import cell_occurrence, fourfold_effects
+from epispec.estimators.shared.sampled import sampled_estimates, sampled_tables
 from epispec.plugin import Description, Entry, Estimate, Estimator, Inputs, Offers, Table
 
 

@@ -1,6 +1,7 @@
-from epispec.estimators.shared import model_fitting, model_terms, small_samples
-from epispec.estimators.shared.group_models import GroupModels
-from epispec.estimators.shared.marginal_means import Marginal
+from epispec.estimators.shared import small_samples
+from epispec.estimators.shared.marginal.group_models import GroupModels
+from epispec.estimators.shared.marginal.marginal_means import Marginal
+from epispec.estimators.shared.models import model_fitting, model_terms
 from epispec.plugin import Entry
 from epispec.stats import causal
 from epispec.stats.arrays import Array

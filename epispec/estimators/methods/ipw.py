@@ -1,7 +1,7 @@
-from epispec.estimators.shared import model_terms
-from epispec.estimators.shared.group_models import GroupModels
-from epispec.estimators.shared.marginal_means import OPTIONS
-from epispec.estimators.shared.propensity_weights import WeightedMarginal, truncation
+from epispec.estimators.shared.marginal.group_models import GroupModels
+from epispec.estimators.shared.marginal.marginal_means import OPTIONS
+from epispec.estimators.shared.marginal.propensity_weights import WeightedMarginal, truncation
+from epispec.estimators.shared.models import model_terms
 from epispec.plugin import Entry
 from epispec.spec.terms import Term
 from epispec.stats import causal

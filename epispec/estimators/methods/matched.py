@@ -6,8 +6,9 @@ import numpy as np
 from epispec.common.text import plural
 from epispec.core.basis import POOLED
 from epispec.core.estimates import Lines
-from epispec.estimators.shared import coefficient_entries, fourfold_effects, matched_models, model_entries, model_terms
+from epispec.estimators.shared import fourfold_effects
 from epispec.estimators.shared.interval_choice import z_test
+from epispec.estimators.shared.models import coefficient_entries, matched_models, model_entries, model_terms
 from epispec.plugin import (
     Basis,
     Cells,

@@ -6,20 +6,20 @@ from typing import Literal
 from epispec.common.text import listing
 from epispec.core.basis import OWN_STRATUM
 from epispec.core.measures import MEASURES
-from epispec.estimators.shared import (
+from epispec.estimators.shared import fourfold_effects
+from epispec.estimators.shared.models import (
     coefficient_entries,
     exposure_made,
-    fourfold_effects,
     model_entries,
     model_estimates,
     model_fitting,
     model_terms,
     regression_results,
 )
-from epispec.estimators.shared.exposure_columns import dose_of, is_spline
-from epispec.estimators.shared.fitted_model import Model
-from epispec.estimators.shared.regression_diagnosis import warnings_of
-from epispec.estimators.shared.regression_fit import GroupFit, family_of, fit_group, is_robust
+from epispec.estimators.shared.models.exposure_columns import dose_of, is_spline
+from epispec.estimators.shared.models.fitted_model import Model
+from epispec.estimators.shared.models.regression_diagnosis import warnings_of
+from epispec.estimators.shared.models.regression_fit import GroupFit, family_of, fit_group, is_robust
 from epispec.plugin import (
     Column,
     Description,

@@ -10,11 +10,10 @@ from epispec.estimators.shared import (
     direct_standardization,
     fourfold_effects,
     observed_expected,
-    sampled_estimates,
-    sampled_standardization,
     standard_weights,
 )
-from epispec.estimators.shared.sampled_cells import SampledCells, weighted_cells
+from epispec.estimators.shared.sampled import sampled_estimates, sampled_standardization
+from epispec.estimators.shared.sampled.sampled_cells import SampledCells, weighted_cells
 from epispec.estimators.shared.standard_weights import Weighting, shares
 from epispec.plugin import Column, Description, Entry, Estimate, Estimator, Figure, Inputs, Needs, Note, Offers, Table
 

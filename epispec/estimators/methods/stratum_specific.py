@@ -4,7 +4,8 @@ from dataclasses import replace
 import numpy as np
 
 from epispec.core.basis import OWN_STRATUM
-from epispec.estimators.shared import bare_rates, cell_occurrence, fourfold_effects, sampled_estimates, sampled_tables
+from epispec.estimators.shared import bare_rates, cell_occurrence, fourfold_effects
+from epispec.estimators.shared.sampled import sampled_estimates, sampled_tables
 from epispec.plugin import Basis, Description, Entry, Estimate, Estimator, Figure, Inputs, Note, Offers, Table
 from epispec.stats.pooling import ADJUSTMENTS, adjusted_p_values
 

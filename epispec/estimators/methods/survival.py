@@ -7,11 +7,13 @@ import numpy as np
 from epispec.common.durations import YEARS, converted
 from epispec.common.text import as_number, listing
 from epispec.data.needs import Timing
-from epispec.estimators.shared import exposure_made, model_terms, standard_weights, survival_options, survival_words
-from epispec.estimators.shared.survival_curves import curve_maker
-from epispec.estimators.shared.survival_estimates import CurveEstimates, Seen
-from epispec.estimators.shared.survival_readings import Readings
-from epispec.estimators.shared.survival_tables import CurveTables
+from epispec.estimators.shared import standard_weights
+from epispec.estimators.shared.curves import survival_options, survival_words
+from epispec.estimators.shared.curves.survival_curves import curve_maker
+from epispec.estimators.shared.curves.survival_estimates import CurveEstimates, Seen
+from epispec.estimators.shared.curves.survival_readings import Readings
+from epispec.estimators.shared.curves.survival_tables import CurveTables
+from epispec.estimators.shared.models import exposure_made, model_terms
 from epispec.plugin import (
     Description,
     Entry,

@@ -1,0 +1,1 @@
+"""Mean outcomes in a target population, by weighting or the g-formula."""

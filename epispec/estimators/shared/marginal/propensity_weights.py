@@ -1,0 +1,141 @@
+"""Inverse probability weights, as `ipw` and `aipw` both use them."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from epispec.core.estimates import Figure
+from epispec.core.patterns import Patterns
+from epispec.estimators.interface import Description, Entry, Inputs, Table
+from epispec.estimators.shared import small_samples
+from epispec.estimators.shared.marginal.group_models import GroupModels
+from epispec.estimators.shared.marginal.marginal_means import Marginal
+from epispec.estimators.shared.marginal.weight_diagnostics import diagnostics
+from epispec.estimators.shared.models import model_terms
+from epispec.stats import causal
+from epispec.stats.arrays import Array, floats
+from epispec.stats.describe import quantile
+
+_SUM_TOLERANCE = 0.1
+
+
+def truncation(entry: Entry) -> tuple[float, float] | None:
+    """The quantiles beyond which weights are pulled in."""
+    given = entry.options.get("truncate")
+    if given is None:
+        return None
+    low, high = sorted(given if isinstance(given, list) else [given, 1 - given])
+    if not low < 0.5 < high:
+        raise entry.refusal(
+            "truncate must keep the middle of the weights.", "For the 1st and 99th percentiles, write 0.01.", "truncate"
+        )
+    return low, high
+
+
+def _stabilized(weights: causal.Weights, units: Patterns, levels: int, target: int | None) -> causal.Weights:
+    sizes = np.bincount(units.level, units.size, levels)
+    whole = sizes.sum() if target is None else sizes[target]
+    return replace(weights, values=weights.values * sizes[units.level] / whole)
+
+
+def _quantile(distinct: Array, people: Array, units: Patterns, share: float) -> float:
+    if units.sample and units.sample.design:
+        # Weights have no scale to interpolate on, so this is the least value that reaches the share.
+        distinct, reached = distinct[people > 0], people[people > 0].cumsum()
+        return float(distinct[np.searchsorted(reached, share * reached[-1] * (1 - 1e-12))])
+    if units.timed:
+        # Person-time counts as very many people, so that the quantiles do not depend on its unit.
+        people = people * (1e6 / units.size.sum())
+    return float(quantile(distinct, people, share))
+
+
+def _truncated(
+    weights: causal.Weights, units: Patterns, bounds: tuple[float, float], target: int | None
+) -> causal.Weights:
+    if not units.size.any():
+        return weights
+    distinct, index = np.unique(weights.values, return_inverse=True)
+    people = floats(np.bincount(index, units.size))
+    low, high = (_quantile(distinct, people, units, share) for share in bounds)
+    # Those outside the target, and the target's own people, keep their weights.
+    is_kept = (weights.values == 0) | (units.level == target)
+    clipped = np.where(is_kept, weights.values, np.clip(weights.values, low, high))
+    return replace(weights, values=clipped, free=clipped == weights.values)
+
+
+def _has_heavy_person(units: Patterns, weights: Array) -> bool:
+    """Whether someone has over a twentieth of all the weight, and over three times the mean."""
+    if units.timed or not weights.max() > 0.05 * (units.size @ weights):
+        return False
+    return bool(weights.max() > 3 * np.average(weights, weights=units.size * (weights > 0)))
+
+
+def check_weights(group: GroupModels, level: int, target: int | None, advice: str) -> None:
+    """Each level's weights should add up to the target. A fit can converge where they fall far short."""
+    assert group.propensity is not None
+    units = group.units
+    own = causal.Weights.of(units, group.propensity, target).values * (units.level == level)
+    whole = units.size.sum() if target is None else units.size[units.level == target].sum()
+    reached = units.size @ own / whole
+    if abs(reached - 1) > _SUM_TOLERANCE:
+        message = (
+            f"The weights at the level “{group.cells.levels[level]}” add up to {'less' if reached < 1 else 'more'} "
+            "than the population that they stand for, by over a tenth. "
+            "Some kinds of people are rare or absent there, or the model of the exposure is wrong."
+        )
+        group.remark("positivity", message, level, target)
+    counted, own = group.counted, group.with_survey_weights(own)
+    # With no cases at all, it is not the weights that leave the variance resting on few.
+    is_skewed = level not in group.uniform and small_samples.is_top_heavy(counted, own, group.entry.kind == "mean")
+    if is_skewed or _has_heavy_person(counted, own):
+        who = "A little of the person-time carries" if units.timed else "A few people carry"
+        message = f"{who} much of the weight, so the interval may be too narrow. {advice}"
+        group.remark("extreme_weights", message, level, target)
+
+
+class WeightedMarginal(Marginal):
+    weighted = True
+
+    def weights(self, group: GroupModels, target: int | None) -> causal.Weights | None:
+        if group.propensity is None:
+            return None
+        weights = causal.Weights.of(group.units, group.propensity, target)
+        if group.entry.options.get("stabilized"):
+            weights = _stabilized(weights, group.units, len(group.cells.levels), target)
+        if bounds := truncation(group.entry):
+            weights = _truncated(weights, group.units, bounds, target)
+        return weights
+
+    def check_weights(self, group: GroupModels, level: int, target: int | None) -> None:
+        advice = "truncate, or the g-formula" if "truncate" in self.options else "the g-formula"
+        check_weights(group, level, target, f"Try {advice} with covariates.")
+
+    def tables(self, entry: Entry, data: Inputs, groups: Sequence[GroupModels]) -> Iterator[Table]:
+        def weights_of(group: GroupModels, target: int | None) -> Array | None:
+            weights = self.weights(group, target)
+            return weights.values if weights else None
+
+        terms = self.exposure_terms(entry)
+        if terms is None:
+            terms = model_terms.strata_term(entry)
+        return diagnostics(entry, data.cells, groups, weights_of, terms)
+
+    def exposure_model(self, entry: Entry) -> str:
+        """A sentence for the methods section."""
+        terms = self.exposure_terms(entry)
+        is_timed = entry.kind == "rate"
+        if terms:
+            fitted = " fitted to person-time" if is_timed else ""
+            return (
+                f"The probability of each level comes from a logistic model{fitted}, multinomial for more than two, "
+                f"with {model_terms.in_words(entry, terms)}."
+            )
+        share = f"its share of the {'person-time' if is_timed else 'people'}"
+        if terms is None and entry.strata:
+            return f"The probability of each level is {share} in each stratum of {entry.stratifiers}."
+        return f"With no covariates, the probability of each level is {share}."
+
+    def describe(self, entry: Entry) -> Description:
+        figures = [Figure("overlap", table="overlap"), Figure("balance", table="balance")]
+        return replace(super().describe(entry), figures=figures)

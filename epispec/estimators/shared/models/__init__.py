@@ -1,0 +1,1 @@
+"""Fitting a model in each group, and turning it into estimates."""

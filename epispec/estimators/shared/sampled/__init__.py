@@ -1,0 +1,1 @@
+"""Means of cells and their comparisons, under `cluster` or `survey`."""
