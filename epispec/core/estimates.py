@@ -177,7 +177,7 @@ class Figure:
         "contributions",
         "curve",
         "hazards",
-        "survival",
+        "event_free",
         "incidence",
     ]
     measure: str = ""

@@ -96,7 +96,7 @@ class StoredFigure(TypedDict):
         "contributions",
         "curve",
         "hazards",
-        "survival",
+        "event_free",
         "incidence",
     ]
     measure: str

@@ -84,26 +84,31 @@ def _shortened(columns: Array, coefficients: Array, step: Array) -> Array:
     return step * min(1.0, (_BOLDEST + now) / change) if change else step
 
 
-def _maximum(likelihood: Likelihood, start: Array, moving: Mask) -> newton.Maximum:
+def _maximum(
+    likelihood: Likelihood, start: Array, moving: Mask, at_start: newton.Derivatives | None = None
+) -> newton.Maximum:
     shortened = partial(_shortened, likelihood.columns)
-    return newton.maximize(likelihood.derivatives, start, moving, tolerance=_TOLERANCE, shortened=shortened)
+    return newton.maximize(
+        likelihood.derivatives, start, moving, tolerance=_TOLERANCE, shortened=shortened, at_start=at_start
+    )
 
 
 @quiet
-def information_at_zero(likelihood: Likelihood) -> Array:
-    return likelihood.derivatives(np.zeros(len(likelihood.columns)))[2]
+def derivatives_at_zero(likelihood: Likelihood) -> newton.Derivatives:
+    width = len(likelihood.columns)
+    return likelihood.derivatives(np.zeros(width)) if width else (0.0, np.zeros(0), np.zeros((0, 0)))
 
 
 @quiet
-def fit(likelihood: Likelihood, at_zero: Array) -> ConditionalFit:
-    """`at_zero` is the information there. Each column must add something, within the sets, to the others."""
-    moving = np.ones(len(at_zero), dtype=bool)
-    top = _maximum(likelihood, np.zeros(len(at_zero)), moving)
+def fit(likelihood: Likelihood, at_zero: newton.Derivatives) -> ConditionalFit:
+    """Each column must add something, within the sets, to the others."""
+    moving = np.ones(len(likelihood.columns), dtype=bool)
+    top = _maximum(likelihood, np.zeros(len(moving)), moving, at_zero)
     log_likelihood, _, information = likelihood.derivatives(top.coefficients)
     converged = top.converged and bool(np.isfinite(information).all())
     inverse = newton.inverse_of(information, moving) if converged else top.inverse
     growth = np.diag(inverse) / np.diag(top.inverse)
-    grown = np.diag(inverse) / np.diag(newton.inverse_of(at_zero, moving))
+    grown = np.diag(inverse) / np.diag(newton.inverse_of(at_zero[2], moving))
     is_finite = (growth < _STILL_GROWING) & (grown > 0) & (grown < _GROWN)
     if not converged:
         is_finite = np.abs(top.coefficients) * np.ptp(likelihood.columns, axis=1) < _RUN_AWAY

@@ -109,8 +109,9 @@ class Hazards:
         """[column, risk set]: the columns' means, weighted by risk, and the part of them from those with the event."""
         model, least = self.model, self.set_risk.min()
         whole, with_event = np.empty((2, len(model.columns), len(model.sets)))
+        weighted = np.empty(len(self.risk))
         for place, column in enumerate(model.columns):
-            weighted = column * self.risk
+            np.multiply(column, self.risk, out=weighted)
             whole[place] = model.sets.over_members(weighted, least) / self.set_risk
             with_event[place] = model.over_events(weighted[model.event_rows]) / self.set_risk
         return whole, with_event

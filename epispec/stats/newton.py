@@ -42,11 +42,15 @@ def maximize(
     is_quadratic: bool = False,
     tolerance: float = 1e-12,
     shortened: Callable[[Array, Array], Array] = lambda coefficients, step: step,
+    at_start: Derivatives | None = None,
 ) -> Maximum:
-    """Coefficients that are not `moving` stay at their start. `shortened` may cut a step that is too bold."""
+    """Coefficients that are not `moving` stay at their start. `shortened` may cut a step that is too bold.
+
+    `at_start` saves a pass over the rows, where the derivatives there are known.
+    """
     coefficients, step = start, np.zeros_like(start)
     inverse = np.zeros((len(start), len(start)))
-    likelihood, score, information = derivatives(coefficients)
+    likelihood, score, information = at_start or derivatives(coefficients)
     for taken in range(_MOST_STEPS):
         if not np.isfinite(information).all():
             break

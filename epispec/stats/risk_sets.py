@@ -39,13 +39,21 @@ class RiskSets:
         """With one baseline and no late entry, sums from the last time backwards take nothing away."""
         return not self.first.any()
 
+    @cached_property
+    def _runs(self) -> Index:
+        """The first of each run of rows that end together."""
+        return np.flatnonzero(np.diff(self.end, prepend=-1))
+
+    def _by_end(self, values: Array) -> Array:
+        return floats(np.bincount(self.end[self._runs], np.add.reduceat(values, self._runs), len(self) + 1))
+
     def over_members(self, values: Array, least: float) -> Array:
         """For each risk set, the sum of its rows' values. `least` is the smallest size of result that matters."""
         if self._only_shrink:
-            return floats(np.cumsum(np.bincount(self.end, values, len(self) + 1)[:0:-1])[::-1])
+            return floats(np.cumsum(self._by_end(values)[:0:-1])[::-1])
 
         def running(part: Array) -> Array:
-            changes = np.bincount(self.first, part, len(self) + 1) - np.bincount(self.end, part, len(self) + 1)
+            changes = np.bincount(self.first, part, len(self) + 1) - self._by_end(part)
             return floats(np.cumsum(changes[:-1]))
 
         return _without_cancellation(running, values, least)

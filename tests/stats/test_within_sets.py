@@ -17,7 +17,7 @@ PEOPLE, SETS = cohort(), matched_sets()
 
 
 def fit(likelihood):
-    return conditional_fit.fit(likelihood, conditional_fit.information_at_zero(likelihood))
+    return conditional_fit.fit(likelihood, conditional_fit.derivatives_at_zero(likelihood))
 
 
 def levels_and_z(table):

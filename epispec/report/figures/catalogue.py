@@ -37,7 +37,7 @@ _KINDS: dict[str, Callable[[View, StoredEntry, StoredFigure], Drawing | None]] =
     "contributions": contributions.contributions,
     "curve": curve.curve,
     "hazards": hazards.over_time,
-    "survival": survival.curves,
+    "event_free": survival.curves,
     "incidence": survival.curves,
 }
 

@@ -171,7 +171,7 @@ def curves(view: View, entry: StoredEntry, figure: StoredFigure) -> Drawing | No
     if table is None or at_risk is None:
         return None
     panels, left_out = _drawn(_panels(entry, table, at_risk))
-    painter = _painter(panels, may_fall=figure["kind"] == "survival", is_coarse=whole is None)
+    painter = _painter(panels, may_fall=figure["kind"] == "event_free", is_coarse=whole is None)
     kind = view.exposure_label(entry) or view.labels(entry["by"])
     upward = "Cumulative incidence, %" if figure["kind"] == "incidence" else "Risk, %"
     if painter.is_falling:

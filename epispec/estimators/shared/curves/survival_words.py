@@ -105,7 +105,7 @@ def _title_and_adjustment(entry: Entry) -> tuple[str, str]:
 
 def _figures(entry: Entry) -> list[Figure]:
     is_falling = not entry.outcome.has_competing
-    figures = [Figure("survival" if is_falling else "incidence", table="curve")]
+    figures = [Figure("event_free" if is_falling else "incidence", table="curve")]
     if survival_options.adjustment(entry) == "weights":
         figures += [Figure("overlap", table="overlap"), Figure("balance", table="balance")]
     return figures

@@ -34,6 +34,9 @@ class CoxFit(set_models.SetFit):
 
 
 def fit_group(model: Model, units: Patterns, remarks: Remarks, group: int) -> CoxFit | None:
+    assert units.spans is not None
+    # In order of exit, the sums over risk sets are quicker.
+    units = units.take(np.lexsort([units.spans.stop, units.stratum]))
     spans, events = units.spans, people_of(units) * units.outcome
     assert spans is not None
 

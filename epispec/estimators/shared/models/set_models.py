@@ -17,6 +17,7 @@ from epispec.stats import conditional_fit
 from epispec.stats.arrays import Array, Index, floats, quiet
 from epispec.stats.conditional_fit import ConditionalFit, Likelihood
 from epispec.stats.design import Design
+from epispec.stats.newton import Derivatives
 
 _CASES_A_COLUMN = 5
 
@@ -103,18 +104,18 @@ def fit_group(
     return kind(model, units, design, exposure, np.concatenate([[0.0], fit.coefficients]), fit)
 
 
-def _restricted(design: Design, within: Within, rows: int) -> tuple[Likelihood, Array]:
-    """Drops from the design what the sets hold fixed. Gives the rest's likelihood, and its information at zero."""
+def _restricted(design: Design, within: Within, rows: int) -> tuple[Likelihood, Derivatives]:
+    """Drops from the design what the sets hold fixed. Gives the rest's likelihood, and its derivatives at zero."""
     columns = np.empty((len(design.names) - 1, rows))
     for some, block in design.blocks():
         columns[:, some] = block[1:]
     likelihood, offered = within.likelihood(columns), design.kept.copy()
-    at_zero = conditional_fit.information_at_zero(likelihood) if len(columns) else np.zeros((0, 0))
-    design.restrict_to(at_zero / likelihood.cases)
+    log_likelihood, score, information = conditional_fit.derivatives_at_zero(likelihood)
+    design.restrict_to(information / likelihood.cases)
     kept = design.kept[offered][1:]
     if not kept.all():
         likelihood.columns = likelihood.columns[kept]
-    return likelihood, at_zero[np.ix_(kept, kept)]
+    return likelihood, (log_likelihood, score[kept], information[np.ix_(kept, kept)])
 
 
 def _nothing_to_compare(units: Patterns, within: Within) -> Note:
