@@ -43,6 +43,9 @@ measures: [crude, stratum_specific]
 _WEIGHTS = (
     _COHORT.replace(": no", ": 0") + f"measures: [{{method: ipw, covariates: {[f'z{k}' for k in range(1, 26)]}}}]"
 )
+_TIMES = _COHORT.replace("event: 1", "event: 1, person_time: days, time_unit: days")
+_COX = _TIMES + "measures: [{method: cox, covariates: [age, age^2, sex, region]}]"
+_CURVES = _TIMES + "measures: [{method: survival, at: [1826]}]"
 _AREAS = """
 outcome: {cases: deaths, person_time: population}
 strata: [age]
@@ -106,6 +109,8 @@ JOBS = [
     ),
     Job("ipw", "`ipw`: 1 million, 25 covariates", _WEIGHTS, ("covariates", MILLION), "ipw", ("ipw", "risk_difference")),
     Job("ipw-half", "`ipw`: half as many", _WEIGHTS, ("covariates", MILLION // 2)),
+    Job("cox", "`cox`: 1 million, 23 columns", _COX, ("followed", MILLION), "cox", ("cox", "hazard_ratio")),
+    Job("curves", "`survival`: 10 million", _CURVES, ("followed", 10 * MILLION), "curves", ("survival", "risk")),
     Job("groups", "60,000 groups of 18 bands", _AREAS, ("groups", 60_000)),
     Job("groups-tenth", "6,000 groups of 18 bands", _AREAS, ("groups", 6_000)),
     Job(

@@ -26,6 +26,13 @@ QUERIES = {
         SELECT {_MEASURES}, CAST(u(i, 27) < 1 / (1 + exp(0.5 - 0.4 * z1 - 0.3 * z2)) AS INTEGER) AS exposed,
             CAST(u(i, 28) < 1 / (1 + exp(2 - 0.4 * z1 - 0.3 * z3 - 0.5 * exposed)) AS INTEGER) AS dead
         FROM range({{0}}) AS r(i)""",
+    # Exposure multiplies the hazard by exp(0.5). Times are whole days, up to 15 years.
+    "followed": """
+        SELECT age, sex, region, exposed, ceil(least(death, 180 + u(i, 6) * 5300)) AS days,
+            CAST(death < 180 + u(i, 6) * 5300 AS INTEGER) AS dead
+        FROM (SELECT i, 30 + whole(i, 1, 60) AS age, if(u(i, 2) < 0.5, 'F', 'M') AS sex,
+            'R' || whole(i, 3, 20) AS region, if(u(i, 4) < 0.2 + 0.2 * u(i, 1), 'yes', 'no') AS exposed,
+            -ln(u(i, 5)) * exp(14 - 0.07 * age - if(exposed = 'yes', 0.5, 0)) AS death FROM range({0}) AS r(i))""",
     "groups": """
         SELECT 'A' || i // 18 AS area, if(i % 18 = 17, '85+', 5 * (i % 18) || '-' || 5 * (i % 18) + 4) AS age,
             whole(i, 1, 5 + 3 * (i % 18)) AS deaths, 2000 + whole(i, 2, 9000) AS population

@@ -1,0 +1,6 @@
+suppressMessages({library(data.table); library(survival)})
+setDTthreads(0)
+people <- fread(commandArgs(TRUE)[1])
+fit <- coxph(Surv(days, dead) ~ exposed + age + I(age^2) + sex + region, people)
+test <- cox.zph(fit)
+cat(sprintf("%.12g\n", exp(coef(fit)[["exposedyes"]])))
