@@ -56,6 +56,13 @@ def _upper(call: Call) -> str:
     return f"translate({call['this']}, {', '.join(map(_string, recased('upper')))})"
 
 
+def _row_id(call: Call) -> str | None:
+    """For row_number() OVER (). Spark numbers rows only in some order, and then all on one machine."""
+    window = call.node
+    is_bare = window.this.key == "rownumber" and not window.args.get("order") and not window.args.get("partition_by")
+    return "monotonically_increasing_id()" if is_bare else None
+
+
 SPARK_RULES: dict[str, Rule] = {
     "cast": _cast,
     "trycast": _try_cast,
@@ -76,8 +83,7 @@ SPARK_RULES: dict[str, Rule] = {
     "ceil": _whole("ceil"),
     # Whole numbers add exactly, but would overflow 64 bits.
     "sum": "sum(CAST({this} AS DECIMAL(38, 0)))",
-    # Spark numbers rows only in some order, and then all on one machine.
-    "window": lambda call: None if call.node.args.get("order") else "monotonically_increasing_id()",
+    "window": _row_id,
     "divide": "(({0}) DIV {1})",
     "datediff": "datediff({this}, {expression})",
     "unixtotime": "timestamp_seconds({this})",
