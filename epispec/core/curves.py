@@ -71,7 +71,7 @@ class Tally:
         """`times` are rising, and may end in infinity."""
         spans = patterns.spans
         assert spans is not None
-        people = patterns.sample.unweighted if patterns.sample else patterns.copies
+        people = patterns.unweighted
         shape = (groups, levels, len(times) + 1)
         curve = (patterns.group * levels + patterns.level) * shape[2]
 

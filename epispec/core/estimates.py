@@ -13,6 +13,22 @@ from epispec.core.notes import Note
 from epispec.core.series import Across
 from epispec.stats.arrays import Array, Mask
 
+FigureKind = Literal[
+    "forest",
+    "strata",
+    "shares",
+    "funnel",
+    "levels",
+    "balance",
+    "overlap",
+    "years",
+    "contributions",
+    "curve",
+    "hazards",
+    "event_free",
+    "incidence",
+]
+
 
 @dataclass(frozen=True, eq=False)
 class Test:
@@ -165,21 +181,7 @@ class Grid:
 class Figure:
     """A figure, as data. The report draws it from the entry's rows of `measure`, or from its table `table`."""
 
-    kind: Literal[
-        "forest",
-        "strata",
-        "shares",
-        "funnel",
-        "levels",
-        "balance",
-        "overlap",
-        "years",
-        "contributions",
-        "curve",
-        "hazards",
-        "event_free",
-        "incidence",
-    ]
+    kind: FigureKind
     measure: str = ""
     table: str = ""
     against: str = ""

@@ -81,6 +81,11 @@ class Patterns:
         return self.copies * self.base
 
     @property
+    def unweighted(self) -> Array:
+        """How many units each pattern stands for, whatever their weights."""
+        return self.sample.unweighted if self.sample else self.copies
+
+    @property
     def df(self) -> float:
         """The degrees of freedom of `variance`."""
         return self.sample.df if self.sample else np.inf

@@ -59,7 +59,7 @@ def _round_times(table: CurveTable) -> list[float]:
 def _cases_until(patterns: Patterns, times: Array) -> Array:
     """Both are [group, level]."""
     assert patterns.spans is not None
-    people = patterns.sample.unweighted if patterns.sample else patterns.copies
+    people = patterns.unweighted
     curve = patterns.group * times.shape[1] + patterns.level
     is_counted = (patterns.outcome > 0) & (patterns.spans.stop <= just_after(times).ravel()[curve])
     return floats(np.bincount(curve, people * is_counted, times.size))

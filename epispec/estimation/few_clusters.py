@@ -11,7 +11,7 @@ from epispec.core.estimates import Estimate
 from epispec.core.notes import Note
 from epispec.core.patterns import Patterns
 from epispec.core.severities import INFO
-from epispec.stats.arrays import Array, Index, Mask, flags, floats, ranked
+from epispec.stats.arrays import Array, Index, Mask, flags, floats, ranked_within
 
 # With this many of one size at each of two levels, 95% limits for one level's mean cover about 93% of the time.
 _FEWEST = 10
@@ -56,7 +56,7 @@ class ClusterCounts:
     def _count(self, place: Index, *shape: int) -> _Counts:
         """The clusters in each place, given each pattern's."""
         patterns, cluster, places = self._patterns, self._sample.cluster, int(np.prod(shape))
-        first, part = ranked(place * (cluster.max(initial=0) + 1) + cluster)
+        first, part = ranked_within(place, cluster)
         # Curves and Cox models count people, however long each is followed.
         sizes = np.bincount(part, patterns.copies if patterns.spans else patterns.size, len(first))
         clusters = np.bincount(place[first], minlength=places)

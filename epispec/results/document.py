@@ -5,6 +5,7 @@ schemas/results.schema.json says what each key means. A test keeps the two in st
 
 from typing import Any, Literal, NotRequired, TypedDict
 
+from epispec.core.estimates import FigureKind
 from epispec.core.severities import Severity
 
 FORMAT = 1
@@ -84,21 +85,7 @@ class StoredExposure(TypedDict):
 class StoredFigure(TypedDict):
     """A figure that an estimator declares: see `core.estimates.Figure`."""
 
-    kind: Literal[
-        "forest",
-        "strata",
-        "shares",
-        "funnel",
-        "levels",
-        "balance",
-        "overlap",
-        "years",
-        "contributions",
-        "curve",
-        "hazards",
-        "event_free",
-        "incidence",
-    ]
+    kind: FigureKind
     measure: str
     table: str
     against: str

@@ -60,6 +60,11 @@ def ranked(codes: Index) -> tuple[Index, Index]:
     return rows[rows >= 0], (np.cumsum(rows >= 0) - 1)[codes]
 
 
+def ranked_within(outer: Index, inner: Index) -> tuple[Index, Index]:
+    """As `ranked`, for pairs of codes, such as a cluster in a stratum."""
+    return ranked(outer * (inner.max(initial=0) + 1) + inner)
+
+
 def distinct_rows(*columns: NDArray[Any]) -> tuple[list[NDArray[Any]], Index]:
     """The columns' distinct combinations, sorted, and which one each row has. np.unique(axis=0) is far slower."""
     index = first = np.zeros(len(columns[0]), dtype=np.intp)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from epispec.stats.arrays import Array, Index, Mask, floats, quiet, ranked
+from epispec.stats.arrays import Array, Index, Mask, floats, quiet, ranked_within
 
 # A variance that is this small a share of the squares that went into it is what rounding left of zero.
 _ROUNDING = 1e-22
@@ -51,10 +51,10 @@ class Domains:
         """`domain` and `cluster` have an element for each row."""
         self._count, self._domain_of_row = count, domain
         self._single_cluster = design.single_cluster if design else ""
-        rows, self._cluster_of_row = ranked(domain * (cluster.max(initial=0) + 1) + cluster)
+        rows, self._cluster_of_row = ranked_within(domain, cluster)
         self._domain_of_cluster = domain[rows]
         stratum = design.stratum[cluster[rows]] if design else np.zeros(len(rows), dtype=np.intp)
-        clusters, self._stratum_of_cluster = ranked(self._domain_of_cluster * (stratum.max(initial=0) + 1) + stratum)
+        clusters, self._stratum_of_cluster = ranked_within(self._domain_of_cluster, stratum)
         self._domain_of_stratum = self._domain_of_cluster[clusters]
         self._present = floats(np.bincount(self._stratum_of_cluster))
         self._sampled = design.clusters[stratum[clusters]] if design else self._present

@@ -18,7 +18,7 @@ from epispec.data.tabulate.design_ids import Ids, read_ids
 from epispec.errors import SpecError
 from epispec.spec.model import Sampling
 from epispec.spec.nodes import Word
-from epispec.stats.arrays import Array, Index, floats, ranked
+from epispec.stats.arrays import Array, Index, floats, ranked, ranked_within
 from epispec.stats.linearization import SurveyDesign
 
 _SETTLING = (
@@ -79,7 +79,7 @@ class Designs:
         stratum = strata.codes if strata else np.zeros(len(rows), dtype=np.intp)
         clusters, weighted = floats(rows), floats(with_weight)
         if cluster_ids:
-            first, cluster = _nested(stratum, cluster_ids.codes)
+            first, cluster = ranked_within(stratum, cluster_ids.codes)
             stratum, clusters = stratum[first], np.ones(len(first))
             weighted = floats(np.bincount(cluster, weighted) > 0)
         sampled = np.flatnonzero(np.bincount(stratum, weighted))
@@ -102,7 +102,8 @@ class Designs:
         places = np.zeros(len(own), dtype=np.intp)
         if survey.strata and stratum is not None:
             places = np.searchsorted(survey.sampled, survey.strata.find(stratum))
-        first, index = _nested(places, own)
+        # In different strata, one id is two clusters.
+        first, index = ranked_within(places, own)
         return index, SurveyDesign(places[first], survey.clusters, survey.stratum_df, sampling.single_cluster)
 
 
@@ -110,11 +111,6 @@ def _look_like_chances(rows: float, largest: float, total: float) -> bool:
     """Equal weights are their own inverses, but for scale. Those that add up to 1 or 100 are shares of a population."""
     harmless = (rows * largest, 1, 100)
     return largest <= 1 and not any(math.isclose(total, one, rel_tol=1e-3) for one in harmless)
-
-
-def _nested(stratum: Index, cluster: Index) -> tuple[Index, Index]:
-    """A row of each cluster, and each row's cluster. In different strata, one id is two clusters."""
-    return ranked(stratum * (cluster.max(initial=0) + 1) + cluster)
 
 
 def _refuse_single_clusters(sampling: Sampling, survey: _Survey) -> None:

@@ -174,7 +174,7 @@ def _thinness(curve: Curve, time: float) -> str:
     """Why few people carry the curve at this time, if they do. That a study is small is not enough."""
     units = curve.units
     assert units.spans is not None
-    people = units.sample.unweighted if units.sample else units.copies
+    people = units.unweighted
     thin_share = 0.0
     for part in curve.parts:
         own = part.curve
@@ -201,7 +201,7 @@ def _has_thin_strata(curve: Curve, time: float) -> bool:
     if len(curve.parts) == 1:
         return False
     units = curve.units
-    people = units.sample.unweighted if units.sample else units.copies
+    people = units.unweighted
     # Peto's sizes are in the units of the weights.
     sizes = floats(
         [

@@ -29,7 +29,7 @@ class Counts:
 
 def _size_and_cases(units: Patterns) -> tuple[Array, Array]:
     """Of each pattern, unweighted."""
-    copies = units.sample.unweighted if units.sample else units.copies
+    copies = units.unweighted
     base = units.base
     if spans := units.spans:
         base = spans.stop - (0 if spans.start is None else spans.start)

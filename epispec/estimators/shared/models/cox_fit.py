@@ -17,11 +17,6 @@ from epispec.stats.risk_sets import RiskSets
 RISK_SETS = "the risk sets"
 
 
-def people_of(units: Patterns) -> Array:
-    """How many each pattern stands for, whatever their weights."""
-    return units.sample.unweighted if units.sample else units.copies
-
-
 @dataclass(frozen=True, eq=False)
 class CoxFit(set_models.SetFit):
     @cached_property
@@ -37,7 +32,7 @@ def fit_group(model: Model, units: Patterns, remarks: Remarks, group: int) -> Co
     assert units.spans is not None
     # In order of exit, the sums over risk sets are quicker.
     units = units.take(np.lexsort([units.spans.stop, units.stratum]))
-    spans, events = units.spans, people_of(units) * units.outcome
+    spans, events = units.spans, units.unweighted * units.outcome
     assert spans is not None
 
     def likelihood(columns: Array) -> PartialLikelihood:

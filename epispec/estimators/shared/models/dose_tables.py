@@ -44,23 +44,18 @@ def _multiples(low: float, high: float, step: float) -> Array:
     return floats([float(f"{count * step:.14g}") for count in counts])
 
 
-def _counted(units: Patterns) -> Array:
-    """As they were sampled, with no weights."""
-    return units.sample.unweighted if units.sample else units.copies
-
-
 def _sizes(units: Patterns) -> Array:
     """People, or person-time."""
     if units.spans is None:
-        return _counted(units) * units.base
-    return _counted(units) * (units.spans.stop - (0 if units.spans.start is None else units.spans.start))
+        return units.unweighted * units.base
+    return units.unweighted * (units.spans.stop - (0 if units.spans.start is None else units.spans.start))
 
 
 def _bulk(model: Model, groups: Sequence[Patterns]) -> tuple[float, float]:
     """Where the exposure lies but for its tails: among people, or for rates, which count no people, among cases."""
     values = np.concatenate([dose_values(model.entry, units) for units in groups])
     counts = np.concatenate(
-        [_counted(units) * (units.outcome if model.entry.kind == "rate" else 1) for units in groups]
+        [units.unweighted * (units.outcome if model.entry.kind == "rate" else 1) for units in groups]
     )
     order = np.argsort(values)
     values, counts, total = values[order], counts[order], counts.sum()
@@ -128,7 +123,7 @@ def _summed(fits: Fits, places: Sequence[Index | None], count: int) -> tuple[Arr
     for group, (fitted, own) in enumerate(zip(fits, places, strict=True)):
         if fitted and own is not None:
             size[group, :, 0] = np.bincount(own, _sizes(fitted.units), count)
-            cases[group, :, 0] = np.bincount(own, _counted(fitted.units) * fitted.units.outcome, count)
+            cases[group, :, 0] = np.bincount(own, fitted.units.unweighted * fitted.units.outcome, count)
     return size, cases
 
 

@@ -12,7 +12,7 @@ from epispec.core.estimates import Column, Estimate, Lines, Table, Test
 from epispec.core.notes import Note
 from epispec.core.severities import INFO
 from epispec.estimators.shared.models import exposure_columns, model_estimates
-from epispec.estimators.shared.models.cox_fit import CoxFit, people_of
+from epispec.estimators.shared.models.cox_fit import CoxFit
 from epispec.estimators.shared.models.exposure_columns import Comparison
 from epispec.estimators.shared.models.fitted_model import Model
 from epispec.estimators.shared.models.set_models import without_intercept
@@ -68,7 +68,7 @@ def _verdict(fitted: CoxFit | None) -> _Verdict:
     units, own = fitted.units, fitted.hazards.model
     assert units.spans is not None
     start, stop = units.spans.start, units.spans.stop
-    scale = proportional_hazards.kaplan_meier_scale(start, stop, people_of(units), units.outcome, own.sets.time)
+    scale = proportional_hazards.kaplan_meier_scale(start, stop, units.unweighted, units.outcome, own.sets.time)
     shape = proportional_hazards.standardized(scale, own.set_events)
     drift, is_slight = _drift(fitted, shape[None]), True
     for _, weights in _contrasts(fitted):
@@ -112,7 +112,7 @@ def _curves(fitted: CoxFit | None) -> _Curves | None:
     if fitted is None or not _finite_columns(fitted):
         return None
     own = fitted.hazards.model
-    events = own.over_events(people_of(fitted.units)[own.event_rows])
+    events = own.over_events(fitted.units.unweighted[own.event_rows])
     if (spline := proportional_hazards.TimeSpline.of(own.sets.time, events)) is None:
         return None
     drift, shapes = _drift(fitted, spline.shapes(own.sets.time)), spline.shapes(spline.times)

@@ -51,7 +51,7 @@ def _is_sparse(fitted: GroupFit) -> bool:
     if fitted.model.is_linear:
         return False
     units = fitted.units
-    counts = units.sample.unweighted if units.sample else units.copies
+    counts = units.unweighted
     cases = counts @ units.outcome
     fewest = cases if units.timed else min(cases, counts.sum() - cases)
     return bool(fewest < _CASES_A_COLUMN * len(fitted.design.names))

@@ -8,7 +8,7 @@ import numpy as np
 
 from epispec.core.cells import Cells
 from epispec.core.patterns import Patterns
-from epispec.stats.arrays import Array, Index, Mask, floats, ranked, total
+from epispec.stats.arrays import Array, Index, Mask, floats, ranked_within, total
 from epispec.stats.linearization import Domains, Influence
 
 
@@ -114,7 +114,7 @@ class SampledCells:
 
     def _clusters_in_strata(self, rows: Index) -> Array:
         place = self._place[rows]
-        first, _ = ranked(place * (self._cluster.max(initial=0) + 1) + self._cluster[rows])
+        first, _ = ranked_within(place, self._cluster[rows])
         return floats(np.bincount(place[first], minlength=math.prod(self.shape))).reshape(self.shape)
 
     def rows_at(self, level: int, strata: Mask) -> Index:
