@@ -1,4 +1,6 @@
 import re
+import subprocess
+import sys
 
 from studies import ROOT
 
@@ -40,3 +42,10 @@ def test_no_import_runs_against_the_flow():
         if ORDER.index(other) > ORDER.index(part)
     }
     assert against == ALLOWED
+
+
+def test_importing_the_package_loads_no_library():
+    # A library that fails to load under a cap on memory must fail after the command's guard is up.
+    without_libraries = [sys.executable, "-S", "-c", "import epispec"]
+    finished = subprocess.run(without_libraries, cwd=ROOT, capture_output=True, text=True)
+    assert (finished.returncode, finished.stderr) == (0, "")

@@ -8,26 +8,11 @@ from numpy.typing import NDArray
 
 from epispec.core.basis import MadeFrom
 from epispec.core.cells import Cells, Key
+from epispec.core.figure_kinds import FigureKind
 from epispec.core.measures import Measure
 from epispec.core.notes import Note
 from epispec.core.series import Across
 from epispec.stats.arrays import Array, Mask
-
-FigureKind = Literal[
-    "forest",
-    "strata",
-    "shares",
-    "funnel",
-    "levels",
-    "balance",
-    "overlap",
-    "years",
-    "contributions",
-    "curve",
-    "hazards",
-    "event_free",
-    "incidence",
-]
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,7 +5,7 @@ schemas/results.schema.json says what each key means. A test keeps the two in st
 
 from typing import Any, Literal, NotRequired, TypedDict
 
-from epispec.core.estimates import FigureKind
+from epispec.core.figure_kinds import FigureKind
 from epispec.core.severities import Severity
 
 FORMAT = 1
