@@ -44,7 +44,7 @@ def _main(view: View, figures: Figures) -> Iterator[Item]:
     for family in view.families:
         yield from map(table_item, main_sheets(view, family))
         if text := family_sentences(view, family):
-            findings.append((f"{view.family_title(family)}.", text))
+            findings.append((f"{view.title(family)}.", text))
     for entry in view.main_entries():
         if text := sentences(view, entry, main=True):
             findings.append((f"{view.title(entry)}.", text))
@@ -109,7 +109,7 @@ def methods(view: View) -> PageSection:
     if checks := view.document["checks"]:
         rules = "; ".join(f"{check['label']} ({check['rule']})" for check in checks)
         items.append(paragraph(f"The data {'passed' if view.document['flow'] else 'must pass'} these checks: {rules}."))
-    entries = [(f"{view.family_title(family)}.", _family_methods(view, family)) for family in view.families]
+    entries = [(f"{view.title(family)}.", _family_methods(view, family)) for family in view.families]
     entries += [(f"{view.title(entry)}.", entry["methods"]) for entry in view.lone_entries]
     if entries:
         items.append(bullets(entries, "sentences"))
@@ -196,7 +196,7 @@ def numbered(view: View, sections: dict[str, list[PageSection]], kind: str, head
 
 def _entry_sections(view: View, figures: Figures) -> Iterator[PageSection]:
     for family in view.families:
-        yield section(view.family_title(family), _family_details(view, family))
+        yield section(view.title(family), _family_details(view, family))
     for entry in view.lone_entries:
         if not entry["layout"]:
             yield section(view.title(entry), _details(view, entry, figures))

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from statistics import median
+from typing import cast
 
 from epispec.report.content import ForestAxis, ForestMark
 from epispec.report.numbers import number
@@ -109,6 +110,10 @@ class Scale:
             "null": None if self.null is None else self.share(self.null),
             "hollow": hollow,
         }
+
+    def null_mark(self) -> ForestMark:
+        """For a line with no estimate, so that the dashes at the null run on."""
+        return self.mark(cast(Row, dict.fromkeys(("estimate", "lower", "upper"))), hollow=False)
 
     def axis(self) -> ForestAxis:
         return {"ticks": [{"at": self.share(tick), "label": tick_label(tick)} for tick in self.ticks(5)]}

@@ -1,6 +1,7 @@
 """The results document, indexed for the report, with its numbers and names put into words."""
 
 import math
+from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from typing import TypeVar
 
@@ -11,6 +12,7 @@ from epispec.common.text import capital, listing, number_label
 from epispec.core.notes import ESTIMATE_DIGITS, FEW_DIGITS
 from epispec.report import numbers
 from epispec.report.numbers import number
+from epispec.results.covariates import is_covariate
 from epispec.results.document import (
     Bound,
     Document,
@@ -69,6 +71,11 @@ def is_test(row: Row) -> bool:
     return bool(row["test"]) and row["estimate"] is None and row["interval"] is None
 
 
+def is_weighted(entry: StoredEntry) -> bool:
+    """By a survey's weights."""
+    return "sampling" in entry and bool(entry["sampling"]["weight"])
+
+
 def is_ratio(measure: StoredMeasure) -> bool:
     return measure["null"] == 1
 
@@ -94,17 +101,33 @@ def bounds(row: Row, factor: float = 1.0) -> tuple[float, float, float]:
     return number(row["estimate"]) * factor, number(row["lower"]) * factor, number(row["upper"]) * factor
 
 
+def step_in_words(size: float, unit: str) -> str:
+    """To follow "per" or "each": "2 weeks", "week", "1 mg/dl" or "5 units"."""
+    if size != 1:
+        return f"{number_label(size)} {unit or 'units'}"
+    if not unit or time_unit(unit):
+        return time_unit(unit).removesuffix("s") or "unit"
+    return f"1 {unit}"
+
+
 def _place(row: Row) -> object:
     return row["level"], row["stratum"], row["by"], row["term"]
 
 
 def _titles(entries: Sequence[StoredEntry], families: Sequence[StoredFamily]) -> dict[str, str]:
-    """By id. Entries that share a title are told apart by the ids that the author gave them."""
-    given = [entry["title"] for entry in entries] + [family["title"] for family in families]
-    titles = {}
-    for entry in entries:
-        needs_id = given.count(entry["title"]) > 1 and entry["id"] != entry["method"]
-        titles[entry["id"]] = f"{entry['title']}: {entry['id']}" if needs_id else entry["title"]
+    """By the id of each entry and family. Those that share a title are told apart by the ids that the author gave."""
+    methods = {entry["id"]: entry["method"] for entry in entries}
+    given = {entry["id"]: entry["title"] for entry in entries}
+    for family in families:
+        given[family["id"]] = family["title"]
+        methods[family["id"]] = methods[family["members"][0]["id"]]
+        for member in family["members"]:
+            del given[member["id"]]
+    uses, titles = Counter(given.values()), {}
+    for name, title in given.items():
+        titles[name] = f"{title}: {name}" if uses[title] > 1 and name != methods[name] else title
+    for family in families:
+        titles |= {member["id"]: f"{titles[family['id']]}: {member['label']}" for member in family["members"]}
     return titles
 
 
@@ -115,14 +138,12 @@ class View:
         self.warnings = warnings or Warnings(document)
         self.entries = {entry["id"]: entry for entry in document["entries"]}
         self.families = document.get("families", [])
-        members = {member["id"]: (family, member) for family in self.families for member in family["members"]}
+        members = {member["id"] for family in self.families for member in family["members"]}
         self.lone_entries = [entry for entry in self.entries.values() if entry["id"] not in members]
         """Those that are in no family. The members of a family are shown together."""
-        self._titles = _titles(self.lone_entries, self.families)
-        for name, (family, member) in members.items():
-            self._titles[name] = f"{self.family_title(family)}: {member['label']}"
+        self._titles = _titles(document["entries"], self.families)
         self._rows: dict[str, list[Row]] = {name: [] for name in self.entries}
-        apart = grouped(document["results"], self.is_covariate)
+        apart = grouped(document["results"], lambda row: is_covariate(row, self.entry(row)))
         for row in apart.get(False, ()):
             self._rows[row["id"]].append(row)
         self._by_measure = grouped(apart.get(False, ()), lambda row: (row["id"], row["measure"]))
@@ -138,11 +159,6 @@ class View:
             for (name, measure), rows in self._by_measure.items()
             if len(levels[name]) == 1 and any(row["level"] for row in rows)
         }
-
-    def is_covariate(self, row: Row) -> bool:
-        """Whether it is a line in a table of coefficients, other than the exposure's."""
-        table = self.entry(row).get("coefficients")
-        return table is not None and row["measure"] in table["measures"] and row["term"] is not None
 
     def covariate_rows(self, entry: StoredEntry, measure: str) -> list[Row]:
         return self._of_covariates.get((entry["id"], measure), [])
@@ -215,22 +231,15 @@ class View:
         """Whether it stands for its measure where there is room for one row: it has no term, or is at the last time."""
         return row["term"] in (None, *list(self.measure(row).get("times", ()))[-1:])
 
-    def title(self, entry: StoredEntry) -> str:
-        return self._titles[entry["id"]]
-
-    def family_title(self, family: StoredFamily) -> str:
-        given = [entry["title"] for entry in self.lone_entries] + [one["title"] for one in self.families]
-        needs_id = (
-            given.count(family["title"]) > 1 and family["id"] != self.entries[family["members"][0]["id"]]["method"]
-        )
-        return f"{family['title']}: {family['id']}" if needs_id else family["title"]
+    def title(self, analysis: StoredEntry | StoredFamily) -> str:
+        return self._titles[analysis["id"]]
 
     def titles(self, ids: Iterable[str]) -> list[str]:
         """With a family's title in place of its members', where they are all there."""
         titles = {name: self._titles[name] for name in ids}
         for family in self.families:
             if all(member["id"] in titles for member in family["members"]):
-                titles |= {member["id"]: self.family_title(family) for member in family["members"]}
+                titles |= {member["id"]: self.title(family) for member in family["members"]}
         return distinct(titles.values())
 
     def label(self, column: str) -> str:
@@ -291,7 +300,7 @@ class View:
         measure = self.measure(row)
         value, lower, upper = bounds(row, self.factor(measure))
         # A covariate's coefficient is for a unit of its own, so it may be of any size.
-        is_apart = self.is_covariate(row) or (is_ratio(measure) and self.is_slope(row))
+        is_apart = is_covariate(row, self.entry(row)) or (is_ratio(measure) and self.is_slope(row))
         usual = numbers.decimals_for([], [upper - lower]) if is_apart else self._family_decimals(row)
         # A limit must show on which side of zero it lies. A difference between such limits may round to zero.
         figures = [(upper - lower) / 4, lower, upper]
@@ -304,7 +313,7 @@ class View:
         if is_withheld(row):
             return WITHHELD
         digits = ESTIMATE_DIGITS if is_cut(row) else None
-        is_step = self.is_covariate(row) or self.is_slope(row)
+        is_step = is_covariate(row, self.entry(row)) or self.is_slope(row)
         if is_ratio(measure) and is_step and all(abs(one - 1) < 0.02 for one in bounds(row)):
             # A ratio for one day, or one gram, would read 1.00 (1.00 to 1.00).
             return numbers.fixed(value, self._own_decimals(row), digits)
@@ -372,14 +381,9 @@ class View:
         return is_line and row["term"] is None and self.measure(row).get("rows") == "comparison"
 
     def step(self, entry: StoredEntry) -> str:
-        """What a line's effect is for, to follow "per" or "each": "2 weeks", "week" or "5 units"."""
+        """What the effect of a numeric exposure is for."""
         per = entry["exposure"].get("per", 1) if entry["exposure"] else 1
-        unit = self.exposure_unit(entry)
-        if per != 1:
-            return f"{number_label(per)} {unit or 'units'}"
-        if not unit or time_unit(unit):
-            return time_unit(unit).removesuffix("s") or "unit"
-        return f"1 {unit}"
+        return step_in_words(per, self.exposure_unit(entry))
 
     def exposure_unit(self, entry: StoredEntry) -> str:
         """Empty unless the exposure is a number, and the spec gives its unit."""

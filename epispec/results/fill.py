@@ -29,7 +29,7 @@ def fill(document: Document, spec: Spec, findings: Findings) -> None:
         document["results"] += rows_of(found.step, found.blocks)
     for family, steps in families_of([found.step for found in findings.steps]).items():
         if family.multiplicity:
-            adjust_p_values(family, steps, document["results"])
+            adjust_p_values(family, steps, document)
     document["notes"] = _notes(spec, findings)
     fill_sampling(document, spec, findings.steps)
 

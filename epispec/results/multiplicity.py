@@ -12,7 +12,8 @@ from epispec.core.notes import FEW_DIGITS, TEST_DIGITS, Note
 from epispec.errors import SpecError
 from epispec.plan.families import nothing_to_adjust
 from epispec.plan.steps import Step
-from epispec.results.document import Row
+from epispec.results.covariates import is_covariate
+from epispec.results.document import Document, Row
 from epispec.results.rows import stored, stored_note
 from epispec.spec.model import Family
 from epispec.stats.pooling import ADJUSTMENTS, adjusted_p_values
@@ -40,17 +41,13 @@ def _has_note(row: Row, *codes: str) -> bool:
     return any(note["code"] in codes for note in row["notes"])
 
 
-def _is_of_exposure(row: Row, step: Step) -> bool:
-    """A covariate's coefficient is not among the comparisons that the family makes."""
-    return not (step.entry.options.get("coefficients") and row["term"] is not None and row["level"] is None)
-
-
-def adjust_p_values(family: Family, steps: Sequence[Step], rows: Sequence[Row]) -> None:
-    """Changes those of the `rows` that belong to the family's `steps`. Each group of `by` is adjusted alone."""
+def adjust_p_values(family: Family, steps: Sequence[Step], document: Document) -> None:
+    """Changes the rows of the family's `steps`, but not their covariates'. Each group of `by` is adjusted alone."""
     by_id = {step.entry.id: step for step in steps}
+    entries = {entry["id"]: entry for entry in document["entries"]}
     groups: dict[tuple[str, ...], list[Row]] = {}
-    for row in rows:
-        if row["id"] in by_id and _is_of_exposure(row, by_id[row["id"]]):
+    for row in document["results"]:
+        if row["id"] in by_id and not is_covariate(row, entries[row["id"]]):
             groups.setdefault(tuple((row["by"] or {}).values()), []).append(row)
     has_several = False
     for own in groups.values():

@@ -36,13 +36,13 @@ def test_the_table_has_the_exposure_first_then_each_variable_with_its_counts_and
     view = view_of(bench)
     [sheet] = coefficient_sheets(view, view.entries["m"])
     lines = {line.cells[0].text: line.cells for line in sheet.lines[:-1]}
-    assert list(lines) == ["X", "no", "yes", "Age, per 1", "Occupation", "<b>a", "b", "c"]
+    assert list(lines) == ["X", "no", "yes", "Age, per unit", "Occupation", "<b>a", "b", "c"]
     for column, label in (("x", "yes"), ("job", "b")):
         own = PEOPLE.y[PEOPLE[column] == label]
         assert [cell.text for cell in lines[label][1:3]] == [str(len(own)), str(own.sum())]
     assert (lines["b"][3].text, lines["b"][3].limits) == ("1", "reference")
-    assert (lines["Age, per 1"][0].below, lines["Occupation"][0].below) == ("Direct effect only", "Total effect")
-    assert [lines[name][4].forest["hollow"] for name in ("Age, per 1", "c")] == [True, False]
+    assert (lines["Age, per unit"][0].below, lines["Occupation"][0].below) == ("Direct effect only", "Total effect")
+    assert [lines[name][4].forest["hollow"] for name in ("Age, per unit", "c")] == [True, False]
     assert not view.warnings.all
 
 

@@ -144,5 +144,5 @@ def family_forest(view: View, family: StoredFamily, lines: Sequence[FamilyLine])
         if heading:
             drawn.append(_ForestLine(heading))
         drawn += [_ForestLine(line.label, line.row) for line in own]
-    title = f"{view.family_title(family)}: {view.measure(rows[0])['label']} of {subject(view, family, rows)}"
+    title = f"{view.title(family)}: {view.measure(rows[0])['label']} of {subject(view, family, rows)}"
     return _drawing(view, drawn, title, _MOST_OF_A_FAMILY)

@@ -3,14 +3,24 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from epispec.common.durations import time_unit
 from epispec.common.text import capital
 from epispec.report import numbers
 from epispec.report.content import LineStyle
 from epispec.report.scale import Scale
-from epispec.report.sections.counts import formatter, key_count
+from epispec.report.sections.counts import formatter, key_count, whole_amount
 from epispec.report.sheet import P_VALUE_HEAD, SHOWN_ROWS, Cell, Head, Sheet, p_cell, with_confidence
-from epispec.report.view import WITHHELD, View, grouped, is_ratio, is_test, is_withheld, joined, labels_of
+from epispec.report.view import (
+    WITHHELD,
+    View,
+    grouped,
+    is_ratio,
+    is_test,
+    is_weighted,
+    is_withheld,
+    joined,
+    labels_of,
+    step_in_words,
+)
 from epispec.results.document import Row, StoredEntry, StoredNote, StoredTable, TableLine
 
 _MOST_GROUPS = 4
@@ -97,10 +107,15 @@ class _GroupTable:
             cell.marks = [mark for mark in cell.marks if mark not in common]
 
     def _caption(self) -> str:
-        said = [f"One model of {self._entry['outcome']}: each line is adjusted for all the others."]
+        entry = self._entry
+        in_table = {name for term in entry["coefficients"]["terms"] for name in term[1:]}
+        # Such as matched sets, a time scale, or the columns that have baselines of their own.
+        held = [name for name in entry["adjusted_for"] or () if name not in in_table]
+        besides = f", and for {self._view.labels(held)}" if held else ""
+        said = [f"One model of {entry['outcome']}: each line is adjusted for all the others{besides}."]
         if any(map(is_test, self._by_term.values())):
             said.append("A p-value beside a variable’s name tests all its lines at once.")
-        if self._counted and "sampling" in self._entry and self._entry["sampling"]["weight"]:
+        if self._counted and is_weighted(self._entry):
             said.append("The counts are unweighted.")
         said.append(caution(self._entry))
         if verdicts_of(self._entry):
@@ -113,21 +128,12 @@ class _GroupTable:
             return
         by, keys = len(self._group), key_count(table)
         lines = [line for line in table["rows"] if tuple(line[:by]) == self._group]
-        shows = [
-            formatter(column["kind"], [line[i] for line in lines], self._view.is_screened())
-            if column["kind"] != "amount"
-            else self._person_time
-            for i, column in enumerate(table["columns"])
-        ]
+        shows = []
+        for i, column in enumerate(table["columns"][keys:], keys):
+            usual = formatter(column["kind"], [line[i] for line in lines], self._view.is_screened())
+            shows.append(whole_amount if column["kind"] == "amount" else usual)
         for line in lines:
-            yield ", ".join(line[by:keys]), [show(value) for show, value in zip(shows[keys:], line[keys:], strict=True)]
-
-    def _person_time(self, value: float | str | None) -> str:
-        """Whole, so that every variable's is shown alike, unless there is little of it."""
-        if isinstance(value, str):
-            return WITHHELD
-        amount = numbers.number(value)
-        return numbers.fixed(amount, 0 if amount >= 100 or not amount else 1)
+            yield ", ".join(line[by:keys]), [show(value) for show, value in zip(shows, line[keys:], strict=True)]
 
     def _add_exposure(self) -> None:
         exposure, table = self._entry["exposure"], self._exposure_counts
@@ -185,26 +191,14 @@ class _GroupTable:
         if category := next((line[2] for line in lines if line[2]), ""):
             return str(category)
         unit = self._view.document["study"]["units"].get(name, "")
-        return joined("per", time_unit(unit).removesuffix("s") or joined("1", unit, by=" "), by=" ")
+        return f"per {step_in_words(1, unit)}"
 
     def _add_reference(self, label: str, counts: Sequence[str]) -> None:
         figures = counts or [""] * len(self._counted)
         self.sheet.add([label, *figures, Cell(self._null, _REFERENCE), self._no_mark(), ""], "indented")
 
     def _no_mark(self) -> Cell:
-        """So that the line at the null runs on."""
-        null = self._scale.share(self._scale.null or 0)
-        return Cell(
-            forest={
-                "point": None,
-                "lower": None,
-                "upper": None,
-                "open_lower": False,
-                "open_upper": False,
-                "null": null,
-                "hollow": False,
-            }
-        )
+        return Cell(forest=self._scale.null_mark())
 
     def _add(self, label: Cell, counts: Sequence[str], row: Row | None, style: LineStyle, hollow: bool = False) -> None:
         view, estimate, mark, p = self._view, Cell(), self._no_mark(), p_cell(self._view, row)

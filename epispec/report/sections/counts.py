@@ -9,7 +9,7 @@ from epispec.core.notes import ESTIMATE_DIGITS
 from epispec.report import numbers
 from epispec.report.numbers import number
 from epispec.report.sheet import SHOWN_ROWS, Head, Sheet
-from epispec.report.view import WITHHELD, View
+from epispec.report.view import WITHHELD, View, is_weighted
 from epispec.results.document import ColumnKind, FlowLine, Stored, StoredColumn, StoredTable, TableLine
 from epispec.results.tables import HIDDEN, STORED_ROWS
 
@@ -58,6 +58,14 @@ def formatter(kind: ColumnKind, values: Sequence[Stored], is_screened: bool) -> 
     # Disclosure may have cut the figures short, and zeros after them would be false.
     digits = ESTIMATE_DIGITS if is_screened and _have_few_digits(known) else None
     return lambda value: WITHHELD if value == HIDDEN else numbers.fixed(number(value) * factor, places, digits)
+
+
+def whole_amount(value: Stored) -> str:
+    """A count, or person-time. It is whole unless it is small, so that those from different tables look alike."""
+    if value == HIDDEN:
+        return WITHHELD
+    amount = number(value)
+    return numbers.fixed(amount, 1 if amount < 100 and not amount.is_integer() else 0)
 
 
 def _head(view: View, column: StoredColumn) -> Head:
@@ -129,7 +137,7 @@ def flow_sheet(view: View) -> Sheet:
     flow = view.document["flow"]
     columns = _remaining_columns(view)
     heads = [Head("Step", kind="key"), Head("Rows removed"), *(Head(label, "Remaining") for label in columns.values())]
-    has_weights = any(entry["sampling"]["weight"] for entry in view.entries.values() if "sampling" in entry)
+    has_weights = any(map(is_weighted, view.entries.values()))
     caption = "These counts are unweighted." if has_weights else ""
     sheet = Sheet("From the rows read to the rows analysed", heads, caption)
     time_places = numbers.amount_decimals(number(line["person_time"]) for line in flow)

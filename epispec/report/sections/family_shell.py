@@ -34,7 +34,7 @@ def family_shell(view: View, family: StoredFamily) -> Sheet:
         multiplicity_caption(view, family, []),
         by=" ",
     )
-    title = joined(view.family_title(family), "" if family["members"][0]["outcome"] else first["outcome"], by=": ")
+    title = joined(view.title(family), "" if family["members"][0]["outcome"] else first["outcome"], by=": ")
     sheet = Sheet(title, [Head(capital(listed_noun(family)), kind="key"), *heads], caption, is_dense=True)
     for member, entry in list(zip(family["members"], entries, strict=True))[:MOST_LINES]:
         gaps = [Cell(_GAP, f"{_GAP} to {_GAP}" if head is estimate and confidence else "") for head in heads]

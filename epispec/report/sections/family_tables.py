@@ -191,7 +191,7 @@ def _main_sheet(view: View, family: StoredFamily, lines: Sequence[FamilyLine], r
     entries = [view.entries[name] for name in distinct(row["id"] for row in rows)]
     counts, scope = FamilyCounts(view, entries), shared_scope(view, entries)
     confidence, heading = view.common_confidence(rows), measure_heading(view, rows)
-    sheet = Sheet(f"{view.family_title(family)}: {subject(view, family, rows)}", [], is_dense=True)
+    sheet = Sheet(f"{view.title(family)}: {subject(view, family, rows)}", [], is_dense=True)
     columns = []
     if not is_short:
         columns += [column for side in _sides(view, family, counts, rows) for column in side.columns(rows)]
@@ -279,7 +279,7 @@ def _other_sheet(view: View, family: StoredFamily, rows: Sequence[Row], said: se
             heads.append(Head(with_confidence(heading, view.common_confidence(own))))
     shows_adjusted = any("unadjusted_p_value" in row and _test_of(row) not in said for row in rows)
     adjusted = multiplicity_caption(view, family, rows) if shows_adjusted else ""
-    title = f"{view.family_title(family)}{', other results' if said else ''}: {subject(view, family, rows)}"
+    title = f"{view.title(family)}{', other results' if said else ''}: {subject(view, family, rows)}"
     sheet = Sheet(title, heads, joined(_comparison_caption(rows), adjusted, by=" "))
     by_line = grouped(lines_of(view, family, rows), lambda line: (line.heading, line.row["id"], line.label))
     above = ""

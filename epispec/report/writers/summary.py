@@ -93,7 +93,7 @@ def summary(view: View, digest: str) -> str:
     main = view.main_entries()
     others = [entry for entry in view.lone_entries if entry not in main and not entry["layout"]]
     left_to_report = [view.title(entry) for entry in view.lone_entries if entry["layout"]]
-    findings = [(view.family_title(family), family_sentences(view, family)) for family in view.families]
+    findings = [(view.title(family), family_sentences(view, family)) for family in view.families]
     findings += [(view.title(entry), sentences(view, entry, main=entry in main)) for entry in main + others]
     # Only a family's caption says what its lines compare, and how their p-values are adjusted.
     of_families = [sheet for family in view.families for sheet in main_sheets(view, family)]
@@ -102,7 +102,7 @@ def summary(view: View, digest: str) -> str:
     for league in leagues(view)[:_MOST_LEAGUES]:
         sheets += league_sheets(view, league, _ROOM)
     if sheets:
-        left_to_report += [*map(view.title, others), *map(view.family_title, other_families)]
+        left_to_report += [*map(view.title, others), *map(view.title, other_families)]
     else:
         sheets = [sheet for entry in others for sheet in entry_sheets(view, entry)]
         sheets += [sheet for family in other_families for sheet in other_sheets(view, family)]
