@@ -16,6 +16,10 @@ _LONG_WORD = 18
 _WORDY = 32
 # The columns of such labels share this width.
 _WORDY_ROOM = 42
+# In a dense table they get only this, as its figures must stand on one line to be read.
+_DENSE_WORDY = 22
+# What a table that is not wide takes of the page.
+_NARROW_SHARE = 0.7
 _SHORT_LINES = 26
 
 
@@ -78,7 +82,7 @@ def _width(sheet: Sheet, column: int, unbroken: bool = False) -> int:
         widths += [min(len(cell.text), _LONG_WORD) for cell in sheet.column(column)]
         wordy = _wordy_columns(sheet)
         if column in wordy:
-            widths.append(min(_WORDY, _WORDY_ROOM // len(wordy)))
+            widths.append(min(_DENSE_WORDY if sheet.is_dense else _WORDY, _WORDY_ROOM // len(wordy)))
     return (_DENSE_PADDING if sheet.is_dense else _PADDING) + max(widths)
 
 
@@ -131,9 +135,11 @@ def _part(sheet: Sheet, columns: list[int]) -> TablePart:
         shown = [0] if line.style == "heading" else columns
         cells = [_part_cell(line.cells[i], sheet.heads[i], i in wordy) for i in shown]
         lines.append({"style": line.style, "cells": cells})
+    width = _total_width(sheet, columns, unbroken=True)
+    is_bulky = any(_is_bulky(cell) for line in sheet.lines for cell in line.cells)
     return {
-        "roomy": _total_width(sheet, columns, unbroken=True) <= _PAGE_CHARACTERS,
-        "wide": len(heads) > 4 or any(_is_bulky(cell) for line in sheet.lines for cell in line.cells),
+        "roomy": width <= _PAGE_CHARACTERS,
+        "wide": len(heads) > 4 or is_bulky or width > _NARROW_SHARE * _PAGE_CHARACTERS,
         "dense": sheet.is_dense,
         "spans": _shared_headings(heads),
         "heads": [_part_head(head) for head in heads],

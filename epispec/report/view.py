@@ -2,8 +2,8 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
-from typing import TypeVar
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import TypeVar, cast
 
 import numpy as np
 
@@ -25,7 +25,7 @@ from epispec.results.document import (
 )
 from epispec.results.warnings import Warnings
 
-WITHHELD = "withheld"
+WITHHELD, NOT_REACHED = "withheld", "not reached"
 _SAMPLE = 2000
 _LONG_LABEL = 40
 _MORE_DECIMALS = 2
@@ -59,6 +59,11 @@ def has_note(row: Row, code: str) -> bool:
 
 def is_withheld(row: Row) -> bool:
     return has_note(row, "suppressed")
+
+
+def is_not_reached(row: Row) -> bool:
+    """Whether it is a median that lies beyond follow-up. It has no estimate, but may be the longest of all."""
+    return row["estimate"] is None and has_note(row, "median_not_reached") and not is_withheld(row)
 
 
 def is_cut(row: Row) -> bool:
@@ -114,20 +119,23 @@ def _place(row: Row) -> object:
     return row["level"], row["stratum"], row["by"], row["term"]
 
 
-def _titles(entries: Sequence[StoredEntry], families: Sequence[StoredFamily]) -> dict[str, str]:
-    """By the id of each entry and family. Those that share a title are told apart by the ids that the author gave."""
-    methods = {entry["id"]: entry["method"] for entry in entries}
-    given = {entry["id"]: entry["title"] for entry in entries}
+def _key(analysis: StoredEntry | StoredFamily) -> tuple[str, ...]:
+    """A family's id is not enough, as an entry or another family may have it too."""
+    members = cast(StoredFamily, analysis).get("members", [])
+    return analysis["id"], *(member["id"] for member in members[:1])
+
+
+def _titles(entries: Mapping[str, StoredEntry], families: Sequence[StoredFamily]) -> dict[tuple[str, ...], str]:
+    """Of entries and families. Those that share a title are told apart by the ids that the author gave them."""
+    members = {member["id"] for family in families for member in family["members"]}
+    shown: list[StoredEntry | StoredFamily] = [entry for name, entry in entries.items() if name not in members]
+    shown += families
+    uses, titles = Counter(one["title"] for one in shown), {}
+    for one in shown:
+        needs_id = uses[one["title"]] > 1 and one["id"] != entries[_key(one)[-1]]["method"]
+        titles[_key(one)] = f"{one['title']}: {one['id']}" if needs_id else one["title"]
     for family in families:
-        given[family["id"]] = family["title"]
-        methods[family["id"]] = methods[family["members"][0]["id"]]
-        for member in family["members"]:
-            del given[member["id"]]
-    uses, titles = Counter(given.values()), {}
-    for name, title in given.items():
-        titles[name] = f"{title}: {name}" if uses[title] > 1 and name != methods[name] else title
-    for family in families:
-        titles |= {member["id"]: f"{titles[family['id']]}: {member['label']}" for member in family["members"]}
+        titles |= {(member["id"],): f"{titles[_key(family)]}: {member['label']}" for member in family["members"]}
     return titles
 
 
@@ -141,7 +149,7 @@ class View:
         members = {member["id"] for family in self.families for member in family["members"]}
         self.lone_entries = [entry for entry in self.entries.values() if entry["id"] not in members]
         """Those that are in no family. The members of a family are shown together."""
-        self._titles = _titles(document["entries"], self.families)
+        self._titles = _titles(self.entries, self.families)
         self._rows: dict[str, list[Row]] = {name: [] for name in self.entries}
         apart = grouped(document["results"], lambda row: is_covariate(row, self.entry(row)))
         for row in apart.get(False, ()):
@@ -232,11 +240,11 @@ class View:
         return row["term"] in (None, *list(self.measure(row).get("times", ()))[-1:])
 
     def title(self, analysis: StoredEntry | StoredFamily) -> str:
-        return self._titles[analysis["id"]]
+        return self._titles[_key(analysis)]
 
     def titles(self, ids: Iterable[str]) -> list[str]:
         """With a family's title in place of its members', where they are all there."""
-        titles = {name: self._titles[name] for name in ids}
+        titles = {name: self.title(self.entries[name]) for name in ids}
         for family in self.families:
             if all(member["id"] in titles for member in family["members"]):
                 titles |= {member["id"]: self.title(family) for member in family["members"]}
@@ -244,6 +252,10 @@ class View:
 
     def label(self, column: str) -> str:
         return str(self.document["study"]["labels"].get(column, column.replace("_", " ")))
+
+    def group_of(self, row: Row) -> str:
+        """Such as "sex F, area North". Empty with no `by`."""
+        return ", ".join(f"{self.label(name)} {label}" for name, label in (row["by"] or {}).items())
 
     def label_with_unit(self, column: str) -> str:
         unit = self.document["study"]["units"].get(column)
@@ -312,6 +324,8 @@ class View:
         measure, value = self.measure(row), number(row[field])
         if is_withheld(row):
             return WITHHELD
+        if is_not_reached(row):
+            return NOT_REACHED
         digits = ESTIMATE_DIGITS if is_cut(row) else None
         is_step = is_covariate(row, self.entry(row)) or self.is_slope(row)
         if is_ratio(measure) and is_step and all(abs(one - 1) < 0.02 for one in bounds(row)):

@@ -59,3 +59,17 @@ def test_the_report_and_the_plan_name_the_times(bench, head, rules):
     assert "at 6 months, the risk of ended was" in report.lower()
     assert "at 200 days, the risk" in report.lower()
     assert "Each clinic, 200 days" in plan
+
+
+def test_long_names_are_whole_in_the_legend_and_leave_the_curves_their_room(bench):
+    names = ["squamous cell carcinoma of the lung", "large cell undifferentiated carcinoma"]
+    table = COHORT.replace(",no,", f",{names[0]},").replace(",yes,", f",{names[1]},")
+    picture = drawn(bench.run(DEATHS.replace(": no}", f": {names[0]}}}") + "measures: [survival]", table)).figure
+    assert [text.get_text() for text in picture.legends[0].get_texts()] == names
+    assert picture.axes[0].get_position().width > 0.7
+    assert {"squamous", "large"} <= {text.get_text().split()[0] for text in picture.axes[0].texts}
+
+
+def test_a_level_that_is_a_number_is_not_taken_for_a_number_at_risk(bench):
+    study = bench.run(DEATHS.replace("x, reference: no", "region, reference: 0") + "measures: [survival]", COHORT)
+    assert "Region 0" in {text.get_text() for text in drawn(study).figure.axes[0].texts}

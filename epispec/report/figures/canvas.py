@@ -22,6 +22,7 @@ from epispec.report.view import bounds
 from epispec.results.document import Row
 
 WIDTH = 6.6  # Inches: the text's width on A4 and Letter.
+MOST_HEIGHT = 8.0  # Inches: with its caption, a figure this high fits a page of either size.
 INK, GREY, PALE = "#1c2530", "#5b6672", "#dde2e7"
 # Okabe and Ito's colours, dark and light by turns.
 _COLOURS = ("#0072b2", "#e69f00", "#1c2530", "#56b4e9", "#d55e00", "#009e73")
@@ -92,6 +93,7 @@ def canvas(
     height: float, left: float, right: float = 0.15, top: float = 0.1, bottom: float = 0.5
 ) -> tuple[Figure, Axes]:
     """Margins are in inches, and set by hand: automatic layout would draw everything twice."""
+    height = min(height, MOST_HEIGHT)
     figure = Figure((WIDTH, height))
     box = (left / WIDTH, bottom / height, max(1 - (left + right) / WIDTH, 0.15), 1 - (top + bottom) / height)
     return figure, figure.add_axes(box)

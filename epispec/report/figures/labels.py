@@ -40,13 +40,20 @@ def shortened(labels: Iterable[str], most: int = 40) -> list[str]:
     given = [short(label, 2000) for label in labels]
     found = {label: short(label, most) for label in distinct(given)}
     long = [label for label in found if len(label) > most]
-    if len(long) > 1:
+    # Labels that differ in their first word are told apart by their openings already.
+    if len(long) > len({label.partition(" ")[0] for label in long}):
         frequency = Counter(word for label in long for word in set(label.split()))
         found |= {label: _telling_words(label.split(), frequency, most) for label in long}
     for text, alike in grouped(found, found.__getitem__).items():
         if len(alike) > 1:
             found |= {label: f"{text} ({i})" for i, label in enumerate(alike, 1)}
     return [found[label] for label in given]
+
+
+def named(labels: Sequence[str], variable: str) -> list[str]:
+    """Labels such as 0 and 1 would be taken for figures, so they get their variable's name."""
+    has_words = any(mark.isalpha() for label in labels for mark in label)
+    return [label if has_words else f"{variable} {label}".strip() for label in labels]
 
 
 def _width(label: str) -> int:
