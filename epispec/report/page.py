@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import count
 
-from epispec.common.text import capital, listing
+from epispec.common.text import capital, listing, plural
 from epispec.report.content import Fact, Item, Page, PageSection, bullets, paragraph
 from epispec.report.figures.catalogue import Figures
 from epispec.report.fitting import table_item
@@ -12,6 +12,7 @@ from epispec.report.sections.coefficients import coefficient_sheets
 from epispec.report.sections.counts import flow_sheet, is_all_withheld, stored_sheet
 from epispec.report.sections.declared_table import layout_sheets
 from epispec.report.sections.details import entry_sheets, is_grid
+from epispec.report.sections.family_figures import member_figures
 from epispec.report.sections.family_sentences import family_sentences
 from epispec.report.sections.family_tables import main_sheets, other_sheets
 from epispec.report.sections.leagues import leading, leagues
@@ -21,6 +22,7 @@ from epispec.report.sections.prose import markdown
 from epispec.report.sections.quotes import resolved_sections
 from epispec.report.sections.sampling import sampling_sentences
 from epispec.report.sections.sentences import caveat, sentences
+from epispec.report.sections.shown_counts import shown_counts
 from epispec.report.sections.strobe import strobe
 from epispec.report.sections.warnings import listed_warnings
 from epispec.report.sections.year_tables import Room, league_sheets
@@ -60,7 +62,7 @@ def _main(view: View, figures: Figures) -> Iterator[Item]:
     for league in by_group[:_MOST_LEAGUES]:
         yield from map(table_item, league_sheets(view, league, Room()))
     if len(by_group) > _MOST_LEAGUES:
-        yield paragraph(f"{len(by_group) - _MOST_LEAGUES} more comparisons by group are in results.csv.")
+        yield paragraph(f"results.csv has {plural(len(by_group) - _MOST_LEAGUES, 'more comparison')} by group.")
 
 
 def _notes(view: View) -> Iterator[Item]:
@@ -74,6 +76,10 @@ def _stored_tables(view: View, entry: StoredEntry | None) -> Iterator[Item]:
     for table in view.document["tables"]:
         if table["entry"] != owner or is_grid(table) or table["drawn_only"]:
             continue
+        if table["name"] == "counts":
+            if (shown := shown_counts(view, table, entry)) is None:
+                continue
+            table = shown
         title = table["title"]
         if entry:
             title = f"{view.title(entry)}: {title[:1].lower()}{title[1:]}"
@@ -91,10 +97,11 @@ def _details(view: View, entry: StoredEntry, figures: Figures) -> Iterator[Item]
     yield from figures.of_entry(entry)
 
 
-def _family_details(view: View, family: StoredFamily) -> Iterator[Item]:
+def _family_details(view: View, family: StoredFamily, figures: Figures) -> Iterator[Item]:
     yield from map(table_item, other_sheets(view, family))
     for member in family["members"]:
         yield from map(table_item, coefficient_sheets(view, view.entries[member["id"]]))
+    yield from member_figures(view, family, figures)
 
 
 def _family_methods(view: View, family: StoredFamily) -> str:
@@ -196,7 +203,7 @@ def numbered(view: View, sections: dict[str, list[PageSection]], kind: str, head
 
 def _entry_sections(view: View, figures: Figures) -> Iterator[PageSection]:
     for family in view.families:
-        yield section(view.title(family), _family_details(view, family))
+        yield section(view.title(family), _family_details(view, family, figures))
     for entry in view.lone_entries:
         if not entry["layout"]:
             yield section(view.title(entry), _details(view, entry, figures))

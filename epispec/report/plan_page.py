@@ -10,6 +10,7 @@ from epispec.report.fitting import table_item
 from epispec.report.page import methods, numbered, own_sections, provenance, section
 from epispec.report.sections.causal import causal
 from epispec.report.sections.coefficients import coefficient_shell
+from epispec.report.sections.family_lines import members_of
 from epispec.report.sections.family_shell import family_shell
 from epispec.report.sheet import Cell, Head, Sheet, with_confidence
 from epispec.report.view import View, distinct, joined
@@ -117,7 +118,10 @@ def _shells(view: View) -> Iterator[Item]:
     yield table_item(_flow_shell(view))
     if view.lone_entries:
         yield table_item(_counts_shell(view, view.lone_entries[0]))
-    yield from (table_item(family_shell(view, family)) for family in view.families)
+    for family in view.families:
+        yield table_item(family_shell(view, family, _GAP))
+        for member in members_of(view, family):
+            yield from map(table_item, coefficient_shell(view, member, _GAP))
     for entry in view.lone_entries:
         layout = entry["layout"]
         yield table_item(_layout_shell(view, entry, layout) if layout else _estimates_shell(view, entry))

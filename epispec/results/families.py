@@ -10,7 +10,7 @@ from epispec.results.methods import entry_methods, outcome_label, outcome_senten
 from epispec.results.multiplicity import in_words
 from epispec.spec.model import Exposure, Spec
 
-_SENTENCE_END = re.compile(r"(?<=\.) (?=[A-Z])")
+_SENTENCE_END = re.compile(r"(?<=\.) (?=[A-Z0-9])")
 # With more ways than this in which members differ, the first member stands for the rest.
 _MOST_VARIANTS = 4
 _ALL = 10_000
@@ -58,15 +58,25 @@ def _family_sentences(steps: Sequence[Step], members: Sequence[StoredMember], sp
     each = "exposure" if has_exposures else "outcome"
     if has_exposures and has_outcomes:
         each = "pair of an exposure and an outcome"
-    if steps[0].entry.followed is None:
+    is_own = steps[0].entry.followed is None
+    outcomes = list(_outcomes(steps, spec)) if is_own and has_outcomes else []
+    if is_own:
         yield f"Each {each} is analysed alone, on all the rows that are known for its own variables."
         if has_exposures:
             yield _exposures([step.entry.exposure for step in steps if step.entry.exposure])
-        if has_outcomes:
-            yield from _outcomes(steps, spec)
-    paragraphs = [entry_methods(step, spec, in_family=True) for step in steps]
+    # What holds for only some members comes last, or the sentences after it would seem to be of those alone.
+    if len(outcomes) == 1:
+        yield outcomes.pop()
+    adjusted = list(multiplicity_sentences(steps[0], f"every {each}"))
+    paragraphs = [" ".join([_member_methods(step, spec), *adjusted]) for step in steps]
     yield from _merged(paragraphs, [member["label"] for member in members])
-    yield from multiplicity_sentences(steps[0], f"every {each}")
+    yield from outcomes
+
+
+def _member_methods(step: Step, spec: Spec) -> str:
+    """Members that each follow their own entry would otherwise each repeat the sentence that names it."""
+    methods, followed = entry_methods(step, spec, in_family=True), step.entry.followed
+    return methods.replace(f"the entry {followed.id}", "each analysis") if followed else methods
 
 
 def _how_compared(exposure: Exposure) -> str:
@@ -86,15 +96,17 @@ def _exposures(exposures: Sequence[Exposure]) -> str:
 
 def _outcomes(steps: Sequence[Step], spec: Spec) -> Iterator[str]:
     """Those that differ only in their column share their sentences."""
-    alike: dict[str, list[str]] = {}
+    alike: dict[str, list[tuple[str, str]]] = {}
     for outcome in dict.fromkeys(step.entry.outcome for step in steps):
         column = str(next(iter(outcome.columns), _PLACEHOLDER))
         said = outcome_sentences(outcome, spec.population is not None)
         pattern = rf"(?<=where ){re.escape(column)}(?= is)|(?<= of |umn ){re.escape(column)}(?=[.,] |\.$| and)"
-        alike.setdefault(re.sub(pattern, _PLACEHOLDER, said, count=1), []).append(column)
-    for said, columns in alike.items():
+        alike.setdefault(re.sub(pattern, _PLACEHOLDER, said, count=1), []).append((column, outcome_label(outcome)))
+    for said, outcomes in alike.items():
+        columns, labels = zip(*outcomes, strict=True)
         names = listing(columns, "or", most=_ALL)
-        yield said.replace(_PLACEHOLDER, names if len(columns) == 1 else f"{names} (each in turn)")
+        whom = f"For {listing(labels, most=6)}: " if len(alike) > 1 else ""
+        yield whom + said.replace(_PLACEHOLDER, names if len(columns) == 1 else f"{names} (each in turn)")
 
 
 def _merged(paragraphs: Sequence[str], labels: Sequence[str]) -> Iterator[str]:

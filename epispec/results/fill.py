@@ -63,7 +63,8 @@ def _count_tables(spec: Spec, findings: Findings) -> list[StoredTable]:
 
 def _title_of_counts(spec: Spec, tabulation: Tabulation) -> str:
     title = f"Counts for {outcome_label(tabulation.outcome)}"
-    by = [spec.label_of(name) for name in (*tabulation.by, *tabulation.strata)]
+    strata = () if tabulation.private else tabulation.strata
+    by = [spec.label_of(name) for name in (*tabulation.by, *strata)]
     if exposure := exposure_label(spec, tabulation):
         by.append(exposure)
     return f"{title}, by {listing(by)}" if by else title

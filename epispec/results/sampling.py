@@ -37,8 +37,8 @@ def _of_clusters(sampling: Sampling) -> str:
 
 def _of_survey(sampling: Sampling) -> str:
     unit = "cluster" if sampling.cluster else "row"
-    units = f"the clusters {sampling.cluster}" if sampling.cluster else "each row as a sampling unit"
-    within = f" within the sampling strata {sampling.stratum}" if sampling.stratum else ", with no sampling strata"
+    units = f"the clusters ({sampling.cluster})" if sampling.cluster else "each row as a sampling unit"
+    within = f" within the sampling strata ({sampling.stratum})" if sampling.stratum else ", with no sampling strata"
     sentences = [
         f"The data are a survey. Estimates are weighted by {sampling.weight}, and counts are unweighted.",
         f"Variances are by Taylor linearization, taking {units}{within}, as drawn with replacement.",

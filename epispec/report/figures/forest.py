@@ -1,7 +1,7 @@
 """The forest plot: a line for each stratum, group or term, with diamonds for the estimates over all strata."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from matplotlib.axes import Axes
 
@@ -20,12 +20,13 @@ from epispec.report.figures.canvas import (
 from epispec.report.figures.labels import room_for, shortened
 from epispec.report.figures.strata import line_name
 from epispec.report.scale import Scale
-from epispec.report.sections.family_lines import FamilyLine, subject
+from epispec.report.sections.family_captions import comparison_caption, shared_scope
+from epispec.report.sections.family_lines import FamilyLine, lists_outcomes, members_of, subject
 from epispec.report.view import View, grouped, is_test, joined, levels_of
 from epispec.results.document import Row, StoredEntry, StoredFamily, StoredFigure
 
 # Beyond MOST_LINES they stand closer together, so that the figure still fits a page.
-_MOST_OF_A_FAMILY = 64
+_MOST_OF_A_FAMILY = 60
 
 
 @dataclass(frozen=True)
@@ -132,7 +133,7 @@ def _share_an_axis(view: View, family: StoredFamily, rows: Sequence[Row]) -> boo
     measures = [view.measure(row) for row in rows]
     if len({view.heading(measure) for measure in measures}) > 1:
         return False
-    return measures[0]["scale"] != "value" or not family["members"][0]["outcome"] or bool(measures[0]["unit"])
+    return measures[0]["scale"] != "value" or not lists_outcomes(family) or bool(measures[0]["unit"])
 
 
 def family_forest(view: View, family: StoredFamily, lines: Sequence[FamilyLine]) -> Drawing | None:
@@ -144,5 +145,7 @@ def family_forest(view: View, family: StoredFamily, lines: Sequence[FamilyLine])
         if heading:
             drawn.append(_ForestLine(heading))
         drawn += [_ForestLine(line.label, line.row) for line in own]
-    title = f"{view.title(family)}: {view.measure(rows[0])['label']} of {subject(view, family, rows)}"
-    return _drawing(view, drawn, title, _MOST_OF_A_FAMILY)
+    title = f"{view.title(family)}: {view.measure(rows[0])['label']} of {subject(view, family)}"
+    drawing = _drawing(view, drawn, title, _MOST_OF_A_FAMILY)
+    scope = shared_scope(view, members_of(view, family))
+    return replace(drawing, caption=joined(comparison_caption(rows), scope and f"{scope}.", drawing.caption, by=" "))

@@ -88,8 +88,7 @@ class _GroupTable:
         self._counted = list(dict.fromkeys(one["label"] for one in columns if one["kind"] != "key"))
         heads = [Head("Variable", kind="key"), *map(Head, self._counted)]
         heads += [Head(with_confidence(view.heading(measure), self._confidence)), Head("", kind="forest"), P_VALUE_HEAD]
-        place = (f"{view.label(name)} {label}" for name, label in zip(entry["by"], group, strict=True))
-        title = joined(f"{view.title(entry)}: all coefficients", *place)
+        title = joined(f"{view.title(entry)}: all coefficients", view.group_of(rows[0]))
         self.sheet = Sheet(title, heads, self._caption(), is_dense=True)
         self._add_exposure()
         self._add_covariates()

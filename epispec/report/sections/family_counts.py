@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from epispec.common.text import capital
 from epispec.report import numbers
 from epispec.report.numbers import number
-from epispec.report.sections.counts import key_count
-from epispec.report.view import WITHHELD, View, labels_of
+from epispec.report.sections.counts import key_count, whole_amount
+from epispec.report.view import WITHHELD, View, is_weighted, labels_of
 from epispec.results.document import Row, Stored, StoredEntry
 from epispec.results.tables import HIDDEN
 
@@ -35,21 +35,21 @@ class FamilyCounts:
         self._view = view
         self._counts = {entry["id"]: _by_group(view, entry) for entry in entries}
         self._occurrences = {
-            (row["id"], labels_of(row["by"]), row["level"]): row
+            (row["id"], labels_of(row["by"]), view.time_of(row), row["level"]): row
             for entry in entries
             for row in view.rows(entry)
-            if row["measure"] in _OCCURRENCES and row["stratum"] is None and row["term"] is None
+            if row["measure"] in _OCCURRENCES and row["stratum"] is None and (row["term"] is None or view.time_of(row))
         }
-        plan = view.document["provenance"]["plan"]
-        self.is_weighted = "survey" in plan or any("survey" in plan["measures"][one["id"]] for one in entries)
+        self.is_weighted = any(map(is_weighted, entries))
 
     def _levels(self, row: Row) -> dict[str | None, Figures]:
-        return self._counts[row["id"]].get(labels_of(row["by"]), {})
+        """Those of the whole follow-up are not what a risk at one time is made from, so such a row has none."""
+        return {} if self._view.time_of(row) else self._counts[row["id"]].get(labels_of(row["by"]), {})
 
     def at(self, row: Row, level: str | None) -> Figures:
-        """Empty where there are none. An exposure that is a number has only those of everyone, at None."""
+        """Empty where there are none. An exposure that is a number has only those of everyone."""
         levels = self._levels(row)
-        if level is None:
+        if level is None or None in levels:
             return levels.get(None, {})
         # Members may share a table and differ in their labels, so only the end of a heading is sure.
         heading = f"{capital(self._view.exposure_label(self._view.entry(row)))}: {level}"
@@ -57,14 +57,18 @@ class FamilyCounts:
         return levels.get(heading) or (levels[alike[0]] if alike else {})
 
     def occurrence(self, row: Row, level: str | None) -> Row | None:
-        """The member's own risk, rate or mean at a level, if it gives one."""
-        return self._occurrences.get((row["id"], labels_of(row["by"]), level))
+        """The member's own risk, rate or mean at a level, and at the row's time, if it gives one."""
+        return self._occurrences.get((row["id"], labels_of(row["by"]), self._view.time_of(row), level))
+
+    def is_of_everyone(self, row: Row) -> bool:
+        """Whether its counts are not divided by level."""
+        return None in self._levels(row)
 
     def share_of_cases(self, row: Row) -> str:
         """The percentage of the cases that are at the row's level. Empty if the counts cannot give it."""
         own = self.at(row, row["level"]).get("Cases")
         cases = [figures.get("Cases") for figures in self._levels(row).values()]
-        if own is None or row["reference"] is None or self.is_weighted:
+        if own is None or row["reference"] is None or self.is_of_everyone(row) or self.is_weighted:
             return ""
         if HIDDEN in cases:
             return WITHHELD
@@ -77,7 +81,7 @@ def percentage(part: float, whole: float, decimals: int) -> str:
 
 
 def counted_head(figures: Figures) -> str:
-    return "People" if "Mean" in figures else " / ".join([*list(figures)[:1], *map(str.lower, list(figures)[1:])])
+    return "People" if "Mean" in figures else " / ".join(figures).capitalize()
 
 
 def counted(figures: Figures) -> str:
@@ -85,11 +89,7 @@ def counted(figures: Figures) -> str:
     values = [figures["People"]] if "Mean" in figures else list(figures.values())
     if values and all(value == HIDDEN for value in values):
         return WITHHELD
-    return "/".join(WITHHELD if value == HIDDEN else _amount(number(value)) for value in values)
-
-
-def _amount(value: float) -> str:
-    return numbers.fixed(value, 1 if value < 100 and not value.is_integer() else 0)
+    return "/".join(map(whole_amount, values))
 
 
 def mean_and_sd(figures: Figures) -> str:

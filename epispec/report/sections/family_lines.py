@@ -24,6 +24,10 @@ def lists_exposures(family: StoredFamily) -> bool:
     return family["members"][0]["exposure"] is not None
 
 
+def lists_outcomes(family: StoredFamily) -> bool:
+    return family["members"][0]["outcome"] is not None
+
+
 def listed_noun(family: StoredFamily) -> str:
     """What tells its lines apart."""
     return "exposure" if lists_exposures(family) else "outcome"
@@ -65,7 +69,7 @@ def lines_of(view: View, family: StoredFamily, rows: Sequence[Row]) -> list[Fami
     lines = []
     for row in rows:
         member, entry = members[row["id"]], view.entry(row)
-        group = ", ".join(f"{view.label(name)} {label}" for name, label in (row["by"] or {}).items())
+        group = view.group_of(row)
         outcome = entry["outcome"] if member["exposure"] and member["outcome"] else ""
         is_usual = (
             row["level"] is not None and row["level"] in (usual[0], NOBODYS_LEVEL) and row["reference"] == usual[1]
@@ -88,10 +92,10 @@ def lead_lines(view: View, family: StoredFamily) -> list[list[FamilyLine]]:
     return [lines_of(view, family, alike) for alike in grouped(rows, lambda row: row["measure"]).values()]
 
 
-def subject(view: View, family: StoredFamily, rows: Sequence[Row]) -> str:
+def subject(view: View, family: StoredFamily) -> str:
     """For a title: what its members have in common, and what they differ in."""
-    entry = view.entry(rows[0])
-    outcome = "each outcome" if family["members"][0]["outcome"] else entry["outcome"]
+    entry = members_of(view, family)[0]
+    outcome = "each outcome" if lists_outcomes(family) else entry["outcome"]
     exposure = "each exposure" if lists_exposures(family) else view.exposure_label(entry)
     return f"{outcome}, by {exposure}" if exposure else outcome
 

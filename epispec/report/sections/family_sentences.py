@@ -3,11 +3,18 @@
 import math
 from collections.abc import Sequence
 
-from epispec.common.text import capital, plural
+from epispec.common.text import plural
 from epispec.report.numbers import number, p_relation
+from epispec.report.sections.family_captions import shared_scope
 from epispec.report.sections.family_counts import FamilyCounts
-from epispec.report.sections.family_lines import FamilyLine, lead_lines, listed_noun, lists_exposures, members_of
-from epispec.report.sections.family_tables import shared_scope
+from epispec.report.sections.family_lines import (
+    FamilyLine,
+    lead_lines,
+    listed_noun,
+    lists_exposures,
+    lists_outcomes,
+    members_of,
+)
 from epispec.report.sections.warnings import with_warnings
 from epispec.report.view import WITHHELD, View, is_ratio, is_withheld, joined
 from epispec.results.document import Row, StoredFamily
@@ -63,20 +70,26 @@ def _lacking(lines: Sequence[FamilyLine]) -> str:
     return f"Of the table’s {plural(len(lines), 'line')}, {counts}." if counts else ""
 
 
+def _compared(family: StoredFamily, lines: Sequence[FamilyLine], known: Sequence[FamilyLine]) -> str:
+    """A line with no estimate, such as a median that is not reached, might have stood out more."""
+    members = len({line.row["id"] for line in lines})
+    if len(known) < len(lines) or members == 1:
+        return f"the {len(known):,} lines with an estimate"
+    return plural(members, "pair" if lists_exposures(family) and lists_outcomes(family) else listed_noun(family))
+
+
 def _sentence(view: View, family: StoredFamily, lines: Sequence[FamilyLine]) -> str:
     known = [line for line in lines if line.row["estimate"] is not None]
     measure = view.measure(lines[0].row)
     # The means of different outcomes are in different units, so none is the highest.
-    if not known or (measure["null"] is None and measure["scale"] == "value" and family["members"][0]["outcome"]):
+    if not known or (measure["null"] is None and measure["scale"] == "value" and lists_outcomes(family)):
         return _lacking(lines)
-    is_paired = lists_exposures(family) and family["members"][0]["outcome"] is not None
-    size = plural(len({line.row["id"] for line in lines}), "pair" if is_paired else listed_noun(family))
-    said = _highest(view, known) if measure["null"] is None else _strongest(view, family, known)
-    if len(lines) == 1:
-        row = lines[0].row
+    if len(known) == 1:
+        row = known[0].row
         figures = joined(view.in_full(row), view.with_sidedness(row, _p_value(row)))
-        return f"For {_name(lines[0])}, the {measure['label']} was {figures}."
-    return joined(capital(f"among {size}, {said}."), _lacking(lines), by=" ")
+        return joined(f"For {_name(known[0])}, the {measure['label']} was {figures}.", _lacking(lines), by=" ")
+    said = _highest(view, known) if measure["null"] is None else _strongest(view, family, known)
+    return joined(f"Among {_compared(family, lines, known)}, {said}.", _lacking(lines), by=" ")
 
 
 def family_sentences(view: View, family: StoredFamily) -> str:

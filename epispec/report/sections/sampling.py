@@ -4,6 +4,8 @@ from epispec.common.text import listing, plural
 from epispec.report.view import View, grouped
 from epispec.results.document import StoredEntry
 
+_ROWS_AS_PEOPLE = "Someone with several rows counts as several people."
+
 
 def _design(entry: StoredEntry) -> tuple[str | None, str | None]:
     """The weight, or else the cluster."""
@@ -23,13 +25,15 @@ def _of_all(view: View, weight: str | None, cluster: str | None) -> str:
     sampling = view.document["study"].get("sampling")
     count = sampling["clusters"] if sampling and sampling["cluster"] == cluster else None
     clusters = f"{plural(count, 'cluster')} of {cluster}" if count else f"the clusters of {cluster}"
-    return f"Intervals allow for {clusters}. Someone with several rows counts as several people."
+    return f"Intervals allow for {clusters}. {_ROWS_AS_PEOPLE}"
 
 
-def _heading(weight: str | None, cluster: str | None) -> str:
+def _heading(weight: str | None, cluster: str | None, has_weights: bool) -> str:
+    """`has_weights` is whether any entry has them."""
     if weight:
         return f"Weighted by {weight}"
-    return f"Unweighted, with clusters of {cluster}" if cluster else "Unweighted, with no clusters"
+    clusters = f"with clusters of {cluster}" if cluster else "with no clusters"
+    return f"Unweighted, {clusters}" if has_weights else f"Analysed {clusters}"
 
 
 def sampling_sentences(view: View) -> str:
@@ -42,10 +46,9 @@ def sampling_sentences(view: View) -> str:
     by_design = grouped(entries, _design)
     if len(by_design) == 1:
         return _of_all(view, *next(iter(by_design)))
-    sentences = []
+    sentences, has_weights = [], any(weight for weight, _ in by_design)
     for design, own in by_design.items():
         titles = [f"“{title}”" for title in view.titles(entry["id"] for entry in own)]
-        sentences.append(f"{_heading(*design)}: {listing(titles, most=len(titles))}.")
-    if any(weight for weight, _ in by_design):
-        sentences.append("All counts are unweighted.")
+        sentences.append(f"{_heading(*design, has_weights)}: {listing(titles, most=len(titles))}.")
+    sentences.append("All counts are unweighted." if has_weights else _ROWS_AS_PEOPLE)
     return " ".join(sentences)

@@ -8,7 +8,18 @@ from epispec.common.text import capital, listing, plural
 from epispec.report.numbers import number, p_relation
 from epispec.report.sections.warnings import with_warnings
 from epispec.report.sections.years import ByYear, by_year
-from epispec.report.view import View, grouped, has_note, is_ratio, is_withheld, joined, labels_of, levels_of, name_of
+from epispec.report.view import (
+    View,
+    grouped,
+    has_note,
+    is_not_reached,
+    is_ratio,
+    is_withheld,
+    joined,
+    labels_of,
+    levels_of,
+    name_of,
+)
 from epispec.results.document import Row, StoredEntry, StoredMeasure
 
 _MOST_LEVELS = 6
@@ -126,7 +137,7 @@ def _comparison(view: View, rows: Sequence[Row]) -> str:
 def _figure(view: View, row: Row) -> str:
     if row["estimate"] is not None:
         return view.in_full(row)
-    return "withheld" if is_withheld(row) else "not estimable"
+    return view.value(row) if is_withheld(row) or is_not_reached(row) else "not estimable"
 
 
 def _occurrence(view: View, rows: Sequence[Row]) -> str:
@@ -208,6 +219,10 @@ def _range(view: View, rows: Sequence[Row], groups: int = 0) -> str:
     figures = _figures_of_groups(view, rows)
     if not figures:
         return f"{subject} is {'withheld for every' if all(map(is_withheld, rows)) else 'given for no'} group"
+    if beyond := sum(map(is_not_reached, rows)):
+        figures = f"was not reached in {plural(beyond, 'group')}, and elsewhere {figures}"
+        if all(row["estimate"] is not None or is_not_reached(row) for row in rows):
+            return f"{subject} {figures}"
     return joined(f"{subject} {figures}", lacking_groups(rows), by="; ")
 
 
