@@ -105,4 +105,20 @@ def own_ratios(estimator: Estimator) -> dict[str, Measure]:
     return {name: measure for name, measure in estimator.defines.items() if measure.null == 1 and name in names}
 
 
-__all__ = ["Description", "Entry", "Estimate", "Estimator", "Inputs", "Needs", "Offers", "Table", "own_ratios"]
+def term_options(estimator: Estimator) -> list[str]:
+    """The options that list a model's terms."""
+    return [name for name, schema in estimator.options.items() if schema.get("$ref") == "#/$defs/terms"]
+
+
+__all__ = [
+    "Description",
+    "Entry",
+    "Estimate",
+    "Estimator",
+    "Inputs",
+    "Needs",
+    "Offers",
+    "Table",
+    "own_ratios",
+    "term_options",
+]

@@ -6,7 +6,7 @@ from dataclasses import replace
 from epispec.common.text import fold, quoted
 from epispec.data.needs import Tabulation
 from epispec.errors import Place, Problem, SpecError
-from epispec.estimators.interface import Estimator
+from epispec.estimators.interface import Estimator, term_options
 from epispec.estimators.registry import Registry
 from epispec.plan.steps import Step
 from epispec.spec.families import with_keys, with_text
@@ -53,9 +53,9 @@ def without_own_terms(request: Request, estimator: Estimator) -> Request:
     def is_own(term: Node) -> bool:
         return all(fold(name) == column for name in parse_term(term.word()).names)
 
-    for option, schema in estimator.options.items():
+    for option in term_options(estimator):
         terms = node.get(option)
-        if terms is None or schema.get("$ref") != "#/$defs/terms" or terms.words() == (FROM_DAG,):
+        if terms is None or terms.words() == (FROM_DAG,):
             continue
         written = terms.value if isinstance(terms.value, list) else [terms]
         if any(map(is_own, written)):

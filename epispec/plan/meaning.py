@@ -13,6 +13,7 @@ from datetime import date
 from typing import Any
 
 from epispec.common.text import number_label
+from epispec.estimators.interface import term_options
 from epispec.plan.steps import Plan, Step
 from epispec.spec.expressions import Expression
 from epispec.spec.model import (
@@ -332,7 +333,7 @@ def _options(step: Step) -> Meaning:
     chosen = {}
     for name, written in step.entry.options.items():
         schema = step.estimator.options[name]
-        is_terms = schema.get("$ref") == "#/$defs/terms" and isinstance(written, list)
+        is_terms = name in term_options(step.estimator) and isinstance(written, list)
         value = _unordered(written) if is_terms else written
         if schema.get("x-unordered"):
             value = _unordered(step.entry.node.words_at(name))

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from epispec.common.text import listing
-from epispec.estimators.interface import Description, Entry, Estimator
+from epispec.estimators.interface import Description, Entry, Estimator, term_options
 from epispec.estimators.shared.models import model_terms
 from epispec.spec.midpoints import banding_of
 from epispec.spec.model import Spec, TimeScale
@@ -13,8 +13,8 @@ from epispec.spec.nodes import Word
 
 def at_midpoints(spec: Spec, entry: Entry, estimator: Estimator, covariates: Sequence[Word]) -> tuple[Word, ...]:
     """The bands that have type: number, or that this entry takes a spline or a power of, or as a numeric exposure."""
-    options = [name for name, one in estimator.options.items() if one.get("$ref") == "#/$defs/terms"]
-    numbers = [name for option in options for name in model_terms.curved(entry, option)] if covariates else []
+    options = term_options(estimator) if covariates else []
+    numbers = [name for option in options for name in model_terms.curved(entry, option)]
     if entry.exposure and entry.exposure.dose:
         numbers.append(entry.exposure.column)
     found = []

@@ -9,6 +9,7 @@ from epispec.core.basis import NO_CELLS
 from epispec.core.notes import Note
 from epispec.core.severities import INFO
 from epispec.estimators.entry import Entry
+from epispec.estimators.interface import term_options
 from epispec.estimators.shared.models import model_terms
 from epispec.plan.exposure_ties import tie_notes
 from epispec.plan.steps import Step
@@ -75,8 +76,7 @@ def _unused_strata(step: Step, spec: Spec) -> list[Note]:
 
 def _grouped_covariates(step: Step) -> list[Note]:
     """A column under `by` that is also among a model's terms."""
-    options = [name for name, one in step.estimator.options.items() if one.get("$ref") == "#/$defs/terms"]
-    names = [name for option in options for name in model_terms.under_by(step.entry, option)]
+    names = [name for option in term_options(step.estimator) for name in model_terms.under_by(step.entry, option)]
     if not names:
         return []
     message = f"The groups hold {listing(dict.fromkeys(names))} constant, so that is left out of each group’s model."

@@ -8,7 +8,7 @@ from epispec.common.text import closest, fold
 from epispec.core.measures import MEASURES, NUMBER_NEEDED, Measure
 from epispec.core.notes import Note
 from epispec.data.needs import Banded, Tabulation, Wanted
-from epispec.estimators.interface import Description, Entry, Estimator, Needs, Offers
+from epispec.estimators.interface import Description, Entry, Estimator, Needs, Offers, term_options
 from epispec.spec.model import FROM_DAG, Family, Member, Spec
 from epispec.spec.nodes import Word
 
@@ -63,9 +63,8 @@ class Step:
     def from_dag(self) -> list[Word]:
         """The strata and the covariates that the diagram chose for it."""
         entry = self.entry
-        listing_terms = [name for name, one in self.estimator.options.items() if one.get("$ref") == "#/$defs/terms"]
         chosen = [*(entry.strata if entry.strata_from_dag else ())]
-        if any(entry.node.words_at(name) == (FROM_DAG,) for name in listing_terms):
+        if any(entry.node.words_at(name) == (FROM_DAG,) for name in term_options(self.estimator)):
             chosen += entry.resolve((Word(FROM_DAG, entry.node.place),))
         return chosen
 
