@@ -55,6 +55,15 @@ class _Formats(click.ParamType):  # type: ignore[type-arg]
         return formats
 
 
+def _format_option(*known: str, help: str) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """The formats come as one list, however often the option is given; None if it is not."""
+
+    def joined(ctx: click.Context, param: click.Parameter, lists: Sequence[list[str]]) -> list[str] | None:
+        return [name for names in lists for name in names] or None
+
+    return click.option("--format", "formats", type=_Formats(*known), multiple=True, callback=joined, help=help)
+
+
 class _Size(click.ParamType):  # type: ignore[type-arg]
     name = "size"
 
@@ -101,12 +110,7 @@ _SPECS = click.argument("specs", nargs=-1, required=True, type=_PATH)
 _OUT = click.option(
     "--out", type=_PATH, default="reports", show_default=True, help="Each spec gets a folder in this one."
 )
-_FORMAT = click.option(
-    "--format",
-    "formats",
-    type=_Formats("html", "pdf", "json", "csv", "md"),
-    help="Any of html,pdf,json,csv,md.  [default: all]",
-)
+_FORMAT = _format_option("html", "pdf", "json", "csv", "md", help="Any of html,pdf,json,csv,md.  [default: all]")
 _STRICT = click.option("--strict", is_flag=True, help="Exit with status 1 on a warning that the spec does not accept.")
 _TOLERANCE = click.option(
     "--tolerance",
@@ -150,7 +154,7 @@ def check(specs: Sequence[Path], no_data: bool, strict: bool, resources: "Resour
 @main.command()
 @click.argument("spec", type=_PATH)
 @_OUT
-@click.option("--format", "formats", type=_Formats("html", "pdf"), help="Also write the plan as html, pdf or both.")
+@_format_option("html", "pdf", help="Also write the plan as html, pdf or both.")
 def plan(spec: Path, out: Path, formats: list[str] | None) -> None:
     """Show a spec's steps, or write its statistical analysis plan. No data is read."""
     from epispec.cli.tools.listing import steps

@@ -189,6 +189,30 @@ def test_init_copies_an_example_with_its_data(tmp_path, name):
 def test_list():
     text = epispec("list").stdout
     assert all(f"{name}: " in text for name in (*REGISTRY.estimators, "continuity_correction", "uniform"))
+    shared = text.partition("Every entry also takes:")[2].partition("Standards")[0]
+    assert all(key in shared for key in ("where", "exposures", "multiplicity", "cluster", "survey"))
+
+
+def test_a_plan_tells_apart_the_rows_that_its_models_ask_for(bench):
+    spec = bench.spec("""
+    design: cohort
+    data: {file: people.csv}
+    outcome: {column: died, event: 1, person_time: years}
+    cluster: clinic
+    measures:
+      - {method: cox, id: dose, exposure: {column: dose, per: 10}, covariates: [age]}
+      - {method: regression, id: bmi, exposure: {column: bmi, per: 5}, covariates: []}
+    """)
+    lines = [line.strip() for line in epispec("plan", spec).stdout.splitlines()]
+    assert "died, with each pattern of dose and age, over the time since entry, in clusters of clinic" in lines
+    assert "died, with each pattern of bmi, in clusters of clinic" in lines
+
+
+def test_formats_that_are_asked_for_one_by_one_are_all_written(bench):
+    out = bench.folder / "out"
+    bench.file("data.csv", TABLE)
+    epispec("run", bench.spec(PLAN), "--out", out, "--format", "json", "--format", "csv,md,json")
+    assert {path.suffix for path in (out / "study").iterdir()} == {".json", ".csv", ".md"}
 
 
 def recipe(heading):

@@ -15,6 +15,7 @@ from epispec.results.joins import join_stage
 from epispec.results.methods import outcome_label
 from epispec.results.population import population_sentences
 from epispec.results.reading_steps import origin_in_words, reshaping_steps
+from epispec.spec.schema import base_schema
 from epispec.standards.published import populations
 
 
@@ -45,10 +46,8 @@ def methods_and_standards(registry: Registry) -> Iterator[str]:
         yield _item(name + packages, estimator.summary)
         for option, schema in estimator.options.items():
             yield _item(option, option_text(schema, option in estimator.required), indent="      ")
-    yield (
-        "\nEvery entry also takes: id, title, measure, interval, confidence, alternative, where, strata, by, "
-        "exposure, outcome."
-    )
+    shared = [key for key in base_schema()["$defs"]["entry"]["properties"] if key != "method"]
+    yield "\n" + textwrap.fill(f"Every entry also takes: {', '.join(shared)}.", 100)
     yield "\nStandards"
     yield from (_item(name, text) for name, text in INTERNAL.items())
     yield from (_item(name, f"{one.title}. Source: {one.citation}.") for name, one in populations().items())
@@ -61,6 +60,14 @@ def _tabulation(tabulation: Tabulation) -> str:
         columns.append(tabulation.exposure.column)
     if tabulation.label_columns:
         text += f" by {listing(columns)}"
+    if tabulation.covariates:
+        text += f", with each pattern of {listing(tabulation.covariates)}"
+    if tabulation.timing:
+        text += f", over {tabulation.timing.scale or 'the time since entry'}"
+    if tabulation.sampling and tabulation.sampling.weight:
+        text += f", weighted by {tabulation.sampling.weight}"
+    if tabulation.sampling and tabulation.sampling.cluster:
+        text += f", in clusters of {tabulation.sampling.cluster}"
     if tabulation.where:
         text += f", where {tabulation.where.text}"
     return text
