@@ -76,7 +76,7 @@ def _width(sheet: Sheet, column: int, unbroken: bool = False) -> int:
     if head.kind == "number":
         for cell in sheet.column(column):
             figure = len(cell.text) + sum(len(mark) + 1 for mark in cell.marks)
-            limits = len(cell.limits) + 2
+            limits = len(cell.limits) + 2 if cell.limits else 0
             widths.append(figure + limits if unbroken else max(figure, limits))
     else:
         widths += [min(len(cell.text), _LONG_WORD) for cell in sheet.column(column)]

@@ -54,7 +54,7 @@ def test_only_a_spline_has_a_dose_response_figure(bench):
 
 def test_only_the_member_whose_hazards_are_not_proportional_has_their_plot(bench):
     study = bench.run(f"{ENDED}measures: [{{method: cox, exposures: {{column: [z, x], reference: 0}}}}]", crossing())
-    assert figures(study) == ["Cox model: x: the hazard ratio of ended over time, for x 1 vs 0"]
+    assert figures(study) == ["Cox model: x: the hazard ratio over time (ended; x 1 vs 0)"]
 
 
 def test_with_too_many_a_warning_comes_first_and_the_rest_are_named(bench, monkeypatch):

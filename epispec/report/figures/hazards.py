@@ -82,8 +82,8 @@ def _title(view: View, row: Row, has_one_level: bool) -> str:
     compared = view.comparison(row)
     if not has_one_level:
         compared = joined(f"against {row['reference']}", view.exposure_unit(entry), by=" ")
-    subject = f"{view.measure(row)['label']} of {entry['outcome']}"
-    return f"{view.title(entry)}: the {subject} over time, for {view.exposure_label(entry)} {compared}"
+    subject = f"{entry['outcome']}; {view.exposure_label(entry)} {compared}"
+    return f"{view.title(entry)}: the {view.measure(row)['label']} over time ({subject})"
 
 
 def _draw(axes: Axes, panel: _Panel, scale: Scale) -> None:
