@@ -24,12 +24,12 @@ _FEW_DIGITS = " Figures other than counts are kept to three significant digits."
 
 
 def screen_counts(counts: CountTable, withholding: Withholding) -> CountTable:
-    """These tables are made from cells that have been rounded already."""
-
+    """These tables are made from cells that have been rounded already, unless they are private."""
+    base = withholding.rules.rounding if counts.tabulation.private else 0
     is_exact = bool(withholding.rules.rounding) and has_exact_mean(withholding.true[counts.tabulation].cells)
 
     def screened(table: Table) -> Table:
-        table = _rounded(table, 0, is_cut=is_exact)
+        table = _rounded(table, base, is_cut=is_exact)
         hidden = withholding.hidden(table.over, counts.tabulation)
         return _marked(table, hidden, counts.tabulation, withholding)
 

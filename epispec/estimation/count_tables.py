@@ -19,8 +19,10 @@ def count_tables(plan: Plan, reduced: Reduced) -> tuple[CountTable, ...]:
     tables = []
     for tabulation, entry in _shown(plan, reduced):
         cells = reduced.tabulated[tabulation].cells
+        if tabulation.private:
+            cells = cells.collapsed()
         table = _table(plan.spec, tabulation, cells)
-        totals = _table(plan.spec, tabulation, cells.collapsed()) if tabulation.strata else None
+        totals = _table(plan.spec, tabulation, cells.collapsed()) if cells.stratifiers else None
         tables.append(CountTable(tabulation, entry, table, totals))
     return tuple(tables)
 
@@ -35,7 +37,7 @@ def exposure_label(spec: Spec, tabulation: Tabulation) -> str:
 def _shown(plan: Plan, reduced: Reduced) -> list[tuple[Tabulation, str | None]]:
     """Each with the id of its entry, or None if it is the study's own.
 
-    A model's covariates make a table of its own only where they leave rows out.
+    A model's covariates make a table of its own only where they leave rows out. Matched sets are added up.
     """
     first_alike: dict[tuple[Tabulation, int], Tabulation] = {}
     shown_as: dict[Tabulation, Tabulation] = {}
@@ -47,6 +49,8 @@ def _shown(plan: Plan, reduced: Reduced) -> list[tuple[Tabulation, str | None]]:
     first_users: dict[Tabulation, str | None] = {shown_as[own]: None} if own and own in shown_as else {}
     of_members = []
     for step in plan.steps:
+        if step.is_listed and step.tabulation.private and not step.entry.followed:
+            of_members.append((step.tabulation, step.entry.id))
         if step.tabulation not in shown_as or step.entry.followed:
             continue
         if step.is_listed:

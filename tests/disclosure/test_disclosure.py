@@ -375,3 +375,16 @@ def test_a_threshold_does_not_give_away_a_level_in_between(bench):
     body = RISKS.replace("reference: no", "reference: 0") + "disclosure: cdc-wonder\nmeasures: [diagnostic_accuracy]"
     study = bench.run(body, "x,cases,n\n0,30,900\n1,4,300\n2,40,200\n3,60,100")
     assert [row.estimate for row in study.find("diagnostic_accuracy", "sensitivity")] == [None] * 3
+
+
+@pytest.mark.parametrize(
+    ("rules", "counts"),
+    [("", [17, 34, 23, 6]), ("{rounding: 5}", [15, 35, 25, 5]), ("{threshold: 6}", ["suppressed"] * 4)],
+)
+def test_a_family_of_matched_analyses_has_screened_counts_over_all_sets(bench, rules, counts):
+    pairs = [("yes", "no")] * 19 + [("no", "yes")] * 2 + [("yes", "yes")] * 4 + [("no", "no")] * 15
+    rows = [f"{i},{case},1\n{i},{control},0" for i, (case, control) in enumerate(pairs)]
+    spec = "design: case-control\noutcome: {column: case, event: 1}\n"
+    spec += f"disclosure: {rules}\n" if rules else ""
+    spec += "measures: [{method: matched, set: pair, exposures: {column: [x], reference: no}}]"
+    assert bench.run(spec, "\n".join(["pair,x,case", *rows])).table("matched_x.counts")["rows"] == [counts]
