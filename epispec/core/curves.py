@@ -68,7 +68,7 @@ class Tally:
 
     @classmethod
     def of(cls, patterns: Patterns, groups: int, levels: int, times: Array) -> "Tally":
-        """`times` are rising, and may end in infinity."""
+        """`times` are rising. They may begin before zero, and end in infinity."""
         spans = patterns.spans
         assert spans is not None
         people = patterns.unweighted
@@ -81,9 +81,9 @@ class Tally:
 
         reached = np.searchsorted(just_after(times), spans.stop)
         passed = np.searchsorted(just_before(times), spans.stop, side="right")
-        joined: Index | int = 0
+        joined: Index | int = int(np.searchsorted(times, 0))
         if spans.start is not None:
-            joined = np.where(spans.start > 0, np.searchsorted(just_before(times), spans.start, side="right"), 0)
+            joined = np.where(spans.start > 0, np.searchsorted(just_before(times), spans.start, side="right"), joined)
         entered, is_case = running(joined, people), patterns.outcome > 0
         return cls(
             entered=entered,

@@ -3,19 +3,25 @@
 Entries of one outcome are taken together, as a reader could subtract the risk that one gives from another's.
 """
 
-from collections.abc import Callable, Iterable, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from itertools import permutations
 
 import numpy as np
 
 from epispec.core.curves import Tally
+from epispec.disclosure.curve_sums import Labels, Remainders, Running, is_small
 from epispec.stats.arrays import Array, Index, Mask, flags, floats
 from epispec.stats.kaplan_meier import just_after, just_before
 
+# Among the running counts of `CurveSet.began`: after the start, and before the end.
+_BEGAN = 1
+
 
 def distinct_times(times: Iterable[float]) -> Array:
-    """Rising, with those that differ only by rounding as one, and then infinity."""
-    rising = np.unique(floats([*times, np.inf]))
+    """Rising, with those that differ only by rounding as one. One before zero comes first, and infinity last."""
+    rising = np.unique(floats([-1.0, 0.0, *times, np.inf]))
     return floats(rising[np.append(True, just_before(rising[1:]) > just_after(rising[:-1]))])
 
 
@@ -23,142 +29,153 @@ def place_of(times: Array, wanted: Array | float) -> Index:
     return np.searchsorted(just_after(times), just_before(floats(wanted)))
 
 
-def is_small(counts: Array, most: int) -> Mask:
-    return flags((counts > 0) & (counts <= most))
+def all_at_once(labels: Labels, counts: Array) -> Running:
+    """Counts that have no times, [kind, curve], as running counts."""
+    return Running.of(labels, np.stack([np.zeros_like(counts), counts, counts], axis=2))
 
 
-def _gaps(running: Array, shown: Mask, place: int) -> tuple[Array, Array]:
-    """What lies between a time and the shown ones on either side of it, or else the start and the end.
-
-    `running` is [kind, curve, time], and `shown` is [curve, time] or [time].
-    """
-    here, earlier, later = running[..., place], running[..., :place], running[..., place + 1 :]
-    before = np.where(shown[..., :place], earlier, 0).max(axis=-1, initial=0)
-    after = np.minimum(np.where(shown[..., place + 1 :], later, np.inf).min(axis=-1, initial=np.inf), running[..., -1])
-    return here - before, after - here
+def _gaps(running: Running, place: int) -> tuple[Array, Array]:
+    """[kind, curve]: what lies between a time and the shown ones on either side of it, or else the start and the end."""
+    counts, shown = running.counts, running.shown
+    before = np.where(shown[:, :place], counts[..., :place], 0).max(axis=-1, initial=0)
+    after = np.where(shown[:, place + 1 :], counts[..., place + 1 :], counts[..., -1:]).min(axis=-1)
+    return counts[..., place] - before, after - counts[..., place]
 
 
 @dataclass(eq=False)
 class CurveSet:
-    """The curves of the entries that have the same people in the same groups and levels. Arrays are [curve, time]."""
+    """The curves of the entries that have the same people in the same groups and levels."""
 
-    cases: Array
-    others: Array
-    """[kind, curve, time]: the other running counts that the numbers at risk tell of."""
+    cases: Running
+    """Shown where the risk is."""
+    others: Running
+    """Those censored, with a competing event, and entered. Shown where the numbers at risk and of cases are."""
+    began: Running
+    """Those who had no event, in all. Shown where the number who began is, as that less the cases tells them."""
+    people: Running
+    """All who ever entered."""
     still_free: Array
+    """[curve, time]"""
     is_allowed: Mask
     """By curve: whether the rules on its totals let anything be shown."""
-    is_subset: bool
-    """Whether a condition leaves some of the study's people out."""
-    risks: Mask = field(init=False)
-    """Where the risk is shown."""
-    counts: Mask = field(init=False)
-    """Where the numbers at risk and the cases are shown too."""
-    _marks: list[tuple[Array, Array]] = field(init=False, default_factory=list)
-    """Of each median and limit that is shown, by curve: its time, and the cases until then. NaN where it is not."""
-
-    def __post_init__(self) -> None:
-        self.risks, self.counts = np.zeros((2, *self.cases.shape), dtype=bool)
+    may_count: Mask
+    """By curve: whether they let its counts be shown too."""
+    is_modelled: bool
+    """Whether all its risks are weighted by models, and so do not tell how many people lacked a covariate."""
+    medians: list[tuple[Array, Array]] = field(default_factory=list)
+    """Of each median and limit, by curve: its time, and the cases until then. Those are NaN unless it is shown."""
 
     @classmethod
-    def of(cls, tallies: Sequence[Tally], is_allowed: Mask, is_subset: bool) -> "CurveSet":
+    def of(
+        cls, labels: Labels, tallies: Sequence[Tally], is_allowed: Mask, may_count: Mask, is_modelled: bool
+    ) -> "CurveSet":
         """Entries may differ in which values compete, and so each has its own tally."""
 
-        def flat(values: Array) -> Array:
-            return values.reshape(-1, values.shape[-1])
+        def by_curve(kinds: Sequence[Array]) -> Array:
+            return floats(kinds).reshape(len(kinds), is_allowed.size, -1)
 
-        others = [flat(counts) for one in tallies for counts in (one.censored, one.competing, one.entered)]
-        still_free = flat(np.min([one.still_free for one in tallies], axis=0))
-        return cls(flat(tallies[0].cases), floats(others), still_free, is_allowed.ravel(), is_subset)
+        others = by_curve([counts for one in tallies for counts in (one.censored, one.competing, one.entered)])
+        return cls(
+            cases=Running.of(labels, by_curve([tallies[0].cases])),
+            others=Running.of(labels, others),
+            began=all_at_once(labels, others[..., -1]),
+            people=all_at_once(labels, by_curve([tallies[0].entered])[..., -1]),
+            still_free=by_curve([one.still_free for one in tallies]).min(axis=0),
+            is_allowed=is_allowed.ravel(),
+            may_count=(is_allowed & may_count).ravel(),
+            is_modelled=is_modelled,
+        )
 
-    def is_clear_of_marks(self, times: Array | float, cases: Array, most: int) -> Mask:
-        clear = np.ones(len(cases), dtype=bool)
-        for own_times, own_cases in self._marks:
-            clear &= ~(np.abs(cases - own_cases) <= most) | np.isclose(times, own_times, rtol=1e-7, atol=0)
-        return clear
+    @property
+    def variables(self) -> set[str]:
+        return set(self.cases.labels)
 
-    def mark(self, times: Array, cases: Array) -> None:
-        self._marks.append((times, cases))
+    @property
+    def shows_start(self) -> Mask:
+        return self.began.shown[:, _BEGAN]
 
 
 class CurveTimes:
     """Each time is offered in turn, and kept for the curves where it is safe beside those kept already."""
 
-    def __init__(self, times: Array, sets: Sequence[CurveSet], most: int) -> None:
-        """`most` is the greatest count that is small."""
-        self._times, self._sets, self._most = times, sets, most
+    def __init__(self, times: Array, sets: Sequence[CurveSet], headcounts: Sequence[Running], most: int) -> None:
+        """`headcounts` are the people that other tables count. `most` is the greatest count that is small."""
+        self._times, self._most = times, most
+        self._remainders: dict[Running, list[Remainders]] = defaultdict(list)
+        for whole, part in permutations(sets, 2):
+            # What is withheld of a set that lies between two others may yet be had from the coarser.
+            is_told = any(one.variables < whole.variables < part.variables for one in sets)
+            for ours, theirs in ((whole.cases, part.cases), (whole.others, part.others), (whole.began, part.began)):
+                is_rough = part.is_modelled and theirs is part.cases
+                self._compare(ours.all_shown() if is_told else ours, theirs, is_rough)
+        for own in sets:
+            # The flow table has the number in all.
+            total = all_at_once({}, own.began.counts[..., -1].sum(axis=1, keepdims=True))
+            self._compare(total.all_shown(), own.began)
+            for people in (*headcounts, *(one.people for one in sets)):
+                own.may_count &= ~Remainders(people, own.people, most).falls_short()
 
-    def _is_small(self, counts: Array) -> Mask:
-        return is_small(counts, self._most)
+    def _compare(self, whole: Running, part: Running, is_rough: bool = False) -> None:
+        remainders = Remainders(whole, part, self._most, is_rough)
+        self._remainders[whole].append(remainders)
+        self._remainders[part].append(remainders)
 
-    def _has_safe_cases(self, cases: Array, shown: Mask, place: int) -> Mask:
+    def _has_safe_cases(self, cases: Running, place: int) -> Mask:
         """That there was no case in some stretch is withheld too, unless it is the last."""
-        before, after = _gaps(cases, shown, place)
-        is_last = ~shown[..., place + 1 :].any(axis=-1)
+        [before], [after] = _gaps(cases, place)
+        is_last = ~cases.shown[:, place + 1 :].any(axis=1)
         return flags((before > self._most) & ((after > self._most) | (is_last & (after == 0))))
 
-    def _has_safe_counts(self, running: Array, shown: Mask, place: int) -> Mask:
-        return flags(~self._is_small(floats(_gaps(running, shown, place))).any(axis=(0, 1)))
+    def _has_safe_counts(self, running: Running, place: int) -> Mask:
+        return flags(~is_small(floats(_gaps(running, place)), self._most).any(axis=(0, 1)))
+
+    def _is_clear_of_medians(self, own: CurveSet, times: Array | float, cases: Array) -> Mask:
+        clear = np.ones(len(cases), dtype=bool)
+        for own_times, own_cases in own.medians:
+            clear &= ~(np.abs(cases - own_cases) <= self._most) | _is_same(times, own_times)
+        return clear
 
     def offer_risk(self, own: CurveSet, place: int, asked: Mask) -> None:
         """`asked` are the curves that are to be read at this time."""
-        safe = asked & own.is_allowed & ~own.risks[:, place] & (own.still_free[:, place] > self._most)
-        if safe.any():
-            safe &= self._has_safe_cases(own.cases, own.risks, place)
-            safe &= own.is_clear_of_marks(self._times[place], own.cases[:, place], self._most)
-            self._keep(own, safe, place, lambda one: one.risks, lambda one: one.cases[None])
+        safe = asked & own.is_allowed & (own.still_free[:, place] > self._most)
+        safe &= self._has_safe_cases(own.cases, place)
+        safe &= self._is_clear_of_medians(own, self._times[place], own.cases.counts[0, :, place])
+        self._show(own.cases, place, safe)
 
     def offer_counts(self, own: CurveSet, place: int, asked: Mask) -> None:
-        safe = asked & own.risks[:, place] & ~own.counts[:, place]
-        if safe.any():
-            safe &= self._has_safe_counts(own.others, own.counts, place)
-            self._keep(own, safe, place, lambda one: one.counts, lambda one: one.others)
+        safe = asked & own.may_count & own.cases.shown[:, place] & self._has_safe_counts(own.others, place)
+        self._show(own.others, place, safe)
 
-    def _keep(
-        self,
-        own: CurveSet,
-        safe: Mask,
-        place: int,
-        shown_of: Callable[[CurveSet], Mask],
-        running_of: Callable[[CurveSet], Array],
-    ) -> None:
-        """Unless another set's curves, added up or subtracted, would then give a small count."""
-        now_shown = shown_of(own)[:, place] | safe
-        rivals = [one for one in self._sets if one is not own]
-        if rivals:
-            anywhere = flags(np.any([shown_of(one).any(axis=0) for one in self._sets], axis=0))
-            running = running_of(own)
-            sums = [running.sum(axis=1), running[:, ~now_shown].sum(axis=1)]
-            for rival in rivals:
-                sums += self._left_by(own, rival, running_of, shown_of(rival)[:, place])
-            for one in sums:
-                if not self._has_safe_counts(one[:, None], anywhere, place):
-                    return
-        shown_of(own)[:, place] = now_shown
+    def offer_start(self, own: CurveSet, asked: Mask) -> None:
+        self._show(own.began, _BEGAN, asked & own.may_count & self._has_safe_counts(own.began, _BEGAN))
 
-    def _left_by(
-        self, own: CurveSet, rival: CurveSet, running_of: Callable[[CurveSet], Array], shown: Mask
-    ) -> list[Array]:
-        """The running counts that subtracting one set from the other could give, if the rival shows this time."""
-        if not shown.any():
-            return []
-        theirs, ours = running_of(rival), running_of(own)
-        left = [theirs[:, ~shown].sum(axis=1)]
-        if not (own.is_subset and rival.is_subset):
-            kinds = min(len(theirs), len(ours))
-            left.append(np.abs(theirs[:kinds].sum(axis=1) - ours[:kinds].sum(axis=1)))
-        return left
+    def _show(self, running: Running, place: int, safe: Mask) -> None:
+        """Where another set's curves would then leave a small count, the smallest are taken back until they do not."""
+        new = safe & ~running.shown[:, place]
+        running.shown[new, place] = True
+        smallest_first = np.argsort(running.counts[..., -1].sum(axis=0), kind="stable")
+        while new.any():
+            before = new.sum()
+            for remainders in self._remainders[running]:
+                pool = remainders.pools_of(running)
+                blamed = smallest_first[(new & remainders.too_few(place)[pool])[smallest_first]]
+                cover = blamed[np.unique(pool[blamed], return_index=True)[1]]
+                new[cover] = running.shown[cover, place] = False
+            if new.sum() == before:
+                return
 
     def offer_median(self, own: CurveSet, times: Array, cases: Array) -> Mask:
         """Both are [median or limit, curve]. Gives the curves that may show all three."""
-        safe = own.is_allowed.copy()
+        safe, [running] = own.is_allowed.copy(), own.cases.counts
         for own_times, until in zip(times, cases, strict=True):
-            is_same = np.isclose(own_times[:, None], self._times, rtol=1e-7, atol=0)
-            is_near = own.risks & ~is_same & (np.abs(own.cases - until[:, None]) <= self._most)
-            is_clear = ~is_near.any(axis=1) & (until > self._most) & ~self._is_small(own.cases[:, -1] - until)
-            for other_times, other in zip(times, cases, strict=True):
-                is_clear &= ~np.isfinite(other_times) | ~self._is_small(np.abs(until - other))
-            safe &= ~np.isfinite(own_times) | (is_clear & own.is_clear_of_marks(own_times, until, self._most))
-        for own_times, until in zip(times, cases, strict=True):
-            own.mark(own_times, np.where(safe & np.isfinite(own_times), until, np.nan))
+            at_other_time = own.cases.shown & ~_is_same(own_times[:, None], self._times)
+            is_clear = ~(at_other_time & (np.abs(running - until[:, None]) <= self._most)).any(axis=1)
+            is_clear &= (until > self._most) & ~is_small(running[:, -1] - until, self._most)
+            is_clear &= ~(np.isfinite(times) & is_small(np.abs(until - cases), self._most)).any(axis=0)
+            safe &= ~np.isfinite(own_times) | (is_clear & self._is_clear_of_medians(own, own_times, until))
+        own.medians += zip(times, np.where(safe & np.isfinite(times), cases, np.nan), strict=True)
         return safe
+
+
+def _is_same(times: Array | float, others: Array) -> Mask:
+    return flags(np.isclose(times, others, rtol=1e-7, atol=0))

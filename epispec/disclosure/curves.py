@@ -2,17 +2,22 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import combinations
 
 import numpy as np
 
+from epispec.common.text import listing
 from epispec.core.basis import TOTALS, listed
+from epispec.core.cells import Cells
 from epispec.core.curves import AT_RISK, CurveEstimate, CurveTable, Tally
 from epispec.core.estimates import Column, Lines
-from epispec.core.notes import ESTIMATE_DIGITS
+from epispec.core.notes import ESTIMATE_DIGITS, Note
 from epispec.core.patterns import Patterns
 from epispec.data.needs import Tabulation
 from epispec.disclosure.bases import Judge
-from epispec.disclosure.curve_times import CurveSet, CurveTimes, distinct_times, is_small, place_of
+from epispec.disclosure.counts import axes_of
+from epispec.disclosure.curve_sums import Labels, Running
+from epispec.disclosure.curve_times import CurveSet, CurveTimes, all_at_once, distinct_times, place_of
 from epispec.disclosure.rounding import rounded, significant
 from epispec.disclosure.withholding import Withholding
 from epispec.errors import SpecError
@@ -53,7 +58,53 @@ def _stated_times(found: StepFindings) -> list[float]:
 
 
 def _round_times(table: CurveTable) -> list[float]:
-    return floats(np.unique(table.times if table.is_round is None else table.times[table.is_round])).tolist()  # type: ignore[no-any-return]
+    return [float(time) for time in np.unique(table.times if table.is_round is None else table.times[table.is_round])]
+
+
+def _event(tabulation: Tabulation) -> object:
+    """Whatever competes, the cases are the same."""
+    return tabulation.outcome.columns[0], frozenset(tabulation.outcome.event)
+
+
+def _labels(totals: Cells, tabulation: Tabulation) -> Labels:
+    """Of each curve. They run through the levels of each group in turn."""
+    places = np.indices(totals.size.shape).reshape(3, -1)
+    return {name: [labels[i] for i in places[axis]] for name, (axis, labels) in axes_of(totals, tabulation).items()}
+
+
+def _headcounts(withholding: Withholding) -> Iterator[Running]:
+    """The people that the flow table counts, and that Table 1 does."""
+    if withholding.people is not None:
+        yield all_at_once({}, floats([[withholding.people]]))
+    for tabulation, own in withholding.true.items():
+        if tabulation.profile:
+            totals = own.cells.collapsed()
+            yield all_at_once(_labels(totals, tabulation), totals.size.reshape(1, -1))
+
+
+def _divides(coarse: Tabulation, fine: Tabulation) -> bool:
+    """Whether the spec shows that each curve of `fine` lies within one of `coarse`."""
+    ours, theirs = ({*one.by, *([one.exposure.column] if one.exposure else [])} for one in (coarse, fine))
+    return ours <= theirs and coarse.where in (None, fine.where)
+
+
+def _unaudited(steps: Sequence[StepFindings]) -> Iterator[Note]:
+    """For curves of one event, of which it is not known how far they are of the same people at the same times."""
+    ids: dict[str, None] = {}
+    for pair in combinations(steps, 2):
+        ours, theirs = (found.step.tabulation for found in pair)
+        has_same_times = ours.outcome.person_time == theirs.outcome.person_time
+        if _event(ours) == _event(theirs) and not (
+            has_same_times and (_divides(ours, theirs) or _divides(theirs, ours))
+        ):
+            ids |= dict.fromkeys(str(found.step.entry.id) for found in pair)
+    if ids:
+        message = (
+            f"The curves of {listing(ids)} were not fully audited together, as their groups or conditions cross, or "
+            "their times differ. If a group of one is nearly the same people as a group of another, subtracting their "
+            "counts may give a small one."
+        )
+        yield Note("not_audited_together", message)
 
 
 def _cases_until(patterns: Patterns, times: Array) -> Array:
@@ -68,9 +119,9 @@ def _cases_until(patterns: Patterns, times: Array) -> Array:
 def _refuse_two_units(steps: Sequence[StepFindings]) -> None:
     """Times are chosen in one unit. Curves at 30 days and at 5 weeks would give the few cases in between."""
     units: dict[object, str] = {}
-    for found in filter(_tables, steps):
+    for found in steps:
         outcome = found.step.tabulation.outcome
-        unit = units.setdefault((outcome.columns[0], frozenset(outcome.event)), outcome.time_unit)
+        unit = units.setdefault(_event(found.step.tabulation), outcome.time_unit)
         if unit != outcome.time_unit:
             raise SpecError.at(
                 outcome.place,
@@ -87,15 +138,16 @@ class CurveScreen:
         self._withholding, self._rules = withholding, withholding.rules
         # Three digits of a risk can give its count back, so rounding alone must keep out those that it would hide.
         self._most = max(self._rules.threshold, self._rules.rounding)
+        steps = [found for found in steps if _tables(found)]
         if self._most:
             _refuse_two_units(steps)
+        self.notes = tuple(_unaudited(steps)) if self._rules.threshold else ()
         self._shown: dict[Tabulation, _Shown] = {}
         self._medians: dict[Tabulation, Mask] = {}
         by_outcome: dict[object, list[StepFindings]] = {}
-        for found in filter(_tables, steps):
-            outcome = found.step.tabulation.outcome
-            # Whatever competes, the cases and their times are the same.
-            key = (outcome.columns[0], frozenset(outcome.event), outcome.person_time, outcome.time_unit)
+        for found in steps:
+            tabulation = found.step.tabulation
+            key = (_event(tabulation), tabulation.outcome.person_time, tabulation.outcome.time_unit)
             by_outcome.setdefault(key, []).append(found)
         for alike in by_outcome.values():
             self._choose(alike)
@@ -128,35 +180,48 @@ class CurveScreen:
             tallies = {one: self._tally(one, times) for one in members}
             first = next(iter(members))
             is_allowed = ~self._is_refused(members[first]) & (tallies[first].cases[..., -1] > self._most)
-            sets.append(CurveSet.of(list(tallies.values()), is_allowed, first.where is not None))
+            totals = self._withholding.seen[first].collapsed()
+            may_count = ~self._withholding.hidden(totals, first)[:, 0]
+            is_modelled = all(one.covariates for one in members)
+            sets.append(CurveSet.of(_labels(totals, first), list(tallies.values()), is_allowed, may_count, is_modelled))
             self._shown |= {one: _Shown(times, tally, sets[-1]) for one, tally in tallies.items()}
         return sets
 
     def _choose(self, steps: Sequence[StepFindings]) -> None:
         """The times of `at` have first call, then the medians, the figure's ticks, and the curve's other points."""
-        wanted = [time for found in steps for table in _tables(found) for time in _round_times(table)]
-        times = distinct_times([0.0, *wanted, *(time for found in steps for time in _stated_times(found))])
-        sets = self._make_sets(steps, times)
-        chooser = CurveTimes(times, sets, self._most)
-
-        def offer(found: StepFindings, own_times: Sequence[float], groups: int, with_counts: bool) -> None:
-            shown = self._shown[found.step.tabulation]
-            asked = np.zeros(shown.tally.cases.shape[:2], dtype=bool)
-            asked[:groups] = True
-            for place in place_of(times, floats(own_times)).tolist():
-                chooser.offer_risk(shown.curves, place, asked.ravel())
-                if with_counts:
-                    chooser.offer_counts(shown.curves, place, asked.ravel())
-
+        drawn = [(found, table) for found in steps for table in _tables(found) if table.drawn_only]
+        wanted = [*map(_stated_times, steps), *(_round_times(table) for found in steps for table in _tables(found))]
+        times = distinct_times(time for own in wanted for time in own)
+        chooser = CurveTimes(times, self._make_sets(steps, times), list(_headcounts(self._withholding)), self._most)
         for found in steps:
-            offer(found, _stated_times(found), len(self._withholding.seen[found.step.tabulation].groups), True)
+            self._offer(chooser, found, _stated_times(found), groups=None, with_counts=True)
         for found in steps:
             self._offer_medians(found, chooser)
-        for with_counts in (True, False):
-            for found in steps:
-                for table in _tables(found):
-                    if table.drawn_only and (table.is_round is None) == with_counts:
-                        offer(found, _round_times(table), len(table.times), with_counts)
+        for found, table in drawn:
+            if table.is_round is None:
+                self._offer_start(chooser, found)
+                self._offer(chooser, found, _round_times(table), len(table.times), with_counts=True)
+        for found, table in drawn:
+            if table.is_round is not None:
+                self._offer(chooser, found, _round_times(table), len(table.times), with_counts=False)
+
+    def _offer(
+        self, chooser: CurveTimes, found: StepFindings, times: Sequence[float], groups: int | None, with_counts: bool
+    ) -> None:
+        """For the first so many `groups`, or for all."""
+        shown = self._shown[found.step.tabulation]
+        asked = np.zeros(shown.tally.cases.shape[:2], dtype=bool)
+        asked[:groups] = True
+        for place in place_of(shown.times, floats(times)).tolist():
+            chooser.offer_risk(shown.curves, place, asked.ravel())
+            if with_counts:
+                chooser.offer_counts(shown.curves, place, asked.ravel())
+
+    def _offer_start(self, chooser: CurveTimes, found: StepFindings) -> None:
+        shown = self._shown[found.step.tabulation]
+        entered = shown.tally.entered
+        none_is_late = entered[..., place_of(shown.times, 0.0)] == entered[..., -1]
+        chooser.offer_start(shown.curves, none_is_late.ravel())
 
     def _offer_medians(self, found: StepFindings, chooser: CurveTimes) -> None:
         tabulation = found.step.tabulation
@@ -193,7 +258,7 @@ class CurveScreen:
             is_over = (
                 safe & (shown.tally.at_risk[..., place] == 0) & np.isnan(np.array(source.value, dtype=float))[:, None]
             )
-            safe = is_over | shown.by_level(shown.curves.risks[:, place])
+            safe = is_over | shown.by_level(shown.curves.cases.shown[:, place])
         return flags(~safe[:, block.levels].all(axis=1))
 
     def screened(self, table: CurveTable, found: StepFindings) -> CurveTable:
@@ -208,8 +273,8 @@ class CurveScreen:
         no_risk = self._is_refused(found, table)[at[:2]] | (cases < least)
         no_counts = np.zeros_like(no_risk)
         if self._most:
-            no_counts = no_risk | ~shown.by_level(shown.curves.counts)[at]
-            no_risk |= ~shown.by_level(shown.curves.risks)[at]
+            no_counts = no_risk | ~shown.by_level(shown.curves.others.shown)[at]
+            no_risk |= ~shown.by_level(shown.curves.cases.shown)[at]
         if table.is_round is not None:
             return self._points(table, no_risk)
         columns = [table.columns[0], *self._figures(table, shown, at, no_risk, no_counts)]
@@ -223,20 +288,11 @@ class CurveScreen:
             if self._most and column.label == AT_RISK:
                 # With the cases until a time, the usual number at risk would tell those at that very time.
                 values = np.where(table.times == 0, values, shown.tally.still_free[at])
-                withheld = withheld & ~((table.times == 0) & self._shows_start(shown)[at[:2]])
+                withheld = withheld & ~((table.times == 0) & shown.by_level(shown.curves.shows_start)[at[:2]])
             if self._most:
                 is_count = column.kind == "count"
                 values = rounded(values, self._rules.rounding) if is_count else significant(values, ESTIMATE_DIGITS)
             yield replace(column, values=values, withheld=withheld)
-
-    def _shows_start(self, shown: _Shown) -> Mask:
-        """[group, level]: where the number who began is shown. Less the cases, it tells how many had no event."""
-        tally = shown.tally
-        is_all_at_once = tally.entered[..., 0] == tally.entered[..., -1]
-        totals = shown.curves.others[..., -1]
-        shows = shown.curves.is_allowed & is_all_at_once.ravel() & ~is_small(totals, self._most).any(axis=0)
-        # The flow table has the number in all, so the others could be had by subtraction.
-        return shown.by_level(shows & ~is_small(totals[:, ~shows].sum(axis=1), self._most).any())
 
     def _points(self, table: CurveTable, hidden: Mask) -> CurveTable:
         """Lines that are withheld go altogether, as their times are those of events."""

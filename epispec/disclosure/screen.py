@@ -45,7 +45,7 @@ def screen(plan: Plan, reduced: Reduced, findings: Findings) -> Findings:
         flow=screen_flow(findings.flow, withholding),
         counts=tuple(screen_counts(one, withholding) for one in findings.counts),
         steps=screen_model_counts([steps[found.step.entry] for found in findings.steps], withholding),
-        notes=(*screen_run_notes(findings.notes, withholding), *withholding.notes, *undone),
+        notes=(*screen_run_notes(findings.notes, withholding), *withholding.notes, *curves.notes, *undone),
     )
 
 

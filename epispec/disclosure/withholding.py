@@ -25,6 +25,8 @@ class Withholding:
         self.rules = rules
         self.true = true.tabulated
         self.seen = seen
+        # Those whom the study analyses, if the data tells.
+        self.people = true.flow[-1].people if true.flow else None
         self._has_crossing_tables = bool(plan.wanted.crossed)
         self._hiding = Hiding(plan.spec, plan.top, true, rules.threshold) if rules.threshold else None
         self._masks: dict[tuple[Cells | Lines, Tabulation, tuple[str, ...], bool], Mask] = {}
