@@ -41,7 +41,7 @@ class Running:
 
     def known(self) -> Mask:
         """Tables of counts give the totals, and a curve in which nothing happens tells nothing."""
-        known = self.shown | ~self.counts[..., -1].any(axis=0)[:, None]
+        known = self.shown | (self.counts[..., -1:] == 0).all(axis=0)
         known[:, _ENDS] = True
         return flags(known)
 
@@ -83,24 +83,33 @@ class Remainders:
         self._of_whole, self._of_part = _pools(whole, part)
         kinds = min(len(whole.counts), len(part.counts))
         self._totals, self._counts = self._of_whole.sum(whole.counts[:kinds]), part.counts[:kinds]
-        # These three are by [kind, pool, time].
+        # [kind, pool, time]
         self._lacking = self._totals - self._of_part.sum(self._counts)
         # Unless the part lies within the whole, their difference counts nobody.
-        self._is_within = (np.diff(self._lacking) >= 0).all(axis=2, keepdims=True)
+        self._is_within = flags((np.diff(self._lacking) >= 0).all(axis=2, keepdims=True))
         self._is_nearly_all = self._lacking <= most
         if is_rough:
             self._totals -= self._lacking
 
     def falls_short(self) -> Mask:
         """The curves of the part, where in all it lacks a few of the whole's."""
-        return flags(is_small(self._lacking[..., -1], self._most).any(axis=0)[self._of_part.of_curve])
+        return flags(is_small(self._lacking[..., -1], self._most).any(axis=0))[self._of_part.of_curve]
 
     def pools_of(self, running: Running) -> Index:
         """For each curve of the whole, or of the part."""
         return (self._of_whole if running is self._whole else self._of_part).of_curve
 
+    def _has_small_step(self, place: int) -> bool:
+        """A quick first test. A remainder is a sum of the part's curves and what it lacks, so one of these is small."""
+        is_read = self._whole.shown.any(axis=0) | self._part.shown.any(axis=0)
+        is_read[_ENDS] = True
+        steps = (counts[..., is_read] - counts[..., [place]] for counts in (self._counts, self._lacking))
+        return any(is_small(np.abs(own), self._most).any() for own in steps)
+
     def too_few(self, place: int) -> Mask:
         """The pools with a remainder that is known at this time and another, and changes by only a few in between."""
+        if not self._has_small_step(place):
+            return np.zeros(self._totals.shape[1], dtype=bool)
         pools, now = self._of_part, [place]
         has_total, shown = self._of_whole.all(self._whole.known()), self._part.known()
         # [way, curve, time]: the curves to take away are those shown now, at the other time, or at both.

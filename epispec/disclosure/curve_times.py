@@ -35,7 +35,7 @@ def all_at_once(labels: Labels, counts: Array) -> Running:
 
 
 def _gaps(running: Running, place: int) -> tuple[Array, Array]:
-    """[kind, curve]: what lies between a time and the shown ones on either side of it, or else the start and the end."""
+    """[kind, curve]: what lies between a time and the shown ones on either side, or else the start and the end."""
     counts, shown = running.counts, running.shown
     before = np.where(shown[:, :place], counts[..., :place], 0).max(axis=-1, initial=0)
     after = np.where(shown[:, place + 1 :], counts[..., place + 1 :], counts[..., -1:]).min(axis=-1)

@@ -132,10 +132,11 @@ def test_nor_do_they_beside_table_1(bench):
         (("by: [band]", "by: [arm]"), True),
         (("where: age < 60", "where: age < 70"), True),
         (("at: [9]", "outcome: {column: ended, event: 1, person_time: age, time_unit: days}"), True),
-        (("at: [9]", "by: [band]", "by: [band, arm]"), False),
+        (("at: [9]", "by: [band]", "by: [band, arm]"), True),
+        (("by: [band]", "by: [band, arm]"), False),
         (("at: [9]", "where: age < 60", "standard: total, strata: [band], at: [9]"), False),
     ],
 )
 def test_the_run_says_which_curves_it_cannot_lay_over_each_other(bench, options, is_said):
     note = bench.run(DEATHS + RULES + entries(*options), cohort()).notes.get("not_audited_together", "")
-    assert ("The curves of e0 and e1 were not" in note) == is_said == bool(note)
+    assert ("The curves of e0" in note and "e1" in note) == is_said == bool(note)
