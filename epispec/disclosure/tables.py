@@ -13,6 +13,7 @@ from epispec.data.needs import Tabulation
 from epispec.disclosure.bases import Judge
 from epispec.disclosure.counts import Headcounts, has_exact_mean, has_own_strata
 from epispec.disclosure.estimates import withheld_in
+from epispec.disclosure.model_counts import is_model_counts
 from epispec.disclosure.rounding import rounded, significant
 from epispec.disclosure.withholding import Withholding
 from epispec.estimation.block import Block
@@ -100,7 +101,9 @@ def _hidden_own_lines(table: Table, step: Step, withholding: Withholding) -> Mas
         return _hidden_summaries(table, table.summaries, tabulation, withholding)
     if tabulation.private:
         return withholding.hidden(table.over, tabulation)
-    hidden = withholding.hidden(table.over, tabulation, step.description.adjusted_for or ())
+    # Plain counts of a model's rows do not depend on its other terms, as weights and scores do.
+    terms = () if is_model_counts(table) else step.description.adjusted_for or ()
+    hidden = withholding.hidden(table.over, tabulation, terms)
     # A model's rows are never rounded.
     cells = withholding.true[tabulation].cells if tabulation.has_patterns else withholding.seen[tabulation]
     in_lines = withholding.breakdown(table.over, tabulation).counts.summed(flags(True), axis=1)

@@ -14,11 +14,11 @@ JOBS = "method: regression, measure: odds_ratio, covariates: [job], coefficients
 PLAIN = "method: regression, measure: odds_ratio"
 
 
-def people(rare):
+def people(rare, towns="pq"):
     """A synthetic cohort. In town q, `rare` people have job c and dose 3 at each exposure and outcome."""
     rows = [
         f"{town},{job},{dose},{x},{ill},{rare if (town, job) == ('q', 'c') else 10 + dose + 3 * ill}"
-        for town in "pq"
+        for town in towns
         for job, doses in (("a", (0, 1, 2)), ("b", (4, 5, 6)), ("c", (3,)))
         for dose in doses
         for x in ("no", "yes")
@@ -27,9 +27,9 @@ def people(rare):
     return "\n".join(["town,job,dose,x,ill,n", *rows])
 
 
-def run(bench, exposure, entries, rare):
+def run(bench, exposure, entries, rare, towns="pq"):
     measures = "measures:\n" + "".join(f"  - {{{entry}}}\n" for entry in entries)
-    return bench.run(TOP + exposure + measures, people(rare), "count: n")
+    return bench.run(TOP + exposure + measures, people(rare, towns), "count: n")
 
 
 def shown(study, table):
@@ -73,3 +73,24 @@ def test_a_study_with_only_numeric_exposures_has_nothing_to_cross(bench):
     study = run(bench, "exposure: {column: dose, per: 1}\n", entries, 8)
     slope = study.row("line", "odds_ratio").estimate
     assert study.row("all_twice", "odds_ratio").estimate == pytest.approx(slope**2, rel=0.01)
+
+
+@pytest.mark.parametrize("rare", [1, 8])
+@pytest.mark.parametrize("others", ["pr", "prstu"])
+@pytest.mark.parametrize(
+    ("exposure", "model", "table"), [(LEVELS, JOBS, "counts_by_job"), (CURVE, PLAIN, "distribution")]
+)
+def test_the_whole_less_several_towns_does_not_leave_a_few_in_the_last(bench, exposure, model, table, others, rare):
+    entries = [f"id: whole, {model}", *(f"id: {town}, where: town = '{town}', {model}" for town in others)]
+    study = run(bench, exposure, entries, rare, f"q{others}")
+    assert [all(shown(study, f"{one}.{table}")) for one in ("whole", *others)] == [True] * len(others) + [rare > 1]
+
+
+def test_a_small_cell_of_one_covariate_does_not_cost_the_counts_of_another(bench):
+    model = "id: model, method: regression, measure: odds_ratio, covariates: [job, town], coefficients: true"
+    table = people(1).replace("p,c,", "p,a,")
+    study = bench.run(
+        TOP + LEVELS + f"measures: [{{{model}}}, {{method: mantel_haenszel, strata: [job]}}]", table, "count: n"
+    )
+    assert not all(shown(study, "model.counts_by_job"))
+    assert all(shown(study, "model.counts_by_town"))
