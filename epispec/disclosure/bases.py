@@ -1,6 +1,7 @@
 """Judges what a figure declares that it is made from: whether those cells allow it, and with how many digits."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -127,6 +128,9 @@ class Judge:
         if basis.use == "own_stratum" and by_stratum:
             return spread(self._hidden(over, self._source(over), levels), over, over, basis.across)
         cells = basis.cells or self.cells
+        if isinstance(cells, Lines) and len(cells.labels) == 1 and self.step.tabulation.covariates:
+            # A model's one line divides nobody, as for a covariate that is a measurement.
+            cells, basis = self.cells, replace(basis, use="totals")
         tabulation = self._source(cells)
         if isinstance(cells, Cells) and basis.use in ("totals", "pooled"):
             groups = self._hidden(self.totals(cells), tabulation, levels)[:, 0]

@@ -69,21 +69,25 @@ class Hiding:
         """What to withhold of any breakdown of this tabulation's rows.
 
         `variables` are those that it depends on, besides its own axes. With `fitted`, it is for a model's estimates,
-        which do not tell how many rows lacked a covariate.
+        which tell neither how many rows lacked a covariate, nor how Table 1 divides the others.
         """
         if not variables and not breakdown.is_new:
             for own, axes, verdict in self._audited:
                 if own == tabulation and axes == breakdown.axes:
                     return verdict
         roots = self._made_from(tabulation, [*breakdown.axes, *variables])
+        is_model = fitted and bool(tabulation.covariates)
         unseen = self._incomplete(tabulation) if fitted else frozenset()
+        if is_model and unseen:
+            unseen |= _lacking(self._roots(self._listed_exposure(tabulation)))
         if unseen or breakdown.is_new:
             hidden = self._with_partners([breakdown.counts])
         else:
             # Rounding may have made other cells look small, but that tells nothing of the true counts.
             hidden = np.zeros(breakdown.shape, dtype=bool)
         for change in self._shown_in(roots - unseen):
-            hidden |= self._touched(change, breakdown)
+            if not (is_model and change.source and change.source.profile):
+                hidden |= self._touched(change, breakdown)
         return hidden
 
     @property
@@ -193,7 +197,12 @@ class Hiding:
         if not any(note.code == "rows_left_out" for note in self._tabulated[tabulation].notes):
             return frozenset()
         design = tabulation.sampling.columns if tabulation.sampling else ()
-        return frozenset(f"\0{root}" for root in self._roots([*tabulation.covariates, *design]))
+        return _lacking(self._roots([*tabulation.covariates, *design]))
+
+    def _listed_exposure(self, tabulation: Tabulation) -> list[str]:
+        """Its exposure's column, if that is only an item of some entry's `exposures`."""
+        exposure = tabulation.exposure
+        return [exposure.column] if exposure and self._spec.is_only_listed(exposure) else []
 
     def _subset(self, tabulation: Tabulation) -> Roots:
         """The columns by which a tabulation takes fewer rows than the study has."""
@@ -203,7 +212,9 @@ class Hiding:
         within = tabulation.within.needed_columns if tabulation.within else ()
         own = {*tabulation.label_columns, *tabulation.outcome.columns, *within} - of_study
         where = tabulation.where.columns if tabulation.where else ()
-        return self._roots([*own, *where]) | self._incomplete(tabulation)
+        # That some lack a listed exposure does not show in a table that has that column, but no missing value.
+        listed = own.intersection(self._listed_exposure(tabulation))
+        return self._roots([*own - listed, *where]) | _lacking(self._roots(listed)) | self._incomplete(tabulation)
 
     def _all_changes(self) -> Iterator[_Change]:
         for tabulation, cells in self._tables:
@@ -225,11 +236,11 @@ class Hiding:
         few_people = flags(np.any([part.few_people(self._threshold) for part in parts], axis=0))
         outcome = self._outcome(tabulation)
         for small, shows_in in ((few_people, subset), (any_small(parts, self._threshold), [outcome, *subset])):
-            if tabulation.exposure and self._spec.is_only_listed(tabulation.exposure):
+            if listed := self._listed_exposure(tabulation):
                 # Someone may move between its levels. That leaves the totals, and the list's other exposures, alone.
                 has_room = ~any_small([part.summed(flags(True), axis=2) for part in parts], self._threshold)
                 moved = np.broadcast_to(small.any(axis=2, keepdims=True) & has_room, small.shape)
-                yield _Change(axes, moved, [self._roots([tabulation.exposure.column]), *shows_in])
+                yield _Change(axes, moved, [self._roots(listed), *shows_in])
                 small = small & ~moved
             hidden = self._with_partner_groups(parts, small) if cells.by else self._across_levels(small)
             # Among several small groups, a case may move from one to another, which leaves their sum as it is.
@@ -268,8 +279,18 @@ class Hiding:
         small = lost.small(self._threshold, zero=False)
         # The other strata go too, or the subset's total would give these back.
         hidden = np.broadcast_to(small[our_line].any(axis=1, keepdims=True), our_line.shape)
+        listed = self._listed_exposure(tabulation)
+        if listed and names.isdisjoint(listed) and not self._is_matched:
+            hidden = hidden & self._cover_for_loss(tabulation, cells)
         within = self._roots(names & {*cells.stratifiers})
         yield _Change(ours, hidden, [self._subset(tabulation), *_unless_empty(within)])
+
+    def _cover_for_loss(self, tabulation: Tabulation, cells: Cells) -> Mask:
+        """[1, 1, level]: the reference alone, if it is large. The whole, less the others, is then it and the lost."""
+        counts = Headcounts.of(cells.collapsed(), tabulation)
+        is_large = (counts.occupied > 0) & ~counts.small(self._threshold)
+        is_reference = np.arange(len(cells.levels)) == cells.reference
+        return flags(is_reference | ~is_large[..., is_reference].all())[None, None]
 
     def _small_combinations(self) -> Iterator[_Change]:
         """Where sums and differences of several subsets leave a few people over."""
@@ -348,6 +369,11 @@ def _whole(cells: Cells) -> Cells:
     size, cases = cells.size.sum(keepdims=True), cells.cases.sum(keepdims=True)
     kind = "risk" if cells.kind == "mean" else cells.kind
     return replace(cells, kind=kind, size=size, cases=cases)
+
+
+def _lacking(roots: Roots) -> Roots:
+    """A made-up column for each, which stands for its being missing."""
+    return frozenset(f"\0{root}" for root in roots)
 
 
 def _unless_empty(roots: Roots) -> list[Roots]:
