@@ -12,6 +12,7 @@ from epispec.core.notes import ESTIMATE_DIGITS, FEW_DIGITS, TEST_DIGITS, Note
 from epispec.disclosure.bases import Judge, bases_of, spread
 from epispec.disclosure.counts import counts_cases, has_exact_mean
 from epispec.disclosure.curves import CurveScreen
+from epispec.disclosure.matched_sets import rests_on_few_sets
 from epispec.disclosure.notes import screen_row_notes
 from epispec.disclosure.rounding import significant
 from epispec.disclosure.rounding_error import with_rounding_error
@@ -108,6 +109,7 @@ class _StepRules:
         reasons = [(_FOLLOWS, self._follows_withheld(block, bases))]
         refused = self._judge.refused(bases, block.cells, block.levels, block.stratum is not None)
         refused |= self._counts_a_few(block, bases)[:, None]
+        refused |= self._rests_on_few_sets(block, bases)[:, None]
         refused |= self._curves.refused(block, self._step.tabulation)[:, None]
         if block.stratum is None and not self._step.needs.profiles:
             # Times at risk are never rounded, so nothing that is made from them is distorted.
@@ -169,6 +171,15 @@ class _StepRules:
                 is_too_fine = _mean_tells_denominator(numbers)[:, block.levels].any(axis=1)
                 groups |= is_too_fine & self._judge.is_blend(bases, block.cells)
         return groups
+
+    def _rests_on_few_sets(self, block: Block, bases: Sequence[Basis]) -> Mask:
+        """By group, for a covariate or a numeric exposure. An exposure's levels are judged by their cells."""
+        tabulation, threshold = self._step.tabulation, self._rules.threshold
+        found, patterns = np.zeros(len(block.cells.groups), dtype=bool), self._withholding.true[tabulation].patterns
+        if threshold and tabulation.private and patterns:
+            for name in block.source.covariates or filter(None, [tabulation.dose]):
+                found |= rests_on_few_sets(patterns, name, bases, len(found), threshold)
+        return found
 
     def _distorted(self) -> Mask:
         """The totals where many small cells, each rounded, no longer add up to the truth."""
