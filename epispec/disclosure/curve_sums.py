@@ -101,7 +101,7 @@ class Remainders:
 
     def _has_small_step(self, place: int) -> bool:
         """A quick first test. A remainder is a sum of the part's curves and what it lacks, so one of these is small."""
-        is_read = self._whole.shown.any(axis=0) | self._part.shown.any(axis=0)
+        is_read = flags(self._whole.shown.any(axis=0) | self._part.shown.any(axis=0))
         is_read[_ENDS] = True
         steps = (counts[..., is_read] - counts[..., [place]] for counts in (self._counts, self._lacking))
         return any(is_small(np.abs(own), self._most).any() for own in steps)
