@@ -56,6 +56,7 @@ events_absent: A part of the population has [no row of events](population.md#cel
 events_after_follow_up: Some events came after the exit, the end of the study or a competing event, and so were not counted.
 extreme_weights: A few people carry much of the weight, so the interval may be too narrow. Try `truncate`, or `g_formula` with `covariates`.
 few_at_risk: Very few people were at risk at, or before, the time at which a curve is read, and they stand for many more.
+few_behind_count: Under `cluster`, a count passes `disclosure.threshold`, but [its rows lie in no more clusters than that](disclosure.md#clusters-and-surveys), and a cluster may be one person.
 few_clusters: Under `cluster` or `survey`, an estimate or one of its levels rests on [few clusters](surveys.md#few-clusters), so its interval may be too narrow or its p-value too small.
 few_digits: Under `disclosure`, a figure that draws on withheld counts keeps only a few digits.
 few_matches: Hardly any rows of a [join](joins.md#what-is-checked) match, or none meets its `where`. Check the keys and the condition.
@@ -97,7 +98,7 @@ no_interval: The variance is zero or undefined, so the estimate has no interval.
 no_variance: A mean of one person has no interval; nor, under `cluster` or `survey`, has an estimate that rests on one cluster or on no cases.
 no_variation: The outcome or the exposure is the same for everyone, so the measure has no value.
 not_at_risk: People who had an entry's [own outcome](follow-up.md#several-outcomes), or a competing event, before their follow-up began are left out of that entry.
-not_audited_together: The tables have too many cells for [disclosure to audit them together](disclosure.md#tables-that-cross).
+not_audited_together: The tables have too many cells for [disclosure to audit them together](disclosure.md#tables-that-cross), or the groups of two entries' [curves](disclosure.md#curves) cross.
 not_converged: A model's fit did not settle, so there is no estimate. The message names the term. Simplify it.
 not_estimable: These data give no estimate, for a reason that has no code of its own.
 not_log_linear: The yearly rates lie [far from the fitted line](trends.md#when-the-line-does-not-fit), and beyond chance, so one annual change describes them poorly.

@@ -66,6 +66,7 @@ SEVERITIES: dict[str, Severity] = {
     "events_absent": WARNING,
     "extreme_weights": WARNING,
     "few_at_risk": WARNING,
+    "few_behind_count": WARNING,
     "few_clusters": WARNING,
     "few_digits": INFO,
     "few_matches": WARNING,
