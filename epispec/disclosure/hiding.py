@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from epispec.core.cells import Cells
+from epispec.core.cells import MISSING, Cells
 from epispec.data.needs import Tabulation
 from epispec.data.reduce import Reduced
 from epispec.data.tabulate.atoms import Atoms
@@ -33,6 +33,8 @@ class _Change:
     shows_in: Sequence[Roots]
     source: Tabulation | None = None
     """The table that calls for it, if any one does."""
+    is_of_blanks: bool = False
+    """Whether it only keeps secret a count of missing values in Table 1."""
 
 
 class Hiding:
@@ -43,6 +45,9 @@ class Hiding:
         self._tabulated = tabulated
         self._threshold = threshold
         self._is_matched = any(one.private for one in tabulated)
+        # The columns of the listed exposures that some people lack, and the outcomes that nobody lacks.
+        self._lacked = frozenset().union(*map(self._lacked_by, tabulated))
+        self._complete = {one.outcome for one in tabulated if not (_ignores_outcome(one) or self._is_subset(one))}
         # Each tabulation, by its strata and over all of them.
         self._tables: list[tuple[Tabulation, Cells]] = []
         for tabulation, own in tabulated.items():
@@ -69,24 +74,24 @@ class Hiding:
         """What to withhold of any breakdown of this tabulation's rows.
 
         `variables` are those that it depends on, besides its own axes. With `fitted`, it is for a model's estimates,
-        which tell neither how many rows lacked a covariate, nor how Table 1 divides the others.
+        which do not tell how many rows lacked a covariate.
         """
         if not variables and not breakdown.is_new:
             for own, axes, verdict in self._audited:
                 if own == tabulation and axes == breakdown.axes:
                     return verdict
         roots = self._made_from(tabulation, [*breakdown.axes, *variables])
-        is_model = fitted and bool(tabulation.covariates)
+        is_coefficient = fitted and bool(tabulation.covariates) and breakdown.is_new
         unseen = self._incomplete(tabulation) if fitted else frozenset()
-        if is_model and unseen:
-            unseen |= _lacking(self._roots(self._listed_exposure(tabulation)))
         if unseen or breakdown.is_new:
             hidden = self._with_partners([breakdown.counts])
         else:
             # Rounding may have made other cells look small, but that tells nothing of the true counts.
             hidden = np.zeros(breakdown.shape, dtype=bool)
+        # But an estimate for a listed exposure, with the counts at its other levels, tells nearly how many lack it.
+        unseen -= _lacking(self._lacked & self._roots(breakdown.axes))
         for change in self._shown_in(roots - unseen):
-            if not (is_model and change.source and change.source.profile):
+            if not (is_coefficient and change.is_of_blanks):
                 hidden |= self._touched(change, breakdown)
         return hidden
 
@@ -152,7 +157,9 @@ class Hiding:
 
     def _made_from(self, tabulation: Tabulation, variables: Iterable[str]) -> Roots:
         outcome = frozenset() if tabulation.profile else self._outcome(tabulation)
-        return self._roots(variables) | outcome | self._subset(tabulation)
+        roots = self._roots(variables) | outcome | self._subset(tabulation)
+        # Any use of a listed exposure's column, as in `where`, may count the level that covers those who lack it.
+        return roots | _lacking(roots & self._lacked)
 
     def _shown_in(self, roots: Roots) -> list[_Change]:
         return [change for change in self._changes if all(roots & needed for needed in change.shows_in)]
@@ -204,21 +211,30 @@ class Hiding:
         exposure = tabulation.exposure
         return [exposure.column] if exposure and self._spec.is_only_listed(exposure) else []
 
+    def _lacked_by(self, tabulation: Tabulation) -> Roots:
+        """The columns of its listed exposure, if some people lack it."""
+        return self._roots(self._listed_exposure(tabulation) if self._tabulated[tabulation].lacks_exposure else ())
+
     def _subset(self, tabulation: Tabulation) -> Roots:
         """The columns by which a tabulation takes fewer rows than the study has."""
         if not self._is_subset(tabulation):
             return frozenset()
-        of_study = {*self._top.label_columns, *(() if self._top.any_outcome else self._top.outcome.columns)}
+        if self._top.any_outcome:
+            known = tabulation.outcome.columns if tabulation.outcome in self._complete else ()
+        else:
+            known = self._top.outcome.columns
+        of_study = {*self._top.label_columns, *known}
         within = tabulation.within.needed_columns if tabulation.within else ()
         own = {*tabulation.label_columns, *tabulation.outcome.columns, *within} - of_study
         where = tabulation.where.columns if tabulation.where else ()
-        # That some lack a listed exposure does not show in a table that has that column, but no missing value.
-        listed = own.intersection(self._listed_exposure(tabulation))
-        return self._roots([*own - listed, *where]) | _lacking(self._roots(listed)) | self._incomplete(tabulation)
+        # That some lack a listed exposure has a mark of its own, as it does not show in a model of another exposure.
+        own.difference_update(self._listed_exposure(tabulation))
+        return self._roots([*own, *where]) | _lacking(self._lacked_by(tabulation)) | self._incomplete(tabulation)
 
     def _all_changes(self) -> Iterator[_Change]:
         for tabulation, cells in self._tables:
-            for change in (*self._small_cells(tabulation, cells), *self._small_losses(tabulation, cells)):
+            losses = [one for whole in self._wholes(tabulation) for one in self._small_losses(tabulation, cells, whole)]
+            for change in (*self._small_cells(tabulation, cells), *losses):
                 yield replace(change, source=tabulation)
         yield from self._small_combinations()
 
@@ -231,7 +247,9 @@ class Hiding:
             hidden = self._with_partners(parts)
             if cells.by:
                 hidden = hidden | self._strata_of_partner_groups(tabulation, cells, parts)
-            yield _Change(axes, hidden, [self._roots(cells.stratifiers), *subset])
+            is_known = flags([key != (MISSING,) for key in cells.strata])
+            is_of_blanks = tabulation.profile and not any_small(parts, self._threshold)[:, is_known].any()
+            yield _Change(axes, hidden, [self._roots(cells.stratifiers), *subset], is_of_blanks=is_of_blanks)
             return
         few_people = flags(np.any([part.few_people(self._threshold) for part in parts], axis=0))
         outcome = self._outcome(tabulation)
@@ -260,11 +278,21 @@ class Hiding:
                 remainder = whole - Headcounts.of(cells, tabulation)
                 yield remainder if other.outcome == tabulation.outcome else remainder.without_cases()
 
-    def _small_losses(self, tabulation: Tabulation, cells: Cells) -> Iterator[_Change]:
-        """Where a subset that is divided in its own way adds up to a little less than the study's table."""
-        top, whole = self._top, self._tabulated[self._top].cells
+    def _wholes(self, tabulation: Tabulation) -> list[Tabulation]:
+        """The study's table; and in a study with families, the fullest table of an outcome that that one lacks."""
+        top = self._top
+        if tabulation.profile or not (top.any_outcome or (self._lacked and top.outcome != tabulation.outcome)):
+            return [top]
+        undivided = (one for one in self._tabulated if not (one.where or one.split or _ignores_outcome(one)))
+        alike = [one for one in undivided if (one.kind, one.outcome) == (tabulation.kind, tabulation.outcome)]
+        alike.sort(key=lambda one: (self._tabulated[one].rows, one.by == tabulation.by))
+        return [top, *alike[-1:]]
+
+    def _small_losses(self, tabulation: Tabulation, cells: Cells, top: Tabulation) -> Iterator[_Change]:
+        """Where a subset that is divided in its own way adds up to a little less than the table of `top`."""
+        whole = self._tabulated[top].cells
         is_alike = cells.by == whole.by and tabulation.exposure == top.exposure
-        if not self._is_subset(tabulation) or (is_alike and cells.stratifiers in ((), whole.stratifiers)):
+        if not self._has_more(top, tabulation) or (is_alike and cells.stratifiers in ((), whole.stratifiers)):
             return
         ours, theirs = axes_of(cells, tabulation), axes_of(whole, top)
         names = ours.keys() & theirs.keys()
@@ -283,7 +311,8 @@ class Hiding:
         if listed and names.isdisjoint(listed) and not self._is_matched:
             hidden = hidden & self._cover_for_loss(tabulation, cells)
         within = self._roots(names & {*cells.stratifiers})
-        yield _Change(ours, hidden, [self._subset(tabulation), *_unless_empty(within)])
+        subset = self._subset(tabulation)
+        yield _Change(ours, hidden, [(subset - self._subset(top)) or subset, *_unless_empty(within)])
 
     def _cover_for_loss(self, tabulation: Tabulation, cells: Cells) -> Mask:
         """[1, 1, level]: the reference alone, if it is large. The whole, less the others, is then it and the lost."""
@@ -369,6 +398,11 @@ def _whole(cells: Cells) -> Cells:
     size, cases = cells.size.sum(keepdims=True), cells.cases.sum(keepdims=True)
     kind = "risk" if cells.kind == "mean" else cells.kind
     return replace(cells, kind=kind, size=size, cases=cases)
+
+
+def _ignores_outcome(tabulation: Tabulation) -> bool:
+    """Whether it keeps the rows whose outcome is missing."""
+    return tabulation.profile or tabulation.any_outcome
 
 
 def _lacking(roots: Roots) -> Roots:
