@@ -2,7 +2,7 @@
 
 import pytest
 from followed import DEATHS, cohort, csv
-from studies import RISKS, strata
+from studies import RATES, RISKS, strata
 
 from epispec.report.page import report_page
 from epispec.report.view import View
@@ -39,6 +39,19 @@ def test_an_entry_does_not_repeat_the_totals(bench, entry):
 def test_an_entry_with_fewer_rows_or_its_own_baselines_has_its_counts(bench):
     entries = "[{id: a, method: cox, where: age > 50}, {id: b, method: cox, baseline_by: [arm]}]"
     assert list(counts(bench.run(f"{DEATHS}measures: {entries}", cohort())).values()) == [1, 1, 4]
+
+
+def test_single_years_of_age_are_not_taken_for_sets(bench):
+    rows = [f"{age}-{age},{x},5,1000" for age in range(40, 75) for x in ("no", "yes")]
+    study = bench.run(RATES + "measures: [{method: cumulative_risk, over: age}]", "\n".join(["age,x,cases,n", *rows]))
+    assert list(counts(study).values()) == [1, 36]
+
+
+def test_a_subset_whose_counts_round_to_the_study_s_is_no_repeat(bench):
+    body = RISKS + "disclosure: {rounding: 10}\nmeasures: [{method: crude, where: \"s = 's1'\"}]"
+    study = bench.run(body, strata((20, 100, 10, 100), (1, 2, 1, 2)))
+    assert study.table("crude.counts")["rows"] == study.table("counts")["rows"]
+    assert len(counts(study)) == 2
 
 
 def test_matched_sets_are_added_up(bench):

@@ -7,7 +7,7 @@ from epispec.report.sections.counts import key_count
 from epispec.report.view import View, joined
 from epispec.results.document import StoredEntry, StoredTable
 
-# A column with more values than this, which a method has added to the strata, is taken to name sets of people.
+# A column with more values than this, in a Cox model's `baseline_by`, is taken to name sets of people.
 _MOST_VALUES = 30
 _BY = ", by "
 
@@ -18,6 +18,8 @@ def _subject(table: StoredTable) -> str:
 
 
 def _has_sets(table: StoredTable, entry: StoredEntry) -> bool:
+    if entry["method"] != "cox":
+        return False
     for place, column in enumerate(table["columns"][: key_count(table)]):
         is_added = column["label"] not in (*entry["by"], *entry["strata"])
         if is_added and len({line[place] for line in table["rows"]}) > _MOST_VALUES:
@@ -76,4 +78,6 @@ def shown_counts(view: View, table: StoredTable, entry: StoredEntry | None) -> S
         return None if _is_in_flow(view, table) else table
     if table["totals"] and _has_sets(table, entry):
         table = _without_sets(view, table, entry)
-    return None if _is_repeat(view, table) else table
+    # Once it is rounded or withheld, a subset's table may look like the study's and still be another.
+    may_differ = bool(entry["where"]) and view.is_screened()
+    return None if _is_repeat(view, table) and not may_differ else table
