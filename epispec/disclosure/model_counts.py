@@ -114,9 +114,9 @@ def _two_tell(ours: Margin, theirs: Margin, threshold: int) -> bool:
         return True
     if has_same_lines or not has_same_people:
         return False
-    # The same people, cut at other places: a few may lie between one's limit and the other's.
-    below_ours, below_theirs = (counts.cumsum(axis=2) for counts in both.counts)
-    return both.has_small(np.abs(below_ours[..., None] - below_theirs[:, :, None]), threshold)
+    # The same people, cut at other places: a few may lie between one's limit and the other's, or their lines.
+    our_sums, their_sums = (np.concatenate([counts, counts.cumsum(axis=2)], axis=2) for counts in both.counts)
+    return both.has_small(np.abs(our_sums[..., None] - their_sums[:, :, None]), threshold)
 
 
 def _pieces(withholding: Withholding) -> Pieces:

@@ -94,3 +94,20 @@ def test_a_small_cell_of_one_covariate_does_not_cost_the_counts_of_another(bench
     )
     assert not all(shown(study, "model.counts_by_job"))
     assert all(shown(study, "model.counts_by_town"))
+
+
+def test_a_line_of_one_covariate_is_not_a_few_short_of_another_s(bench):
+    """Those under 40, less those aged 35, are the three aged 25."""
+    sizes = {35: 30, 45: 50, 55: 70}
+    rows = [f"{ill},{x},{age},{n}" for ill in (0, 1) for x in ("no", "yes") for age, n in sizes.items()]
+    body = """
+        design: cohort
+        exposure: {column: x, reference: no}
+        outcome: {column: ill, event: 1}
+        disclosure: {threshold: 5}
+        variables: {band: {cut: age, breaks: [20, 40, 60]}, aged_35: {expression: age = 35}}
+        measures: [{id: m, method: regression, measure: odds_ratio, covariates: [band, aged_35], coefficients: true}]
+    """
+    study = bench.run(body, "\n".join(["ill,x,age,n", *rows, "1,yes,25,2", "0,no,25,1"]), "count: n")
+    people = [line[1] for name in ("band", "aged_35") for line in study.table(f"m.counts_by_{name}")["rows"]]
+    assert people.count("suppressed") == 2
