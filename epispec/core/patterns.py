@@ -52,6 +52,12 @@ class Spans:
         return Spans(None if self.start is None else self.start[rows], self.stop[rows], self.competing[rows])
 
 
+def _taken(codes: Index, rows: slice | Mask | Index) -> Index:
+    """Most studies have one group, or one stratum. Zeros that are never written to take no memory."""
+    taken = codes[rows]
+    return taken if isinstance(rows, slice) or taken.any() else np.zeros(len(taken), dtype=np.intp)
+
+
 @dataclass(frozen=True, eq=False)
 class Patterns:
     """Arrays have an element for each pattern, sorted by group. `group`, `stratum` and `level` index the cells.
@@ -92,8 +98,8 @@ class Patterns:
 
     def take(self, rows: slice | Mask | Index) -> "Patterns":
         return Patterns(
-            group=self.group[rows],
-            stratum=self.stratum[rows],
+            group=_taken(self.group, rows),
+            stratum=_taken(self.stratum, rows),
             level=self.level[rows],
             copies=self.copies[rows],
             outcome=self.outcome[rows],

@@ -19,13 +19,13 @@ from epispec.data.query.values.kinds import MOST_CODES, VariableKind
 from epispec.data.tabulate.coding import Coding
 from epispec.data.tabulate.midpoints import at_midpoints
 from epispec.data.tabulate.recomputed import Recomputed
-from epispec.data.tabulate.row_fetch import Fetched, RowFetcher
+from epispec.data.tabulate.row_fetch import TRIED_ROWS, Fetched, RowFetcher, seldom_repeat
 from epispec.data.tabulate.scan import Scan
 from epispec.data.tabulate.survey_design import Designs
 from epispec.data.tabulate.tabulator import Placed, Tabulator
-from epispec.data.tabulate.units import UnitReader, number
+from epispec.data.tabulate.units import Rows, UnitReader, among, number, rows_where
 from epispec.spec.nodes import Word
-from epispec.stats.arrays import Array, Index, distinct_rows, floats, ranked
+from epispec.stats.arrays import Array, Index, Mask, flags, floats
 
 _MOST_SORTED = 200_000
 _MIXER = np.uint64(0x9E3779B97F4A7C15)
@@ -60,15 +60,36 @@ def _traits(patterns: Patterns) -> Iterator[NDArray[Any]]:
         yield patterns.sample.cluster
 
 
+def _told_apart_by(patterns: Patterns) -> list[NDArray[Any]]:
+    return [patterns.group, patterns.stratum, patterns.level, patterns.outcome, *_traits(patterns)]
+
+
+def _has_own_times(patterns: Patterns) -> bool:
+    """Whether there are many, and nearly each has a time of its own, so that merging them would gain nothing."""
+    rows = len(patterns.copies)
+    if patterns.spans is None or rows <= _MOST_SORTED:
+        return False
+    first = patterns.take(slice(TRIED_ROWS))
+    return seldom_repeat(_hashes(len(first.copies), _told_apart_by(first)), rows)
+
+
+def _differs_from_last(values: NDArray[Any]) -> Mask:
+    return flags(values[1:] != values[:-1])
+
+
 def _merged(patterns: Patterns) -> Patterns:
     """Rows that were told apart only for another entry's sake become one pattern again."""
-    index = distinct_rows(patterns.group, patterns.stratum, patterns.level, patterns.outcome, *_traits(patterns))[1]
+    columns = [column for column in _told_apart_by(patterns) if (column != column[:1]).any()]
+    # By copies last, so that their sum does not hang on the order of the rows.
+    order = np.lexsort([patterns.copies, *reversed(columns)])
+    is_first = np.arange(len(order)) == 0
+    for column in columns:
+        is_first[1:] |= _differs_from_last(column[order])
 
     def added(copies: Array) -> Array:
-        order = np.argsort(copies)  # So that the sum does not hang on the order of the rows.
-        return floats(np.bincount(index[order], copies[order]))
+        return floats(np.bincount(np.cumsum(is_first) - 1, copies[order]))
 
-    merged = replace(patterns.take(ranked(index)[0]), copies=added(patterns.copies))
+    merged = replace(patterns.take(order[is_first]), copies=added(patterns.copies))
     if merged.sample and patterns.sample:
         return replace(merged, sample=replace(merged.sample, unweighted=added(patterns.sample.unweighted)))
     return merged
@@ -134,13 +155,14 @@ class ModelRows:
         for request, fetched in self._fetcher.fetch(requests):
             patterns = self._unordered(request, fetched, at_levels[request.tabulation])
             if not fetched.is_shared:
-                fetched.columns.clear()
-            if not request.is_measured and (fetched.is_shared or request.span):
+                fetched.release()
+            is_as_in_file = fetched.is_one_by_one and (request.is_measured or _has_own_times(patterns))
+            if not (request.is_measured or is_as_in_file) and (fetched.is_shared or request.span):
                 patterns = _merged(patterns)
             sampling = request.tabulation.sampling
             if sampling and not sampling.cluster:
                 patterns = _with_rows_renumbered(patterns)
-            patterns = _in_order(patterns, fetched.is_one_by_one and request.is_measured and not sampling)
+            patterns = _in_order(patterns, is_as_in_file and not sampling)
             yield request.tabulation, _with_mean_weight_of_one(patterns)
 
     def _recomputed(self, tabulation: Tabulation) -> Recomputed:
@@ -154,11 +176,11 @@ class ModelRows:
     def _unordered(self, request: RowRequest, fetched: Fetched, at_levels: AtLevels) -> Patterns:
         tabulation = request.tabulation
         placed = self._tabulator.place(fetched.frame, tabulation)
-        kept = np.flatnonzero(placed.keep)
+        kept = rows_where(placed.keep)
         units = self._reader.read(request, fetched, fetched.frame, kept)
-        unit = np.flatnonzero(units.copies > 0)
-        row, copies, outcome = units.row[unit], units.copies[unit], units.outcome[unit]
-        sample = self._sample(request, fetched, kept[row], copies)
+        unit = rows_where(units.copies > 0)
+        row, copies, outcome = among(units.row, unit), units.copies[unit], units.outcome[unit]
+        sample = self._sample(request, fetched, among(kept, row), copies)
         if request.weighted:
             copies = self._reader.read(request, fetched, fetched.weighted(request), kept).copies[unit]
         timed = tabulation.kind == "rate" and not tabulation.timing
@@ -168,14 +190,14 @@ class ModelRows:
             level=placed.level[row],
             copies=copies,
             outcome=outcome,
-            base=1 - outcome if timed else np.ones(len(unit)),
+            base=1 - outcome if timed else np.ones(len(copies)),
             timed=timed,
-            covariates=dict(self._covariates(tabulation, fetched, kept[row], placed, at_levels)),
+            covariates=dict(self._covariates(tabulation, fetched, among(kept, row), placed, at_levels)),
             spans=units.spans and units.spans.take(unit),
             sample=sample,
         )
 
-    def _sample(self, request: RowRequest, fetched: Fetched, rows: Index, unweighted: Array) -> Sample | None:
+    def _sample(self, request: RowRequest, fetched: Fetched, rows: Rows, unweighted: Array) -> Sample | None:
         sampling, own = request.tabulation.sampling, request.sampling
         if sampling is None or own is None:
             return None
@@ -184,7 +206,7 @@ class ModelRows:
         return Sample(cluster, unweighted, design)
 
     def _covariates(
-        self, tabulation: Tabulation, fetched: Fetched, rows: Index, placed: Placed, at_levels: AtLevels
+        self, tabulation: Tabulation, fetched: Fetched, rows: Rows, placed: Placed, at_levels: AtLevels
     ) -> Iterator[tuple[str, Covariate]]:
         for name in tabulation.covariates:
             if alias := self._query.keys.covariates[name].number:

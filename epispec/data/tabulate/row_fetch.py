@@ -20,6 +20,10 @@ from epispec.stats.arrays import Index
 
 # Up to this many values, the engine sends back a key's code and not its text.
 _FEW = 64
+# Past this many rows, it pays to read the first few and see whether the engine should group those that are alike.
+_MANY_ROWS, TRIED_ROWS = 1_000_000, 50_000
+# A row that is grouped costs about this many times the memory of one that is left as it is.
+_COST_OF_GROUPING = 3
 
 
 @dataclass(frozen=True)
@@ -36,6 +40,11 @@ class Fetched:
         """With each row's part in each sum multiplied by its weight."""
         return replace(self.frame, sums={name: self.frame.sums[one] for name, one in request.weighted.items()})
 
+    def release(self) -> None:
+        """Frees the rows, once no other request wants them."""
+        for arrays in (self.columns, self.frame.codes, self.frame.sums):
+            arrays.clear()
+
 
 def _coded(alias: str, values: Sequence[Any]) -> str:
     if len(values) > _FEW:
@@ -51,6 +60,12 @@ def _codes(column: NDArray[Any], values: Sequence[Any]) -> Index:
         return np.asarray(column)
     places = {value: i for i, value in enumerate(values)}
     return np.fromiter(map(places.__getitem__, column.tolist()), dtype=np.intp, count=len(column))
+
+
+def seldom_repeat(first_hashes: NDArray[np.uint64], rows: int) -> bool:
+    """Whether grouping the rows would cost more than it saves. Of k kinds, two rows are alike with a chance of 1/k."""
+    pairs, repeats = len(first_hashes) ** 2 / 2, len(first_hashes) - len(np.unique(first_hashes))
+    return _COST_OF_GROUPING * pairs > repeats * rows
 
 
 def _batches(requests: Sequence[RowRequest]) -> list[list[RowRequest]]:
@@ -89,7 +104,17 @@ class RowFetcher:
             return False
         rows = sum({request.where: request.rows for request in batch}.values())
         may_be = all(request.tabulation not in self._query.counted_once for request in batch)
-        return may_be and rows <= limits.PATTERNS and any(request.is_measured for request in batch)
+        if not may_be or rows > limits.PATTERNS:
+            return False
+        if rows > _MANY_ROWS and any(request.is_measured or request.span for request in batch):
+            # Whole years and days repeat, though they are numbers, and times with many decimals do not.
+            return seldom_repeat(self._first_hashes(batch), rows)
+        return any(request.is_measured for request in batch)
+
+    def _first_hashes(self, batch: Sequence[RowRequest]) -> NDArray[np.uint64]:
+        selected, kept = ", ".join(_told_apart_by(batch)), _kept(self._query, batch)
+        first = f"SELECT hash({selected}) FROM data WHERE {kept} LIMIT {TRIED_ROWS}"
+        return self._engine.columns(f"{self._query.variables.rows(selected, kept)} {first}")[0]
 
     def _together(self, batch: Sequence[RowRequest]) -> Fetched | None:
         """None if there would be too many rows."""
@@ -102,7 +127,7 @@ class RowFetcher:
             sums |= request.terms if one_by_one else request.sums
         selected = sql.select_list([*(_coded(alias, known[alias]) for alias in aliases), *values, *sums.values()])
         kept = _kept(query, batch)
-        grouped = ", ".join(dict.fromkeys([*aliases, *values]))
+        grouped = ", ".join(_told_apart_by(batch))
         grouping = "" if one_by_one else f" GROUP BY {grouped} LIMIT {limits.PATTERNS + 1}"
         text = f"{query.variables.rows(selected, kept)} SELECT {selected} FROM data WHERE {kept}{grouping}"
         columns = self._engine.columns(text)
@@ -111,6 +136,10 @@ class RowFetcher:
         codes = {alias: _codes(columns.pop(0), known[alias]) for alias in aliases}
         found = {value: columns.pop(0) for value in values}
         return Fetched(Frame(codes, known, dict(zip(sums, columns, strict=True))), found, one_by_one, len(batch) > 1)
+
+
+def _told_apart_by(batch: Sequence[RowRequest]) -> list[str]:
+    return list(dict.fromkeys(one for request in batch for one in (*sorted(request.keys), *request.values)))
 
 
 def _kept(query: Query, batch: Sequence[RowRequest]) -> str:

@@ -18,19 +18,30 @@ from epispec.stats.arrays import Array, Index, Mask, flags, floats
 # Times this close, as a share of their mean, differ only by rounding. R's survival takes the same.
 _TIED = 1.5e-8
 
+Rows = Index | slice  # A slice stands for all of them, and spares a copy of each column.
+
+
+def rows_where(is_kept: Mask) -> Rows:
+    return slice(None) if is_kept.all() else np.flatnonzero(is_kept)
+
+
+def among(rows: Rows, chosen: Rows) -> Rows:
+    """Those of `rows` that are at the places `chosen`."""
+    return chosen if isinstance(rows, slice) else rows[chosen]
+
 
 @dataclass(frozen=True)
 class Units:
     """Arrays have an element for each kind of unit. A missing count is NaN, and the cells tell the estimators of it."""
 
-    row: Index
+    row: Rows
     """Its place among the rows that are kept."""
     copies: Array
     outcome: Array
     spans: Spans | None = None
 
 
-def number(fetched: Fetched, alias: str, rows: Index) -> Array:
+def number(fetched: Fetched, alias: str, rows: Rows) -> Array:
     """For rows that are known to have it."""
     return floats(np.ma.getdata(fetched.columns[alias])[rows])
 
@@ -42,9 +53,13 @@ def _is_known(numbers: NDArray[Any]) -> Mask:
 
 def _tied(times: Array) -> Array:
     """Each run of nearly equal times becomes its least."""
-    distinct, place = np.unique(times, return_inverse=True)
-    begins_run = np.diff(distinct, prepend=-np.inf) > _TIED * np.abs(distinct).mean()
-    return floats(distinct[begins_run][np.cumsum(begins_run) - 1][place])
+    order = np.argsort(times)
+    rising = times[order]
+    gaps = np.diff(rising, prepend=-np.inf)
+    rising[gaps <= _TIED * np.abs(rising[gaps > 0]).mean()] = -np.inf
+    tied = np.empty_like(times)
+    tied[order] = np.maximum.accumulate(rising, out=rising)
+    return tied
 
 
 @dataclass(frozen=True)
@@ -53,35 +68,36 @@ class UnitReader:
     coding: Coding
     tabulator: Tabulator
 
-    def read(self, request: RowRequest, fetched: Fetched, frame: Frame, kept: Index) -> Units:
+    def read(self, request: RowRequest, fetched: Fetched, frame: Frame, kept: Rows) -> Units:
         """`frame` is the fetched one, with or without weights."""
         if request.span:
             return self._with_spans(request, fetched, frame, kept)
         tabulation = request.tabulation
-        amounts, rows = self.tabulator.amounts(frame, tabulation), np.arange(len(kept))
+        amounts = self.tabulator.amounts(frame, tabulation)
         timed = tabulation.kind == "rate"
         size = amounts.person_time if timed else amounts.people
         assert size is not None
+        size = size[kept]
         if tabulation.profile:
-            return Units(rows, size[kept], np.zeros(len(kept)))
+            return Units(slice(None), size, np.zeros(len(size)))
         if amounts.events is None:
-            return Units(rows, size[kept], number(fetched, self.query.outcomes[tabulation.outcome].value, kept))
+            return Units(slice(None), size, number(fetched, self.query.outcomes[tabulation.outcome].value, kept))
         events = amounts.events[kept]
-        without_event = size[kept] if timed else size[kept] - events
-        return Units(np.tile(rows, 2), np.concatenate([without_event, events]), np.repeat([0.0, 1.0], len(kept)))
+        copies = np.concatenate([size if timed else size - events, events])
+        return Units(np.tile(np.arange(len(size)), 2), copies, np.repeat([0.0, 1.0], len(size)))
 
-    def _with_spans(self, request: RowRequest, fetched: Fetched, frame: Frame, kept: Index) -> Units:
+    def _with_spans(self, request: RowRequest, fetched: Fetched, frame: Frame, kept: Rows) -> Units:
         span, outcome = request.span, request.tabulation.outcome
         assert span is not None
-        rows = np.flatnonzero(_is_known(fetched.columns[span.stop][kept]))
-        own = kept[rows]
+        rows = rows_where(_is_known(fetched.columns[span.stop][kept]))
+        own = among(kept, rows)
         is_last = number(fetched, span.is_last, own) == 1 if span.is_last else True
         start, stop = _times(request, fetched, own)
         spans = Spans(start, stop, self.coding.competing_events(frame, outcome)[own] & is_last)
         return Units(rows, frame.total(UNITS)[own], floats(self.coding.events(frame, outcome)[own] & is_last), spans)
 
 
-def _times(request: RowRequest, fetched: Fetched, rows: Index) -> tuple[Array | None, Array]:
+def _times(request: RowRequest, fetched: Fetched, rows: Rows) -> tuple[Array | None, Array]:
     span = request.span
     assert span is not None
     exact = number(fetched, span.stop, rows) / span.unit

@@ -32,6 +32,10 @@ def study(entries, time=""):
     return STUDY % (time, ", ".join(f"{{id: {name}, {entry}}}" for name, entry in entries.items()))
 
 
+def figures(row):
+    return [one for one in (row.estimate, *row.limits, row.p_value) if one is not None]
+
+
 @pytest.fixture
 def fetches(monkeypatch):
     """The number of entries that each query was for."""
@@ -73,3 +77,37 @@ def test_entries_that_pass_the_limit_only_together_are_fetched_apart(bench, fetc
 def test_one_entry_past_the_limit_is_refused(bench, monkeypatch):
     monkeypatch.setattr(limits, "PATTERNS", 40)
     assert "age and sex tell apart more than the limit" in bench.refusal(study({"a": ENTRIES["a"]}), people())
+
+
+@pytest.mark.parametrize(
+    ("time", "entry", "is_one_by_one"),
+    [
+        ("t", "method: survival, at: 5", True),
+        ("t", "method: survival, at: 5, covariates: [age], cluster: town", True),
+        ("whole", "method: survival, at: 5", False),
+        ("whole", "method: survival, at: 5, covariates: [old]", False),
+        ("whole", "method: regression, covariates: [old]", False),
+    ],
+)
+def test_many_rows_are_grouped_only_if_they_repeat_and_no_estimate_changes(
+    bench, monkeypatch, time, entry, is_one_by_one
+):
+    spec = study({"a": entry}, f", person_time: {time}") + (
+        "variables: {whole: {expression: ceil(t / 3) * 3}, old: {expression: floor(age / 50), type: number}}\n"
+    )
+    few = bench.run(spec, people()).find("a")
+    choices, choose = [], RowFetcher._is_one_by_one
+
+    def recording(self, batch):
+        choices.append(choose(self, batch))
+        return choices[-1]
+
+    monkeypatch.setattr(RowFetcher, "_is_one_by_one", recording)
+    monkeypatch.setattr("epispec.data.tabulate.row_fetch._MANY_ROWS", 10)
+    monkeypatch.setattr("epispec.data.tabulate.row_fetch.TRIED_ROWS", 50)
+    monkeypatch.setattr("epispec.data.tabulate.model_rows._MOST_SORTED", 10)
+    many = bench.run(spec, people()).find("a")
+    assert choices == [is_one_by_one]
+    for one, other in zip(few, many, strict=True):
+        assert figures(other) == near(figures(one), 1e-10)
+        assert other["notes"] == one["notes"]
