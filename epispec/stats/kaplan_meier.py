@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from epispec.core.patterns import Spans
 from epispec.stats import distributions as dist
 from epispec.stats.arrays import Array, Index, Limits, Mask, floats, quiet
 
@@ -34,19 +35,22 @@ def _over(top: Array, bottom: Array) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class ExitTimes:
-    """Who is at risk at each distinct time at which anyone's follow-up ends."""
+    """Who is at risk at each of some times, among them the first and the last at which anyone's follow-up ends."""
 
     times: Array
     last: Index
-    """For each unit, the place in `times` of its exit."""
+    """For each unit, the last place in `times` at which it is at risk."""
     first: Index | None
-    """For each unit, the first place at which it is at risk. None if that is the first of all."""
+    """For each unit, the first such place. None if that is the first of all."""
 
     @classmethod
-    def of(cls, start: Array | None, stop: Array) -> "ExitTimes":
-        times, last = np.unique(stop, return_inverse=True)
+    def of(cls, start: Array | None, stop: Array, wanted: Array) -> "ExitTimes":
+        """At the `wanted` times, as the censored may have millions more. With late entry, at every exit."""
         if start is None:
-            return cls(times, last, None)
+            ends = stop.min(), stop.max()
+            times = np.unique(np.append(np.clip(wanted, *ends), ends))
+            return cls(times, np.searchsorted(times[1:], stop, side="right"), None)
+        times, last = np.unique(stop, return_inverse=True)
         first = np.where(start > 0, np.searchsorted(times, start, side="right"), 0)
         return cls(times, last, np.minimum(first, last))
 
@@ -72,10 +76,16 @@ class ExitTimes:
 class ProductLimit:
     """One curve. `risks` and `survivals` have a place for the start, and then one for each of the times."""
 
-    def __init__(self, sets: ExitTimes, weights: Array, event: Mask, competing: Mask) -> None:
-        self.sets, self.times = sets, sets.times
-        self._weights, self._event, self._ended = weights, event, event | competing
-        self.at_risk = sets.at_risk(weights)
+    def __init__(self, spans: Spans, weights: Array, event: Mask, stated: Array) -> None:
+        """Its times are those of events, and the `stated` ones, at which the numbers at risk may be asked for."""
+        competing = spans.competing
+        self._event, self._ended = event, event | competing
+        self.sets = sets = ExitTimes.of(
+            spans.start, spans.stop, np.append(spans.stop[self._ended], just_before(stated))
+        )
+        self.times, self.at_risk = sets.times, sets.at_risk(weights)
+        self.is_emptied = np.append((sets.leaving(weights) > (1 - 1e-9) * self.at_risk)[:-1], False)
+        """The times, but for the last, at which all who were at risk left."""
         self.events = sets.leaving(weights * event)
         self._has_competing = bool(competing.any())
         self._endings = sets.leaving(weights * self._ended) if self._has_competing else self.events
@@ -102,14 +112,8 @@ class ProductLimit:
         return np.searchsorted(self.times, just_after(times), side="right")
 
     def place_before(self, time: float) -> int:
-        """That of the first of its times which is not before this one, or else of its last."""
+        """For a stated time: that of the first of its times which is not before it, or else of its last."""
         return min(int(np.searchsorted(self.times, just_before(floats(time)))), len(self.times) - 1)
-
-    @property
-    def is_emptied(self) -> Mask:
-        """The times, but for the last, at which all who were at risk left."""
-        is_emptied = self.sets.leaving(self._weights) > (1 - 1e-9) * self.at_risk
-        return np.append(is_emptied[:-1], False)
 
     @cached_property
     def _greenwood_terms(self) -> Array:
@@ -133,7 +137,10 @@ class ProductLimit:
         """From what one more event, and one more ending of any kind, would add at each time."""
         sets = self.sets
         expected = _over(of_event * self.events + of_ending * self._endings, self.at_risk)
-        return self._event * of_event[sets.last] + self._ended * of_ending[sets.last] - sets.while_at_risk(expected)
+        influence = self._event * of_event[sets.last]
+        influence += self._ended * of_ending[sets.last]
+        influence -= sets.while_at_risk(expected)
+        return influence
 
     def risk_influence(self, time: float) -> Array:
         """The slope of the risk at this time in each unit's weight."""

@@ -2,12 +2,14 @@
 
 import numpy as np
 
+from epispec.core.patterns import Spans
 from epispec.stats.arrays import Array, Index, Mask, floats
 from epispec.stats.kaplan_meier import ExitTimes
 
 
 class LogRank:
-    def __init__(self, sets: ExitTimes, weights: Array, event: Mask, level: Index, levels: int) -> None:
+    def __init__(self, spans: Spans, weights: Array, event: Mask, level: Index, levels: int) -> None:
+        sets = ExitTimes.of(spans.start, spans.stop, spans.stop[event])
         self._sets, self._event, self._level = sets, event, level
         at_risk = np.array([sets.at_risk(weights * (level == i)) for i in range(levels)])
         self._size = at_risk.sum(axis=0)

@@ -273,7 +273,6 @@ CHANGING = (
         (DEATHS, "at: [14, 2 weeks]", "is the same time as"),
         (DEATHS, "at: 1, standard: total", "needs strata or covariates"),
         (DEATHS, "at: 1, standard: esp-2013, covariates: [age]", "give strata in place of covariates"),
-        (DEATHS, "at: 1, standard: exposed, strata: [band], exposure: {column: arm, reference: a}", "are several"),
     ],
 )
 def test_refusals(bench, head, entry, words):

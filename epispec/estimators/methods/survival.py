@@ -1,5 +1,5 @@
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -9,8 +9,9 @@ from epispec.common.text import as_number, listing
 from epispec.data.needs import Timing
 from epispec.estimators.shared import standard_weights
 from epispec.estimators.shared.curves import survival_options, survival_words
-from epispec.estimators.shared.curves.survival_curves import curve_maker
+from epispec.estimators.shared.curves.survival_curves import Target, Unadjusted, curve_maker
 from epispec.estimators.shared.curves.survival_estimates import CurveEstimates, Seen
+from epispec.estimators.shared.curves.survival_options import Moment
 from epispec.estimators.shared.curves.survival_readings import Readings
 from epispec.estimators.shared.curves.survival_tables import CurveTables
 from epispec.estimators.shared.models import exposure_made, model_terms
@@ -105,38 +106,40 @@ class Survival(Estimator):
 
     def estimate(self, entry: Entry, data: Inputs) -> Iterator[Estimate | Table]:
         moments, maker = survival_options.moments(entry), curve_maker(entry, data)
-        cells, patterns = data.cells, maker.patterns
-        readings, tables = Readings(entry, cells, moments), CurveTables(entry, cells, patterns, moments)
-        has_means = not entry.measures.keys().isdisjoint(["restricted_mean", "restricted_mean_difference"])
-        for group, units in enumerate(patterns.groups(len(cells.groups))):
-            curves = dict(maker.curves(group, units))
-            readings.read_risks(group, units, curves)
-            if has_means:
-                readings.read_means(group, units, curves)
-            if "median_survival" in entry.measures:
-                readings.read_medians(group, curves)
-            if "log_rank" in entry.measures:
-                readings.read_test(group, units)
-            tables.add(group, curves)
-
+        tables, patterns = CurveTables(entry, maker, moments), maker.patterns
         shared = [*maker.notes, *_unused_strata(entry), *_late_entry(patterns), *_doubtful_unit(entry, patterns)]
-        estimates = CurveEstimates(entry, maker, readings, shared)
+        tally = tables.tally(floats([moment.time for moment in moments]))
+        known = tally.entered - tally.censored
+        seen = [Seen(tally.cases[..., i], known[..., i]) for i in range(len(moments))]
+        risks = []
+        for target in maker.targets:
+            readings = _read(entry, maker, target, moments, tables)
+            estimates = CurveEstimates(entry, maker, target, readings, shared)
+            for moment, found, people in zip(moments, readings.risks, seen, strict=True):
+                yield from estimates.risks(moment, found, people)
+            if "median_survival" in entry.measures:
+                yield from estimates.medians()
+            if readings.has_means:
+                yield from estimates.means(moments[-1].time, seen[-1])
+            if "log_rank" in entry.measures:
+                yield estimates.log_rank()
+            risks += [[found.values[:, level] for found in readings.risks] for level in target.levels]
         if moments:
-            tally = tables.tally(floats([moment.time for moment in moments]))
-            known = tally.entered - tally.censored
-            seen = [Seen(tally.cases[..., i], known[..., i]) for i in range(len(moments))]
-            for i, moment in enumerate(moments):
-                yield from estimates.risks(moment, readings.risks[i], seen[i])
-            yield tables.risks(tally, np.stack([found.values for found in readings.risks], axis=2))
-        yield from estimates.medians()
-        if has_means:
-            yield from estimates.means(moments[-1].time, seen[-1])
-        if entry.exposure:
-            yield estimates.log_rank()
+            yield tables.risks(tally, np.moveaxis(floats(risks), 2, 0))
         yield from (tables.curve(), tables.at_risk(), *maker.tables())
 
     def describe(self, entry: Entry) -> Description:
         return survival_words.describe(entry)
+
+
+def _read(entry: Entry, maker: Unadjusted, target: Target, moments: Sequence[Moment], tables: CurveTables) -> Readings:
+    """Only one group's curves are held at a time."""
+    readings = Readings(entry, maker.cells, moments)
+    for group, units in maker.groups():
+        curves = dict(maker.curves(group, units, target))
+        readings.read(group, units, curves)
+        tables.add(group, target, curves)
+    return readings
 
 
 def _unused_strata(entry: Entry) -> Iterator[Note]:

@@ -9,7 +9,7 @@ import numpy as np
 from epispec.core.basis import OWN_STRATUM
 from epispec.core.cells import Cells
 from epispec.core.notes import Note
-from epispec.core.patterns import Patterns
+from epispec.core.patterns import Patterns, Spans
 from epispec.estimators.interface import Entry, Inputs, Table
 from epispec.estimators.shared import standard_weights
 from epispec.estimators.shared.curves import survival_options
@@ -20,7 +20,31 @@ from epispec.estimators.shared.models import model_terms
 from epispec.estimators.shared.models.model_fitting import Remarks
 from epispec.stats import causal
 from epispec.stats.arrays import Array, Index, floats
-from epispec.stats.kaplan_meier import ExitTimes, ProductLimit, just_after
+from epispec.stats.kaplan_meier import ProductLimit, just_after
+
+# Where a variance takes a pass over the units: how many influences may be worked out for one band, or one entry's.
+MOST_INFLUENCES = 20_000_000
+
+
+@dataclass(frozen=True)
+class Target:
+    """Whom some curves describe. Under `standard: exposed` there is one for each index level."""
+
+    levels: Sequence[int]
+    """Those that have a curve for it."""
+    level: int | None = None
+    """That whose people it is. None for everyone, and for the one standard of a standardized entry."""
+    name: str | None = None
+    """That level's, if there are several targets."""
+
+    def tag(self, level: int) -> str | None:
+        """Tells the reference's curves apart, where it has several."""
+        return None if level == self.level else self.name
+
+
+def spans_of(units: Patterns) -> Spans:
+    assert units.spans is not None
+    return units.spans
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,8 +71,7 @@ class Curve:
     @property
     def needs_influence(self) -> bool:
         """Whether its variance has no closed form, and is summed over its units."""
-        spans = self.units.spans
-        assert spans is not None
+        spans = spans_of(self.units)
         is_late_and_competing = spans.start is not None and bool(spans.competing.any())
         return self.weights is not None or self.units.sample is not None or is_late_and_competing
 
@@ -64,8 +87,7 @@ class Curve:
     @cached_property
     def start(self) -> float:
         """The time until which some part of it has nobody at risk."""
-        spans = self.units.spans
-        assert spans is not None
+        spans = spans_of(self.units)
         return 0.0 if spans.start is None else max(float(spans.start[part.rows].min()) for part in self.parts)
 
     def ended_strata(self, time: float) -> list[str]:
@@ -111,40 +133,44 @@ class Curve:
 def variance_of(units: Patterns, influence: Array) -> Array:
     """Within one cluster the influences cancel, and the little that rounding leaves must not pass for a variance."""
     variance = units.variance(influence)
+    if units.sample is None:
+        return variance
     spread = units.copies @ np.abs(influence)
     return np.where(np.abs(variance) < 1e-24 * np.multiply.outer(spread, spread), 0.0, variance)
 
 
-def _product_limit(units: Patterns, rows: Index, weights: Array | None = None) -> ProductLimit:
-    assert units.spans is not None
-    spans = units.spans.take(rows)
-    copies = units.copies[rows] if weights is None else units.copies[rows] * weights[rows]
-    return ProductLimit(ExitTimes.of(spans.start, spans.stop), copies, units.outcome[rows] > 0, spans.competing)
-
-
 class Unadjusted:
-    """Makes the curves. `notes` concern all of them, and `remarks` are keyed by level."""
+    """Makes the curves. `notes` concern all of them, and `remarks` are keyed by level and target."""
 
     def __init__(self, entry: Entry, data: Inputs) -> None:
         assert data.patterns is not None
         self.entry, self.cells, self.patterns = entry, data.cells, data.patterns
+        self.targets = [Target(range(len(data.cells.levels)))]
         self.remarks = Remarks(len(data.cells.groups))
         self.notes: list[Note] = []
+        self._stated = floats([moment.time for moment in survival_options.moments(entry)])
 
-    def curves(self, group: int, units: Patterns) -> Iterator[tuple[int, Curve]]:
+    def groups(self) -> Iterator[tuple[int, Patterns]]:
+        return enumerate(self.patterns.groups(len(self.cells.groups)))
+
+    def _product_limit(self, units: Patterns, rows: Index, weights: Array | None = None) -> ProductLimit:
+        copies = units.copies[rows] if weights is None else units.copies[rows] * weights[rows]
+        return ProductLimit(spans_of(units).take(rows), copies, units.outcome[rows] > 0, self._stated)
+
+    def curves(self, group: int, units: Patterns, target: Target) -> Iterator[tuple[int, Curve]]:
         """For each level that has one."""
-        for level in range(len(self.cells.levels)):
+        for level in target.levels:
             rows = np.flatnonzero(units.level == level)
             if len(rows):
-                yield level, Curve(units, [Part(1.0, rows, _product_limit(units, rows))])
+                yield level, Curve(units, [Part(1.0, rows, self._product_limit(units, rows))])
             else:
-                self.remarks.add(group, "empty_cell", "There is nobody at this level, so there is no curve.", level)
+                message = "There is nobody at this level, so there is no curve."
+                self.remarks.add(group, "empty_cell", message, (level, target.level))
 
-    def remarks_on(self, *levels: int) -> list[Note]:
-        return self.remarks.notes(*levels)
+    def notes_on(self, target: Target, *levels: int) -> list[Note]:
+        return self.remarks.notes(*((level, target.level) for level in levels))
 
     def tables(self) -> Iterator[Table]:
-        """Ask once every group has had its curves."""
         return iter(())
 
 
@@ -158,37 +184,35 @@ def _people(cells: Cells, patterns: Patterns) -> Cells:
 class Standardized(Unadjusted):
     def __init__(self, entry: Entry, data: Inputs) -> None:
         super().__init__(entry, data)
-        [weighting] = standard_weights.weightings(entry, replace(data, cells=_people(self.cells, self.patterns)))
-        self._weighting = weighting
-        self.notes = [*weighting.notes, *standard_weights.cautions(entry, self.cells)]
+        advice = "Merge strata, choose another standard, or weight by covariates."
+        found = list(standard_weights.weightings(entry, replace(data, cells=_people(self.cells, self.patterns))))
+        self._weightings = {one.term: replace(one, advice=advice) for one in found}
+        self.targets = [Target(one.all_levels, one.levels[0] if one.term else None, one.term) for one in found]
+        self.notes = [*found[0].notes, *standard_weights.cautions(entry, self.cells)]
 
-    def curves(self, group: int, units: Patterns) -> Iterator[tuple[int, Curve]]:
-        weighting = self._weighting
+    def curves(self, group: int, units: Patterns, target: Target) -> Iterator[tuple[int, Curve]]:
+        weighting = self._weightings[target.name]
         cells, shares = weighting.cells, weighting.weights[group]
         stratum = units.stratum if weighting.stratum_of is None else weighting.stratum_of[units.stratum]
-        levels = len(cells.levels)
-        cell = stratum * levels + units.level
-        order = np.argsort(cell, kind="stable")
-        rows_of = np.split(order, np.searchsorted(cell[order], np.arange(1, len(shares) * levels)))
-        for level in range(levels):
-            empty = (shares > 0) & (cells.size[group, :, level] == 0)
-            if empty.any() or np.isnan(shares).any():
-                message = (
-                    "The standard gives weight to a stratum that has nobody at this level, so there is no estimate. "
-                    "Merge strata, choose another standard, or weight by covariates."
-                )
-                detail = f"Empty: {cells.strata_named(empty)}." if empty.any() else ""
-                self.remarks.add(group, "positivity", message, level, detail)
+        for level in target.levels:
+            if np.isnan(shares).any() or (cells.size[group, shares > 0, level] == 0).any():
                 continue
-            parts = []
-            for k in np.flatnonzero(shares > 0).tolist():
-                rows = rows_of[k * levels + level]
-                parts.append(Part(float(shares[k]), rows, _product_limit(units, rows), cells.stratum_name(k)))
+            rows = np.flatnonzero(units.level == level)
+            rows = rows[np.argsort(stratum[rows], kind="stable")]
+            rows_of = np.split(rows, np.searchsorted(stratum[rows], np.arange(1, len(shares))))
+            parts = [
+                Part(float(shares[k]), rows_of[k], self._product_limit(units, rows_of[k]), cells.stratum_name(k))
+                for k in np.flatnonzero(shares > 0).tolist()
+            ]
             yield level, Curve(units, parts)
 
+    def notes_on(self, target: Target, *levels: int) -> list[Note]:
+        return [self._weightings[target.name].positivity(*levels)]
+
     def tables(self) -> Iterator[Table]:
-        weighting = self._weighting
-        yield Table("weights", "Weights of the standard", weighting.cells, weighting.columns(), made_from=OWN_STRATUM)
+        weightings = list(self._weightings.values())
+        columns = [column for one in weightings for column in one.columns()]
+        yield Table("weights", "Weights of the standard", weightings[0].cells, columns, made_from=OWN_STRATUM)
 
 
 class Weighted(Unadjusted):
@@ -198,30 +222,31 @@ class Weighted(Unadjusted):
         options = {**entry.options, "standard": survival_options.standard(entry)}
         self.entry = replace(entry, kind="risk", options=options)
         self._terms = survival_options.terms(entry)
-        [(self._target, _)] = targets(self.entry, self.cells)
-        self._groups: list[GroupModels] = []
+        self._models = [
+            GroupModels(self.entry, self.cells, group, units, self.remarks, self._terms, None)
+            for group, units in self.groups()
+        ]
+        found = targets(self.entry, self.cells)
+        self.targets = [
+            Target(levels, level, self.cells.levels[level or 0] if len(found) > 1 else None) for level, levels in found
+        ]
         self.notes = model_terms.codes_note(entry, self._terms, self.patterns)
         self.notes += standard_weights.not_shared(entry, self.cells)
 
-    def curves(self, group: int, units: Patterns) -> Iterator[tuple[int, Curve]]:
-        models = GroupModels(self.entry, self.cells, group, units, self.remarks, self._terms, None)
-        self._groups.append(models)
-        for level in range(len(self.cells.levels)):
-            if not models.is_positive(level, self._target, weighted=True, modelled=False):
-                continue
-            if (propensity := models.propensity) is None:
-                continue
-            weights = causal.Weights.of(units, propensity, self._target)
-            check_weights(models, level, self._target, "Try another standard, or narrower eligibility.")
+    def curves(self, group: int, units: Patterns, target: Target) -> Iterator[tuple[int, Curve]]:
+        models = self._models[group]
+        levels = [one for one in target.levels if models.is_positive(one, target.level, weighted=True, modelled=False)]
+        if not levels or (propensity := models.propensity) is None:
+            return
+        weights = causal.Weights.of(units, propensity, target.level)
+        for level in levels:
+            check_weights(models, level, target.level, "Try another standard, or narrower eligibility.")
             rows = np.flatnonzero(units.level == level)
-            parts = [Part(1.0, rows, _product_limit(units, rows, weights.values))]
+            parts = [Part(1.0, rows, self._product_limit(units, rows, weights.values))]
             yield level, Curve(units, parts, weights.values, partial(weights.correction, units, propensity))
 
-    def remarks_on(self, *levels: int) -> list[Note]:
-        return self.remarks.notes(*levels, *((level, self._target) for level in levels))
-
     def tables(self) -> Iterator[Table]:
-        return diagnostics(self.entry, self.cells, self._groups, _weights_of, self._terms)
+        return diagnostics(self.entry, self.cells, self._models, _weights_of, self._terms)
 
 
 def _weights_of(models: GroupModels, target: int | None) -> Array | None:
@@ -229,11 +254,5 @@ def _weights_of(models: GroupModels, target: int | None) -> Array | None:
 
 
 def curve_maker(entry: Entry, data: Inputs) -> Unadjusted:
-    if survival_options.standard(entry) == "exposed" and len(data.cells.levels) > 2:
-        raise entry.refusal(
-            "standard: exposed would give the reference a curve for each other level, and there are several.",
-            "Use total or reference, or give each comparison an entry of its own, with where.",
-            "standard",
-        )
     makers = {"none": Unadjusted, "strata": Standardized, "weights": Weighted}
     return makers[survival_options.adjustment(entry)](entry, data)

@@ -12,7 +12,7 @@ from epispec.core.notes import Note
 from epispec.estimators.entry import Entry
 from epispec.estimators.shared import small_samples
 from epispec.estimators.shared.curves import survival_options
-from epispec.estimators.shared.curves.survival_curves import Unadjusted
+from epispec.estimators.shared.curves.survival_curves import Target, Unadjusted
 from epispec.estimators.shared.curves.survival_options import Moment
 from epispec.estimators.shared.curves.survival_readings import Levels, Readings
 from epispec.estimators.shared.marginal import uniform_levels
@@ -43,6 +43,7 @@ def basis_of(entry: Entry) -> Basis:
 class CurveEstimates:
     entry: Entry
     maker: Unadjusted
+    target: Target
     readings: Readings
     shared: Sequence[Note]
 
@@ -64,7 +65,7 @@ class CurveEstimates:
             upper=limits[1],
             interval=[str(self.entry.measures.get(measure))] * len(value),
             standard=survival_options.standard(self.entry),
-            notes=[*self.shared, *self.maker.remarks_on(*levels), *found.remarks.notes(*levels)],
+            notes=[*self.shared, *self.maker.notes_on(self.target, *levels), *found.remarks.notes(*levels)],
             made_from=basis_of(self.entry),
             time=time,
         )
@@ -115,15 +116,17 @@ class CurveEstimates:
         return uniform_levels.with_other_limits(replace(estimate, notes=notes), limits, "newcombe", is_uniform)
 
     def _pairs(self) -> list[list[int]]:
-        cells = self.maker.cells
-        return [[level, cells.reference or 0] for level in cells.index_levels]
+        reference = self.maker.cells.reference or 0
+        return [[level, reference] for level in self.target.levels if level != reference]
 
     def risks(self, moment: Moment, found: Levels, seen: Seen) -> Iterator[Estimate]:
-        estimates = [self._risk(found, level, moment.time, seen) for level in range(len(self.maker.cells.levels))]
+        term = str(moment.term)
+        for level in self.target.levels:
+            tag = self.target.tag(level)
+            yield replace(self._risk(found, level, moment.time, seen), term=f"{term}, {tag}" if tag else term)
         for both in self._pairs():
             for measure in ("risk_ratio", "risk_difference"):
-                estimates.append(self._risk_contrast(measure, found, both, moment.time, seen))
-        return (replace(estimate, term=str(moment.term)) for estimate in estimates)
+                yield replace(self._risk_contrast(measure, found, both, moment.time, seen), term=term)
 
     def means(self, until: float, seen: Seen) -> Iterator[Estimate]:
         def noted(estimate: Estimate, levels: Sequence[int]) -> Estimate:
@@ -134,7 +137,7 @@ class CurveEstimates:
             return replace(estimate, notes=[*estimate.notes, note])
 
         found = self.readings.means
-        for level in range(len(self.maker.cells.levels)):
+        for level in self.target.levels:
             value, se = found.values[:, level], found.se(level)
             limits = self._wald(value, se)
             if self.entry.measures.get("restricted_mean") == "log_t":
@@ -148,9 +151,9 @@ class CurveEstimates:
             yield noted(self._contrast("restricted_mean_difference", found, both, until), both)
 
     def medians(self) -> Iterator[Estimate]:
-        for level in range(len(self.maker.cells.levels)):
+        for level in self.target.levels:
             value, lower, upper = self.readings.medians[..., level]
-            notes = [*self.shared, *self.maker.remarks_on(level), *self.readings.median_remarks.notes(level)]
+            notes = [*self.shared, *self.maker.notes_on(self.target, level), *self.readings.median_remarks.notes(level)]
             yield CurveEstimate(
                 "median_survival", value, level, lower=lower, upper=upper, notes=notes, made_from=TOTALS, is_time=True
             )

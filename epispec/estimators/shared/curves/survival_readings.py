@@ -8,15 +8,15 @@ from epispec.common.text import listing
 from epispec.core.cells import Cells
 from epispec.core.patterns import Patterns
 from epispec.estimators.entry import Entry
-from epispec.estimators.shared.curves.survival_curves import Curve, variance_of
+from epispec.estimators.shared.curves.survival_curves import MOST_INFLUENCES, Curve, spans_of, variance_of
 from epispec.estimators.shared.curves.survival_options import Moment
 from epispec.estimators.shared.marginal.uniform_levels import NO_VARIANCE
 from epispec.estimators.shared.models.model_fitting import Remarks
 from epispec.stats import log_rank
 from epispec.stats.arrays import Array, floats
-from epispec.stats.kaplan_meier import ExitTimes, ProductLimit, half_time, just_after, log_log_limits
+from epispec.stats.kaplan_meier import ProductLimit, half_time, just_after, log_log_limits
 
-FEW_AT_RISK = 10
+_FEW_AT_RISK = 10
 _MUCH_OF_STANDARD = 0.25
 # A stratum of n people shows only (n − 1)/n of its variance, and none if all fare alike.
 _MOST_VARIANCE_LOST = 0.05
@@ -24,8 +24,6 @@ _THIN_STRATA = (
     "The standard gives much weight to strata with few people at this level, so the interval may be too narrow. "
     "Merge strata, or weight by covariates."
 )
-# How many influences may be worked out, in all, to find the limits of one median.
-_MOST_INFLUENCES = 20_000_000
 
 
 def _short(time: float) -> str:
@@ -59,6 +57,7 @@ class Readings:
         groups, levels = len(cells.groups), len(cells.levels)
         self.df = np.full(groups, np.inf)
         self.risks = [Levels(cells) for _ in moments]
+        self.has_means = not entry.measures.keys().isdisjoint(["restricted_mean", "restricted_mean_difference"])
         self.means = Levels(cells)
         self.medians = np.full((3, groups, levels), np.nan)
         """The median, and then its limits."""
@@ -85,8 +84,17 @@ class Readings:
             return message, f"It begins at {_short(curve.start)} {unit}."
         return None
 
-    def read_risks(self, group: int, units: Patterns, curves: Mapping[int, Curve]) -> None:
+    def read(self, group: int, units: Patterns, curves: Mapping[int, Curve]) -> None:
         self.df[group] = units.df
+        self._read_risks(group, units, curves)
+        if self.has_means:
+            self._read_means(group, units, curves)
+        if "median_survival" in self._entry.measures:
+            self._read_medians(group, curves)
+        if "log_rank" in self._entry.measures and curves:
+            self._read_test(group, units)
+
+    def _read_risks(self, group: int, units: Patterns, curves: Mapping[int, Curve]) -> None:
         for moment, found in zip(self._moments, self.risks, strict=True):
             times, influences = floats([moment.time]), {}
             for level, curve in curves.items():
@@ -109,7 +117,7 @@ class Readings:
                     found.remarks.add(group, "sparse_strata", _THIN_STRATA, level)
             found.set_covariance(group, units, influences)
 
-    def read_means(self, group: int, units: Patterns, curves: Mapping[int, Curve]) -> None:
+    def _read_means(self, group: int, units: Patterns, curves: Mapping[int, Curve]) -> None:
         until, influences = self._moments[-1].time, {}
         for level, curve in curves.items():
             [part] = curve.parts
@@ -125,7 +133,7 @@ class Readings:
                 self.means.covariance[group, level, level] = variance
         self.means.set_covariance(group, units, influences)
 
-    def read_medians(self, group: int, curves: Mapping[int, Curve]) -> None:
+    def _read_medians(self, group: int, curves: Mapping[int, Curve]) -> None:
         for level, curve in curves.items():
             times = curve.event_times()
             risks = curve.risks(times)
@@ -141,11 +149,8 @@ class Readings:
             detail = f"Its lower limit is {_short(earliest)} {self._entry.outcome.time_unit}."
             self.median_remarks.add(group, "median_not_reached", message, level, detail if earliest < np.inf else "")
 
-    def read_test(self, group: int, units: Patterns) -> None:
-        if units.spans is None or not len(units.copies):
-            return
-        sets = ExitTimes.of(units.spans.start, units.spans.stop)
-        test = log_rank.LogRank(sets, units.copies, units.outcome > 0, units.level, len(self._cells.levels))
+    def _read_test(self, group: int, units: Patterns) -> None:
+        test = log_rank.LogRank(spans_of(units), units.copies, units.outcome > 0, units.level, len(self._cells.levels))
         covariance = variance_of(units, test.influence()) if units.sample else test.covariance()
         others = self._cells.index_levels
         statistic, df = log_rank.chi_square(test.excess[others], covariance[np.ix_(others, others)])
@@ -160,7 +165,7 @@ class Readings:
 def _band_near_half(curve: Curve, times: Array, risks: Array, tail: float) -> tuple[Array, Array]:
     """The limits of the risks. Where each variance takes a pass over many units, most are interpolated."""
     units = curve.units
-    most = max(_MOST_INFLUENCES // len(units.copies), 20)
+    most = max(MOST_INFLUENCES // len(units.copies), 20)
     if not curve.needs_influence or len(times) <= most:
         return log_log_limits(risks, np.sqrt(curve.variances(times)), tail, units.df)
     # Closest together about one half, where the limits are read.
@@ -173,20 +178,19 @@ def _band_near_half(curve: Curve, times: Array, risks: Array, tail: float) -> tu
 def _thinness(curve: Curve, time: float) -> str:
     """Why few people carry the curve at this time, if they do. That a study is small is not enough."""
     units = curve.units
-    assert units.spans is not None
     people = units.unweighted
     thin_share = 0.0
     for part in curve.parts:
         own = part.curve
         counts = own.at_risk if curve.weights is None and not units.sample else own.sets.at_risk(people[part.rows])
-        if units.spans.start is not None and _has_thin_start(own, counts, time):
+        if spans_of(units).start is not None and _has_thin_start(own, counts, time):
             return (
                 "People enter late, and for an earlier stretch very few or none were at risk, so the curve may be "
                 "far off from there on. Begin follow-up later."
             )
         at_risk = counts[own.place_before(time)]
         if_uncensored = counts.max() * own.survivals[own.places(floats(time))]
-        if at_risk < FEW_AT_RISK and 2 * at_risk < if_uncensored:
+        if at_risk < _FEW_AT_RISK and 2 * at_risk < if_uncensored:
             thin_share += part.share
     if thin_share >= _MUCH_OF_STANDARD:
         where = " in strata with much of the weight" if len(curve.parts) > 1 else ""
@@ -217,5 +221,5 @@ def _has_thin_start(curve: ProductLimit, at_risk: Array, time: float) -> bool:
     """Whether all who were at risk left, or one of very few had the event, before many more came."""
     passed = int(curve.places(floats(time)))
     most_later = np.maximum.accumulate(at_risk[::-1])[::-1]
-    is_thin = (curve.events > 0) & (at_risk < FEW_AT_RISK) & (2 * at_risk < most_later)
+    is_thin = (curve.events > 0) & (at_risk < _FEW_AT_RISK) & (2 * at_risk < most_later)
     return bool((is_thin | curve.is_emptied)[:passed].any())
