@@ -230,7 +230,13 @@ class View:
 
     def time_of(self, row: Row) -> str:
         """Such as "5 years", for a measure that is given at stated times. Otherwise empty."""
-        return self.measure(row).get("times", {}).get(row["term"] or "", "")
+        term, _, target = (row["term"] or "").partition(", ")
+        time = self.measure(row).get("times", {}).get(term, "")
+        return f"{time}, to {target}" if time and target else time
+
+    def is_one_of_references(self, row: Row) -> bool:
+        """At a stated time, a reference that is standardized to each other level has a row for each."""
+        return ", " in self.time_of(row)
 
     def at_time(self, row: Row) -> str:
         return f"at {time}" if (time := self.time_of(row)) else ""

@@ -125,7 +125,10 @@ class Weights:
         """The influence of estimating the weights, on a sum over units of `terms`, each of which holds its weight."""
         identity = np.eye(propensity.probabilities.shape[1])
         towards = propensity.probabilities if self.target is None else identity[self.target]
-        return propensity.correction((units.copies * terms * self.free)[:, None] * (towards - identity[units.level]))
+        slopes = (-identity)[units.level]
+        slopes += towards
+        slopes *= (units.copies * terms * self.free)[:, None]
+        return propensity.correction(slopes)
 
 
 def _in_target(units: Patterns, target: int | None) -> Array:

@@ -57,13 +57,17 @@ class Fit:
     last_step: Array
 
     def predict(self, level: int | None = None) -> Array:
-        return self.response.mean(self.design.times(self.coefficients, level))
+        blocks = self.design.blocks(level)
+        return np.concatenate([self.response.mean(block.T @ self.coefficients) for _, block in blocks])
 
     def influence(self, slopes: Array) -> Array:
         """Each unit's influence, through the coefficients, on something with these slopes: [column, predictor]."""
         direction = (self.inverse @ slopes.T.ravel()).reshape(slopes.T.shape).T
-        residuals = self.response.outcome - self.response.base[:, None] * self.predict()
-        return floats((self.design.times(direction) * residuals).sum(axis=1))
+        response, influence = self.response, np.empty(len(self.response.copies))
+        for rows, block in self.design.blocks():
+            residuals = response.outcome[rows] - response.base[rows, None] * response.mean(block.T @ self.coefficients)
+            influence[rows] = (block.T @ direction * residuals).sum(axis=1)
+        return influence
 
     def separated(self) -> Mask:
         """Units whose outcome the model predicts perfectly. Their linear predictor is still running away."""

@@ -7,6 +7,8 @@ from studies import REGISTRY
 
 from epispec.report.figures.canvas import styled
 from epispec.report.figures.survival import curves
+from epispec.report.sections.sentences import sentences
+from epispec.report.sections.times import times_sheet
 from epispec.report.view import View
 from epispec.report.writers.files import PlanRendering, Rendering
 from epispec.study import plan_study
@@ -73,3 +75,15 @@ def test_long_names_are_whole_in_the_legend_and_leave_the_curves_their_room(benc
 def test_a_level_that_is_a_number_is_not_taken_for_a_number_at_risk(bench):
     study = bench.run(DEATHS.replace("x, reference: no", "region, reference: 0") + "measures: [survival]", COHORT)
     assert "Region 0" in {text.get_text() for text in drawn(study).figure.axes[0].texts}
+
+
+def test_each_level_stands_beside_the_reference_that_is_standardized_to_it(bench):
+    head = RELAPSES.replace("column: x, reference: no", "column: arm, reference: a")
+    study = bench.run(head + "measures: [{method: survival, at: 400, strata: [band], standard: exposed}]", COHORT)
+    view = View(study.document)
+    sheet = times_sheet(view, study.find("survival", "risk"), "", "")
+    lines = [[cell.text for cell in line.cells[1:]] for line in sheet.lines]
+    # The figures are R's, as in test_adjusted_curves.py.
+    assert lines == [["400 days, to b", "67.8", "74.0", ""], ["400 days, to c", "67.6", "", "54.4"]]
+    said = sentences(view, view.entries["survival"], main=True)
+    assert "74.0%" in said and "54.4%" in said and "67." not in said

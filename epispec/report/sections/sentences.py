@@ -263,7 +263,7 @@ def _main_clauses(view: View, entry: StoredEntry, rows: Sequence[Row]) -> Iterat
 
 def _timed_clauses(view: View, entry: StoredEntry, rows: Sequence[Row]) -> Iterator[str]:
     """At the last of the stated times that has all its estimates: the risks, and then their comparisons."""
-    times = list(grouped(rows, view.at_time).items())
+    times = list(grouped([row for row in rows if not view.is_one_of_references(row)], view.at_time).items())
     known = [(when, own) for when, own in times if all(row["estimate"] is not None for row in own)]
     when, own = (times if entry["by"] or not known else known)[-1]
     parts = [own] if entry["by"] else grouped(own, lambda row: row["reference"] is None).values()

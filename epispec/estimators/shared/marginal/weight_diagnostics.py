@@ -142,9 +142,10 @@ def _shares(group: GroupModels, level: int, weights: Array) -> Array:
     """Each unit's share of the level and of the reference, and then of the two once weighted: [4, unit]."""
     units = group.units
     at_level, at_reference = units.level == level, units.level == group.cells.reference
-    weighted = weights * units.size
-    sizes = np.array([units.size * at_level, units.size * at_reference, weighted * at_level, weighted * at_reference])
-    return floats(sizes / sizes.sum(axis=1, keepdims=True))
+    shares = units.size * np.array([at_level, at_reference] * 2)
+    shares[2:] *= weights
+    shares /= shares.sum(axis=1, keepdims=True)
+    return floats(shares)
 
 
 def _standardized_differences(values: Array, shares: Array) -> Array:
