@@ -94,9 +94,9 @@ def _units(follow_up: FollowUp, columns: Sequence[Word], variables: Variables) -
     return dict.fromkeys(columns, min(units)) | stated
 
 
-def span_of_day(variables: Variables, name: Word) -> tuple[str, str]:
+def span_of_day(variables: Variables, name: Word, text: str = "") -> tuple[str, str]:
     """The first and last tick of a date's day. NULL, and no fault, where it cannot be read."""
-    text = variables.counted_dates.text(name, variables.typed(name, TEXT))
+    text = text or variables.counted_dates.text(name, variables.typed(name, TEXT))
     first = variables.define(variables.day_and_time(text)[0])
     return first, f"({first} + {DAY - 1})"
 
@@ -212,12 +212,15 @@ class Lexis:
         is_possible = f"abs({number}) < {sql.literal(converted(LAST_YEAR, YEARS, unit))}"
         return self._variables.define(sql.case([(is_possible, ticks)]))
 
-    def span_of(self, name: Word) -> tuple[str, str]:
-        """The first and last tick that a time may stand for. NULL, and no fault, where it cannot be read."""
+    def span_of(self, name: Word, text: str = "") -> tuple[str, str]:
+        """The first and last tick that a time may stand for. NULL, and no fault, where it cannot be read.
+
+        `text` is SQL for its values, for a column that the study does not use.
+        """
         variables = self._variables
         if not self.are_numbers:
-            return span_of_day(variables, name)
-        text = variables.typed(name, TEXT)
+            return span_of_day(variables, name, text)
+        text = text or variables.typed(name, TEXT)
         number = numerals.readings(text, text, variables.numerals_of(name))[1]
         unit = variables.length_unit(name) or self._unit
         ticks = self._in_ticks(variables.define(number), unit)
@@ -292,6 +295,10 @@ class Lexis:
         # Calendar years differ in length and cost more to find, so they go first, while the pieces are few.
         for name, scale in sorted(self._scales.items(), key=lambda item: not item[1].calendar):
             origin, breaks = self._origin(scale), self._ticks(scale)
+            if len(breaks) == 2:
+                # Follow-up lies within the breaks already, so one band splits nothing.
+                variables.bands[name] = variables.define(sql.case([(followed, 0)]))
+                continue
             # Follow-up is (start, end], so its last tick is the one that begins at end - 1.
             since_start = variables.define(f"{self.start} - {origin}")
             first = variables.define(sql.case([(followed, _band(since_start, breaks))], -1))

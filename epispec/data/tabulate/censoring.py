@@ -14,6 +14,9 @@ from epispec.spec.model import Outcome
 _HARM = "as if the event could still follow. If it cannot, the risk is overstated."
 # A register's status and its date of death may disagree now and then. That is another fault.
 _STRAY_SHARE = 0.02
+# People who were followed for about as long as anyone may have died after a fixed end of follow-up.
+_NEARLY_ALL = 0.9
+_ONE_COLUMN = "Make a variable that tells the event, a death and neither apart, and list the death under competing."
 
 
 def censoring_notes(tabulation: Tabulation, scan: Scan, coding: Coding) -> Iterator[Note]:
@@ -25,17 +28,18 @@ def censoring_notes(tabulation: Tabulation, scan: Scan, coding: Coding) -> Itera
     yield from list(_censored_labels(tabulation.outcome, coding)) or _censored_unseen(hidden, tabulation, scan, coding)
 
 
-def _censored_unseen(hidden: HiddenEndings, tabulation: Tabulation, scan: Scan, coding: Coding) -> Iterator[Note]:
-    if not (hidden.values or hidden.dates):
-        return
+def _censored_unseen(hidden: HiddenEndings, tabulation: Tabulation, scan: Scan, coding: Coding) -> list[Note]:
+    if not (hidden.values or hidden.dates or hidden.marks):
+        return []
     outcome, frame = tabulation.outcome, scan.frame(scan.query.keys_of(tabulation))
     kept = Tabulator(scan.query, scan, coding).own_rows(frame, tabulation)[0]
     censored = kept & ~coding.events(frame, outcome) & ~coding.competing_events(frame, outcome)
 
-    def rows_censored(rows: str) -> float:
+    def rows_censored(rows: str, among: str = "") -> float:
         count = float(frame.total(rows)[censored].sum())
-        return count if count > _STRAY_SHARE * frame.total(rows)[kept].sum() else 0
+        return count if count > _STRAY_SHARE * frame.total(among or rows)[kept].sum() else 0
 
+    notes = []
     # A value that is an event is censored all the same where it comes after the end of the study.
     for one in hidden.values:
         if (rows := rows_censored(one.rows)) == frame.total(one.rows)[kept].sum() > 0:
@@ -43,12 +47,23 @@ def _censored_unseen(hidden: HiddenEndings, tabulation: Tabulation, scan: Scan, 
                 f"The curve censors {quoted(one.value)} of {one.column}, {_HARM} Make {one.column} the outcome’s "
                 "column, and list such values under competing."
             )
-            yield Note("competing_event", message, f"That is {plural(rows, 'row')}.")
+            notes.append(Note("competing_event", message, f"That is {plural(rows, 'row')}."))
     for date in hidden.dates:
         if (rows := rows_censored(date.rows)) and scan.total(date.blank):
             fix = f"Give the outcome as {{date: {outcome.date or '...'}, competing_date: {date.column}}}."
+            fix = fix if scan.query.spec.follow_up else _ONE_COLUMN
             message = f"The curve censors people at {date.column}, {_HARM} {fix}"
-            yield Note("competing_event", message, f"That is {plural(rows, 'row')}.")
+            notes.append(Note("competing_event", message, f"That is {plural(rows, 'row')}."))
+    for mark in hidden.marks:
+        rows, time = rows_censored(mark.at_stop, mark.rows), frame.total(mark.time)[censored].sum()
+        if not notes and rows and time / rows < _NEARLY_ALL * frame.total(mark.longest)[kept].max():
+            fix = "Give the day of death as the outcome’s competing_date." if outcome.date else _ONE_COLUMN
+            message = (
+                f"The curve censors people whom {mark.column} marks as dead, {_HARM} {fix} If they died only after "
+                "follow-up stopped, say so under accept."
+            )
+            notes.append(Note("competing_event", message, f"That is {plural(rows, 'row')}."))
+    return notes
 
 
 def _censored_labels(outcome: Outcome, coding: Coding) -> Iterator[Note]:

@@ -7,7 +7,9 @@ import numpy as np
 from epispec.common.text import listing, plural, quoted
 from epispec.core.notes import Note
 from epispec.data.needs import Tabulation
-from epispec.data.query.watches.late_exposures import LateDate, LateExposure
+from epispec.data.query.watches.late_exposures import LateCovariate, LateDate, LateExposure
+from epispec.data.query.watches.timelines import NO_VALUE
+from epispec.data.query.watches.waits import Wait
 from epispec.data.tabulate.scan import Frame, Scan
 from epispec.data.tabulate.tabulator import Tabulator
 from epispec.spec.nodes import Word
@@ -15,6 +17,8 @@ from epispec.stats.arrays import Index, Mask
 
 # A level that lacks some kind of row may do so by chance, unless it would be expected to have this many.
 _LEAST_EXPECTED = 8
+# Had a level been settled at entry, so many events would be expected while its people waited, yet all got there.
+_LEAST_SPARED = 5
 _HARM = "People had to stay free of the event until then, and that immortal time makes it look protective."
 _LANDMARK = "start follow-up at a landmark, and use only what came before"
 
@@ -36,7 +40,41 @@ def _moved_rows(frame: Frame, keep: Mask, level: Index, late: str, never: Sequen
 def _role(name: Word, tabulation: Tabulation) -> str:
     if name in tabulation.by:
         return f"The group {name}"
-    return f"The stratifier {name}" if name in tabulation.strata else f"The exposure {name}"
+    if name in tabulation.strata:
+        return f"The stratifier {name}"
+    return (
+        f"The covariate {name}" if name in tabulation.covariates and name != tabulation.dose else f"The exposure {name}"
+    )
+
+
+def _harm(name: Word, tabulation: Tabulation) -> str:
+    is_adjusted_for = name in (*tabulation.strata, *tabulation.covariates) and name != tabulation.dose
+    return _HARM + (" To adjust for it can bias the exposure’s estimate too." if is_adjusted_for else "")
+
+
+def _late_date_note(name: Word, date: Word, entry: Word, tabulation: Tabulation, rows: float) -> Note:
+    message = (
+        f"{_role(name, tabulation)} holds from entry, but is made from {date}, which lies after {entry} in some. "
+        f"{_harm(name, tabulation)} Make it one of the changes of follow_up, at {date}; or {_LANDMARK}."
+    )
+    return Note("immortal_time", message, f"That is {plural(rows, 'row')}.")
+
+
+def _moved_by_covariate(covariate: LateCovariate, scan: Scan) -> float:
+    """As `_moved_rows`. A number is moved if those with no such date all have one value, and the others do not."""
+    step, key, watch = scan.query.selection.step, scan.query.keys.covariates[covariate.name].key, covariate.watch
+    if key:
+        frame = scan.frame([step, key.alias])
+        is_known = frame.codes[key.alias] > 0
+        return _moved_rows(frame, is_known, frame.codes[key.alias][is_known], watch.during, watch.never)
+    frame = scan.frame([step])
+    ranges = [(frame.total(least).min(), frame.total(greatest).max()) for least, greatest in covariate.ranges]
+    for (value, other), rows in zip(ranges[1:], watch.never, strict=False):
+        low, high = ranges[0]
+        is_beyond_chance = scan.total(rows) >= _LEAST_EXPECTED or (low == high and scan.total(rows) > 1)
+        if value == other and (low < value or high > value) and is_beyond_chance:
+            return scan.total(watch.during)
+    return 0
 
 
 def _sorting_notes(late: LateExposure, tabulation: Tabulation, frame: Frame, tabulator: Tabulator) -> Iterator[Note]:
@@ -45,12 +83,7 @@ def _sorting_notes(late: LateExposure, tabulation: Tabulation, frame: Frame, tab
         is_exposure = tabulation.exposure is not None and name == tabulation.exposure.column
         level = placed.level if is_exposure else tabulator.crossed(frame, placed.keep, [name])[1]
         if rows := _moved_rows(frame, placed.keep, level, watch.during, watch.never):
-            message = (
-                f"{_role(name, tabulation)} holds from entry, but is made from {watch.date}, which lies after "
-                f"{late.entry} in some. {_HARM} Make it one of the changes of follow_up, at {watch.date}; or "
-                f"{_LANDMARK}."
-            )
-            yield Note("immortal_time", message, f"That is {plural(rows, 'row')}.")
+            yield _late_date_note(name, watch.date, late.entry, tabulation, rows)
         elif watch.waited and (rows := _moved_rows(frame, placed.keep, level, watch.waited, watch.never[:1])):
             message = (
                 f"{_role(name, tabulation)} is made from {watch.date}, and {late.entry} is put off until then for "
@@ -75,19 +108,18 @@ def _kept_by_where(watch: LateDate, tabulation: Tabulation, frame: Frame, tabula
     return float(frame.total(watch.during)[kept].sum()) if blank[analysed].any() and not blank[kept].any() else 0
 
 
-def immortal_time_notes(tabulation: Tabulation, scan: Scan, tabulator: Tabulator) -> Iterator[Note]:
-    late = scan.query.cautions.late_exposures.get(tabulation)
-    if late is None:
-        return
+def _dated_notes(late: LateExposure, tabulation: Tabulation, scan: Scan, tabulator: Tabulator) -> Iterator[Note]:
     frame = scan.frame(scan.query.keys_of(tabulation))
     sorting = list(_sorting_notes(late, tabulation, frame, tabulator)) if late.dates else []
+    for covariate in late.covariates:
+        if covariate.name not in tabulation.label_columns and (rows := _moved_by_covariate(covariate, scan)):
+            sorting.append(_late_date_note(covariate.name, covariate.watch.date, late.entry, tabulation, rows))
     yield from sorting
-    if late.summaries:
-        exposure = tabulation.exposure.column if tabulation.exposure else tabulation.dose
+    for name, summaries in late.summaries.items():
         message = (
-            f"The exposure {exposure} holds from entry, but is made from {listing(late.summaries)}, whose join takes "
-            f"in matches after {late.entry}. {_HARM} End the join’s where at {late.entry}, or take the first match’s "
-            "date and make it one of the changes of follow_up."
+            f"{_role(name, tabulation)} holds from entry, but is made from {listing(summaries)}, whose join takes "
+            f"in matches after {late.entry}. {_harm(name, tabulation)} End the join’s where at {late.entry}, or take "
+            "the first match’s date and make it one of the changes of follow_up."
         )
         yield Note("immortal_time", message)
     for name in () if sorting else late.lengths:
@@ -103,3 +135,70 @@ def immortal_time_notes(tabulation: Tabulation, scan: Scan, tabulator: Tabulator
     for one in late.eligibility:
         if scan.total(one.blank_before) and not scan.total(one.blank_after) and (rows := scan.total(one.during)):
             yield _selection_note(f"The condition {quoted(one.name)}", one.date, late.entry, rows)
+
+
+def _are_cases(frame: Frame, tabulation: Tabulation, tabulator: Tabulator) -> Mask:
+    events = tabulator.amounts(frame, tabulation, uncut=True).events
+    assert events is not None
+    return np.greater(events, 0)
+
+
+def _length_notes(tabulation: Tabulation, scan: Scan, tabulator: Tabulator) -> Iterator[Note]:
+    """Where a condition leaves out cases, and all whom it leaves out stopped before any case that is kept."""
+    if not (conditions := scan.query.cautions.length_conditions.get(tabulation)):
+        return
+    frame = scan.frame(scan.query.keys_of(tabulation))
+    are_cases = _are_cases(frame, tabulation, tabulator)
+    kept = tabulator.own_rows(frame, tabulation)[0] & are_cases
+    for one in conditions:
+        cases, days = frame.total(one.failing)[are_cases].sum(), frame.total(one.longest_failing).max()
+        if cases and 1 < days <= frame.total(one.shortest_eligible)[kept].min(initial=NO_VALUE) < NO_VALUE:
+            message = (
+                f"{f'The condition {quoted(one.name)}' if one.name else 'This entry’s where'} leaves out those whose "
+                "follow-up ended early, but the others’ time is still counted from entry. They had to last that long, "
+                "and that immortal time makes risks and rates too low. Start follow-up at that landmark: add it to "
+                "the entry, or take it from the person-time."
+            )
+            yield Note("immortal_time", message, f"That leaves out {plural(cases, 'row')} with the event.")
+
+
+def _wait_notes(tabulation: Tabulation, scan: Scan, tabulator: Tabulator) -> Iterator[Note]:
+    """Where another column has a time for just the exposed, and they reached it more surely than chance allows."""
+    waits = scan.query.cautions.waits.get(tabulation)
+    if not (waits and waits.columns and tabulation.exposure):
+        return
+    frame = scan.frame(scan.query.keys_of(tabulation))
+    keep = tabulator.own_rows(frame, tabulation)[0]
+    level = tabulator.crossed(frame, keep, [tabulation.exposure.column])[1]
+    people = np.bincount(level, frame.rows[keep])
+
+    def total(aggregate: str) -> float:
+        return float(frame.total(aggregate)[keep].sum())
+
+    def tells_levels_apart(wait: Wait) -> bool:
+        known = np.bincount(level, frame.total(wait.known)[keep])
+        return bool(((known == 0) | (known == people)).all() and 0 < known.sum() < people.sum())
+
+    found = list(filter(tells_levels_apart, waits.columns))
+    # With a date that settles the exposure by entry, a later one is of something else.
+    if any(wait.is_date and not total(wait.after_entry) for wait in found) or not total(waits.followed):
+        return
+    rate = frame.rows[keep & _are_cases(frame, tabulation, tabulator)].sum() / total(waits.followed)
+    for wait in found:
+        if rate * total(wait.length) >= max(_LEAST_SPARED, 3 * total(wait.at_exit)):
+            message = (
+                f"The exposure {tabulation.exposure.column} holds from entry, but seems to begin at {wait.column}, "
+                f"which only some of its levels have, and which lies within follow-up. {_HARM} Make it one of the "
+                f"changes of follow_up, at {wait.column}; or {_LANDMARK}. If it was settled at entry, say so under "
+                "accept."
+            )
+            yield Note("immortal_time", message, f"That is {plural(total(wait.after_entry), 'row')}.")
+            return
+
+
+def immortal_time_notes(tabulation: Tabulation, scan: Scan, tabulator: Tabulator) -> Iterator[Note]:
+    late = scan.query.cautions.late_exposures.get(tabulation)
+    dated = list(_dated_notes(late, tabulation, scan, tabulator)) if late else []
+    # What the spec itself shows says more than what another column suggests.
+    yield from dated or _wait_notes(tabulation, scan, tabulator)
+    yield from _length_notes(tabulation, scan, tabulator)

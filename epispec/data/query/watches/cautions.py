@@ -15,9 +15,12 @@ from epispec.data.query.watches.ages import OLDEST
 from epispec.data.query.watches.cut_times import events_after_cut
 from epispec.data.query.watches.event_dates import EventDates, StrayEvents
 from epispec.data.query.watches.hidden_endings import HiddenEndings, hidden_endings
-from epispec.data.query.watches.late_exposures import LateExposure, late_exposure
+from epispec.data.query.watches.late_exposures import LateExposure, changes, late_exposure
 from epispec.data.query.watches.outcome_dates import DateWatch, watch_dates
 from epispec.data.query.watches.periods import period_of
+from epispec.data.query.watches.short_follow_up import LengthCondition, length_conditions
+from epispec.data.query.watches.timelines import Timeline
+from epispec.data.query.watches.waits import Waits, watch_waits
 from epispec.spec.model import FollowUp, Outcome, Spec
 from epispec.spec.nodes import Word
 
@@ -47,6 +50,9 @@ class Cautions:
     """Where a row is a person: the sum of those with more person-time than a life has, and the longest."""
     outcome_dates: Mapping[Outcome, DateWatch]
     late_exposures: Mapping[Tabulation, LateExposure]
+    length_conditions: Mapping[Tabulation, Sequence[LengthCondition]]
+    waits: Mapping[Tabulation, Waits]
+    """For each whose exposure has levels that hold from entry."""
     hidden_endings: Mapping[Tabulation, HiddenEndings]
     """For each that is drawn as a curve."""
 
@@ -101,13 +107,19 @@ def compile_cautions(
         for entry, exit, strays in _strays(variables, outcome, follow_up, selection):
             rows = sums.count(f"{strays.condition} AND {selection.eligible}")
             stray_events.append(StrayWatch(outcome, entry, exit, strays, rows))
-    late, hidden = {}, {}
+    late, lengths, waits, hidden = {}, {}, {}, {}
     for one in tabulations:
-        if one.kind == "rate" and not one.outcome.counted and not one.profile:
-            if period := period_of(variables, one.outcome, follow_up, selection.lexis):
-                late[one] = late_exposure(spec, variables, selection, sums, one, period)
-            if one.timing and one.timing.at_entry:
-                hidden[one] = hidden_endings(variables, one.outcome, period, selection, sums)
+        if one.kind != "rate" or one.outcome.counted or one.profile:
+            continue
+        period = period_of(variables, one.outcome, follow_up, selection.lexis)
+        timeline = Timeline(variables, selection, sums, one.outcome, outcomes[one.outcome], period)
+        if period:
+            late[one] = late_exposure(spec, timeline, one, period)
+        lengths[one] = list(length_conditions(spec, timeline, one))
+        if one.exposure and not changes(variables, [one.exposure.column]):
+            waits[one] = watch_waits(timeline)
+        if one.timing and one.timing.at_entry:
+            hidden[one] = hidden_endings(timeline)
     return Cautions(
         ages={division: _age_key(variables, division.value) for division in divisions},
         text_orders=list(_text_orders(variables, selection, sums)),
@@ -115,5 +127,7 @@ def compile_cautions(
         long_times=long_times,
         outcome_dates=outcome_dates,
         late_exposures=late,
+        length_conditions=lengths,
+        waits=waits,
         hidden_endings=hidden,
     )

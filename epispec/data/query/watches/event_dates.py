@@ -17,7 +17,7 @@ from epispec.spec.model import Variable
 from epispec.spec.nodes import Word
 
 # Calendar years and serial days are above this. Below it, a time cannot be told from a code.
-_LEAST_NUMBERED_DATE = 1000
+LEAST_NUMBERED_DATE = 1000
 
 
 class Misfit(Enum):
@@ -113,7 +113,7 @@ class EventDates:
         """Whether a column has numbers such as 2004.6 that lie among those of the entries and exits."""
         sources = made_from(self._variables, self._limits)
         columns = [self._numbers(found) for found in sources if isinstance(found, int)]
-        times = [time for column in columns if column and min(column) > _LEAST_NUMBERED_DATE for time in column]
+        times = [time for column in columns if column and min(column) > LEAST_NUMBERED_DATE for time in column]
         if not times:
             return False
         first, last = min(times), max(times)

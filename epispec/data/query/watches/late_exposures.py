@@ -1,18 +1,19 @@
 """Finds what sorts or selects people from entry but may have happened after it, and so would give immortal time."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 from epispec.common.text import fold
 from epispec.data import sql
 from epispec.data.join.source import joined_sources
 from epispec.data.needs import Tabulation
-from epispec.data.query.selection import Selection
-from epispec.data.query.sums import Sums
 from epispec.data.query.values.expressions import Tree
+from epispec.data.query.values.kinds import kind_of
+from epispec.data.query.values.value_types import NUMBER
 from epispec.data.query.values.variables import Variables
 from epispec.data.query.watches.event_dates import EventDates, made_from, nodes_of
 from epispec.data.query.watches.periods import Period
+from epispec.data.query.watches.timelines import Timeline
 from epispec.spec.expressions import Expression, chosen_from, column_name, columns_in
 from epispec.spec.model import Join, Spec, TimeScale, Variable
 from epispec.spec.nodes import Word
@@ -29,6 +30,14 @@ class LateDate:
     """Those in which it is missing, and those in which it falls after the exit. At entry, all three were alike."""
     waited: str = ""
     """Those whose entry was put off until that date."""
+
+
+@dataclass(frozen=True)
+class LateCovariate:
+    name: Word
+    watch: LateDate
+    ranges: Sequence[tuple[str, str]]
+    """For a number, its least and greatest value in the rows of `during`, and then in each of `never`."""
 
 
 @dataclass(frozen=True)
@@ -49,8 +58,9 @@ class LateExposure:
     entry: Word
     dates: Sequence[tuple[Word, LateDate]]
     """With the exposure, the stratifier or the variable of `by` that is made from each."""
-    summaries: Sequence[Word]
-    """Of a join whose condition takes in matches after entry."""
+    covariates: Sequence[LateCovariate]
+    summaries: Mapping[Word, Sequence[Word]]
+    """For the exposure and each other such variable, those of a join whose condition takes in matches after entry."""
     lengths: Sequence[Word]
     """The variables that are made from the time until the exit."""
     where: Sequence[LateDate]
@@ -91,8 +101,8 @@ def _looks_past_entry(join: Join, summary: Word, period: Period) -> bool:
     )
 
 
-def _summaries(variables: Variables, exposure: Word, period: Period) -> Iterator[Word]:
-    used = made_from(variables, [exposure])
+def _summaries(variables: Variables, variable: Word, period: Period) -> Iterator[Word]:
+    used = made_from(variables, [variable])
     for joined in joined_sources(variables.source):
         join = joined.matches.join
         for position, name in enumerate(join.summarize, joined.width):
@@ -100,7 +110,7 @@ def _summaries(variables: Variables, exposure: Word, period: Period) -> Iterator
                 yield name
 
 
-def _changes(variables: Variables, names: Sequence[Word]) -> bool:
+def changes(variables: Variables, names: Sequence[Word]) -> bool:
     return any(isinstance(one, Variable) and isinstance(one.rule, TimeScale) for one in made_from(variables, names))
 
 
@@ -112,15 +122,14 @@ def choices(variables: Variables, name: Word) -> list[Word]:
 
 
 class _Watcher:
-    def __init__(self, variables: Variables, selection: Selection, sums: Sums, period: Period) -> None:
-        self._variables, self._selection, self._sums, self._period = variables, selection, sums, period
+    def __init__(self, timeline: Timeline, period: Period) -> None:
+        self._variables, self._selection = timeline.variables, timeline.selection
+        self._timeline, self._period = timeline, period
 
-    def _eligible(self, condition: str) -> str:
-        return self._sums.count(f"{condition} AND {self._selection.eligible}")
-
-    def _during(self, date: str) -> str:
+    def _places(self, date: str) -> list[str]:
+        """The conditions that it falls during follow-up, that it is missing, and that it falls after the exit."""
         clock = self._period.clock
-        return self._eligible(f"{date} > {clock.entry} AND {date} <= {clock.exit}")
+        return [f"{date} > {clock.entry} AND {date} <= {clock.exit}", f"{date} IS NULL", f"{date} > {clock.exit}"]
 
     def _waited(self, name: Word, date: str) -> str:
         """As with an entry of coalesce(treated, diagnosed)."""
@@ -130,20 +139,28 @@ class _Watcher:
         if not 0 < len(others) < len(starts):
             return ""
         was_ready = sql.any_of(f"{clock.span_of(one)[1]} < {date}" for one in others)
-        return self._eligible(f"{clock.entry} BETWEEN {date} AND {clock.span_of(name)[1]} AND {was_ready}")
+        return self._timeline.count(f"{clock.entry} BETWEEN {date} AND {clock.span_of(name)[1]} AND {was_ready}")
 
     def date(self, name: Word) -> LateDate:
-        clock = self._period.clock
-        date = clock.span_of(name)[0]
-        never = [self._eligible(f"{date} IS NULL"), self._eligible(f"{date} > {clock.exit}")]
-        return LateDate(name, self._during(date), never, self._waited(name, date))
+        date = self._period.clock.span_of(name)[0]
+        during, *never = map(self._timeline.count, self._places(date))
+        return LateDate(name, during, never, self._waited(name, date))
+
+    def covariate(self, name: Word, date: Word) -> LateCovariate:
+        timeline, ranges = self._timeline, []
+        if kind_of(self._variables, name).is_number:
+            number = self._variables.typed(name, NUMBER)
+            for place in self._places(self._period.clock.span_of(date)[0]):
+                rows = f"{place} AND {self._selection.eligible}"
+                ranges.append((timeline.least(number, rows), timeline.greatest(number, rows)))
+        return LateCovariate(name, self.date(date), ranges)
 
     def condition(self, index: int, name: Word, date: Word) -> LateCondition:
         time = self._period.clock.span_of(date)[0]
         before, after = (
-            self._sums.count(f"{time} IS NULL AND {self._selection.reaching(i)}") for i in (index, index + 1)
+            self._timeline.count_any(f"{time} IS NULL AND {self._selection.reaching(i)}") for i in (index, index + 1)
         )
-        return LateCondition(name, date, self._during(time), before, after)
+        return LateCondition(name, date, self._timeline.count(self._places(time)[0]), before, after)
 
     def dates_in(self, names: Sequence[Word], but: Sequence[Variable | int] = ()) -> list[Word]:
         variables = self._variables
@@ -164,21 +181,18 @@ class _Watcher:
         )
 
 
-def late_exposure(
-    spec: Spec, variables: Variables, selection: Selection, sums: Sums, tabulation: Tabulation, period: Period
-) -> LateExposure:
-    watcher = _Watcher(variables, selection, sums, period)
-    exposure = tabulation.exposure.column if tabulation.exposure else tabulation.dose
+def late_exposure(spec: Spec, timeline: Timeline, tabulation: Tabulation, period: Period) -> LateExposure:
+    variables, watcher = timeline.variables, _Watcher(timeline, period)
+    names = dict.fromkeys(filter(None, [*tabulation.label_columns, tabulation.dose, *tabulation.covariates]))
+    fixed = [name for name in names if not changes(variables, [name])]
     # Only levels can be compared, and a date is one only by way of a variable.
-    fixed = [name for name in tabulation.label_columns if not _changes(variables, [name])]
     made = [name for name in fixed if len(made_from(variables, [name])) > 1]
-    dates = [(name, watcher.date(date)) for name in made for date in watcher.dates_in([name])]
-
-    summaries = []
-    if exposure and not _changes(variables, [exposure]):
-        timed = {variables.identity(one.date) for name, one in dates if name == exposure}
-        summaries = [name for name in _summaries(variables, exposure, period) if variables.identity(name) not in timed]
-        made += [exposure] if tabulation.dose else []
+    dated = [(name, date) for name in made for date in watcher.dates_in([name])]
+    timed = {(name, variables.identity(date)) for name, date in dated}
+    summaries = {
+        name: [one for one in _summaries(variables, name, period) if (name, variables.identity(one)) not in timed]
+        for name in fixed
+    }
 
     # To ask for a date that ends follow-up, or that a scale runs from, is no sign of immortal time.
     timing = [
@@ -191,10 +205,11 @@ def late_exposure(
     where = tabulation.where.columns if tabulation.where else ()
     return LateExposure(
         period.entry,
-        dates,
-        summaries,
+        dates=[(name, watcher.date(date)) for name, date in dated if name in tabulation.label_columns],
+        covariates=[watcher.covariate(name, date) for name, date in dated if name in tabulation.covariates],
+        summaries={name: found for name, found in summaries.items() if found},
         lengths=[name for name in made if watcher.is_length(name)],
-        where=[] if _changes(variables, where) else list(map(watcher.date, watcher.dates_in(where, used))),
+        where=[] if changes(variables, where) else list(map(watcher.date, watcher.dates_in(where, used))),
         eligibility=[
             watcher.condition(index, name, date)
             for index, (name, condition) in enumerate(spec.eligibility.items())

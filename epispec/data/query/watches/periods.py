@@ -23,8 +23,8 @@ class TwoDates:
         self.entry = self.start = variables.typed(entry, DATE)
         self.exit = self.end = variables.typed(exit, DATE)
 
-    def span_of(self, name: Word) -> tuple[str, str]:
-        return span_of_day(self._variables, name)
+    def span_of(self, name: Word, text: str = "") -> tuple[str, str]:
+        return span_of_day(self._variables, name, text)
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,160 @@
+"""Immortal time and competing deaths that only a covariate, a length of follow-up or another column shows."""
+
+import numpy as np
+import pytest
+from followed import csv
+
+from epispec.data.query.watches.hidden_endings import is_named_as_death
+
+RANDOM = np.random.default_rng(5)
+SIZE = 200
+# Synthetic. The graft has no effect, but comes only to those who outlive their wait.
+DAYS, WAIT = (np.ceil(RANDOM.exponential(mean, SIZE)).astype(int) for mean in (600, 300))
+IS_GRAFTED = WAIT < DAYS
+DEAD, ARM = (RANDOM.random(SIZE) < 0.7).astype(int), np.arange(SIZE) % 2
+
+
+def dates(days):
+    return (np.datetime64("2010-01-01") + days).astype(str)
+
+
+def only(rows, values):
+    return np.where(rows, np.asarray(values).astype(str), "")
+
+
+PEOPLE = {"came": dates(0 * DAYS), "went": dates(DAYS), "days": DAYS, "y": DEAD, "arm": ARM, "graft": IS_GRAFTED * 1}
+GRAFT_DATE = only(IS_GRAFTED, dates(WAIT))
+TIMED = "outcome: {column: y, event: 1, person_time: days, time_unit: days}\n"
+DATED = "outcome: {column: y, event: 1}\nfollow_up: {entry: came, exit: went}\n"
+
+
+def exposed(column):
+    return f"design: cohort\nexposure: {{column: {column}, reference: 0}}\n"
+
+
+def warned(study, code="immortal_time"):
+    """The ids of the entries that have it."""
+    return {row["id"] for row in study.rows if code in [note["code"] for note in row["notes"]]}
+
+
+def test_a_covariate_or_a_baseline_from_a_later_date(bench):
+    body = """
+variables:
+  ever: {expression: grafted IS NOT NULL}
+  flag: {expression: CASE WHEN grafted <= came + 100 THEN 1 ELSE 0 END}
+  waited: {expression: "coalesce(grafted - came, 0)"}
+  length: {expression: went - came}
+  before: {expression: "coalesce(grafted <= came, false) OR days % 2 = 0"}
+  dose: {expression: CASE WHEN grafted <= came THEN 9 ELSE days % 3 END}
+measures:
+  - {id: ever, method: cox, covariates: [ever]}
+  - {id: flag, method: regression, covariates: [flag]}
+  - {id: waited, method: cox, covariates: [waited]}
+  - {id: length, method: regression, covariates: [length]}
+  - {id: baseline, method: cox, baseline_by: [ever]}
+  - {id: number, method: cox, exposure: {column: waited, per: 30}}
+  - {id: sound, method: cox, covariates: [before, dose]}
+"""
+    study = bench.run(exposed("arm") + DATED + body, csv(PEOPLE | {"grafted": GRAFT_DATE}))
+    assert warned(study) == {"ever", "flag", "waited", "length", "baseline", "number"}
+    assert "The covariate ever holds from entry" in study.json.decode()
+
+
+def test_a_covariate_from_a_join_of_later_matches(bench):
+    bench.file("drugs.csv", "days,day\n" + "\n".join(f"{days},2010-01-02" for days in DAYS[:60]))
+    join = "join: [{file: drugs.csv, on: [days], where: day > came, summarize: {drugs: count(*)}}]"
+    body = "measures: [crude, {method: cox, covariates: [drugs]}]"
+    assert warned(bench.run(exposed("arm") + DATED + body, csv(PEOPLE), join)) == {"cox"}
+
+
+@pytest.mark.parametrize(
+    ("head", "condition", "is_warned"),
+    [
+        (TIMED, "days >= 365", True),
+        (TIMED, "days >= 365 AND came IS NOT NULL AND days % 7 > 0", True),
+        (TIMED, "NOT (y = 1 AND days < 90)", True),
+        (DATED, "went - came >= 365", True),
+        (DATED.replace("went}", "went, end: 2012-01-01}"), "went > came + 365", True),
+        (TIMED, "days > 0", False),
+        (TIMED, "days < 2000", False),
+        (TIMED, "days >= 365 OR y = 1", False),
+        (TIMED.replace("time: days", "time: t") + "variables: {t: {expression: days - 365}}\n", "days > 365", False),
+        (DATED.replace("came", "t") + "variables: {t: {expression: came + 365}}\n", "went > came + 365", False),
+        (DATED.replace("went}", "went, scales: {t: {origin: came, breaks: [1, 99]}}}"), "went > came + 365", False),
+    ],
+)
+def test_a_least_length_of_follow_up(bench, head, condition, is_warned):
+    """Cox's model on the time since entry is a landmark analysis as it stands."""
+    body = f"eligibility: {{Lasted: {condition}}}\nmeasures: [crude, survival, cox]"
+    study = bench.run(exposed("arm") + head + body, csv(PEOPLE))
+    assert warned(study) == ({"crude", "survival"} if is_warned else set())
+
+
+def test_a_least_length_in_an_entry_on_another_scale(bench):
+    head = DATED.replace("went}", "went, scales: {age: {origin: born}, since: {origin: came}}}")
+    entries = (f"{{id: {one}, method: cox, scale: {one}, where: went - came > 365}}" for one in ("age", "since"))
+    body = f"measures: [crude, {', '.join(entries)}]"
+    assert warned(bench.run(exposed("arm") + head + body, csv(PEOPLE | {"born": dates(-9000 - WAIT)}))) == {"age"}
+
+
+@pytest.mark.parametrize(
+    ("head", "more", "is_warned"),
+    [
+        (TIMED, {"wait_time": only(IS_GRAFTED, WAIT)}, True),
+        (DATED, {"tx_date": GRAFT_DATE}, True),
+        # Each of these is known for just the exposed too.
+        (TIMED, {"donor_age": only(IS_GRAFTED, WAIT)}, False),
+        (TIMED, {"wait_time": only(IS_GRAFTED, RANDOM.permutation(WAIT))}, False),
+        (DATED, {"tx_date": only(IS_GRAFTED, dates(-WAIT))}, False),
+        (DATED, {"tx_date": only(IS_GRAFTED, dates(0 * WAIT + 1))}, False),
+        (DATED, {"last_dose_date": GRAFT_DATE}, False),
+        (DATED, {"start_date": only(IS_GRAFTED, dates(0 * WAIT)), "visit_date": GRAFT_DATE}, False),
+        (DATED, {"switch_date": only(IS_GRAFTED, dates(np.minimum(DAYS, WAIT[::-1])))}, False),
+        (DATED, {"rejection_date": only(IS_GRAFTED & (ARM == 1), dates(WAIT))}, False),
+        (DATED, {"tx_date": only(IS_GRAFTED, ["soon"] * SIZE)}, False),
+    ],
+)
+def test_a_plain_exposure_beside_its_date(bench, head, more, is_warned):
+    body = "measures: [cox, {id: arm, method: cox, exposure: {column: arm, reference: 0}}]"
+    assert warned(bench.run(exposed("graft") + head + body, csv(PEOPLE | more))) == ({"cox"} if is_warned else set())
+
+
+def test_other_columns_may_be_absent_from_a_file_or_share_a_name(bench):
+    bench.file("a.csv", csv(PEOPLE | {"tx_date": GRAFT_DATE, "dod": DAYS, "DOD ": DAYS}).replace("DOD ", "dod"))
+    bench.file("b.csv", csv(PEOPLE))
+    study = bench.run(exposed("arm") + DATED + "data: {file: [a.csv, b.csv]}\nmeasures: [survival]")
+    assert study.flow[-1]["remaining"] == 2 * SIZE
+
+
+@pytest.mark.parametrize("name", ["dodth", "doDth", "DTHDT", "dateofdeath", "dod", "TIMEDTH", "mortstat", "died_on"])
+def test_names_for_a_death(name):
+    assert is_named_as_death(name)
+
+
+@pytest.mark.parametrize("name", ["spouse_died", "width", "total", "dox", "dodm", "dob", "deadline", "tot_chol"])
+def test_names_for_none(name):
+    assert not is_named_as_death(name)
+
+
+DIED_FIRST = (DEAD == 0) & (ARM == 1)
+
+
+@pytest.mark.parametrize(
+    ("head", "more", "is_warned"),
+    [
+        (DATED, {"dodth": only(DIED_FIRST, dates(DAYS))}, True),
+        (TIMED, {"time_to_death": only(DIED_FIRST, DAYS)}, True),
+        (TIMED, {"death": DIED_FIRST * 1}, True),
+        (TIMED, {"death": DIED_FIRST * 1, "futime": DAYS + DEAD * WAIT}, True),
+        (DATED, {"vital_status": np.where(DIED_FIRST, "Dead", "Alive")}, True),
+        # The outcome itself; deaths after follow-up stopped; and another's death.
+        (DATED, {"dodth": only(DEAD == 1, dates(DAYS)), "death": DEAD}, False),
+        (DATED, {"dodth": only(DIED_FIRST, dates(DAYS + WAIT)), "death": DIED_FIRST * 1}, False),
+        (TIMED, {"death": DIED_FIRST * 1, "futime": DAYS + WAIT}, False),
+        (TIMED, {"death": DIED_FIRST * 1, "days": np.where(DEAD, np.minimum(DAYS, 30), 30)}, False),
+        (TIMED, {"spouse_died": DIED_FIRST * 1}, False),
+    ],
+)
+def test_a_death_in_a_column_that_the_spec_does_not_name(bench, head, more, is_warned):
+    study = bench.run(head + "measures: [crude, survival]", csv(PEOPLE | more))
+    assert warned(study, "competing_event") == ({"survival"} if is_warned else set())
