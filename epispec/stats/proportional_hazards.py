@@ -88,7 +88,10 @@ def kaplan_meier_scale(start: Array | None, stop: Array, people: Array, outcome:
     """One minus the survival of all together just before each of `times`, which are times of events."""
     sets = RiskSets.of(np.zeros(len(stop), dtype=np.intp), start, stop, outcome > 0)
     events = np.bincount(sets.end, people * outcome, len(sets) + 1)[1:]
-    survival = np.cumprod(np.concatenate([[1.0], 1 - events / sets.over_members(people, 1.0)]))
+    spared = 1 - events / sets.over_members(people, 1.0)
+    # With late entry, a lone early case takes the curve to zero, and would leave no scale for most of the events.
+    spared[np.isclose(spared, 0) & (np.cumsum(events) <= events.sum() / 2)] = 1
+    survival = np.cumprod(np.concatenate([[1.0], spared]))
     return floats(1 - survival[np.searchsorted(sets.time, times)])
 
 

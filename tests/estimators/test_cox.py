@@ -68,6 +68,24 @@ def test_late_entry_and_the_scale_among_the_covariates(bench, scale):
     assert study.row("cox", "proportional_hazards").statistic == near(0.437399788, 1e-6)
 
 
+def test_several_scales_that_split_nothing(bench):
+    scales = "age: {origin: born}, since: {origin: came}, alive: {origin: born, breaks: [0, .inf]}"
+    entries = "measures: [{method: cox, covariates: [z], scale: age}, "
+    entries += "{id: since, method: cox, covariates: [z], scale: since}]"
+    study = bench.run(LEVELS + followed(scales) + entries, DATED, YEARS)
+    assert log_ratio(study.row("cox", "hazard_ratio", "2")) == near((0.7375358946, 0.16635604411))
+    assert log_ratio(study.row("since", "hazard_ratio", "1")) == near((0.48305863855, 0.17033956568))
+
+
+def test_a_lone_early_case_leaves_the_test_of_proportional_hazards_as_it_was(bench):
+    """It adds nothing to the likelihood, so the figure is R's without it. With it, cox.zph gives p = 1."""
+    header, first, _ = DATED.split("\n", 2)
+    lone = dict(zip(header.split(","), first.split(","), strict=True)) | {"came": "1990", "left": "1991", "dead": "1"}
+    body = LEVELS + followed() + "measures: [{method: cox, covariates: [z], scale: age}]"
+    study = bench.run(body, f"{DATED.strip()}\n{','.join(lone.values())}", YEARS)
+    assert study.row("cox", "proportional_hazards").statistic == near(0.437399788, 1e-6)
+
+
 def test_bands_of_the_time_under_another_name_split_the_people_and_change_nothing(bench):
     scales = "since: {origin: came, breaks: [0, 3, 8, 50]}"
     study = bench.run(LEVELS + followed(scales) + "measures: [{method: cox, covariates: [z, since]}]", DATED, YEARS)

@@ -209,7 +209,7 @@ def _methods(entry: Entry) -> Iterator[str]:
     robust = ", with the same robust variance" if entry.sampling else ""
     yield (
         "That the exposure’s hazards are proportional is checked by Grambsch and Therneau’s score test, "
-        f"on the Kaplan-Meier scale{robust}."
+        f"on the Kaplan-Meier scale{robust}.{' The other terms are not checked.' if terms else ''}"
     )
 
 

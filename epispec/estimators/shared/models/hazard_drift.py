@@ -27,9 +27,10 @@ _FAILS_BELOW = 0.05
 # A large study finds the least drift. It is no warning if the log ratio moves by less than both of these, in all.
 _SLIGHT_CHANGE, _SLIGHT_SHARE = 0.1, 0.2
 _CHANGES = (
-    "The hazard ratio changes with time, so this is an average that depends on the length of follow-up. If the "
-    "change matters, give a ratio for each period (a scale of follow_up with breaks, under by), or compare risks "
-    "with survival."
+    "The exposure’s hazard ratio seems to change with time, though one sound model in twenty fails this test by "
+    "chance. If it does change, this is an average that depends on the length of follow-up: give a ratio for each "
+    "period (a scale of follow_up with breaks, under by), or, for an exposure that holds from entry, compare risks "
+    "with survival. If the test’s p-value and the plot leave you content with one ratio, say so under accept."
 )
 _CHANGES_SLIGHTLY = "The test finds a trend in the hazard ratio over time, but it is slight beside the ratio itself."
 _BASES = (POOLED, Basis("pooled", levels="all"))
