@@ -60,6 +60,19 @@ measures:
     assert "The covariate ever holds from entry" in study.json.decode()
 
 
+@pytest.mark.parametrize(
+    ("breaks", "where"), [("[365 days, .inf]", "days > 0"), ("[0, 365 days, .inf]", "t <> 'early'")]
+)
+def test_a_landmark_may_be_made_by_a_scale(bench, breaks, where):
+    labels = ", labels: [early, late]" if breaks.startswith("[0") else ""
+    head = DATED.replace("went}", f"went, scales: {{t: {{origin: came, breaks: {breaks}{labels}}}}}}}")
+    body = f"""variables: {{x: {{expression: CASE WHEN grafted <= came + 365 THEN 1 ELSE 0 END}}}}
+measures:
+  - {{method: cox, covariates: [x], where: {where}}}
+  - {{method: crude, exposure: {{column: x, reference: 0}}, where: {where}}}"""
+    assert not warned(bench.run(exposed("arm") + head + body, csv(PEOPLE | {"grafted": GRAFT_DATE})))
+
+
 def test_a_covariate_from_a_join_of_later_matches(bench):
     bench.file("drugs.csv", "days,day\n" + "\n".join(f"{days},2010-01-02" for days in DAYS[:60]))
     join = "join: [{file: drugs.csv, on: [days], where: day > came, summarize: {drugs: count(*)}}]"

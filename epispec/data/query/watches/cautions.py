@@ -117,7 +117,7 @@ def compile_cautions(
             late[one] = late_exposure(spec, timeline, one, period)
         lengths[one] = list(length_conditions(spec, timeline, one))
         if one.exposure and not changes(variables, [one.exposure.column]):
-            waits[one] = watch_waits(timeline)
+            waits[one] = watch_waits(timeline, one.exposure.column)
         if one.timing and one.timing.at_entry:
             hidden[one] = hidden_endings(timeline)
     return Cautions(

@@ -105,6 +105,11 @@ def _values(timeline: Timeline, event: Word) -> Iterator[HiddenValue]:
             yield HiddenValue(name, value, timeline.count(f"{variables.typed(name, TEXT)} = {sql.literal(value)}"))
 
 
+def _may_be_time(column: OtherColumn) -> bool:
+    """A rare event's column may be empty in the first rows."""
+    return not column.values or not column.values <= _CODES
+
+
 def _dates(timeline: Timeline) -> Iterator[ExitDate]:
     period, spans = timeline.period, {}
     if period and period.exit:
@@ -112,9 +117,11 @@ def _dates(timeline: Timeline) -> Iterator[ExitDate]:
         spans = {
             name: period.clock.span_of(name) for name in exits if looks_like_event(name) or is_named_as_death(name)
         }
-    for time in OtherColumns(timeline).times(lambda name: is_named_as_death(name) and name not in spans):
-        if not (time.column.values and time.column.values <= _CODES):
-            spans[time.column.name] = time.first, time.last
+    others = OtherColumns(timeline)
+    for time in others.times(
+        one for one in others.named(is_named_as_death) if _may_be_time(one) and one.name not in spans
+    ):
+        spans[time.column.name] = time.first, time.last
     for name, (first, last) in spans.items():
         yield ExitDate(name, *map(timeline.count, (f"{timeline.stop} BETWEEN {first} AND {last}", f"{first} IS NULL")))
 
@@ -134,8 +141,8 @@ def _marks(timeline: Timeline) -> Iterator[DeathMark]:
     marks = [(one, values) for one in columns if one.position not in own and (values := _marks_of_death(one))]
     if not marks:
         return
-    times = others.times(lambda name: is_named_as_time(name) or is_named_as_death(name))
-    later = [timeline.exit, *(one.first for one in times if not one.column.values <= _CODES)]
+    named_as_times = others.named(lambda name: is_named_as_time(name) or is_named_as_death(name))
+    later = [timeline.exit, *(one.first for one in others.times(filter(_may_be_time, named_as_times)))]
     is_last_seen = timeline.variables.define(f"{sql.any_of(f'{one} > {timeline.stop}' for one in later)} IS NOT TRUE")
     length = f"{timeline.stop} - {timeline.entry}"
     for column, values in marks:

@@ -128,8 +128,8 @@ class _Watcher:
 
     def _places(self, date: str) -> list[str]:
         """The conditions that it falls during follow-up, that it is missing, and that it falls after the exit."""
-        clock = self._period.clock
-        return [f"{date} > {clock.entry} AND {date} <= {clock.exit}", f"{date} IS NULL", f"{date} > {clock.exit}"]
+        start, exit = self._timeline.start, self._period.clock.exit
+        return [f"{date} > {start} AND {date} <= {exit}", f"{date} IS NULL", f"{date} > {exit}"]
 
     def _waited(self, name: Word, date: str) -> str:
         """As with an entry of coalesce(treated, diagnosed)."""
@@ -203,10 +203,12 @@ def late_exposure(spec: Spec, timeline: Timeline, tabulation: Tabulation, period
     ]
     used = made_from(variables, list(filter(None, timing)))
     where = tabulation.where.columns if tabulation.where else ()
+    # A where that changes with time may be a landmark, and a covariate's sums take no account of it.
+    covariates = () if changes(variables, where) else tabulation.covariates
     return LateExposure(
         period.entry,
         dates=[(name, watcher.date(date)) for name, date in dated if name in tabulation.label_columns],
-        covariates=[watcher.covariate(name, date) for name, date in dated if name in tabulation.covariates],
+        covariates=[watcher.covariate(name, date) for name, date in dated if name in covariates],
         summaries={name: found for name, found in summaries.items() if found},
         lengths=[name for name in made if watcher.is_length(name)],
         where=[] if changes(variables, where) else list(map(watcher.date, watcher.dates_in(where, used))),

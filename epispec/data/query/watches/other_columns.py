@@ -2,11 +2,11 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from itertools import islice
 
-from epispec.common.text import as_number
+from epispec.common.text import as_number, clean
 from epispec.data import sql
 from epispec.data.query.watches.event_dates import LEAST_NUMBERED_DATE
 from epispec.data.query.watches.timelines import Timeline
@@ -37,7 +37,9 @@ class OtherColumn:
     name: Word
     position: int
     values: set[str]
-    """Some of them."""
+    """Those of the first rows."""
+    has_blanks: bool
+    """In those rows."""
 
 
 @dataclass(frozen=True)
@@ -65,7 +67,9 @@ class OtherColumns:
             name = Word(text, self._timeline.names[0].place)
             try:
                 if self._variables.identity(name) == position:
-                    yield OtherColumn(name, position, self._variables.first_values(position))
+                    values = self._variables.first_values(position)
+                    has_blanks = not values.issuperset(map(clean, self._variables.source.sample(position)))
+                    yield OtherColumn(name, position, values, has_blanks)
             except EpispecError:
                 continue  # Two columns have its name, or two labels its code.
 
@@ -75,14 +79,14 @@ class OtherColumns:
         is_missing = sql.one_of(text, map(sql.literal, sorted(variables.na(column.position))))
         return variables.define(sql.case([(is_missing, "NULL")], text))
 
-    def times(self, is_wanted: Callable[[str], bool]) -> list[OtherTime]:
-        return list(filter(None, map(self._time, self.named(is_wanted))))
+    def times(self, columns: Iterable[OtherColumn]) -> list[OtherTime]:
+        return list(filter(None, map(self._time, columns)))
 
     def _time(self, column: OtherColumn) -> OtherTime | None:
         """None if its values are not of the timeline's kind."""
         variables, period = self._variables, self._timeline.period
         counts = variables.counted_dates.counts(column.name)
-        numbers = [number for value in column.values if (number := as_number(value.replace(",", "."))) is not None]
+        numbers = [one for value in column.values if (one := as_number(value.replace(",", "."))) is not None]
         are_numbers = len(numbers) == len(column.values)
         is_date = bool(counts) or not are_numbers or min(numbers, default=0) > LEAST_NUMBERED_DATE
         if period and not period.clock.are_numbers:

@@ -65,13 +65,12 @@ def length_conditions(spec: Spec, timeline: Timeline, tabulation: Tabulation) ->
     if _compares_at_time_since_entry(spec, timeline, tabulation):
         return
     selection, where = timeline.selection, tabulation.where
-    start = selection.lexis.unsplit[0] if selection.lexis else timeline.entry
     conditions: list[tuple[Word | None, Expression, str]] = [
         (name, condition, selection.reaching(index)) for index, (name, condition) in enumerate(spec.eligibility.items())
     ]
     for name, condition, reaching in [*conditions, *([(None, where, selection.eligible)] if where else [])]:
         for test in _tests_of_length(timeline, condition):
-            fails = f"NOT {test} AND {reaching} AND {timeline.stop} > {start}"
+            fails = f"NOT {test} AND {reaching} AND {timeline.stop} > {timeline.start}"
             yield LengthCondition(
                 name,
                 failing=timeline.count_any(fails),

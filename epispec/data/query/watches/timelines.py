@@ -48,6 +48,8 @@ class Timeline:
             assert outcome.person_time is not None
             self.entry, self.names = "0", [outcome.person_time]
             self.stop = variables.typed(_unscaled(variables, outcome.person_time), NUMBER)
+        self.start = selection.lexis.unsplit[0] if selection.lexis else self.entry
+        """Where time begins to count. A scale's first break may put that off, as a landmark does."""
 
     @cached_property
     def exit(self) -> str:

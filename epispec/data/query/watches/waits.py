@@ -42,18 +42,18 @@ def _words(name: str) -> str:
 
 
 def _watch(time: OtherTime, timeline: Timeline) -> Wait:
-    is_after_entry = f"{time.first} > {timeline.entry}"
+    is_after_entry = f"{time.first} > {timeline.start}"
     return Wait(
         time.column.name,
         time.is_date,
         known=timeline.count(f"{time.first} IS NOT NULL"),
         after_entry=timeline.count(is_after_entry),
         at_exit=timeline.count(f"{time.last} >= {timeline.exit}"),
-        length=timeline.total(f"least({time.first}, {timeline.stop}) - {timeline.entry}", is_after_entry),
+        length=timeline.total(f"least({time.first}, {timeline.stop}) - {timeline.start}", is_after_entry),
     )
 
 
-def watch_waits(timeline: Timeline) -> Waits:
+def watch_waits(timeline: Timeline, exposure: Word) -> Waits:
     variables = timeline.variables
     ending = made_from(variables, [*timeline.names[-1:], *timeline.outcome.columns])
     taken = {variables.source.columns[found] for found in ending if isinstance(found, int)}
@@ -62,13 +62,14 @@ def watch_waits(timeline: Timeline) -> Waits:
     def may_be_start(name: str) -> bool:
         return name not in taken and is_named_as_time(name) and not _NO_START.search(_words(name))
 
-    times = [
-        one
-        for one in OtherColumns(timeline).times(may_be_start)
-        if one.is_date or _WAIT.search(_words(one.column.name))
-    ]
+    # Dates are slow to read. If the first rows are at several levels, a column that they all have is no wait.
+    sources = [found for found in made_from(variables, [exposure]) if isinstance(found, int)]
+    is_mixed = all(len(variables.first_values(position)) > 1 for position in sources)
+    others = OtherColumns(timeline)
+    columns = [one for one in others.named(may_be_start) if one.has_blanks or not is_mixed]
+    times = [one for one in others.times(columns) if one.is_date or _WAIT.search(_words(one.column.name))]
     if not times:
         return Waits([])
     return Waits(
-        [_watch(one, timeline) for one in times], timeline.total(f"{timeline.stop} - {timeline.entry}", "TRUE")
+        [_watch(one, timeline) for one in times], timeline.total(f"{timeline.stop} - {timeline.start}", "TRUE")
     )
