@@ -61,7 +61,7 @@ few_clusters: Under `cluster` or `survey`, an estimate or one of its levels rest
 few_digits: Under `disclosure`, a figure that draws on withheld counts keeps only a few digits.
 few_matches: Hardly any rows of a [join](joins.md#what-is-checked) match, or none meets its `where`. Check the keys and the condition.
 follow_up_after_event: Follow-up goes on long after the date of the event. [End it there](follow-up.md#an-event-known-by-its-date).
-immortal_time: People are [sorted or selected](survival.md#immortal-time) from entry by what happened after it, so they had to survive until then. Use `changes` under `follow_up`.
+immortal_time: People are [sorted or selected](follow-up.md#immortal-time) from entry by what happened after it, so they had to survive until then. Use `changes` under `follow_up`.
 implausible_value: An age or a person's time at risk is over 120 years, or a table of populations has [more cases than person-years](warnings.md#implausible-values).
 hidden_rows: A sheet has rows that are hidden or filtered out. They were read like the rest.
 incomplete_sets: Some matched sets have no case or no control, and add nothing.
@@ -102,7 +102,7 @@ not_audited_together: The tables have too many cells for [disclosure to audit th
 not_converged: A model's fit did not settle, so there is no estimate. The message names the term. Simplify it.
 not_estimable: These data give no estimate, for a reason that has no code of its own.
 not_log_linear: The yearly rates lie [far from the fitted line](trends.md#when-the-line-does-not-fit), and beyond chance, so one annual change describes them poorly.
-not_proportional: The hazard ratio [changes with time](cox.md#proportional-hazards), by a test at 5%, so the estimate is an average over the follow-up. It is only info where the change is slight.
+not_proportional: The hazard ratio seems to [change with time](cox.md#proportional-hazards), by a test that one sound model in twenty fails. If it does, the estimate is an average over the follow-up. It is only info where the change is slight.
 number_format: How the file's decimal and thousands marks were read. If that is wrong, set `decimal`.
 numbers_as_categories: "A variable that holds many numbers entered a model as categories. If it is a measurement, give it `type: number`, or for an exposure `per` or `at`."
 open_band: The highest age is a bare number, and was read as an open band, such as 85 and over.

@@ -61,6 +61,8 @@ class Cells:
     origins: Mapping[str, Origin] = field(default_factory=dict)
     places: Index | None = None
     """If they have been regrouped: where each stratum that was tabulated has gone. Patterns index the latter."""
+    entrants: Array | None = None
+    """[group]: the people who are followed through time, unless they can move between groups or into the entry."""
 
     def origin(self, column: str) -> Origin:
         return self.origins.get(column, Origin())

@@ -11,9 +11,10 @@ from epispec.data.engines.progress import showing
 from epispec.data.engines.scratch import ScratchFolder
 from epispec.errors import DataError
 
-# DuckDB takes any CSV file to be short, so the first two would hold the long table in memory and stream the other.
-# The third copies the SQL for a date into each of its uses, and takes seconds over it.
-_HARMFUL_TO_JOINS = ("join_order", "build_side_probe_side", "partial_aggregate_pushdown")
+# This optimizer copies the SQL for a date into each of its uses, and can take minutes over it.
+_HARMFUL = ("partial_aggregate_pushdown",)
+# DuckDB takes any CSV file to be short, so these would hold the long table in memory and stream the other.
+_HARMFUL_TO_JOINS = ("join_order", "build_side_probe_side")
 
 
 class Embedded(Engine):
@@ -40,13 +41,17 @@ class Embedded(Engine):
         self.connection.execute(
             f"SET enable_progress_bar = {resources.progress}; SET enable_progress_bar_print = false"
         )
+        self._disable(_HARMFUL)
 
     def close(self) -> None:
         self.connection.close()
         self._scratch.remove()
 
     def expect_joins(self) -> None:
-        known = [name for (name,) in self.rows("SELECT name FROM duckdb_optimizers()") if name in _HARMFUL_TO_JOINS]
+        self._disable((*_HARMFUL, *_HARMFUL_TO_JOINS))
+
+    def _disable(self, optimizers: tuple[str, ...]) -> None:
+        known = [name for (name,) in self.rows("SELECT name FROM duckdb_optimizers()") if name in optimizers]
         self.columns(f"SET disabled_optimizers = '{','.join(known)}'")
 
     def keep(self, query: str) -> str:

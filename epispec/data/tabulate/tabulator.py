@@ -168,7 +168,9 @@ class Tabulator:
         for value, reason in reasons.items():
             if (lost := keep & (frame.numbers(standing) == value)).any():
                 message = f"People with {reason} are left out of this estimate, as they were not at risk."
-                notes.append(Note("not_at_risk", message, f"That is {plural(frame.rows[lost].sum(), 'more row')}."))
+                # Rows are counted at their first piece, which a where that changes with time may leave out.
+                rows = frame.rows[lost].sum()
+                notes.append(Note("not_at_risk", message, f"That is {plural(rows, 'more row')}." if rows else ""))
                 keep = keep & ~lost
             if not keep.any():
                 message = f"nobody is left for this entry, once those with {reason} are left out."
@@ -303,7 +305,17 @@ class Tabulator:
                 str(one): origin(self._query, self._coding, frame, keep, one, tabulation.outcome) for one in columns
             },
             ordered=tabulation.exposure is not None and self._coding.levels(tabulation.exposure).ordered,
+            entrants=self._entrants(placed, amounts, tabulation),
         )
+
+    def _entrants(self, placed: Placed, amounts: Amounts, tabulation: Tabulation) -> Array | None:
+        keys = self._query.keys
+        deciding = [keys.labels[name].alias for name in tabulation.by]
+        deciding += [keys.wheres[tabulation.where]] if tabulation.where else []
+        changes = any(map(self._query.variables.projection.needs_pieces, deciding))
+        if tabulation.timing is None or amounts.people is None or changes:
+            return None
+        return floats(np.bincount(placed.group, amounts.people[placed.keep], len(placed.groups)))
 
     def tabulate(self, tabulation: Tabulation) -> Tabulated:
         frame = self._scan.frame(self._query.keys_of(tabulation))

@@ -173,11 +173,15 @@ def _not_rare(entry: Entry, data: Inputs) -> list[Note]:
         return []
     groups = len(data.cells.groups)
     cases = np.bincount(people.group, people.copies * people.outcome, groups)
+    size = np.bincount(people.group, people.copies, groups).astype(float)
+    if data.cells.entrants is not None:
+        # Where follow-up is split, a person is several units.
+        size *= data.cells.entrants / np.maximum(np.bincount(people.group, people.unweighted, groups), 1)
     message = (
         "This takes the outcome to be rare, but it is common here, so the E-value is too large. "
         "Add rare: false, and the ratio is converted to one of risks."
     )
-    return [Note("outcome_not_rare", message, where=cases > _RARE * np.bincount(people.group, people.copies, groups))]
+    return [Note("outcome_not_rare", message, where=cases > _RARE * size)]
 
 
 def _limit_nearer_one(ratio: Estimate, alternative: str) -> NDArray[np.float64]:
