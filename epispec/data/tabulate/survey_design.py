@@ -11,9 +11,11 @@ from epispec.common.text import listing, natural_key, plural, quoted
 from epispec.core.notes import Note
 from epispec.data import sql
 from epispec.data.engines.interface import Engine
+from epispec.data.needs import Tabulation
 from epispec.data.query import exact_sums
 from epispec.data.query.scan_query import Query
 from epispec.data.query.selection import TOTAL_ROW
+from epispec.data.tabulate import design_doubts
 from epispec.data.tabulate.design_ids import Ids, read_ids
 from epispec.errors import SpecError
 from epispec.spec.model import Sampling
@@ -25,6 +27,7 @@ _SETTLING = (
     "Merge it with a neighbour in a variable, or add single_cluster to the survey: certainty if that cluster was sure "
     "to be chosen, centre to measure it from the mean of all, or average to give it the other strata's variance."
 )
+_SWAPPING = f"Check that cluster and stratum are not swapped, as they seem to be.\n{_SETTLING}"
 
 
 @dataclass(frozen=True)
@@ -46,6 +49,12 @@ class Designs:
         self._counted: dict[Sampling, _Survey] = {}
         self.notes: list[Note] = []
         """On how the ids and the weights were read."""
+        self._restarted = design_doubts.RestartedIds(query, engine)
+
+    def review(self, tabulation: Tabulation) -> None:
+        """Notes where its clusters may not be the units that were sampled."""
+        doubts = [*self._restarted.notes(tabulation), *design_doubts.rows_of_one_line(self._query.spec, tabulation)]
+        self.notes += [note for note in doubts if all(note.message != other.message for other in self.notes)]
 
     def _ids(self, column: Word, texts: NDArray[Any]) -> Ids:
         ids = read_ids(column, texts, self._query.variables.naming(column))
@@ -85,7 +94,10 @@ class Designs:
         sampled = np.flatnonzero(np.bincount(stratum, weighted))
         sizes = floats(np.bincount(stratum, clusters)[sampled])
         survey = _Survey(strata, cluster_ids, sampled, sizes, floats(np.bincount(stratum, weighted)[sampled] - 1))
-        _refuse_single_clusters(sampling, survey)
+        is_swapped = strata and cluster_ids and design_doubts.seem_swapped(sampling, strata, cluster_ids, len(stratum))
+        _refuse_single_clusters(sampling, survey, _SWAPPING if is_swapped else _SETTLING)
+        if is_swapped:
+            self.notes.append(design_doubts.swapped(sampling))
         return survey
 
     def clusters(
@@ -113,7 +125,7 @@ def _look_like_chances(rows: float, largest: float, total: float) -> bool:
     return largest <= 1 and not any(math.isclose(total, one, rel_tol=1e-3) for one in harmless)
 
 
-def _refuse_single_clusters(sampling: Sampling, survey: _Survey) -> None:
+def _refuse_single_clusters(sampling: Sampling, survey: _Survey, settling: str) -> None:
     unit = "cluster" if sampling.cluster else "row"
     if survey.stratum_df.sum() < 1:
         where = "in any stratum" if sampling.stratum else "in all"
@@ -128,4 +140,4 @@ def _refuse_single_clusters(sampling: Sampling, survey: _Survey) -> None:
             f"{sampling.stratum} has {plural(len(single), 'value')} with only one {unit}, which gives no variance: "
             f"{listing(map(quoted, names))}."
         )
-        raise SpecError.at(sampling.place, message, _SETTLING)
+        raise SpecError.at(sampling.place, message, settling)

@@ -31,3 +31,9 @@ def test_the_engines_agree(both, name):
     assert all(row["se"] for row in ours.rows if row["measure"] in ("risk", "rate"))
     for part in ("results", "flow", "entries", "tables"):
         assert_same(ours.document[part], theirs.document[part])
+
+
+def test_the_engines_find_ids_that_start_again(both):
+    frame = pd.DataFrame(people()).rename(columns={"s": "village", "c": "household"})
+    for run in both(RISK + "cluster: household\nmeasures: [crude]", frame):
+        assert "ids_restart" in run().notes
