@@ -68,11 +68,11 @@ KNOWN: Sequence[Shortfall] = [
     ),
     Shortfall(
         "risk",
-        "Unequal, between",
+        "Extreme weights",
         {"regression, spline": ["odds_ratio"]},
-        "A few large clusters at one end of the exposure can carry that part of a curve, though there are many in all.",
+        "A few heavy weights can carry one end of a curve. In 1,000 studies, 8% of those with no note reject.",
         is_test=True,
-        part="clusters",
+        part="surveys",
     ),
     Shortfall(
         "rate",

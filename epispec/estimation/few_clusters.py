@@ -18,6 +18,8 @@ _FEWEST = 10
 # The same where the level's clusters are among many more, whose number sets the degrees of freedom.
 _FEWEST_FOR_ONE_LEVEL = 13
 _FEWEST_FOR_EACH_COEFFICIENT = 15
+# In simulations, a model's 95% limits from clusters worth less than these cover under about 90%, and about 93%.
+_LEAST_WORTH, _AMPLE_WORTH = 7, 13
 # Limits allow for few clusters by Student's t, unless its degrees of freedom are well above what these are worth.
 _SHARE_OF_DF = 0.75
 _ONE = (
@@ -30,10 +32,11 @@ _FEW = (
     "with a row for each."
 )
 _RATHER_FEW = "This level lies in rather few of the clusters, so its interval may be a little too narrow."
-_FEW_FOR_NUMBER = (
-    "There are few clusters. If the exposure varies mostly between them, this interval may be too narrow and its "
-    "p-value too small."
+_CONCENTRATED = (
+    "A few clusters would give most of the variance of this, as when only they have a category or the extremes of a "
+    "number. Its interval may be much too narrow, and its p-value too small. Merge categories, or use fewer knots."
 )
+_RATHER_CONCENTRATED = "This rests mostly on rather few of the clusters, so its interval may be a little too narrow."
 _FEW_FOR_TEST = (
     "This tests several coefficients at once, with few clusters for each, so its p-value may be too small. "
     "Use fewer knots or levels."
@@ -116,13 +119,19 @@ class ClusterCounts:
         are_few = (fewest > 1) & ((fewest < _FEWEST) | (is_overstated & (effective < _FEWEST)))
         others = (fewest > 1) & ~are_few
         notes = [Note("few_clusters", _FEW, where=are_few.ravel())]
+        if estimate.level is None and estimate.cluster_worth is not None:
+            # A numeric exposure, or a covariate, has no levels to count at.
+            worth = estimate.cluster_worth.reshape(len(fewest), -1)
+            is_short = others & (worth - 1 < _SHARE_OF_DF * df)
+            is_concentrated = is_short & (worth < _LEAST_WORTH)
+            notes.append(Note("few_clusters", _CONCENTRATED, where=is_concentrated.ravel()))
+            others = others & ~is_concentrated
+            if estimate.value is not None:
+                where = others & is_short & (worth < _AMPLE_WORTH)
+                notes.append(Note("few_clusters", _RATHER_CONCENTRATED, where=where.ravel(), severity=INFO))
         if estimate.level is not None and not estimate.versus_reference:
             where = others & is_overstated & (effective < _FEWEST_FOR_ONE_LEVEL)
             notes.append(Note("few_clusters", _RATHER_FEW, where=where.ravel(), severity=INFO))
-        elif estimate.level is None and estimate.versus_reference and estimate.value is not None:
-            # A numeric exposure has no levels to count at, and needs the clusters of two.
-            where = others & (effective < 2 * _FEWEST)
-            notes.append(Note("few_clusters", _FEW_FOR_NUMBER, where=where.ravel(), severity=INFO))
         elif estimate.value is None and estimate.test and estimate.test.df is not None:
             tested = np.reshape(estimate.test.df, (len(fewest), -1) if np.ndim(estimate.test.df) else ())
             where = others & (tested > 1) & (np.minimum(effective - 1, df) < _FEWEST_FOR_EACH_COEFFICIENT * tested)

@@ -1,7 +1,7 @@
 """What a study under `cluster` or `survey` warns of, reports and withholds."""
 
 import pytest
-from sampled import RISK, SURVEY, changed, csv, people
+from sampled import RATE, RISK, SURVEY, changed, csv, people
 from studies import REGISTRY, RISKS, epispec, near
 
 from epispec.errors import SpecError
@@ -56,14 +56,43 @@ def test_a_level_in_all_of_a_dozen_clusters_has_the_right_degrees_of_freedom(ben
 
 
 @pytest.mark.parametrize(
-    ("clusters", "of_test", "of_ratio"), [(12, ["info"], ["info"]), (24, ["info"], []), (60, [], [])]
+    ("exposed", "unexposed", "expected"), [(5, 200, ["warning"]), (10, 200, ["info"]), (10, 20, [])]
 )
-def test_a_spline_needs_more_clusters(bench, clusters, of_test, of_ratio):
+def test_a_slope_rests_on_the_clusters_that_stand_apart(bench, exposed, unexposed, expected):
+    """With g and h clusters alike at two values, it is worth (1/g + 1/h)²/(1/g³ + 1/h³): 5.3, 11.0 and 20."""
+    spec = RISK.replace("reference: 0", "per: 1").replace("column: y, event: 1", "cases: cases, total: n") + CLUSTER
+    table = counted([2] * exposed, [2] * unexposed).replace("yes", "1").replace("no", "0")
+    assert few_clusters(bench.run(spec + "measures: [regression]", table).row("regression", "odds_ratio")) == expected
+
+
+@pytest.mark.parametrize("sampling", [CLUSTER, SURVEY])
+@pytest.mark.parametrize(
+    ("method", "design", "measure"), [("regression", RISK, "odds_ratio"), ("cox", RATE, "hazard_ratio")]
+)
+def test_a_covariate_s_category_in_one_cluster(bench, sampling, method, design, measure):
+    rows = [row | {"kind": "c" if row["id"] == 1 else "ab"[i // 24 % 2]} for i, row in enumerate(PEOPLE)]
+    entry = f"measures: [{{method: {method}, measure: {measure}, covariates: [kind], coefficients: true}}]"
+    found = {row["term"]: few_clusters(row) for row in bench.run(design + sampling + entry, csv(rows)).rows}
+    assert found == {None: [], "kind": ["warning"], "kind=b": [], "kind=c": ["warning"]}
+
+
+def test_each_value_of_a_spline_has_its_own_clusters(bench):
+    """Only two of 24 clusters reach the high doses."""
+    rows = [row | {"u": row["u"] + 10 * (row["id"] <= 2)} for row in PEOPLE]
+    exposure = "{column: u, reference: 1, at: [3, 12], knots: [1, 3, 11]}"
+    study = bench.run(
+        RISK.replace("{column: x, reference: 0}", exposure) + CLUSTER + "measures: [regression]", csv(rows)
+    )
+    assert [few_clusters(study.row("regression", "odds_ratio", at)) for at in ("3", "12")] == [[], ["warning"]]
+
+
+@pytest.mark.parametrize(("clusters", "of_test"), [(12, ["info"]), (24, ["info"]), (60, [])])
+def test_a_spline_s_joint_test_needs_more_clusters(bench, clusters, of_test):
     spec = RISK.replace("{column: x, reference: 0}", "{column: u, reference: 1, at: [3]}") + CLUSTER
     rows = [row | {"id": i % clusters} for i, row in enumerate(PEOPLE)]
     study = bench.run(spec + "measures: [regression]", csv(rows))
     assert few_clusters(study.row("regression", "overall_association")) == of_test
-    assert few_clusters(study.row("regression", "odds_ratio", "3")) == of_ratio
+    assert few_clusters(study.row("regression", "odds_ratio", "3")) == []  # Every cluster has the whole range.
 
 
 @pytest.mark.parametrize("sampling", [CLUSTER, SURVEY])

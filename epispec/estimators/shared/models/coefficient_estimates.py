@@ -177,8 +177,8 @@ class _TermRows:
                 remarks.add(place, "no_coefficient", _COLLINEAR)
             else:
                 columns[place] = (np.cumsum(group.fitted.design.kept) - 1)[offered].tolist()
-        test = model_estimates.joint_test(self._model, self._fits, columns)
-        return self._as_row(Estimate(self._model.measure, None, test=test), str(self.term), remarks, bases)
+        joint = model_estimates.joint_test(self._model, self._fits, columns)
+        return self._as_row(joint, str(self.term), remarks, bases)
 
     def _as_row(self, estimate: Estimate, text: str, remarks: Remarks, bases: Sequence[Basis]) -> Estimate:
         notes = [*self._notes, *remarks.notes(), *self._conditional()]

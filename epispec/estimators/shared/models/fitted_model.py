@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from epispec.core.cells import Cells
 from epispec.core.patterns import Patterns
 from epispec.estimators.entry import Entry
 from epispec.estimators.shared.models import exposure_columns, model_design, written_terms
+from epispec.estimators.shared.models.cluster_worth import ClusterWorth
 from epispec.estimators.shared.models.exposure_columns import ExposureColumns
 from epispec.spec.terms import Term
 from epispec.stats.arrays import Array, floats
@@ -116,6 +118,14 @@ class FittedModel(ABC):
 
     def covariance(self, columns: Sequence[int]) -> Array:
         return self.sandwich(columns) if self.model.uses_sandwich else self.own_covariance(columns)
+
+    @cached_property
+    def _worth(self) -> ClusterWorth:
+        return ClusterWorth(self.design, self.units)
+
+    def cluster_worth(self, weights: Array) -> float:
+        """How many clusters this contrast of the coefficients rests on."""
+        return self._worth.of(weights) if self.units.sample else np.nan
 
     def chi_square(self, columns: Sequence[int]) -> float:
         """The statistic for the test that these coefficients are all 0. Over their number, it is an F."""

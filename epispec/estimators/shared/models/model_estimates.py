@@ -28,6 +28,7 @@ class Coefficient(NamedTuple):
     se: float = np.nan
     z: float = np.nan
     """The signed root of its test's statistic."""
+    cluster_worth: float = np.nan
     profile_lower: float = np.nan
     profile_upper: float = np.nan
 
@@ -63,13 +64,14 @@ def read_contrast(fitted: FittedModel, weights: Array, wald: bool = False) -> Co
     own = weights[columns]
     value = float(own @ fitted.coefficients[columns])
     se = float(np.sqrt(own @ fitted.covariance(columns) @ own))
+    worth = fitted.cluster_worth(weights)
     if wald or len(columns) > 1:
-        return Coefficient(value, se, value / se if se > 0 else np.nan)
+        return Coefficient(value, se, value / se if se > 0 else np.nan, worth)
     z = np.sign(value) * np.sqrt(fitted.chi_square(columns))
     if not _wants_profile(fitted.model):
-        return Coefficient(value, se, z)
+        return Coefficient(value, se, z, worth)
     ends = own[0] * floats(fitted.profile_limits(columns[0], fitted.model.entry.tail))
-    return Coefficient(value, se, z, *(ends if own[0] > 0 else ends[::-1]))
+    return Coefficient(value, se, z, worth, *(ends if own[0] > 0 else ends[::-1]))
 
 
 def estimate_of(model: Model, fits: Fits, coefficients: Array, wald: bool = False) -> Estimate:
@@ -77,7 +79,7 @@ def estimate_of(model: Model, fits: Fits, coefficients: Array, wald: bool = Fals
 
     It has one stratum unless the estimate is for each. The caller adds its level or term, and its notes.
     """
-    value, se, z, lower, upper = np.moveaxis(coefficients, -1, 0)
+    value, se, z, worth, lower, upper = np.moveaxis(coefficients, -1, 0)
     df = degrees_of_freedom(fits)[:, None]
     if not _wants_profile(model):
         lower, upper = limits(model, model.measure, value, se, df)
@@ -85,11 +87,24 @@ def estimate_of(model: Model, fits: Fits, coefficients: Array, wald: bool = Fals
     test = t_test(name, z, df, model.entry) if model.uses_t else z_test(name, z, model.entry)
     if not model.is_linear:
         value, lower, upper = np.exp([value, lower, upper])
-    return Estimate(model.measure, value, se=se, lower=lower, upper=upper, test=test, made_from=bases(model))
+    estimate = Estimate(model.measure, value, se=se, lower=lower, upper=upper, test=test, made_from=bases(model))
+    return replace(estimate, cluster_worth=worth) if model.entry.sampling else estimate
 
 
-def joint_test(model: Model, fits: Fits, columns: Sequence[Sequence[int]]) -> Test:
-    """That some coefficients are all 0. `columns` has them for each group."""
+def joint_test(model: Model, fits: Fits, columns: Sequence[Sequence[int]]) -> Estimate:
+    """A row with only the test that some coefficients are all 0. `columns` has them for each group."""
+    estimate = Estimate(model.measure, None, test=_test_of(model, fits, columns))
+    if model.entry.sampling is None:
+        return estimate
+    # One coefficient whose variance is too small is enough to make the test reject.
+    worth = [
+        min(map(fitted.cluster_worth, np.eye(len(fitted.coefficients))[list(own)])) if fitted and own else np.nan
+        for fitted, own in zip(fits, columns, strict=True)
+    ]
+    return replace(estimate, cluster_worth=floats(worth))
+
+
+def _test_of(model: Model, fits: Fits, columns: Sequence[Sequence[int]]) -> Test:
     pairs = [
         (fitted.chi_square(own), len(own)) if fitted and own else (np.nan, np.nan)
         for fitted, own in zip(fits, columns, strict=True)
@@ -159,8 +174,8 @@ def _exposure_estimates(
             yield estimate
             continue
         yield replace(estimate, over=cells, made_from=_exposure_bases(model, fits, in_stratum=True))
-        test = joint_test(model, fits, [_columns_in_strata(fitted, comparison) if fitted else [] for fitted in fits])
-        yield replace(estimate, value=None, se=None, lower=None, upper=None, test=test)
+        joint = joint_test(model, fits, [_columns_in_strata(fitted, comparison) if fitted else [] for fitted in fits])
+        yield replace(joint, level=comparison.level, versus_reference=True, notes=notes, made_from=made_from)
 
 
 def _gathered(model: Model, found: Sequence[Mapping[Effect, Coefficient]], comparison: Comparison) -> Array:
@@ -183,8 +198,8 @@ def _spline_tests(model: Model, fits: Fits, notes: Sequence[Note]) -> Iterator[E
     for measure, first in ((OVERALL, 0), (NONLINEARITY, 1)):
         if measure in model.entry.measures:
             columns = [fitted.exposure_places(range(first, fitted.exposure.width)) if fitted else [] for fitted in fits]
-            test = joint_test(model, fits, columns)
-            yield Estimate(measure, None, test=test, notes=notes, made_from=_exposure_bases(model, fits))
+            joint = joint_test(model, fits, columns)
+            yield replace(joint, measure=measure, notes=notes, made_from=_exposure_bases(model, fits))
 
 
 def _spline_tables(model: Model, fits: Fits) -> Iterator[Table]:
