@@ -7,6 +7,8 @@ from studies import REGISTRY
 
 from epispec.report.figures.canvas import styled
 from epispec.report.figures.survival import curves
+from epispec.report.sections.sentences import sentences
+from epispec.report.sections.times import times_sheet
 from epispec.report.view import View
 from epispec.report.writers.files import PlanRendering, Rendering
 from epispec.study import plan_study
@@ -59,3 +61,29 @@ def test_the_report_and_the_plan_name_the_times(bench, head, rules):
     assert "at 6 months, the risk of ended was" in report.lower()
     assert "at 200 days, the risk" in report.lower()
     assert "Each clinic, 200 days" in plan
+
+
+def test_long_names_are_whole_in_the_legend_and_leave_the_curves_their_room(bench):
+    names = ["squamous cell carcinoma of the lung", "large cell undifferentiated carcinoma"]
+    table = COHORT.replace(",no,", f",{names[0]},").replace(",yes,", f",{names[1]},")
+    picture = drawn(bench.run(DEATHS.replace(": no}", f": {names[0]}}}") + "measures: [survival]", table)).figure
+    assert [text.get_text() for text in picture.legends[0].get_texts()] == names
+    assert picture.axes[0].get_position().width > 0.7
+    assert {"squamous", "large"} <= {text.get_text().split()[0] for text in picture.axes[0].texts}
+
+
+def test_a_level_that_is_a_number_is_not_taken_for_a_number_at_risk(bench):
+    study = bench.run(DEATHS.replace("x, reference: no", "region, reference: 0") + "measures: [survival]", COHORT)
+    assert "Region 0" in {text.get_text() for text in drawn(study).figure.axes[0].texts}
+
+
+def test_each_level_stands_beside_the_reference_that_is_standardized_to_it(bench):
+    head = RELAPSES.replace("column: x, reference: no", "column: arm, reference: a")
+    study = bench.run(head + "measures: [{method: survival, at: 400, strata: [band], standard: exposed}]", COHORT)
+    view = View(study.document)
+    sheet = times_sheet(view, study.find("survival", "risk"), "", "")
+    lines = [[cell.text for cell in line.cells[1:]] for line in sheet.lines]
+    # The figures are R's, as in test_adjusted_curves.py.
+    assert lines == [["400 days, to b", "67.8", "74.0", ""], ["400 days, to c", "67.6", "", "54.4"]]
+    said = sentences(view, view.entries["survival"], main=True)
+    assert "74.0%" in said and "54.4%" in said and "67." not in said
