@@ -41,6 +41,7 @@ date_as_number: A date in digits, such as 20200301, was added or subtracted as a
 date_format: How dates were read, where the data had to settle it.
 declared_dates: Counts of days, months or the like were read as the dates that the file declares them to be.
 denominator_unused: Rows of a joined denominator were not used, as the counts lack their cells. Use [`population`](population.md), or leave them out with the join's `where`.
+design_swapped: The `stratum` and the `cluster` of the `survey` [look swapped](surveys.md#columns-that-may-be-mistaken).
 disclosure: The [small-number rules](disclosure.md) that were applied.
 duration_as_number: A Parquet duration, which counts seconds or less, seems to be taken for days. [Divide it](data.md#units-of-time).
 duration_differs: The events do not span the [time that the population is taken for](population.md#person-time).
@@ -61,6 +62,7 @@ few_clusters: Under `cluster` or `survey`, an estimate or one of its levels rest
 few_digits: Under `disclosure`, a figure that draws on withheld counts keeps only a few digits.
 few_matches: Hardly any rows of a [join](joins.md#what-is-checked) match, or none meets its `where`. Check the keys and the condition.
 follow_up_after_event: Follow-up goes on long after the date of the event. [End it there](follow-up.md#an-event-known-by-its-date).
+ids_restart: The ids of the `cluster` [start again in each centre](surveys.md#columns-that-may-be-mistaken), so different clusters may have been merged. Make an id from both columns.
 immortal_time: People are [sorted or selected](follow-up.md#immortal-time) from entry by what happened after it, so they had to survive until then. Use `changes` under `follow_up`.
 implausible_value: An age or a person's time at risk is over 120 years, or a table of populations has [more cases than person-years](warnings.md#implausible-values).
 hidden_rows: A sheet has rows that are hidden or filtered out. They were read like the rest.
@@ -124,6 +126,7 @@ rounding_error: Under `disclosure`, [rounding the counts](disclosure.md#rounding
 rounding_undone: Under `cluster`, or a `survey` with few different weights, estimates are made from the true counts, and so may tell what `disclosure.rounding` hides.
 rows_in_footer: Lines that look like data were skipped, as they follow `---` or begin as a footnote does.
 rows_left_out: This entry leaves out more rows than the flow table shows, for missing values in its own columns or by `trim`.
+rows_not_independent: A `survey` with no `cluster` takes the rows that `long` makes from one line to be sampled one by one. Give it a `cluster`.
 see_other_measure: The exposure protects, so read the prevented fraction in place of the attributable one.
 separation: A term predicts some people's values perfectly, so its coefficient is infinite. Merge its rare categories.
 single_years: Bare ages were read as single years, and not as the lower limits of bands.

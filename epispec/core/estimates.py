@@ -51,6 +51,8 @@ class Estimate:
     interval: str | Sequence[str] | None = None
     """Its name, if that is not the entry's for this measure."""
     test: Test | None = None
+    cluster_worth: Array | None = None
+    """From a model under `cluster` or `survey`: how many clusters it rests on."""
     term: str | None = None
     covariates: Sequence[str] = ()
     """For a line in a table of coefficients, other than the exposure's: the variables of its term."""

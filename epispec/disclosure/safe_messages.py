@@ -20,7 +20,7 @@ _WORDS_ONLY = """
     two_sided_test unequal_variances value_labels value_not_found year_lacks_stratum years_lacking
     not_proportional outcome_not_rare
     event_without_exit events_after_follow_up no_date_in_follow_up not_at_risk
-    few_behind_count few_clusters rounding_undone weights_like_chances
+    few_behind_count few_clusters rounding_undone weights_like_chances rows_not_independent
     at_in_days beyond_follow_up few_at_risk late_entry median_not_reached
 """
 # These keep their numbers, which are constants, labels, lines of a file, or quoted from the spec.
@@ -38,6 +38,7 @@ _QUOTING = """
     denominator_unused keys_missing keys_unlike
     outside_range
     constant_within_sets
+    design_swapped ids_restart
     competing_event immortal_time
 """
 

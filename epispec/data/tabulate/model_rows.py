@@ -159,6 +159,7 @@ class ModelRows:
             is_as_in_file = fetched.is_one_by_one and (request.is_measured or _has_own_times(patterns))
             if not (request.is_measured or is_as_in_file) and (fetched.is_shared or request.span):
                 patterns = _merged(patterns)
+            self._designs.review(request.tabulation)
             sampling = request.tabulation.sampling
             if sampling and not sampling.cluster:
                 patterns = _with_rows_renumbered(patterns)
