@@ -39,6 +39,8 @@ class Tabulated:
     patterns: Patterns | None = None
     profile: Profile | None = None
     """With the true counts. Disclosure rounds only `cells`."""
+    lacks_exposure: bool = False
+    """Whether some whom the study analyses have no value for its exposure."""
 
 
 @dataclass(frozen=True)
@@ -330,7 +332,13 @@ class Tabulator:
             over = tabulation.outcome.repeated_over
             message = f"added up over {listing(over)}, a cell has more cases than {quoted(tabulation.outcome.total)}."
             raise SpecError.at(over[0].place, message, f"One person must count only once. Put {over[0]} under by.")
-        return Tabulated(cells, placed.notes + self._timeless(cells, tabulation), rows)
+        notes = placed.notes + self._timeless(cells, tabulation)
+        return Tabulated(cells, notes, rows, lacks_exposure=self._lacks_exposure(frame, tabulation))
+
+    def _lacks_exposure(self, frame: Frame, tabulation: Tabulation) -> bool:
+        if tabulation.exposure is None or tabulation.exposure == self._query.top.exposure:
+            return False
+        return bool((self._coding.codes(frame, tabulation.exposure.column) < 0)[self.analysed(frame)].any())
 
     def _timeless(self, cells: Cells, tabulation: Tabulation) -> list[Note]:
         """Cases in a cell with no person-time."""
