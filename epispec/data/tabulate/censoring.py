@@ -49,7 +49,9 @@ def _censored_unseen(hidden: HiddenEndings, tabulation: Tabulation, scan: Scan, 
             )
             notes.append(Note("competing_event", message, f"That is {plural(rows, 'row')}."))
     for date in hidden.dates:
-        if (rows := rows_censored(date.rows)) and scan.total(date.blank):
+        # A time of death or leaving is blank only by mishap.
+        is_of_deaths = frame.total(date.blank)[kept].sum() > _STRAY_SHARE * frame.rows[kept].sum()
+        if (rows := rows_censored(date.rows)) and is_of_deaths:
             fix = f"Give the outcome as {{date: {outcome.date or '...'}, competing_date: {date.column}}}."
             fix = fix if scan.query.spec.follow_up else _ONE_COLUMN
             message = f"The curve censors people at {date.column}, {_HARM} {fix}"

@@ -23,10 +23,13 @@ _HARM = "People had to stay free of the event until then, and that immortal time
 _LANDMARK = "start follow-up at a landmark, and use only what came before"
 
 
-def _moved_rows(frame: Frame, keep: Mask, level: Index, late: str, never: Sequence[str]) -> float:
+def _moved_rows(
+    frame: Frame, keep: Mask, level: Index, late: str, never: Sequence[str], matters: Mask | None = None
+) -> float:
     """The rows whose date came late, at levels that those with no such date never have.
 
-    An exposure such as "treated before entry" puts both at one level, and is sound.
+    An exposure such as "treated before entry" puts both at one level, and is sound. So is a level with no cell that
+    `matters`.
     """
     during, *alike = (np.bincount(level, frame.total(rows)[keep]) for rows in (late, *never))
     moved = np.zeros(len(during), dtype=bool)
@@ -34,7 +37,17 @@ def _moved_rows(frame: Frame, keep: Mask, level: Index, late: str, never: Sequen
         if others.any() and during.any():
             is_beyond_chance = others.sum() * during / during.sum() >= _LEAST_EXPECTED
             moved |= (others == 0) & (is_beyond_chance | (others @ during == 0))
+    if matters is not None:
+        moved &= np.bincount(level, matters[keep]) > 0
     return float(during[moved].sum())
+
+
+def _first_risk_set(late: LateExposure, tabulation: Tabulation, frame: Frame, tabulator: Tabulator) -> float:
+    """In days from entry. To Cox's model, what was settled before it is as good as settled at entry."""
+    if not late.shortest:
+        return 0
+    cases = tabulator.own_rows(frame, tabulation)[0] & _are_cases(frame, tabulation, tabulator)
+    return float(frame.total(late.shortest)[cases].min(initial=NO_VALUE))
 
 
 def _role(name: Word, tabulation: Tabulation) -> str:
@@ -60,14 +73,17 @@ def _late_date_note(name: Word, date: Word, entry: Word, tabulation: Tabulation,
     return Note("immortal_time", message, f"That is {plural(rows, 'row')}.")
 
 
-def _moved_by_covariate(covariate: LateCovariate, scan: Scan) -> float:
+def _moved_by_covariate(covariate: LateCovariate, scan: Scan, first: float) -> float:
     """As `_moved_rows`. A number is moved if those with no such date all have one value, and the others do not."""
     step, key, watch = scan.query.selection.step, scan.query.keys.covariates[covariate.name].key, covariate.watch
     if key:
         frame = scan.frame([step, key.alias])
         is_known = frame.codes[key.alias] > 0
-        return _moved_rows(frame, is_known, frame.codes[key.alias][is_known], watch.during, watch.never)
+        level, matters = frame.codes[key.alias][is_known], frame.total(watch.latest) >= first
+        return _moved_rows(frame, is_known, level, watch.during, watch.never, matters)
     frame = scan.frame([step])
+    if frame.total(watch.latest).max() < first:
+        return 0
     ranges = [(frame.total(least).min(), frame.total(greatest).max()) for least, greatest in covariate.ranges]
     for (value, other), rows in zip(ranges[1:], watch.never, strict=False):
         low, high = ranges[0]
@@ -78,11 +94,12 @@ def _moved_by_covariate(covariate: LateCovariate, scan: Scan) -> float:
 
 
 def _sorting_notes(late: LateExposure, tabulation: Tabulation, frame: Frame, tabulator: Tabulator) -> Iterator[Note]:
-    placed = tabulator.place(frame, tabulation)
+    placed, first = tabulator.place(frame, tabulation), _first_risk_set(late, tabulation, frame, tabulator)
     for name, watch in late.dates:
         is_exposure = tabulation.exposure is not None and name == tabulation.exposure.column
         level = placed.level if is_exposure else tabulator.crossed(frame, placed.keep, [name])[1]
-        if rows := _moved_rows(frame, placed.keep, level, watch.during, watch.never):
+        matters = frame.total(watch.latest) >= first
+        if rows := _moved_rows(frame, placed.keep, level, watch.during, watch.never, matters):
             yield _late_date_note(name, watch.date, late.entry, tabulation, rows)
         elif watch.waited and (rows := _moved_rows(frame, placed.keep, level, watch.waited, watch.never[:1])):
             message = (
@@ -111,8 +128,9 @@ def _kept_by_where(watch: LateDate, tabulation: Tabulation, frame: Frame, tabula
 def _dated_notes(late: LateExposure, tabulation: Tabulation, scan: Scan, tabulator: Tabulator) -> Iterator[Note]:
     frame = scan.frame(scan.query.keys_of(tabulation))
     sorting = list(_sorting_notes(late, tabulation, frame, tabulator)) if late.dates else []
+    first = _first_risk_set(late, tabulation, frame, tabulator)
     for covariate in late.covariates:
-        if covariate.name not in tabulation.label_columns and (rows := _moved_by_covariate(covariate, scan)):
+        if covariate.name not in tabulation.label_columns and (rows := _moved_by_covariate(covariate, scan, first)):
             sorting.append(_late_date_note(covariate.name, covariate.watch.date, late.entry, tabulation, rows))
     yield from sorting
     for name, summaries in late.summaries.items():
@@ -183,9 +201,18 @@ def _wait_notes(tabulation: Tabulation, scan: Scan, tabulator: Tabulator) -> Ite
     # With a date that settles the exposure by entry, a later one is of something else.
     if any(wait.is_date and not total(wait.after_entry) for wait in found) or not total(waits.followed):
         return
-    rate = frame.rows[keep & _are_cases(frame, tabulation, tabulator)].sum() / total(waits.followed)
+    cases = keep & _are_cases(frame, tabulation, tabulator)
+    rate = frame.rows[cases].sum() / total(waits.followed)
+
+    def early_cases(wait: Wait) -> float:
+        """Among the others, within the mean wait. After a landmark or a trial's screening, they too have none."""
+        mean, others = total(wait.length) / total(wait.after_entry), cases & (frame.total(wait.known) == 0)
+        counts = (frame.total(rows)[others].sum() for length, rows in waits.stopped_by.items() if length <= mean)
+        return float(max(counts, default=0))
+
     for wait in found:
-        if rate * total(wait.length) >= max(_LEAST_SPARED, 3 * total(wait.at_exit)):
+        is_spared = rate * total(wait.length) >= max(_LEAST_SPARED, 3 * total(wait.at_exit))
+        if is_spared and early_cases(wait) >= _LEAST_SPARED:
             message = (
                 f"The exposure {tabulation.exposure.column} holds from entry, but seems to begin at {wait.column}, "
                 f"which only some of its levels have, and which lies within follow-up. {_HARM} Make it one of the "

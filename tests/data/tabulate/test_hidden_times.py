@@ -114,9 +114,14 @@ def test_a_least_length_in_an_entry_on_another_scale(bench):
     ("head", "more", "is_warned"),
     [
         (TIMED, {"wait_time": only(IS_GRAFTED, WAIT)}, True),
-        (DATED, {"tx_date": GRAFT_DATE}, True),
+        (TIMED, {"days_to_surgery": only(IS_GRAFTED, WAIT)}, True),
+        *((DATED, {name: GRAFT_DATE}, True) for name in ("tx_date", "TRTSDT", "dogra", "date_first_statin")),
         # Each of these is known for just the exposed too.
-        (TIMED, {"donor_age": only(IS_GRAFTED, WAIT)}, False),
+        *(
+            (TIMED, {name: only(IS_GRAFTED, WAIT)}, False)
+            for name in ("donor_age", "ischemia_time", "age_at_start", "first_dose_mg", "cigs_per_day", "t_stage")
+        ),
+        *((DATED, {name: GRAFT_DATE}, False) for name in ("removal_date", "TRTEDT", "completion_date")),
         (TIMED, {"wait_time": only(IS_GRAFTED, RANDOM.permutation(WAIT))}, False),
         (DATED, {"tx_date": only(IS_GRAFTED, dates(-WAIT))}, False),
         (DATED, {"tx_date": only(IS_GRAFTED, dates(0 * WAIT + 1))}, False),
@@ -130,6 +135,27 @@ def test_a_least_length_in_an_entry_on_another_scale(bench):
 def test_a_plain_exposure_beside_its_date(bench, head, more, is_warned):
     body = "measures: [cox, {id: arm, method: cox, exposure: {column: arm, reference: 0}}]"
     assert warned(bench.run(exposed("graft") + head + body, csv(PEOPLE | more))) == ({"cox"} if is_warned else set())
+
+
+def test_a_trial_in_which_neither_arm_has_early_events(bench):
+    """By intention to treat. All in one arm have their surgery, in the months in which nobody dies."""
+    more = {"went": dates(DAYS + 100), "surgery_date": only(ARM == 1, dates(70 + WAIT % 30))}
+    assert not warned(bench.run(exposed("arm") + DATED + "measures: [crude, cox]", csv(PEOPLE | more)))
+
+
+@pytest.mark.parametrize(("landmark", "is_warned"), [(365, False), (30, True)])
+def test_cox_after_a_landmark_that_eligibility_sets(bench, landmark, is_warned):
+    """It is sound if the exposure was settled by then."""
+    is_early = IS_GRAFTED & (WAIT <= 365)
+    body = f"""eligibility: {{Lasted: went - came > {landmark}}}
+variables: {{x: {{expression: CASE WHEN tx_date <= came + 365 THEN 1 ELSE 0 END}}}}
+measures:
+  - {{id: plain, method: cox}}
+  - {{id: made, method: cox, exposure: {{column: x, reference: 0}}}}
+  - {{id: covariate, method: cox, exposure: {{column: arm, reference: 0}}, covariates: [x]}}"""
+    more = {"graft": is_early * 1, "tx_date": only(is_early, dates(WAIT))}
+    found = warned(bench.run(exposed("graft") + DATED + body, csv(PEOPLE | more)))
+    assert found == ({"plain", "made", "covariate"} if is_warned else set())
 
 
 def test_other_columns_may_be_absent_from_a_file_or_share_a_name(bench):
@@ -166,6 +192,14 @@ DIED_FIRST = (DEAD == 0) & (ARM == 1)
         (TIMED, {"death": DIED_FIRST * 1, "futime": DAYS + WAIT}, False),
         (TIMED, {"death": DIED_FIRST * 1, "days": np.where(DEAD, np.minimum(DAYS, 30), 30)}, False),
         (TIMED, {"spouse_died": DIED_FIRST * 1}, False),
+        # The time of death or of leaving, which one row lacks.
+        (TIMED, {"death_time": only(np.arange(SIZE) > 0, DAYS)}, False),
+        # Deaths after the end of the study, with no exit to show it.
+        (
+            "outcome: {date: ended}\nfollow_up: {entry: came, end: 2011-01-01}\n",
+            {"came": dates(WAIT % 300), "ended": only(DEAD == 1, dates(WAIT % 300 + DAYS)), "dead": DEAD},
+            False,
+        ),
     ],
 )
 def test_a_death_in_a_column_that_the_spec_does_not_name(bench, head, more, is_warned):

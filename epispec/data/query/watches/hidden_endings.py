@@ -143,10 +143,12 @@ def _marks(timeline: Timeline) -> Iterator[DeathMark]:
         return
     named_as_times = others.named(lambda name: is_named_as_time(name) or is_named_as_death(name))
     later = [timeline.exit, *(one.first for one in others.times(filter(_may_be_time, named_as_times)))]
-    is_last_seen = timeline.variables.define(f"{sql.any_of(f'{one} > {timeline.stop}' for one in later)} IS NOT TRUE")
+    is_seen_later = sql.any_of(f"{one} > {timeline.stop}" for one in later)
+    # With no exit, it is the study's end that stopped them.
+    is_last_seen = timeline.variables.define(f"{is_seen_later} IS NOT TRUE AND {timeline.exit} IS NOT NULL")
     length = f"{timeline.stop} - {timeline.entry}"
     for column, values in marks:
-        is_marked = sql.one_of(f"lower({others.text(column)})", map(sql.literal, values))
+        is_marked = sql.one_of(f"lower({sql.cleaned(others.text(column))})", map(sql.literal, values))
         at_stop = f"{is_marked} AND {is_last_seen}"
         longest = timeline.greatest(length, timeline.selection.eligible)
         yield DeathMark(

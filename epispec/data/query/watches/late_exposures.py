@@ -13,7 +13,9 @@ from epispec.data.query.values.value_types import NUMBER
 from epispec.data.query.values.variables import Variables
 from epispec.data.query.watches.event_dates import EventDates, made_from, nodes_of
 from epispec.data.query.watches.periods import Period
+from epispec.data.query.watches.short_follow_up import compares_at_time_since_entry
 from epispec.data.query.watches.timelines import Timeline
+from epispec.errors import DataError
 from epispec.spec.expressions import Expression, chosen_from, column_name, columns_in
 from epispec.spec.model import Join, Spec, TimeScale, Variable
 from epispec.spec.nodes import Word
@@ -28,6 +30,8 @@ class LateDate:
     """Those in which it falls during follow-up."""
     never: Sequence[str]
     """Those in which it is missing, and those in which it falls after the exit. At entry, all three were alike."""
+    latest: str
+    """The most days from entry to it, in the rows of `during`."""
     waited: str = ""
     """Those whose entry was put off until that date."""
 
@@ -65,6 +69,8 @@ class LateExposure:
     """The variables that are made from the time until the exit."""
     where: Sequence[LateDate]
     eligibility: Sequence[LateCondition]
+    shortest: str
+    """The fewest days from entry to the stop, where people are compared only at the times of events. Else empty."""
 
 
 def _orderings(condition: Tree) -> Iterator[tuple[Tree, Tree]]:
@@ -144,7 +150,9 @@ class _Watcher:
     def date(self, name: Word) -> LateDate:
         date = self._period.clock.span_of(name)[0]
         during, *never = map(self._timeline.count, self._places(date))
-        return LateDate(name, during, never, self._waited(name, date))
+        rows = f"{self._places(date)[0]} AND {self._selection.eligible}"
+        latest = self._timeline.greatest(self._timeline.days_to(date), rows)
+        return LateDate(name, during, never, latest, self._waited(name, date))
 
     def covariate(self, name: Word, date: Word) -> LateCovariate:
         timeline, ranges = self._timeline, []
@@ -165,7 +173,17 @@ class _Watcher:
     def dates_in(self, names: Sequence[Word], but: Sequence[Variable | int] = ()) -> list[Word]:
         variables = self._variables
         dates = (date for name in names for date in EventDates(variables, self._period, name).own_dates())
-        return [date for date in dict.fromkeys(dates) if variables.resolve(date) not in but]
+        return [date for date in dict.fromkeys(dates) if variables.resolve(date) not in but and self._is_clear(date)]
+
+    def _is_clear(self, date: Word) -> bool:
+        """A study that only asks if a joined date is there need not know whether the day or the month comes first."""
+        found = self._variables.identity(date)
+        try:
+            if isinstance(found, int) and (joined := self._variables.joined.columns.get(found)):
+                joined.dates()
+        except DataError:
+            return False
+        return True
 
     def is_length(self, name: Word) -> bool:
         """Whether it takes some other time from the exit, as the length of follow-up and the age at exit do."""
@@ -205,6 +223,7 @@ def late_exposure(spec: Spec, timeline: Timeline, tabulation: Tabulation, period
     where = tabulation.where.columns if tabulation.where else ()
     # A where that changes with time may be a landmark, and a covariate's sums take no account of it.
     covariates = () if changes(variables, where) else tabulation.covariates
+    is_at_events = bool(dated) and compares_at_time_since_entry(spec, timeline, tabulation)
     return LateExposure(
         period.entry,
         dates=[(name, watcher.date(date)) for name, date in dated if name in tabulation.label_columns],
@@ -217,4 +236,5 @@ def late_exposure(spec: Spec, timeline: Timeline, tabulation: Tabulation, period
             for index, (name, condition) in enumerate(spec.eligibility.items())
             for date in watcher.dates_in(condition.columns, used)
         ],
+        shortest=timeline.least(timeline.days_to(timeline.stop), timeline.selection.eligible) if is_at_events else "",
     )

@@ -50,7 +50,7 @@ def _tests_of_length(timeline: Timeline, condition: Expression) -> Iterator[str]
             yield test
 
 
-def _compares_at_time_since_entry(spec: Spec, timeline: Timeline, tabulation: Tabulation) -> bool:
+def compares_at_time_since_entry(spec: Spec, timeline: Timeline, tabulation: Tabulation) -> bool:
     """As Cox's model does. A first year with no events then has no risk sets, and so is a landmark as it stands."""
     timing, identity = tabulation.timing, timeline.variables.identity
     if timing is None or timing.at_entry:
@@ -62,7 +62,7 @@ def _compares_at_time_since_entry(spec: Spec, timeline: Timeline, tabulation: Ta
 
 
 def length_conditions(spec: Spec, timeline: Timeline, tabulation: Tabulation) -> Iterator[LengthCondition]:
-    if _compares_at_time_since_entry(spec, timeline, tabulation):
+    if compares_at_time_since_entry(spec, timeline, tabulation):
         return
     selection, where = timeline.selection, tabulation.where
     conditions: list[tuple[Word | None, Expression, str]] = [
