@@ -51,8 +51,9 @@ class Embedded(Engine):
         self._disable((*_HARMFUL, *_HARMFUL_TO_JOINS))
 
     def _disable(self, optimizers: tuple[str, ...]) -> None:
-        known = [name for (name,) in self.rows("SELECT name FROM duckdb_optimizers()") if name in optimizers]
-        self.columns(f"SET disabled_optimizers = '{','.join(known)}'")
+        listed = self.connection.execute("SELECT name FROM duckdb_optimizers()").fetchall()
+        known = [name for (name,) in listed if name in optimizers]
+        self.connection.execute(f"SET disabled_optimizers = '{','.join(known)}'")
 
     def keep(self, query: str) -> str:
         self._tables += 1

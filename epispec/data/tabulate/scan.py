@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Collection
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import count
 from typing import Any
@@ -53,15 +54,24 @@ def factorize(column: NDArray[Any]) -> tuple[Index, list[Any]]:
     return np.argsort(order)[seen], [found[i] for i in order]
 
 
+def _summed(query: Query, engine: Engine) -> list[NDArray[Any]]:
+    """A column that the study does not use may hold what the engine cannot read. Its warnings are then given up."""
+    variables = query.variables
+    if variables.consulted - variables.used:
+        with suppress(DataError), variables.consulting():
+            return engine.columns(query.text(limits.CELLS + 1))
+    return engine.columns(query.text(limits.CELLS + 1))
+
+
 class Scan:
     def __init__(self, query: Query, engine: Engine) -> None:
         self.query, source = query, query.variables.source
         try:
-            which, *columns = engine.columns(query.text(limits.CELLS + 1))
+            which, *columns = _summed(query, engine)
         except IrregularFile:
             if not source.slow_down():
                 raise
-            which, *columns = engine.columns(query.text(limits.CELLS + 1))
+            which, *columns = _summed(query, engine)
         if len(which) > limits.CELLS:
             fix = "Is an id or a measurement among the strata or by? Band a number with cut."
             raise DataError(f"{source.name}: the tables pass the limit of {limits.CELLS:,} cells.", fix)

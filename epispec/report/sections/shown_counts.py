@@ -18,7 +18,7 @@ def _subject(table: StoredTable) -> str:
 
 
 def _has_sets(table: StoredTable, entry: StoredEntry) -> bool:
-    if entry["method"] != "cox":
+    if "hazard_ratio" not in entry["measures"]:
         return False
     for place, column in enumerate(table["columns"][: key_count(table)]):
         is_added = column["label"] not in (*entry["by"], *entry["strata"])

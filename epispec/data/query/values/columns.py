@@ -30,6 +30,9 @@ class Columns:
         self.used: set[int] = set()
         self.searched: set[int] = {rows.position for rows in conventions.total_rows}
         """Columns that are read only to learn what the rows are, and that a second file may lack."""
+        self.consulted: set[int] = set()
+        """Columns that are read only for a warning, and so must never stop a run."""
+        self._is_consulting = False
         self.ages: set[int] = {i for i, name in enumerate(source.columns) if markers.is_age(name)}
         self.counts: set[int] = set()
         """The columns of counts, in which "Suppressed" and its like are missing."""
@@ -53,18 +56,32 @@ class Columns:
     def define(self, value: str) -> str:
         return self.projection.define(value)
 
+    def _relation(self, also: Collection[int]) -> str:
+        optional = {*self.searched, *also}
+        blank = set() if self._is_consulting else self.consulted - self.used - optional
+        relation = self.source.relation(self.used, optional | (self.consulted - blank))
+        blanks = "".join(f", CAST(NULL AS VARCHAR) AS c{position}" for position in sorted(blank))
+        return f"SELECT *{blanks} FROM ({relation}) AS readable" if blank else relation
+
     def rows(self, *uses: str, also: Collection[int] = ()) -> str:
         """A WITH clause that ends in the table `data`, which `also` has these columns.
 
         With follow-up, it gives the pieces only if some SQL in `uses` needs them.
         """
-        relation = self.source.relation(self.used, {*self.searched, *also})
-        return self.projection.over(relation, any(map(self.projection.needs_pieces, uses)))
+        return self.projection.over(self._relation(also), any(map(self.projection.needs_pieces, uses)))
 
     def query(self, select: str, also: Collection[int] = ()) -> str:
         """A whole query, from a SELECT on the table `data` that does not need the pieces of follow-up."""
-        relation = self.source.relation(self.used, {*self.searched, *also})
-        return f"{self.projection.over(relation, pieces=False, only_for=select)} {select}"
+        return f"{self.projection.over(self._relation(also), pieces=False, only_for=select)} {select}"
+
+    @contextmanager
+    def consulting(self) -> Iterator[None]:
+        """Only a query that is written inside reads the `consulted` columns. To any other, they are blank."""
+        self._is_consulting = True
+        try:
+            yield
+        finally:
+            self._is_consulting = False
 
     @contextmanager
     def at_step(self, step: int | None) -> Iterator[None]:

@@ -112,6 +112,8 @@ def compile_cautions(
         if one.kind != "rate" or one.outcome.counted or one.profile:
             continue
         period = period_of(variables, one.outcome, follow_up, selection.lexis)
+        if not (period or one.outcome.person_time):
+            continue  # A list of events gets its person-time from a population.
         timeline = Timeline(variables, selection, sums, one.outcome, outcomes[one.outcome], period)
         if period:
             late[one] = late_exposure(spec, timeline, one, period)

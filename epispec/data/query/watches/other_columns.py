@@ -61,8 +61,11 @@ class OtherColumns:
         return list(islice(self._named(is_wanted), _MOST))
 
     def _named(self, is_wanted: Callable[[str], bool]) -> Iterator[OtherColumn]:
-        for position, text in enumerate(self._variables.source.columns):
-            if not is_wanted(text):
+        source = self._variables.source
+        for position, text in enumerate(source.columns):
+            # A sample of its values would leave the database, though the spec never asked for it.
+            is_private = source.reading.database is not None and position not in self._variables.used
+            if is_private or not is_wanted(text):
                 continue
             name = Word(text, self._timeline.names[0].place)
             try:
@@ -74,8 +77,9 @@ class OtherColumns:
                 continue  # Two columns have its name, or two labels its code.
 
     def text(self, column: OtherColumn) -> str:
-        variables, text = self._variables, sql.cleaned(f"c{column.position}")
-        variables.searched.add(column.position)
+        """As it stands. To trim it is slow, and dates and numbers are read without."""
+        variables, text = self._variables, f"c{column.position}"
+        variables.consulted.add(column.position)
         is_missing = sql.one_of(text, map(sql.literal, sorted(variables.na(column.position))))
         return variables.define(sql.case([(is_missing, "NULL")], text))
 
@@ -85,7 +89,12 @@ class OtherColumns:
     def _time(self, column: OtherColumn) -> OtherTime | None:
         """None if its values are not of the timeline's kind."""
         variables, period = self._variables, self._timeline.period
+        is_read = variables.is_number(column.position) or column.name in variables.dated
+        if column.position in variables.joined.columns and not is_read:
+            return None  # To find how a joined table writes it takes a query, which may end in a note or an error.
         counts = variables.counted_dates.counts(column.name)
+        if any(count.unit == "business days" for count in counts.values()):
+            return None  # Their calendar is not in the file.
         numbers = [one for value in column.values if (one := as_number(value.replace(",", "."))) is not None]
         are_numbers = len(numbers) == len(column.values)
         is_date = bool(counts) or not are_numbers or min(numbers, default=0) > LEAST_NUMBERED_DATE
