@@ -14,6 +14,7 @@ from epispec.data.engines.interface import Engine
 from epispec.data.needs import Tabulation
 from epispec.data.query.scan_query import Query
 from epispec.data.tabulate.design_ids import Ids
+from epispec.errors import DataError
 from epispec.spec.model import Sampling, Spec
 
 _NUMBERED = "(id|no|nr|num|number|code|name)?"
@@ -111,7 +112,7 @@ class RestartedIds:
         # Groups are analysed apart, so their ids never meet.
         settled = _made_from(query.spec, [sampling.cluster]) | {fold(name) for name in tabulation.by}
         found = {}
-        for position, name in enumerate(query.variables.source.columns):
+        for position, name in query.variables.consultable():
             if fold(name) not in settled and any(one.fullmatch(_bare(name)) for one in (_CENTRE, _CENTRE_OR_PART)):
                 key = (cluster, kept, position)
                 if key not in self._tried:
@@ -134,7 +135,10 @@ class RestartedIds:
             f"{variables.rows(kept, also=[position])}, pairs AS "
             f"(SELECT DISTINCT {centre} AS centre, {cluster} AS unit FROM data WHERE {kept} AND {centre} <> '')"
         )
-        [(within, in_all)] = self._engine.rows(f"{pairs} SELECT count(*), count(DISTINCT unit) FROM pairs")
+        try:
+            [(within, in_all)] = self._engine.rows(f"{pairs} SELECT count(*), count(DISTINCT unit) FROM pairs")
+        except DataError:
+            return 0  # The study does not use this column, so what is wrong in it must not stop the run.
         if not in_all or within < _LEAST_REPEATED * in_all:
             return 0
         may_be_parts = bool(_CENTRE_OR_PART.fullmatch(_bare(variables.source.columns[position])))

@@ -35,5 +35,7 @@ def test_the_engines_agree(both, name):
 
 def test_the_engines_find_ids_that_start_again(both):
     frame = pd.DataFrame(people()).rename(columns={"s": "village", "c": "household"})
-    for run in both(RISK + "cluster: household\nmeasures: [crude]", frame):
+    # A database's column is read only if the spec uses it.
+    body = RISK + "cluster: household\neligibility: {Known: village IS NOT NULL}\nmeasures: [crude]"
+    for run in both(body, frame):
         assert "ids_restart" in run().notes

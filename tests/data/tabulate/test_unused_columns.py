@@ -51,3 +51,12 @@ def test_a_joined_date_of_which_the_study_asks_only_if_it_is_there(bench, use):
     bench.file("more.csv", "x,start_date,other_date\n0,,01/02/2010\n1,01/02/2010,01/02/2010\n")
     body = STUDY + "variables: {known: {expression: other_date IS NOT NULL}}\n" + use
     assert ratio(bench.run(body, HEADER + ROWS, "join: [{file: more.csv, on: [x]}]")) == pytest.approx(0.5)
+
+
+def test_a_centre_that_cannot_be_read_under_cluster(bench):
+    """All of the unexposed have the event, and half of the exposed."""
+    columns = {"x": [0, 1, 0, 1] * 2500, "y": [1, 1, 1, 0] * 2500, "id": list(range(40)) * 250}
+    columns["village"] = pa.array([b"a"] * 9999 + [b"\xff\xfe"], pa.binary()).view(pa.string())
+    pq.write_table(pa.table(columns), bench.folder / "data.parquet", row_group_size=5000)
+    body = STUDY.replace("follow_up: {entry: came, exit: went}", "cluster: id") + "data: {file: data.parquet}"
+    assert bench.run(body).row("crude", "risk_ratio").estimate == pytest.approx(0.5)

@@ -74,6 +74,11 @@ class Columns:
         """A whole query, from a SELECT on the table `data` that does not need the pieces of follow-up."""
         return f"{self.projection.over(self._relation(also), pieces=False, only_for=select)} {select}"
 
+    def consultable(self) -> list[tuple[int, str]]:
+        """The columns that may be read for a warning. No value leaves a database unless the spec uses its column."""
+        is_file = self.source.reading.database is None
+        return [(i, name) for i, name in enumerate(self.source.columns) if is_file or i in self.used]
+
     @contextmanager
     def consulting(self) -> Iterator[None]:
         """Only a query that is written inside reads the `consulted` columns. To any other, they are blank."""

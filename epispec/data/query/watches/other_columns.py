@@ -61,11 +61,8 @@ class OtherColumns:
         return list(islice(self._named(is_wanted), _MOST))
 
     def _named(self, is_wanted: Callable[[str], bool]) -> Iterator[OtherColumn]:
-        source = self._variables.source
-        for position, text in enumerate(source.columns):
-            # A sample of its values would leave the database, though the spec never asked for it.
-            is_private = source.reading.database is not None and position not in self._variables.used
-            if is_private or not is_wanted(text):
+        for position, text in self._variables.consultable():
+            if not is_wanted(text):
                 continue
             name = Word(text, self._timeline.names[0].place)
             try:
