@@ -1,7 +1,6 @@
 """Takes the conditions of `eligibility` and `where` apart, to tell which values each part selects on."""
 
-from collections.abc import Iterable, Iterator
-from dataclasses import replace
+from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 from epispec.common.text import as_number, clean, fold
@@ -11,17 +10,6 @@ from epispec.spec.model import Outcome, Spec
 
 if TYPE_CHECKING:
     from sqlglot import exp
-
-
-def conjuncts(expression: Expression) -> Iterator[Expression]:
-    """The tests that it joins with AND. Each restricts by itself, and so ties no variables together."""
-    tree = expression.tree.unnest()
-    parts = tree.flatten() if tree.key == "and" else [tree]
-    for part in parts:
-        if part.key == "and":
-            yield from conjuncts(replace(expression, tree=part))
-        else:
-            yield replace(expression, tree=part)
 
 
 def named_test(spec: Spec, test: Expression) -> Expression | None:

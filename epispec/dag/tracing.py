@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 from epispec.core.measures import Kind
 from epispec.dag.binding import Binding, outcome_column
-from epispec.dag.conditions import conjuncts, keeps_known_outcomes, keeps_those_at_risk, named_test
+from epispec.dag.conditions import keeps_known_outcomes, keeps_those_at_risk, named_test
 from epispec.dag.diagram import Diagram
 from epispec.dag.presence import selects_on_presence, told_by_presence
 from epispec.errors import Place
-from epispec.spec.expressions import Expression
+from epispec.spec.expressions import Expression, conjuncts
 from epispec.spec.made_from import forms_of, is_among, traced, valued_columns
 from epispec.spec.model import Exposure, Outcome, Spec
 from epispec.spec.nodes import Word
@@ -101,6 +101,7 @@ class Tracer:
 
     def selecting(self, condition: Expression, by_way_of: Sequence[str] = ()) -> Iterator[Use]:
         """`by_way_of` are the variables whose expression this is."""
+        # Each restricts by itself, and so ties no variables together.
         for test in conjuncts(condition):
             names = valued_columns(test)
             inner = named_test(self._spec, test)

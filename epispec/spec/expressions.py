@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import accumulate, pairwise
 from typing import TYPE_CHECKING, Any
 
@@ -46,6 +46,16 @@ def column_name(column: Any, place: Place) -> Word:
 
 def columns_in(node: Any, place: Place) -> list[Word]:
     return [column_name(one, place) for one in node.walk() if one.key == "column"]
+
+
+def conjuncts(expression: Expression) -> Iterator[Expression]:
+    """The tests that it joins with AND."""
+    tree = expression.tree.unnest()
+    if tree.key == "and":
+        for side in (tree.this, tree.expression):
+            yield from conjuncts(replace(expression, tree=side))
+    else:
+        yield replace(expression, tree=tree)
 
 
 def numbers_in(node: Any) -> list[float]:

@@ -6,12 +6,12 @@ from dataclasses import replace
 from epispec.common.text import fold, listing, plural
 from epispec.core.notes import Note
 from epispec.data import sql
-from epispec.data.join.pairs import Pairs, Sides, conjuncts
+from epispec.data.join.pairs import Pairs, Sides
 from epispec.data.join.results import Results
 from epispec.data.read import markers
 from epispec.data.read.source import find_name
 from epispec.errors import EpispecError
-from epispec.spec.expressions import columns_in, parse_expression
+from epispec.spec.expressions import columns_in, conjuncts, parse_expression
 from epispec.spec.model import Variable
 from epispec.spec.nodes import Word
 
@@ -60,12 +60,12 @@ def _among_eligible(pairs: Pairs) -> Pairs:
     if any(key.by_codes for key in pairs.keys):
         return pairs
     for expression in pairs.sides.spec.eligibility.values():
-        for node in conjuncts(expression.tree):
-            variables = _variables_for(pairs.sides, columns_in(node, expression.text.place))
+        for test in conjuncts(expression):
+            variables = _variables_for(pairs.sides, columns_in(test.tree, expression.text.place))
             if variables is None:
                 continue
             try:
-                sides = _with_condition(pairs.sides, node.sql("duckdb"), variables)
+                sides = _with_condition(pairs.sides, test.tree.sql("duckdb"), variables)
                 pairs = Pairs(sides, pairs.thorough, pairs.exact_keys)
             except EpispecError:
                 continue  # It does not fit this table's labels, and so rules none out.

@@ -2,7 +2,6 @@
 
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 from epispec.common.text import fold, quoted
 from epispec.data import sql
@@ -20,7 +19,7 @@ from epispec.data.query.values.value_types import TEXT
 from epispec.data.query.values.variables import Variables
 from epispec.data.read.source import Source
 from epispec.errors import SpecError
-from epispec.spec.expressions import Expression
+from epispec.spec.expressions import Expression, conjuncts
 from epispec.spec.model import Join, Recode, Spec, Variable
 
 IS_PAIRED = "(copies IS NOT NULL)"  # That a row of the joined table has a key which the data has.
@@ -39,15 +38,6 @@ class Sides:
     table: Table
     added: Sequence[str]
     """The names of the new columns."""
-
-
-def conjuncts(node: Any) -> Iterator[Any]:
-    node = node.unnest()
-    if node.key == "and":
-        yield from conjuncts(node.this)
-        yield from conjuncts(node.expression)
-    else:
-        yield node
 
 
 class Pairs:
@@ -162,7 +152,7 @@ class Pairs:
     def _compile_where(self, where: Expression | None) -> tuple[list[str], str]:
         """Each condition that a match must meet, and the quick test that comes before them all."""
         variables = self.variables
-        parts = [replace(where, tree=node) for node in conjuncts(where.tree)] if where else []
+        parts = list(conjuncts(where)) if where else []
         conditions = [variables.condition(part) for part in parts]
         if self.sides.join.reading.total_rows == "drop":
             conditions.append(variables.define(f"NOT {self._is_total}"))

@@ -4,11 +4,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from epispec.data.needs import Tabulation
-from epispec.data.query.values.expressions import Compiler, Tree
+from epispec.data.query.values.expressions import Compiler
 from epispec.data.query.values.value_types import BOOLEAN
 from epispec.data.query.watches.event_dates import made_from
 from epispec.data.query.watches.timelines import Timeline
-from epispec.spec.expressions import Expression, columns_in
+from epispec.spec.expressions import Expression, columns_in, conjuncts
 from epispec.spec.model import Spec, TimeScale
 from epispec.spec.nodes import Word
 
@@ -25,27 +25,17 @@ class LengthCondition:
     shortest_eligible: str
 
 
-def _parts(node: Tree) -> Iterator[Tree]:
-    """Those that AND joins."""
-    node = node.unnest()
-    if node.key == "and":
-        yield from _parts(node.this)
-        yield from _parts(node.expression)
-    else:
-        yield node
-
-
 def _tests_of_length(timeline: Timeline, condition: Expression) -> Iterator[str]:
     variables, period = timeline.variables, timeline.period
     ends = made_from(variables, [*timeline.names, *timeline.outcome.dates])
     starts = made_from(variables, [period.entry]) if period else []
     # The entry may be counted back from the exit, and the exit on from the entry.
     own = [one for one in ends if one not in starts] + [variables.resolve(name) for name in timeline.names[1:]]
-    for part in _parts(condition.tree):
-        if any(one in own for one in made_from(variables, columns_in(part, condition.text.place))):
+    for part in conjuncts(condition):
+        if any(one in own for one in made_from(variables, columns_in(part.tree, condition.text.place))):
             # The whole condition is compiled already, and has its own watches.
             watches = dict(variables.faults), list(variables.value_tests), dict(variables.text_doubts)
-            test = variables.define(Compiler(variables, condition).compile(part, BOOLEAN))
+            test = variables.define(Compiler(variables, condition).compile(part.tree, BOOLEAN))
             variables.faults, variables.value_tests, variables.text_doubts = watches
             yield test
 
